@@ -1,0 +1,41 @@
+//! The `viriya` command. Results go to stdout and everything else to stderr; [`failure::Exit`] has
+//! the exit codes.
+
+mod args;
+mod commands;
+mod failure;
+mod memory;
+mod observers;
+mod report;
+mod source;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use args::Cli;
+use failure::{Exit, Failure};
+use report::Console;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    let exit = match Cli::try_parse() {
+        Ok(Cli { json, command }) => {
+            let console = Console { json };
+            commands::dispatch(command, console).unwrap_or_else(|failure| console.refuse(&failure))
+        }
+        Err(error) => usage(&error),
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn usage(error: &clap::Error) -> Exit {
+    if !error.use_stderr() {
+        return error.print().map_or(Exit::Fault, |()| Exit::Success);
+    }
+    let json = std::env::args_os().any(|argument| argument == "--json");
+    let text = error.render().to_string();
+    Console { json }.refuse(&Failure::usage("usage", text.trim_start_matches("error: ").trim_end()))
+}

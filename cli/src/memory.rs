@@ -1,0 +1,18 @@
+//! A run with no cap on its EOs has none on its memory either, so the command watches that itself.
+
+use std::time::Duration;
+
+const INTERVAL: Duration = Duration::from_millis(50);
+
+/// Calls `on_excess` from another thread whenever the process holds more than `most_mib`.
+pub fn watch(most_mib: u64, on_excess: impl Fn(String) + Send + 'static) -> std::io::Result<()> {
+    let watcher = move || {
+        loop {
+            std::thread::sleep(INTERVAL);
+            if memory_stats::memory_stats().is_some_and(|stats| stats.physical_mem as u64 >> 20 > most_mib) {
+                on_excess(format!("the run took more than {most_mib} MiB of memory; --max-memory allows more"));
+            }
+        }
+    };
+    std::thread::Builder::new().spawn(watcher).map(drop)
+}

@@ -1,0 +1,45 @@
+//! Errors that point at a spot in a source file.
+
+use std::ops::Range;
+
+use unicode_width::UnicodeWidthStr;
+use viriya_runtime::syntax::{SyntaxError, escape_controls};
+
+use crate::failure::Failure;
+
+/// Characters shown on each side of the spot, since a line can be megabytes long.
+const CONTEXT: usize = 60;
+
+pub struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+impl Source {
+    pub fn syntax_error(&self, error: &SyntaxError) -> Failure {
+        self.error("syntax", error.span.clone(), &error.message, error.hint)
+    }
+
+    pub fn error(&self, code: &'static str, span: Range<usize>, message: &str, hint: Option<&str>) -> Failure {
+        let (before, after) = self.text.split_at(span.start);
+        let line = 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
+        let before = before.rsplit(['\n', '\r']).next().unwrap_or("");
+        let after = after.split(['\n', '\r']).next().unwrap_or("");
+        let column = 1 + before.chars().count();
+
+        let visible = |text: &str| escape_controls(text).replace('\t', "    ");
+        let lead = match before.char_indices().nth_back(CONTEXT) {
+            Some((start, _)) => format!("…{}", visible(&before[start..])),
+            None => visible(before),
+        };
+        let end = after.char_indices().nth(CONTEXT).map_or(after.len(), |(end, _)| end);
+        let rest = visible(&after[..end]) + if end < after.len() { "…" } else { "" };
+        let marks = "^".repeat(visible(&after[..span.len().min(end)]).width().max(1));
+        let (margin, indent) = (" ".repeat(line.to_string().len()), " ".repeat(lead.width()));
+
+        let mut text =
+            format!("{}:{line}:{column}: {message}\n {line} | {lead}{rest}\n {margin} | {indent}{marks}", self.name);
+        text.extend(hint.map(|hint| format!("\nhint: {hint}")));
+        Failure::usage(code, text).with("file", self.name.clone()).with("line", line).with("column", column)
+    }
+}

@@ -1,0 +1,125 @@
+//! blake3, always behind a tag that says what is being hashed.
+
+use std::fmt;
+use std::str::FromStr;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+/// What a hash is of. No two domains share a preimage.
+#[derive(Clone, Copy, Debug)]
+pub enum Domain {
+    Address,
+    Atom,
+    Bucket,
+    Deployment,
+    Genesis,
+    Header,
+    MerkleLeaf,
+    MerkleNode,
+    Tree,
+}
+
+impl Domain {
+    /// Each tag ends in its only zero byte, so none is a prefix of another.
+    pub const fn tag(self) -> &'static [u8] {
+        match self {
+            Self::Address => b"viriya/address\0",
+            Self::Atom => b"viriya/atom\0",
+            Self::Bucket => b"viriya/bucket\0",
+            Self::Deployment => b"viriya/deployment\0",
+            Self::Genesis => b"viriya/genesis\0",
+            Self::Header => b"viriya/header\0",
+            Self::MerkleLeaf => b"viriya/leaf\0",
+            Self::MerkleNode => b"viriya/node\0",
+            Self::Tree => b"viriya/tree\0",
+        }
+    }
+}
+
+pub struct Hasher(blake3::Hasher);
+
+impl Hasher {
+    pub fn new(domain: Domain) -> Self {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(domain.tag());
+        Self(hasher)
+    }
+
+    pub fn update(&mut self, bytes: &[u8]) -> &mut Self {
+        self.0.update(bytes);
+        self
+    }
+
+    pub fn finish(&self) -> Hash {
+        Hash(self.0.finalize().into())
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
+pub struct Hash(pub [u8; 32]);
+
+impl Hash {
+    pub fn of(domain: Domain, bytes: &[u8]) -> Self {
+        Hasher::new(domain).update(bytes).finish()
+    }
+}
+
+/// The root of a binary tree over `leaves`. An odd node moves up unpaired; no leaves give zeros.
+pub fn merkle_root<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Hash {
+    let mut level: Vec<Hash> = leaves.into_iter().map(|leaf| Hash::of(Domain::MerkleLeaf, leaf.as_ref())).collect();
+    while level.len() > 1 {
+        level = level
+            .chunks(2)
+            .map(|pair| match pair {
+                [left, right] => Hasher::new(Domain::MerkleNode).update(&left.0).update(&right.0).finish(),
+                _ => pair[0],
+            })
+            .collect();
+    }
+    level.first().copied().unwrap_or_default()
+}
+
+impl fmt::Display for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&hex::encode(self.0))
+    }
+}
+
+impl fmt::Debug for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("a hash is 64 hexadecimal digits")]
+pub struct HashError;
+
+impl FromStr for Hash {
+    type Err = HashError;
+
+    fn from_str(text: &str) -> Result<Self, HashError> {
+        let mut bytes = [0; 32];
+        hex::decode_to_slice(text, &mut bytes).map_err(|_| HashError)?;
+        Ok(Self(bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hash_is_blake3_of_the_tag_and_the_bytes() {
+        assert_eq!(Hash::of(Domain::Atom, b"x").0, *blake3::hash(b"viriya/atom\0x").as_bytes());
+        assert_ne!(Hash::of(Domain::Atom, b"x"), Hash::of(Domain::Header, b"x"));
+    }
+
+    #[test]
+    fn a_merkle_root_depends_on_order_and_on_a_repeated_last_leaf() {
+        let root = merkle_root(["a", "b", "c"]);
+        assert_ne!(root, merkle_root(["b", "a", "c"]));
+        assert_ne!(root, merkle_root(["a", "b", "c", "c"]));
+        assert_eq!(merkle_root(["a"]), Hash::of(Domain::MerkleLeaf, b"a"));
+    }
+}

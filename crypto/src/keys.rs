@@ -1,0 +1,86 @@
+//! ed25519 over hashes, so that every signature inherits a domain.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
+use zeroize::Zeroizing;
+
+use crate::{Address, Domain, Hash};
+
+/// The paper's `p`. Wiped when dropped, and deliberately not printable.
+pub struct SecretKey(SigningKey);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct PublicKey(pub [u8; 32]);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Signature(pub [u8; 64]);
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the signature does not match the key and the signed bytes")]
+pub struct BadSignature;
+
+impl SecretKey {
+    pub fn generate() -> std::io::Result<Self> {
+        let mut seed = Zeroizing::new([0; 32]);
+        getrandom::fill(seed.as_mut()).map_err(|error| std::io::Error::other(error.to_string()))?;
+        Ok(Self::from_seed(&seed))
+    }
+
+    pub fn from_seed(seed: &[u8; 32]) -> Self {
+        Self(SigningKey::from_bytes(seed))
+    }
+
+    pub(crate) fn seed(&self) -> &[u8; 32] {
+        self.0.as_bytes()
+    }
+
+    pub fn public_key(&self) -> PublicKey {
+        PublicKey(self.0.verifying_key().to_bytes())
+    }
+
+    pub fn address(&self) -> Address {
+        self.public_key().address()
+    }
+
+    pub fn sign(&self, message: &Hash) -> Signature {
+        Signature(self.0.sign(&message.0).to_bytes())
+    }
+}
+
+impl PublicKey {
+    pub fn address(&self) -> Address {
+        Address(Hash::of(Domain::Address, &self.0).0)
+    }
+
+    /// Always strict and one at a time: batch verification accepts signatures that this refuses,
+    /// which would fork the chain.
+    pub fn verify(&self, message: &Hash, signature: &Signature) -> Result<(), BadSignature> {
+        VerifyingKey::from_bytes(&self.0)
+            .and_then(|key| key.verify_strict(&message.0, &ed25519_dalek::Signature::from_bytes(&signature.0)))
+            .map_err(|_| BadSignature)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_signature_holds_for_its_key_and_message_only() {
+        let (key, other) = (SecretKey::from_seed(&[1; 32]), SecretKey::from_seed(&[2; 32]));
+        let message = Hash([3; 32]);
+        let signature = key.sign(&message);
+        assert_eq!(key.public_key().verify(&message, &signature), Ok(()));
+        assert_eq!(other.public_key().verify(&message, &signature), Err(BadSignature));
+        assert_eq!(key.public_key().verify(&Hash([4; 32]), &signature), Err(BadSignature));
+    }
+
+    #[test]
+    fn the_identity_key_which_would_sign_anything_is_refused() {
+        let mut identity = [0; 32];
+        identity[0] = 1;
+        let mut signature = [0; 64];
+        signature[0] = 1;
+        assert_eq!(PublicKey(identity).verify(&Hash([3; 32]), &Signature(signature)), Err(BadSignature));
+    }
+}

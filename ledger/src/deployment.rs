@@ -1,0 +1,152 @@
+//! Deployments: what a signer asks of the chain, signed once.
+
+use std::fmt;
+use std::io::{self, Read};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use rayon::prelude::*;
+use viriya_crypto::{Address, Domain, Hash, PublicKey, SecretKey, Signature};
+use viriya_runtime::term::DecodeError;
+use viriya_runtime::{Eo, Limits, Program};
+
+use crate::{Height, Rejection};
+
+/// The first byte of a signed deployment.
+const FORMAT: u8 = 1;
+
+/// The hash of a deployment's signed part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct DeploymentId(pub Hash);
+
+impl fmt::Display for DeploymentId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Action {
+    /// `program` is a [`Program`], encoded.
+    Run {
+        program: Vec<u8>,
+        suspend: bool,
+    },
+    Transfer {
+        to: Address,
+        amount: Eo,
+    },
+    Resume {
+        suspended: DeploymentId,
+    },
+    Cancel {
+        suspended: DeploymentId,
+    },
+    Issue {
+        to: Address,
+        amount: Eo,
+    },
+    Freeze {
+        address: Address,
+        frozen: bool,
+    },
+}
+
+impl Action {
+    pub fn run(program: &Program) -> Self {
+        Self::Run { program: program.encode(), suspend: false }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Deployment {
+    pub genesis_hash: Hash,
+    pub nonce: u64,
+    /// The last height at which it may be included.
+    pub expiry: Height,
+    /// The `e` of χ(p,e): the most that the signer can lose.
+    pub eo: Eo,
+    pub action: Action,
+}
+
+impl Deployment {
+    pub const NEVER_EXPIRES: Height = Height(u64::MAX);
+
+    /// The bytes to submit.
+    pub fn sign(&self, key: &SecretKey) -> Vec<u8> {
+        let mut bytes = crate::encode(&(FORMAT, key.public_key(), self));
+        bytes.extend(key.sign(&Hash::of(Domain::Deployment, &bytes)).0);
+        bytes
+    }
+}
+
+/// A signed deployment that has passed every check that needs no state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Verified {
+    id: DeploymentId,
+    signer: Address,
+    deployment: Deployment,
+    bytes: Vec<u8>,
+}
+
+/// Notes whether borsh ran off the end, which its errors do not say in a stable way.
+struct Bytes<'a> {
+    rest: &'a [u8],
+    ran_out: bool,
+}
+
+impl Read for Bytes<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.ran_out |= buffer.len() > self.rest.len();
+        self.rest.read(buffer)
+    }
+}
+
+impl Verified {
+    pub fn new(bytes: Vec<u8>, limits: &Limits) -> Result<Self, Rejection> {
+        if bytes.len() as u64 > limits.deployment_bytes {
+            return Err(Rejection::TooLarge { most: limits.deployment_bytes });
+        }
+        if let Some(format) = bytes.first().filter(|format| **format != FORMAT) {
+            return Err(Rejection::UnknownFormat(*format));
+        }
+        let mut reader = Bytes { rest: &bytes, ran_out: false };
+        let (_, key, deployment, signature) = <(u8, PublicKey, Deployment, Signature)>::deserialize_reader(&mut reader)
+            .map_err(|_| match reader.ran_out {
+                true => DecodeError::Truncated,
+                false => DecodeError::NonCanonical("an action or a flag has an unknown tag"),
+            })?;
+        if !reader.rest.is_empty() {
+            return Err(DecodeError::Padded(reader.rest.len()).into());
+        }
+        let id = Hash::of(Domain::Deployment, &bytes[..bytes.len() - size_of::<Signature>()]);
+        key.verify(&id, &signature).map_err(|_| Rejection::BadSignature)?;
+        if deployment.eo == Eo(0) || deployment.eo.0 > limits.deployment_eo {
+            return Err(Rejection::EoOutOfRange { eo: deployment.eo, most: limits.deployment_eo });
+        }
+        if let Action::Run { program, .. } = &deployment.action {
+            Program::decode(program)?;
+        }
+        Ok(Self { id: DeploymentId(id), signer: key.address(), deployment, bytes })
+    }
+
+    pub fn id(&self) -> DeploymentId {
+        self.id
+    }
+
+    pub fn signer(&self) -> Address {
+        self.signer
+    }
+
+    pub fn deployment(&self) -> &Deployment {
+        &self.deployment
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Verifies on all cores, and answers in the order given.
+pub fn verify_all(signed: Vec<Vec<u8>>, limits: &Limits) -> Vec<Result<Verified, Rejection>> {
+    signed.into_par_iter().map(|bytes| Verified::new(bytes, limits)).collect()
+}

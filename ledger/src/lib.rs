@@ -1,0 +1,41 @@
+//! The chain: signed deployments, the pure state-transition function that executes them, and the
+//! RocksDB ledger that commits each block in one synced batch under a Jellyfish Merkle root.
+//!
+//! [`transition`] reads state through [`StateView`] and returns its changes; it has no clock and no
+//! I/O of its own. Making blocks, importing them and replaying them all go through it. A
+//! [`Rejection`] is the deployment's fault and a [`Receipt`] its outcome; a [`Fault`] is this
+//! machine's, and never becomes either.
+
+mod block;
+mod deployment;
+mod genesis;
+mod ledger;
+mod receipt;
+mod rejection;
+mod replay;
+pub mod simulate;
+pub mod state;
+mod storage;
+pub mod transition;
+
+pub use block::{Block, Header, Height, Root};
+pub use deployment::{Action, Deployment, DeploymentId, Verified, verify_all};
+pub use genesis::{Chain, Genesis, GenesisError};
+pub use ledger::{Committed, Ledger, LedgerError};
+pub use receipt::{EncodedAnswers, Failure, Receipt, Status};
+pub use rejection::Rejection;
+pub use replay::{Divergence, replay};
+pub use state::StateView;
+pub use storage::{Access, HomeError};
+pub use viriya_runtime::Fault;
+
+/// Borsh can fail only when its writer does, or on a NaN, and neither is possible here.
+fn encode(value: &impl borsh::BorshSerialize) -> Vec<u8> {
+    borsh::to_vec(value).expect("a vector takes any number of bytes")
+}
+
+/// Decodes something that this ledger wrote.
+fn decode<T: borsh::BorshDeserialize>(what: &str, bytes: &[u8]) -> Result<T, Fault> {
+    borsh::from_slice(bytes)
+        .map_err(|error| Fault::new(format!("the ledger is damaged: {what} cannot be read ({error})")))
+}

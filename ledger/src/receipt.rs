@@ -1,0 +1,110 @@
+//! What came of a deployment. The receipts root covers these, and so the `o` register.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use viriya_crypto::Address;
+use viriya_runtime::{Answers, Ending, Eo, Fault, Limit, Output, Run};
+
+use crate::DeploymentId;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct EncodedAnswers {
+    names: Vec<String>,
+    results: Vec<Vec<u8>>,
+}
+
+impl EncodedAnswers {
+    fn new(answers: &Answers) -> Self {
+        Self { names: answers.names.clone(), results: answers.encoded() }
+    }
+
+    pub fn decode(&self) -> Result<Answers, Fault> {
+        Answers::decode(self.names.clone(), &self.results)
+            .map_err(|error| Fault::new(format!("a receipt is damaged: {error}")))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Failure {
+    /// The first `Error` that an input gave.
+    Error(EncodedAnswers),
+    Limit(Limit),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Status {
+    Ok,
+    Failed(Failure),
+    OutOfEo,
+    /// Resumed or cancelled by this id, which is that of the deployment that began the run.
+    Suspended(DeploymentId),
+}
+
+impl Status {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Failed(_) => "failed",
+            Self::OutOfEo => "out-of-eo",
+            Self::Suspended(_) => "suspended",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Receipt {
+    pub id: DeploymentId,
+    pub signer: Address,
+    pub status: Status,
+    /// What left the signer's balance and was destroyed.
+    pub eo_used: Eo,
+    /// What the transitions cost by the paper's formulas.
+    pub cost: Eo,
+    pub surcharge: Eo,
+    /// How many queries earlier parts of a suspended run finished.
+    pub first_query: u32,
+    pub queries: Vec<EncodedAnswers>,
+    /// How many standing atoms fired, each giving `()`.
+    pub standing: u32,
+    pub log: Vec<String>,
+}
+
+impl Receipt {
+    /// `began` is the deployment that began the run.
+    pub(crate) fn new(id: DeploymentId, signer: Address, began: DeploymentId, run: &Run) -> Self {
+        let output = &run.output;
+        let status = match &run.ending {
+            Ending::Ok => Status::Ok,
+            Ending::Error => {
+                Status::Failed(Failure::Error(output.error.as_ref().map(EncodedAnswers::new).unwrap_or_default()))
+            }
+            Ending::Limit(limit) => Status::Failed(Failure::Limit(*limit)),
+            Ending::OutOfEo => Status::OutOfEo,
+            Ending::Suspended(_) => Status::Suspended(began),
+        };
+        Self {
+            id,
+            signer,
+            status,
+            eo_used: run.eo_used,
+            cost: run.cost,
+            surcharge: run.surcharge,
+            first_query: output.first_query,
+            queries: output.queries.iter().map(EncodedAnswers::new).collect(),
+            standing: output.standing,
+            log: output.log.clone(),
+        }
+    }
+
+    pub fn output(&self) -> Result<Output, Fault> {
+        Ok(Output {
+            first_query: self.first_query,
+            queries: self.queries.iter().map(EncodedAnswers::decode).collect::<Result<_, _>>()?,
+            standing: self.standing,
+            log: self.log.clone(),
+            error: match &self.status {
+                Status::Failed(Failure::Error(error)) => Some(error.decode()?),
+                _ => None,
+            },
+        })
+    }
+}

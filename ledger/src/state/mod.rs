@@ -1,0 +1,182 @@
+//! The chain's state as keys and values. Only point lookups are used, so no reading ever steps
+//! over deleted entries that nobody has paid for.
+
+mod index;
+mod listing;
+mod spaces;
+
+use std::collections::BTreeMap;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use viriya_crypto::{Address, Hash};
+use viriya_runtime::{Eo, Fault};
+
+pub use listing::{ListedAtom, ListingError, list_atoms};
+pub use spaces::{AtomRecord, Spaces};
+
+use crate::DeploymentId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Key {
+    Account(Address),
+    Supply,
+    /// Copies of one atom are numbered from 0 without gaps, so the absence of copy 0 proves the
+    /// absence of the atom.
+    Atom {
+        space: Address,
+        hash: Hash,
+        copy: u64,
+    },
+    Suspension(DeploymentId),
+    SuspendedState(DeploymentId),
+
+    // The rest are indexes: outside the tree, and determined by it.
+    /// The serial is big-endian, so that a space's atoms lie in order on disk.
+    Serial {
+        space: Address,
+        serial: [u8; 8],
+    },
+    Copies {
+        space: Address,
+        hash: Hash,
+    },
+    Bucket(Hash),
+    Link {
+        bucket: Hash,
+        serial: [u8; 8],
+    },
+}
+
+const FIRST_INDEX_TAG: u8 = 5;
+
+/// Whether the state root covers the entry with this encoded key.
+pub fn is_in_tree(key: &[u8]) -> bool {
+    key.first().is_some_and(|tag| *tag < FIRST_INDEX_TAG)
+}
+
+/// An address's entry in the `eos` register, and the header of its space.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Account {
+    pub eo: Eo,
+    /// The nonce of its next deployment.
+    pub nonce: u64,
+    pub next_serial: u64,
+    pub sealed: bool,
+    pub frozen: bool,
+}
+
+/// At every height, the balances and `spent` add up to `genesis` and `issued`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Supply {
+    pub genesis: Eo,
+    pub issued: Eo,
+    pub spent: Eo,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Suspension {
+    pub signer: Address,
+    /// `#` of the suspended state.
+    pub size: u64,
+}
+
+pub trait StateView {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault>;
+}
+
+impl dyn StateView + '_ {
+    fn read<T: BorshDeserialize>(&self, key: &Key) -> Result<Option<T>, Fault> {
+        self.get(&crate::encode(key))?.map(|bytes| crate::decode("an entry of the state", &bytes)).transpose()
+    }
+
+    /// Reads an entry that another one refers to.
+    fn require<T: BorshDeserialize>(&self, key: &Key) -> Result<T, Fault> {
+        self.read(key)?.ok_or_else(|| Fault::new(format!("the ledger is damaged: {key:?} is missing")))
+    }
+
+    pub fn account(&self, address: &Address) -> Result<Account, Fault> {
+        Ok(self.read(&Key::Account(*address))?.unwrap_or_default())
+    }
+
+    pub fn supply(&self) -> Result<Supply, Fault> {
+        self.require(&Key::Supply)
+    }
+
+    pub fn suspension(&self, id: DeploymentId) -> Result<Option<Suspension>, Fault> {
+        self.read(&Key::Suspension(id))
+    }
+
+    pub(crate) fn suspended_state(&self, id: DeploymentId) -> Result<Vec<u8>, Fault> {
+        self.require(&Key::SuspendedState(id))
+    }
+}
+
+/// New values by encoded key; `None` deletes.
+pub type Changes = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+/// A whole state in memory.
+impl StateView for Changes {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        Ok(BTreeMap::get(self, key).cloned().flatten())
+    }
+}
+
+/// Writes on top of a view, which stays as it is.
+pub struct Overlay<'a> {
+    base: &'a dyn StateView,
+    changes: Changes,
+}
+
+impl StateView for Overlay<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        BTreeMap::get(&self.changes, key).map_or_else(|| self.base.get(key), |value| Ok(value.clone()))
+    }
+}
+
+impl<'a> Overlay<'a> {
+    pub fn new(base: &'a dyn StateView) -> Self {
+        Self { base, changes: Changes::new() }
+    }
+
+    pub fn view(&self) -> &dyn StateView {
+        self
+    }
+
+    pub fn into_changes(self) -> Changes {
+        self.changes
+    }
+
+    fn write(&mut self, key: &Key, value: Option<impl BorshSerialize>) {
+        self.changes.insert(crate::encode(key), value.as_ref().map(crate::encode));
+    }
+
+    fn delete(&mut self, key: &Key) {
+        self.write(key, None::<()>);
+    }
+
+    /// An empty account has no entry, so the root does not tell it from one that was never used.
+    pub(crate) fn set_account(&mut self, address: &Address, account: &Account) {
+        self.write(&Key::Account(*address), Some(account).filter(|account| **account != Account::default()));
+    }
+
+    pub(crate) fn update_account(
+        &mut self,
+        address: &Address,
+        update: impl FnOnce(&mut Account) -> Option<()>,
+    ) -> Result<(), Fault> {
+        let mut account = self.view().account(address)?;
+        update(&mut account)
+            .ok_or_else(|| Fault::new(format!("the ledger is damaged: the account {address} is out of range")))?;
+        self.set_account(address, &account);
+        Ok(())
+    }
+
+    pub(crate) fn set_supply(&mut self, supply: &Supply) {
+        self.write(&Key::Supply, Some(supply));
+    }
+
+    pub(crate) fn set_suspension(&mut self, id: DeploymentId, suspension: Option<(Suspension, &[u8])>) {
+        self.write(&Key::Suspension(id), suspension.map(|(header, _)| header));
+        self.write(&Key::SuspendedState(id), suspension.map(|(_, state)| state));
+    }
+}

@@ -1,0 +1,122 @@
+//! The `k` register in the state: how the machine reads it, and how a run's changes are written.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use viriya_crypto::{Address, Domain, Hash};
+use viriya_runtime::term::Dialect;
+use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, SpaceChange, SpaceHeader, Store, Term};
+
+use super::index::BucketId;
+use super::{Key, Overlay, StateView};
+use crate::DeploymentId;
+
+/// A stored atom, as the tree holds it.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct AtomRecord {
+    pub serial: u64,
+    pub signer: Address,
+    pub deployment: DeploymentId,
+    pub term: Vec<u8>,
+}
+
+/// The term again, by serial number, so that a scan reads neighbouring entries.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub(super) struct BySerial {
+    pub copy: u64,
+    pub term: Vec<u8>,
+}
+
+pub(super) fn serial_key(space: &Address, serial: u64) -> Key {
+    Key::Serial { space: *space, serial: serial.to_be_bytes() }
+}
+
+/// Inert marks are left out, so anyone who knows an atom's text can find its key.
+pub(super) fn atom_hash(term: &Term) -> Hash {
+    Hash::of(Domain::Atom, &term.encode(Dialect::Source))
+}
+
+/// A state, as the machine reads it.
+pub struct Spaces<'a>(pub &'a dyn StateView);
+
+impl Store for Spaces<'_> {
+    fn header(&self, space: &Address) -> Result<SpaceHeader, Fault> {
+        self.0.account(space).map(|account| SpaceHeader { next_serial: account.next_serial, sealed: account.sealed })
+    }
+
+    fn count(&self, space: &Address, bucket: &Bucket) -> Result<u64, Fault> {
+        BucketId::new(space, bucket).count(self.0)
+    }
+
+    fn scan(&self, space: &Address, bucket: &Bucket, visit: &mut AtomVisitor<'_>) -> Result<(), Halt> {
+        for serial in BucketId::new(space, bucket).serials(self.0, None)? {
+            let serial = serial?;
+            visit(serial, &self.0.require::<BySerial>(&serial_key(space, serial))?.term)?;
+        }
+        Ok(())
+    }
+}
+
+impl Overlay<'_> {
+    pub(crate) fn change_space(
+        &mut self,
+        change: &SpaceChange,
+        signer: Address,
+        deployment: DeploymentId,
+    ) -> Result<(), Fault> {
+        let space = &change.space;
+        for (serial, term) in &change.removed {
+            self.remove_atom(space, *serial, term)?;
+        }
+        for (serial, term) in &change.added {
+            self.add_atom(
+                space,
+                term,
+                AtomRecord { serial: *serial, signer, deployment, term: term.encode(Dialect::Stored) },
+            )?;
+        }
+        self.update_account(space, |account| {
+            (account.next_serial, account.sealed) = (change.header.next_serial, change.header.sealed);
+            Some(())
+        })
+    }
+
+    /// The count has an entry only from two up, which saves most atoms a write.
+    fn copies(&self, space: Address, hash: Hash) -> Result<u64, Fault> {
+        if self.get(&crate::encode(&Key::Atom { space, hash, copy: 0 }))?.is_none() {
+            return Ok(0);
+        }
+        Ok(self.view().read(&Key::Copies { space, hash })?.unwrap_or(1))
+    }
+
+    fn put_copy(&mut self, space: Address, hash: Hash, copy: u64, record: AtomRecord) {
+        self.write(&Key::Atom { space, hash, copy }, Some(&record));
+        self.write(&serial_key(&space, record.serial), Some(BySerial { copy, term: record.term }));
+    }
+
+    fn add_atom(&mut self, space: &Address, term: &Term, record: AtomRecord) -> Result<(), Fault> {
+        let (hash, serial) = (atom_hash(term), record.serial);
+        let copy = self.copies(*space, hash)?;
+        self.put_copy(*space, hash, copy, record);
+        if copy > 0 {
+            self.write(&Key::Copies { space: *space, hash }, Some(copy + 1));
+        }
+        Bucket::all_of(term).iter().try_for_each(|bucket| BucketId::new(space, bucket).append(self, serial))
+    }
+
+    /// The last copy takes the place of the removed one.
+    fn remove_atom(&mut self, space: &Address, serial: u64, term: &Term) -> Result<(), Fault> {
+        let hash = atom_hash(term);
+        let BySerial { copy, .. } = self.view().require(&serial_key(space, serial))?;
+        let last = self.copies(*space, hash)?.saturating_sub(1);
+        let last_key = Key::Atom { space: *space, hash, copy: last };
+        if copy != last {
+            let moved = self.view().require(&last_key)?;
+            self.put_copy(*space, hash, copy, moved);
+        }
+        self.delete(&last_key);
+        self.delete(&serial_key(space, serial));
+        if last > 0 {
+            self.write(&Key::Copies { space: *space, hash }, Some(last).filter(|left| *left > 1));
+        }
+        Bucket::all_of(term).iter().try_for_each(|bucket| BucketId::new(space, bucket).remove(self, serial))
+    }
+}

@@ -1,0 +1,96 @@
+//! A ledger's folder: its format marker and its lock, both dealt with before RocksDB touches it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const FORMAT: u32 = 1;
+const MARKER: &str = "FORMAT";
+const MARKER_PREFIX: &str = "viriya ledger ";
+const DATABASE: &str = "db";
+/// Long enough for other commands to take their turns.
+const LOCK_PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// Shared with other readers.
+    Read,
+    Write,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum HomeError {
+    #[error("there is no ledger here; `viriya init` makes one")]
+    Missing,
+    #[error("there is a ledger here already, and it is never overwritten")]
+    Exists,
+    #[error("the ledger has format {0}, and this version of Viriya reads format {FORMAT}")]
+    Format(u32),
+    #[error("the ledger's FORMAT file is damaged, or an `init` was cut short")]
+    Marker,
+    #[error("another process has had the ledger open for {} seconds", LOCK_PATIENCE.as_secs())]
+    Busy,
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+/// Holds the lock until it is dropped.
+pub struct Home {
+    path: PathBuf,
+    marker: File,
+}
+
+impl Home {
+    /// The ledger is not whole until [`Home::finish_creating`].
+    pub fn create(path: &Path) -> Result<Self, HomeError> {
+        fs::create_dir_all(path)?;
+        if path.join(DATABASE).exists() {
+            return Err(HomeError::Exists);
+        }
+        let marker = File::create_new(path.join(MARKER)).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => HomeError::Exists,
+            _ => error.into(),
+        })?;
+        Self::lock(path, marker, Access::Write)
+    }
+
+    pub fn finish_creating(&mut self) -> Result<(), HomeError> {
+        writeln!(self.marker, "{MARKER_PREFIX}{FORMAT}")?;
+        self.marker.sync_all()?;
+        #[cfg(unix)]
+        File::open(&self.path)?.sync_all()?;
+        Ok(())
+    }
+
+    pub fn open(path: &Path, access: Access) -> Result<Self, HomeError> {
+        let marker = File::open(path.join(MARKER)).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => HomeError::Missing,
+            _ => error.into(),
+        })?;
+        let home = Self::lock(path, marker, access)?;
+        let mut text = String::new();
+        (&home.marker).take(64).read_to_string(&mut text).map_err(|_| HomeError::Marker)?;
+        match text.trim_end().strip_prefix(MARKER_PREFIX).and_then(|format| format.parse().ok()) {
+            Some(FORMAT) => Ok(home),
+            Some(other) => Err(HomeError::Format(other)),
+            None => Err(HomeError::Marker),
+        }
+    }
+
+    fn lock(path: &Path, marker: File, access: Access) -> Result<Self, HomeError> {
+        let start = Instant::now();
+        loop {
+            match if access == Access::Write { marker.try_lock() } else { marker.try_lock_shared() } {
+                Ok(()) => return Ok(Self { path: path.to_owned(), marker }),
+                Err(TryLockError::Error(error)) => return Err(error.into()),
+                Err(TryLockError::WouldBlock) if start.elapsed() > LOCK_PATIENCE => return Err(HomeError::Busy),
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
+            }
+        }
+    }
+
+    pub fn database_path(&self) -> PathBuf {
+        self.path.join(DATABASE)
+    }
+}

@@ -1,0 +1,8 @@
+//! The ledger on disk.
+
+mod database;
+mod home;
+mod tree;
+
+pub use database::{Database, Durability};
+pub use home::{Access, Home, HomeError};

@@ -1,0 +1,245 @@
+//! The state-transition function.
+
+use viriya_crypto::Address;
+use viriya_runtime::{Budget, Ending, Eo, Fault, Halt, Machine, Observer, Program, Run, Setup};
+
+use crate::state::{Changes, Overlay, Spaces, StateView, Suspension};
+use crate::{Action, Chain, DeploymentId, Height, Receipt, Rejection, Verified};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ApplyError {
+    /// The block is invalid.
+    #[error("{reason}")]
+    Rejected { index: usize, reason: Rejection },
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+pub struct Applied {
+    pub changes: Changes,
+    pub receipts: Vec<Receipt>,
+}
+
+/// Executes the deployments of the block at `height` on the state before it.
+pub fn apply(
+    chain: &Chain,
+    before: &dyn StateView,
+    height: Height,
+    deployments: &[Verified],
+) -> Result<Applied, ApplyError> {
+    let mut block = BlockState::new(chain, before, height);
+    let receipts = deployments.iter().map(|deployment| block.include(deployment, None)).collect::<Result<_, _>>()?;
+    Ok(Applied { changes: block.into_changes(), receipts })
+}
+
+/// A block part-way through.
+pub struct BlockState<'a> {
+    chain: &'a Chain,
+    height: Height,
+    state: Overlay<'a>,
+    deployments: u64,
+    bytes: u64,
+    eo: u64,
+}
+
+impl<'a> BlockState<'a> {
+    pub fn new(chain: &'a Chain, before: &'a dyn StateView, height: Height) -> Self {
+        Self { chain, height, state: Overlay::new(before), deployments: 0, bytes: 0, eo: 0 }
+    }
+
+    /// Validates and executes the next deployment. A rejection changes nothing.
+    pub fn include(&mut self, verified: &Verified, observer: Option<&mut dyn Observer>) -> Result<Receipt, ApplyError> {
+        let deployment = verified.deployment();
+        let totals = (self.deployments + 1, self.bytes + verified.bytes().len() as u64, self.eo + deployment.eo.0);
+        let reason = match self.exceeded_limit(totals) {
+            Some(limit) => Some(Rejection::BlockFull(limit)),
+            None => rejection(self.chain, &self.state, self.height, verified)?,
+        };
+        if let Some(reason) = reason {
+            return Err(ApplyError::Rejected { index: self.deployments as usize, reason });
+        }
+        (self.deployments, self.bytes, self.eo) = totals;
+
+        let run = execute(
+            self.chain,
+            &self.state,
+            self.height,
+            verified.signer(),
+            deployment.eo,
+            &deployment.action,
+            observer,
+        )?;
+        let began = if let Action::Resume { suspended } = deployment.action { suspended } else { verified.id() };
+        self.settle(verified, began, &run)?;
+        Ok(Receipt::new(verified.id(), verified.signer(), began, &run))
+    }
+
+    pub fn into_changes(self) -> Changes {
+        self.state.into_changes()
+    }
+
+    fn exceeded_limit(&self, (deployments, bytes, eo): (u64, u64, u64)) -> Option<&'static str> {
+        let limits = &self.chain.protocol.limits;
+        [
+            ("block_deployments", deployments > limits.block_deployments),
+            ("block_bytes", bytes > limits.block_bytes),
+            ("block_eo", eo > limits.block_eo),
+        ]
+        .into_iter()
+        .find_map(|(name, is_exceeded)| is_exceeded.then_some(name))
+    }
+
+    /// Writes what the run changed, and then destroys what it used.
+    fn settle(&mut self, verified: &Verified, began: DeploymentId, run: &Run) -> Result<(), Fault> {
+        let signer = verified.signer();
+        let state = &mut self.state;
+        let mut supply = state.view().supply()?;
+        for change in &run.changes {
+            state.change_space(change, signer, verified.id())?;
+        }
+        match (&verified.deployment().action, &run.ending) {
+            (_, Ending::OutOfEo) => {}
+            (_, Ending::Suspended(suspended)) => {
+                state.set_suspension(began, Some((Suspension { signer, size: suspended.size }, &suspended.bytes)));
+            }
+            (Action::Run { .. }, _) => {}
+            (Action::Resume { suspended } | Action::Cancel { suspended }, _) => state.set_suspension(*suspended, None),
+            (Action::Transfer { to, amount }, _) => {
+                debit(state, &signer, *amount)?;
+                credit(state, to, *amount)?;
+            }
+            (Action::Issue { to, amount }, _) => {
+                supply.issued.0 += amount.0;
+                credit(state, to, *amount)?;
+            }
+            (Action::Freeze { address, frozen }, _) => state.update_account(address, |account| {
+                account.frozen = *frozen;
+                Some(())
+            })?,
+        }
+        state.update_account(&signer, |account| {
+            (account.eo, account.nonce) = (account.eo.checked_sub(run.eo_used)?, account.nonce.checked_add(1)?);
+            Some(())
+        })?;
+        supply.spent.0 += run.eo_used.0;
+        state.set_supply(&supply);
+        Ok(())
+    }
+}
+
+fn credit(state: &mut Overlay<'_>, address: &Address, amount: Eo) -> Result<(), Fault> {
+    state.update_account(address, |account| account.eo.checked_add(amount).map(|eo| account.eo = eo))
+}
+
+fn debit(state: &mut Overlay<'_>, address: &Address, amount: Eo) -> Result<(), Fault> {
+    state.update_account(address, |account| account.eo.checked_sub(amount).map(|eo| account.eo = eo))
+}
+
+/// Why `verified` cannot be next in the block at `height`, if it cannot. Admission, execution and
+/// replay all ask this.
+pub fn rejection(
+    chain: &Chain,
+    state: &dyn StateView,
+    height: Height,
+    verified: &Verified,
+) -> Result<Option<Rejection>, Fault> {
+    let (deployment, signer) = (verified.deployment(), verified.signer());
+    let account = state.account(&signer)?;
+    let (nonce, next) = (deployment.nonce, account.nonce);
+    Ok(Some(if deployment.genesis_hash != chain.genesis_hash {
+        Rejection::WrongChain(deployment.genesis_hash)
+    } else if deployment.expiry < height {
+        Rejection::Expired(deployment.expiry)
+    } else if nonce < next {
+        Rejection::NonceUsed { nonce, next }
+    } else if nonce > next {
+        Rejection::NonceAhead { nonce, next }
+    } else if account.frozen {
+        Rejection::Frozen
+    } else if let Some(reason) = action_rejection(chain, state, signer, &deployment.action)? {
+        reason
+    } else {
+        let e = u128::from(deployment.eo.0);
+        let needed = match deployment.action {
+            Action::Transfer { amount, .. } => e + u128::from(amount.0),
+            // An issuer with no EOs can pay for issuing to itself out of what it issues.
+            Action::Issue { to, amount } if to == signer && fixed_fee(chain) < deployment.eo.0 => {
+                e.saturating_sub(amount.0.into())
+            }
+            _ => e,
+        };
+        if needed <= u128::from(account.eo.0) {
+            return Ok(None);
+        }
+        Rejection::InsufficientFunds { needed, balance: account.eo }
+    }))
+}
+
+fn action_rejection(
+    chain: &Chain,
+    state: &dyn StateView,
+    signer: Address,
+    action: &Action,
+) -> Result<Option<Rejection>, Fault> {
+    Ok(match *action {
+        Action::Run { .. } | Action::Transfer { .. } => None,
+        Action::Resume { suspended } | Action::Cancel { suspended } => match state.suspension(suspended)? {
+            None => Some(Rejection::NotSuspended(suspended)),
+            Some(suspension) => (suspension.signer != signer).then_some(Rejection::NotOwner(suspended)),
+        },
+        _ if chain.genesis.issuer.is_none() => Some(Rejection::NoIssuer),
+        _ if chain.genesis.issuer != Some(signer) => Some(Rejection::NotIssuer),
+        Action::Freeze { address, frozen } => (frozen && address == signer).then_some(Rejection::IssuerFrozen),
+        Action::Issue { amount, .. } => {
+            let supply = state.supply()?;
+            let total = supply.genesis.checked_add(supply.issued).and_then(|total| total.checked_add(amount));
+            total.is_none().then_some(Rejection::SupplyOverflow)
+        }
+    })
+}
+
+/// What an action that runs no program uses.
+pub fn fixed_fee(chain: &Chain) -> u64 {
+    chain.protocol.prices.deployment + chain.protocol.prices.entry
+}
+
+/// Runs an action under the meter, and changes nothing.
+pub(crate) fn execute(
+    chain: &Chain,
+    state: &dyn StateView,
+    height: Height,
+    signer: Address,
+    e: Eo,
+    action: &Action,
+    observer: Option<&mut dyn Observer>,
+) -> Result<Run, Fault> {
+    let (protocol, store) = (chain.protocol, &Spaces(state));
+    let observer = observer.map(|observer| observer as &mut dyn Observer);
+    let mut machine =
+        Machine::new(Setup { protocol, budget: Budget::Capped(e), signer, height: height.0, store, observer })?;
+    let result = load(chain, state, action, &mut machine).and_then(|()| machine.run());
+    machine.finish(result)
+}
+
+fn load(chain: &Chain, state: &dyn StateView, action: &Action, machine: &mut Machine<'_>) -> Result<(), Halt> {
+    let prices = &chain.protocol.prices;
+    match action {
+        Action::Run { program, suspend } => {
+            machine.charge(prices.deployment)?;
+            let program = Program::decode(program).map_err(Fault::new)?;
+            for input in &program.inputs {
+                machine.charge(prices.of_reading(&input.term) + prices.read_symbol * input.names.len() as u64)?;
+            }
+            machine.load(program);
+            machine.find_standing_atoms()?;
+            if *suspend { machine.allow_suspension(false) } else { Ok(()) }
+        }
+        Action::Resume { suspended } => {
+            let size = state.suspension(*suspended)?.map_or(0, |suspension| suspension.size);
+            machine.charge(fixed_fee(chain) + prices.read_node * size)?;
+            machine.restore(&state.suspended_state(*suspended)?)?;
+            machine.allow_suspension(true)
+        }
+        _ => machine.charge(fixed_fee(chain)),
+    }
+}

@@ -1,0 +1,104 @@
+//! Calls between spaces. Whatever crosses is made inert, so no term is ever evaluated with the
+//! authority of a space that did not write it.
+
+use super::Arg::{Data, Request, Value};
+use super::spaces::not_a_space;
+use super::{Builtin, Cost, Gathering, Outcome, Step, done, fail, value};
+use crate::env::Env;
+use crate::knowledge::{SpaceId, looks_like_address};
+use crate::meter::{Halt, Limit};
+use crate::space::Bucket;
+use crate::term::Term;
+
+pub const TABLE: &[Builtin] = &[
+    Builtin::new("(call address (f argument…))", &[Value, Request], call)
+        .surcharge(30)
+        .lenient()
+        .rule(
+            "Evaluates the arguments here, and then `f` on them in the space at `address`, which must list \
+             `(export f)`. It stands for `(|call address f argument…)`, rebuilt. It is data if `address` does not \
+             start with `vir1`, and fails with \"expected (function argument…)\" if given no such list.",
+        )
+        .example("(export who) (= (who) (caller)) !(== (call (self-address) (who)) (self-address))", "[True]"),
+    Builtin::new("(|call address f argument…)", &[Value, Data], enter)
+        .variadic(Value)
+        .price(Cost::Operands, 100)
+        .rule("Makes the call that `call` stands for."),
+    Builtin::new("(caller)", &[], |env, _| value(env.knowledge.caller()))
+        .lenient()
+        .rule("The address of the calling space, or outside a call the signer's, as an inert symbol.")
+        .example("!(== (caller) (self-address))", "[True]"),
+    Builtin::new("(self-address)", &[], |env, _| value(env.knowledge.own_address()))
+        .lenient()
+        .rule("The address of `&self`, as an inert symbol.")
+        .example("(p 1) !(match (self-address) (p $n) $n)", "[1]"),
+    Builtin::new("(block-height)", &[], |env, _| value(Term::Int(i64::try_from(env.height).unwrap_or(i64::MAX))))
+        .lenient()
+        .rule("The height of the block that holds the deployment, as a signed integer; 0 without a ledger.")
+        .example("!(block-height)", "[0]"),
+    Builtin::new("(seal-space)", &[], |env, _| {
+        env.meter.charge(env.prices().entry)?;
+        env.knowledge.seal();
+        done()
+    })
+    .lenient()
+    .rule("Seals `&self` for good (`entry`), and gives `()`. From then on only its exports change it.")
+    .example(
+        "!(seal-space) !(case (add-atom &self x) (((Error $call $why) $why)))",
+        r#"["this space is sealed: only its exports change it"]"#,
+    ),
+];
+
+fn call(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    if !looks_like_address(&args[0]) {
+        return Ok(Step::Stuck);
+    }
+    let Some(request @ [_, ..]) = args[1].as_list() else { return fail("expected (function argument…)") };
+    Ok(Step::Expand(super::lists::build(env, &[&[Term::symbol("|call"), args[0].clone()], request])?))
+}
+
+fn enter(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let Some(space) = env.knowledge.open(&args[0], &mut env.meter)? else {
+        return not_a_space(&args[0]);
+    };
+    if let Some(refusal) = refusal(env, space, &args[1], &args[2..])? {
+        return fail(refusal);
+    }
+    Limit::Calls.check(env.knowledge.calls_in_progress() as u64 + 1, env.meter.limits().calls)?;
+    let arguments = args[2..].iter().map(|argument| argument.crossed(&mut env.meter));
+    let request: Vec<Term> = std::iter::once(Ok(args[1].clone())).chain(arguments).collect::<Result<_, _>>()?;
+    env.knowledge.enter(space);
+    Ok(Step::Gather(Term::list(request), Gathering::Call))
+}
+
+fn refusal(env: &mut Env<'_>, space: usize, function: &Term, arguments: &[Term]) -> Result<Option<&'static str>, Halt> {
+    let callee = SpaceId::Ledger(space);
+    Ok(Some(match function {
+        _ if env.may_suspend => "a deployment that may suspend cannot call",
+        _ if env.knowledge.is_reentry(space) => "this space is already on the call stack",
+        // Otherwise its owner could spend what others hold in the sealed code's name.
+        _ if env.knowledge.is_locked_out() && env.knowledge.is_foreign(callee) => {
+            "a sealed space calls others only from its exports"
+        }
+        _ if !arguments.iter().all(Term::is_ground) => "the arguments of a call may have no variables",
+        Term::Symbol(name) if name.builtin().is_some() => "a builtin cannot be exported",
+        Term::Symbol(name) => match env.knowledge.space(callee).count(&Bucket::Export(name.clone()), &mut env.meter)? {
+            0 => "this function is not exported",
+            _ => return Ok(None),
+        },
+        _ => "the function must be a symbol of the caller's own",
+    }))
+}
+
+/// Ends the innermost call, which gave `results`. It keeps its writes only if it gave a result and
+/// no error.
+pub(crate) fn leave(env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
+    let error = results.iter().find_map(|result| result.arguments_of("Error"));
+    env.knowledge.leave(error.is_none() && !results.is_empty());
+    let mut cross =
+        |terms: &[Term]| terms.iter().map(|term| term.crossed(&mut env.meter)).collect::<Result<Vec<_>, _>>();
+    match error {
+        Some(parts) => value(Term::list(std::iter::once(Term::symbol("Error")).chain(cross(parts)?))),
+        None => Ok(Step::Values(cross(&results)?)),
+    }
+}

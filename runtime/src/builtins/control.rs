@@ -1,0 +1,189 @@
+//! Forms that decide what is evaluated.
+
+use super::Arg::{Code, Data, Value};
+use super::{
+    Alternative, Builtin, Continuation, Cost, Gathering, Outcome, Step, done, misfit, not_of_type, nothing, value,
+};
+use crate::bindings::{Unifier, unifier_size};
+use crate::env::Env;
+use crate::list;
+use crate::meter::Halt;
+use crate::term::{Term, Var};
+
+const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
+
+pub const TABLE: &[Builtin] = &[
+    Builtin::new("(if condition then else)", &[Value, Code, Code], |_, args| match args[0] {
+        Term::Bool(condition) => Ok(Step::Evaluate(args[if condition { 1 } else { 2 }].clone())),
+        _ => not_of_type("Bool", &args[..1]),
+    })
+    .surcharge(0)
+    .rule("Evaluates `then` on `True` and `else` on `False`.")
+    .example("!(if (< 1 2) yes no)", "[yes]"),
+    Builtin::new("(let pattern value body)", &[Data, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
+        .price(BINDING, 0)
+        .rule("Tries `pattern` on `value`, and evaluates `body` under each unifier.")
+        .example("!(let ($x $y) (1 (+ 1 1)) (+ $x $y))", "[3]"),
+    Builtin::new("(let* ((pattern value)…) body)", &[Code, Code], let_star)
+        .rule("Stands for nested `let`s, and is charged `bind` for each pair.")
+        .example("!(let* (($a 2) ($b (* $a 5))) (- $b $a))", "[8]"),
+    Builtin::new("(case term ((pattern body)…))", &[Code, Code], |_, args| {
+        Ok(Step::Await(args[0].clone(), Continuation::Case { cases: args[1].clone() }))
+    })
+    .rule(
+        "Evaluates `term`, and applies `switch` to each value, errors too. If there is none, applies it to `Empty`.",
+    )
+    .example("!(case (/ 1 0) (((Error $call $why) $why) ($n $n)))", "[DivisionByZero]"),
+    Builtin::new("(switch value ((pattern body)…))", &[Value, Code], switch)
+        .price(BINDING, 0)
+        .rule(
+            "Resolves each pattern in turn (`visit` each) and tries it on `value`. Evaluates the body of the first that \
+             unifies, under each unifier. No match gives no result.",
+        )
+        .example("!(switch (+ 1 1) ((1 one) (2 two)))", "[two]"),
+    Builtin::new("(unify a b then else)", &[Data, Data, Code, Code], unify)
+        .price(BINDING, 0)
+        .instruction()
+        .rule(
+            "Tries `b` on `a`, and evaluates `then` under each unifier, or `else` if there is none. If one side names \
+             `&self` or a scratch space and the other is not a variable, that other is matched in the space.",
+        )
+        .example("!(unify ($a b) (a $b) ($a $b) no)", "[(a b)]"),
+    Builtin::new("(superpose terms)", &[Data], |_, args| match args[0].elements() {
+        Some(terms) => Ok(Step::Branches(
+            terms.items().iter().map(|term| Alternative { unifier: Unifier::new(), term: term.clone() }).collect(),
+        )),
+        None => misfit("expected a list"),
+    })
+    .grounded()
+    .rule("Evaluates each element of a list or multiset as a branch of its own.")
+    .example("!(superpose (1 (+ 1 1)))", "[1, 2]"),
+    Builtin::new("(collapse term)", &[Code], |_, args| Ok(Step::Gather(args[0].clone(), Gathering::Collapse)))
+        .surcharge(30)
+        .rule("Gathers the values of `term`, errors too, in a list. Bindings made inside stay inside.")
+        .example("!(collapse (superpose (a b)))", "[(a b)]"),
+    Builtin::new("(empty)", &[], |_, _| nothing())
+        .surcharge(0)
+        .lenient()
+        .rule("No result.")
+        .example("!(superpose (1 (empty)))", "[1]"),
+    Builtin::new("(quote term)", &[Data], |_, _| Ok(Step::Stuck))
+        .rule("Stays as it is, with `term` unevaluated.")
+        .example("!(quote (+ 1 2))", "[(quote (+ 1 2))]"),
+    Builtin::new("(unquote quoted)", &[Value], |_, args| match args[0].arguments_of("quote") {
+        Some([term]) => Ok(Step::Evaluate(term.clone())),
+        _ => Ok(Step::Stuck),
+    })
+    .rule("Evaluates the `t` of `(quote t)`.")
+    .example("!(unquote (quote (+ 1 2)))", "[3]"),
+    Builtin::new("(noeval term)", &[Data], |_, args| value(args[0].clone()))
+        .rule("Gives `term` unevaluated.")
+        .example("!(noeval (+ 1 2))", "[(+ 1 2)]"),
+    Builtin::new("(id value)", &[Value], |_, args| Ok(Step::Evaluate(args[0].clone())))
+        .rule("Evaluates `value` again.")
+        .example("!(id (noeval (+ 1 2)))", "[3]"),
+    Builtin::new("(capture term)", &[Code], |_, args| Ok(Step::Expand(args[0].clone())))
+        .grounded()
+        .rule("Stands for `term`.")
+        .example("!(capture (+ 1 2))", "[3]"),
+    Builtin::new("(nop value…)", &[], |_, _| done()).variadic(Value).rule("Gives `()`.").example("!(nop (+ 1 2))", "[()]"),
+    Builtin::new("(sealed kept term)", &[Data, Data], sealed)
+        .grounded()
+        .rule("Gives `term`, freshened but for the variables in the list `kept` (`visit` for each element).")
+        .example("!(sealed ($x) ($x $y $y))", "[($x $_1 $_1)]"),
+    Builtin::new("(atom-subst value variable term)", &[Data, Data, Data], |env, args| match args[1] {
+        Term::Var(variable) => {
+            let rate = env.prices().copy;
+            value(args[2].substitute(&mut env.meter, rate, |var| (var == variable).then(|| args[0].clone()))?)
+        }
+        _ => misfit("expected a variable"),
+    })
+    .rule("Gives `term` rebuilt with `value` in place of `variable`.")
+    .example("!(atom-subst 1 $x (+ $x 2))", "[(+ 1 2)]"),
+    Builtin::new("(pragma! key value)", &[Code, Code], |_, _| done())
+        .grounded()
+        .rule("Gives `()` and changes nothing: there are no settings.")
+        .example("!(pragma! max-stack-depth 100)", "[()]"),
+];
+
+/// Pays for the unifiers, and gives `body` under each.
+fn branches(env: &mut Env<'_>, unifiers: impl IntoIterator<Item = Unifier>, body: &Term) -> Outcome {
+    env.pay(1)?;
+    let alternative = |unifier: Unifier| {
+        env.pay(unifier_size(&unifier))?;
+        Ok(Alternative { unifier, term: body.clone() })
+    };
+    Ok(Step::Branches(unifiers.into_iter().map(alternative).collect::<Result<_, Halt>>()?))
+}
+
+pub(crate) fn bind(env: &mut Env<'_>, pattern: &Term, value: &Term, body: &Term) -> Outcome {
+    let unifiers = env.try_pattern(value, pattern)?;
+    branches(env, unifiers, body)
+}
+
+fn let_star(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    const SHAPE: &str = "expected a list of (pattern value) pairs";
+    let pairs = env.follow(&args[0])?;
+    let Some(pairs) = pairs.as_list() else { return misfit(SHAPE) };
+    env.meter.charge_each(env.prices().bind, pairs.len() as u64)?;
+    let keyword = Term::symbol("let");
+    let mut body = args[1].clone();
+    for pair in pairs.iter().rev() {
+        let pair = env.follow(pair)?;
+        let Some([pattern, value]) = pair.as_list() else { return misfit(SHAPE) };
+        body = list![&keyword, pattern, value, body];
+    }
+    Ok(Step::Expand(body))
+}
+
+pub(crate) fn switch(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let cases = env.follow(&args[1])?;
+    for case in cases.as_list().unwrap_or_default() {
+        env.meter.charge(env.prices().visit)?;
+        let case = env.follow(case)?;
+        let Some([pattern, body]) = case.as_list() else { break };
+        let pattern = env.resolve(pattern)?;
+        let unifiers = env.try_pattern(&args[0], &pattern)?;
+        if !unifiers.is_empty() {
+            return branches(env, unifiers, body);
+        }
+    }
+    branches(env, [], &args[0])
+}
+
+fn unify(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let in_space = |space: &Term, pattern: &Term| {
+        env.knowledge.local(space).filter(|_| !matches!(pattern, Term::Var(_))).map(|space| (space, pattern.clone()))
+    };
+    let unifiers = match in_space(&args[0], &args[1]).or_else(|| in_space(&args[1], &args[0])) {
+        Some((space, pattern)) => env.match_join(space, &pattern)?,
+        None => env.try_pattern(&args[0], &args[1])?.into_vec(),
+    };
+    if unifiers.is_empty() {
+        return env.pay(1).map(|()| Step::Evaluate(args[3].clone()));
+    }
+    branches(env, unifiers, &args[2])
+}
+
+/// Rebuilds `term` with `values` for some variables, and a fresh one for each of the others.
+pub(super) fn freshen(
+    env: &mut Env<'_>,
+    term: &Term,
+    values: impl IntoIterator<Item = (Var, Term)>,
+) -> Result<Term, Halt> {
+    let mut values: foldhash::HashMap<Var, Term> = values.into_iter().collect();
+    let given = values.len();
+    let Env { meter, bindings, .. } = env;
+    let term = term.substitute(meter, meter.prices().copy, |var| {
+        Some(values.entry(var).or_insert_with(|| Term::Var(bindings.fresh(1))).clone())
+    })?;
+    meter.charge_each(meter.prices().bind, (1 + values.len() - given) as u64)?;
+    Ok(term)
+}
+
+fn sealed(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let Some(kept) = args[0].as_list() else { return misfit("expected a list") };
+    env.meter.charge_each(env.prices().visit, kept.len() as u64)?;
+    let kept = kept.iter().filter_map(|term| if let Term::Var(var) = term { Some((*var, term.clone())) } else { None });
+    value(freshen(env, &args[1], kept)?)
+}

@@ -1,0 +1,191 @@
+//! What a builtin is, and what it can ask of the engine that runs it.
+
+use crate::bindings::Unifier;
+use crate::env::Env;
+use crate::meter::Halt;
+use crate::term::Term;
+
+/// How an argument reaches a builtin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arg {
+    /// Evaluated.
+    Value,
+    /// Held back, and resolved.
+    Data,
+    /// Held back as it is; its variables may have been bound since.
+    Code,
+    /// As `Data` if the argument before it looks like an address, and otherwise as `Value`.
+    Request,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cost {
+    One,
+    /// The sum of `#` over the arguments, as for the paper's `+`.
+    Operands,
+    /// The function pays by this formula.
+    Formula(&'static str),
+}
+
+pub(crate) struct Alternative {
+    pub unifier: Unifier,
+    pub term: Term,
+}
+
+/// What is done with each value of a term, once there is one.
+#[derive(Clone)]
+pub(crate) enum Continuation {
+    Case { cases: Term },
+    Chain { variable: Term, body: Term },
+    Function,
+}
+
+/// What is made of all the values of a term, once there are no more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Gathering {
+    /// A list, errors and all.
+    Collapse,
+    /// A list, or the first error.
+    List,
+    /// A multiset, or the first error.
+    Multiset,
+    /// The end of a call.
+    Call,
+}
+
+pub(crate) enum Step {
+    /// A result that is not evaluated further.
+    Value(Term),
+    Values(Vec<Term>),
+    /// One of the program's terms, which is evaluated next, except under `eval`.
+    Evaluate(Term),
+    /// As `Evaluate`, for each alternative.
+    Branches(Vec<Alternative>),
+    /// What the form stands for, which is always evaluated.
+    Expand(Term),
+    /// Takes one step on the term.
+    Once(Term),
+    Await(Term, Continuation),
+    Gather(Term, Gathering),
+    /// `(Error redex reason)`.
+    Fail(Term),
+    /// As `Fail`, unless an equation applies.
+    Misfit(Term),
+    /// The term stays, unless an equation applies.
+    Stuck,
+}
+
+pub(crate) type Outcome = Result<Step, Halt>;
+type Function = fn(&mut Env<'_>, &[Term]) -> Outcome;
+
+pub struct Builtin {
+    pub name: &'static str,
+    pub args: &'static [Arg],
+    /// How any further arguments are passed, if it takes them.
+    pub rest: Option<Arg>,
+    pub cost: Cost,
+    /// Paid before the function runs, beside what its work is charged.
+    pub surcharge: u64,
+    /// Runs without `eval` inside `chain` and `function`.
+    pub is_instruction: bool,
+    /// With another number of arguments it is data, not an error.
+    pub is_lenient: bool,
+    /// Is no builtin in a space that matches on this name or declares it.
+    pub yields: bool,
+    /// `get-metatype` calls its name `Grounded`.
+    pub is_grounded: bool,
+    /// For `get-type`.
+    pub signature: Option<&'static str>,
+    pub usage: &'static str,
+    pub rule: &'static str,
+    /// A program, and the results of its last query.
+    pub example: Option<(&'static str, &'static str)>,
+    pub(crate) function: Function,
+}
+
+impl Builtin {
+    /// `usage` is a call with the arguments named, such as `(if condition then else)`.
+    pub(super) const fn new(usage: &'static str, args: &'static [Arg], function: Function) -> Self {
+        let (_, call) = usage.split_at(1);
+        let mut end = 0;
+        while call.as_bytes()[end] != b' ' && call.as_bytes()[end] != b')' {
+            end += 1;
+        }
+        Self {
+            name: call.split_at(end).0,
+            args,
+            rest: None,
+            cost: Cost::One,
+            surcharge: 10,
+            is_instruction: false,
+            is_lenient: false,
+            yields: false,
+            is_grounded: false,
+            signature: None,
+            usage,
+            rule: "",
+            example: None,
+            function,
+        }
+    }
+
+    pub(super) const fn price(self, cost: Cost, surcharge: u64) -> Self {
+        Self { cost, surcharge, ..self }
+    }
+
+    pub(super) const fn surcharge(self, surcharge: u64) -> Self {
+        Self { surcharge, ..self }
+    }
+
+    pub(super) const fn variadic(self, rest: Arg) -> Self {
+        Self { rest: Some(rest), ..self }
+    }
+
+    pub(super) const fn instruction(self) -> Self {
+        Self { is_instruction: true, ..self }
+    }
+
+    pub(super) const fn lenient(self) -> Self {
+        Self { is_lenient: true, ..self }
+    }
+
+    pub(super) const fn yielding(self) -> Self {
+        Self { yields: true, is_lenient: true, ..self }
+    }
+
+    pub(super) const fn grounded(self) -> Self {
+        Self { is_grounded: true, ..self }
+    }
+
+    pub(super) const fn typed(self, signature: &'static str) -> Self {
+        Self { signature: Some(signature), is_grounded: true, ..self }
+    }
+
+    pub(super) const fn rule(self, rule: &'static str) -> Self {
+        Self { rule, ..self }
+    }
+
+    pub(super) const fn example(self, program: &'static str, results: &'static str) -> Self {
+        Self { example: Some((program, results)), ..self }
+    }
+
+    pub fn accepts(&self, arity: usize) -> bool {
+        arity == self.args.len() || (arity > self.args.len() && self.rest.is_some())
+    }
+
+    /// How the argument at `index`, counted from 0, is passed.
+    pub fn arg(&self, index: usize) -> Arg {
+        self.args.get(index).copied().or(self.rest).unwrap_or(Arg::Value)
+    }
+
+    /// Charges the price and runs the function on as many arguments as it accepts.
+    pub(crate) fn call(&self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
+        env.meter.charge(self.surcharge)?;
+        match self.cost {
+            Cost::One => env.pay(1)?,
+            Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,
+            Cost::Formula(_) => {}
+        }
+        (self.function)(env, args)
+    }
+}

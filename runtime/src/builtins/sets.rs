@@ -1,0 +1,134 @@
+//! Multiset operations on lists, and on the results of nondeterministic terms.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use super::Arg::{Code, Data};
+use super::lists::{NOT_A_LIST, build_like, elements};
+use super::{Builtin, Outcome, Step, misfit, value};
+use crate::env::Env;
+use crate::list;
+use crate::meter::Halt;
+use crate::term::{Strictness, Term, compare, sort_price};
+
+pub const TABLE: &[Builtin] = &[
+    Builtin::new("(unique-atom list)", &[Data], unique)
+        .grounded()
+        .rule("Gives the list rebuilt with only the first of the elements that have one alpha form. Charged as a tally of the list.")
+        .example("!(unique-atom (a b a c))", "[(a b c)]"),
+    Builtin::new("(union-atom a b)", &[Data, Data], |env, args| match (elements(&args[0]), elements(&args[1])) {
+        (Some(a), Some(b)) => value(build_like(env, &args[0], &[a, b])?),
+        _ => misfit(NOT_A_LIST),
+    })
+    .grounded()
+    .rule("Gives the elements of `a` and then those of `b`, rebuilt.")
+    .example("!(union-atom (a b) (b c))", "[(a b b c)]"),
+    Builtin::new("(intersection-atom a b)", &[Data, Data], |env, args| select(env, args, true))
+        .grounded()
+        .rule("Pairs off `a` against `b`, and gives the elements of `a` that were paired, rebuilt.")
+        .example("!(intersection-atom (a b b c) (b c d))", "[(b c)]"),
+    Builtin::new("(subtraction-atom a b)", &[Data, Data], |env, args| select(env, args, false))
+        .grounded()
+        .rule("Pairs off `a` against `b`, and gives the elements of `a` that were not paired, rebuilt.")
+        .example("!(subtraction-atom (a b b c) (b))", "[(a b c)]"),
+    Builtin::new("(unique term)", &[Code], |env, args| on_results(env, "unique-atom", args))
+        .surcharge(60)
+        .rule("Stands for `(let $a (collapse term) (let $r (unique-atom $a) (superpose $r)))`, with new variables.")
+        .example("!(unique (superpose (a b a)))", "[a, b]"),
+    Builtin::new("(union a b)", &[Code, Code], |env, args| on_results(env, "union-atom", args))
+        .surcharge(60)
+        .rule("As `unique`, with a `let` for `a` and then one for `b`, and `union-atom`.")
+        .example("!(union (superpose (a b)) b)", "[a, b, b]"),
+    Builtin::new("(intersection a b)", &[Code, Code], |env, args| on_results(env, "intersection-atom", args))
+        .surcharge(60)
+        .rule("As `union`, with `intersection-atom`.")
+        .example("!(intersection (superpose (a b)) (superpose (b c)))", "[b]"),
+    Builtin::new("(subtraction a b)", &[Code, Code], |env, args| on_results(env, "subtraction-atom", args))
+        .surcharge(60)
+        .rule("As `union`, with `subtraction-atom`.")
+        .example("!(subtraction (superpose (a b)) b)", "[a]"),
+];
+
+/// A term as a key. The order depends on variables' numbers, but only equality is ever observed.
+struct ByValue<'t>(&'t Term);
+
+impl Ord for ByValue<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        compare(self.0, other.0, Strictness::VALUE_AND_VARIABLES)
+    }
+}
+
+impl PartialOrd for ByValue<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for ByValue<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for ByValue<'_> {}
+
+fn pay_for_tally(env: &mut Env<'_>, items: &[Term]) -> Result<(), Halt> {
+    env.meter.charge_each(env.prices().sort, sort_price(items).saturating_mul(2))
+}
+
+/// Each term with its variables numbered by first occurrence, so that alpha-equal terms are equal.
+pub(super) fn alpha_forms(env: &mut Env<'_>, items: &[Term]) -> Result<Vec<Term>, Halt> {
+    env.meter.charge_each(env.prices().visit, items.len() as u64)?;
+    items.iter().map(|item| if item.is_ground() { Ok(item.clone()) } else { Ok(env.keep(item)?.0) }).collect()
+}
+
+/// For each of `items` in turn, whether an equal one is left in `others`, which is then used up.
+pub(super) fn pair_off(env: &mut Env<'_>, items: &[Term], others: &[Term]) -> Result<Vec<bool>, Halt> {
+    pay_for_tally(env, &[items, others].concat())?;
+    let mut left: BTreeMap<ByValue<'_>, u64> = BTreeMap::new();
+    others.iter().for_each(|other| *left.entry(ByValue(other)).or_default() += 1);
+    let take = |item| left.get_mut(&ByValue(item)).filter(|count| **count > 0).map(|count| *count -= 1).is_some();
+    Ok(items.iter().map(take).collect())
+}
+
+pub(super) fn those(items: &[Term], flags: impl IntoIterator<Item = bool>, wanted: bool) -> Vec<Term> {
+    items.iter().zip(flags).filter(|(_, flag)| *flag == wanted).map(|(item, _)| item.clone()).collect()
+}
+
+fn unique(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let Some(items) = elements(&args[0]) else { return misfit(NOT_A_LIST) };
+    pay_for_tally(env, items)?;
+    let forms = alpha_forms(env, items)?;
+    let mut seen = std::collections::BTreeSet::new();
+    let firsts = those(items, forms.iter().map(|form| seen.insert(ByValue(form))), true);
+    value(build_like(env, &args[0], &[&firsts])?)
+}
+
+fn select(env: &mut Env<'_>, args: &[Term], wanted: bool) -> Outcome {
+    let (Some(a), Some(b)) = (elements(&args[0]), elements(&args[1])) else { return misfit(NOT_A_LIST) };
+    let chosen = those(a, pair_off(env, a, b)?, wanted);
+    value(build_like(env, &args[0], &[&chosen])?)
+}
+
+/// `body`, inside a `let` for each of `terms` that binds a new variable to its collapse.
+pub(super) fn with_collapsed(
+    env: &mut Env<'_>,
+    terms: &[Term],
+    body: impl FnOnce(&mut Env<'_>, &[Term]) -> Result<Term, Halt>,
+) -> Outcome {
+    let variables: Vec<Term> = terms.iter().map(|_| env.fresh_variable()).collect::<Result<_, _>>()?;
+    let body = body(env, &variables)?;
+    let nested = variables
+        .iter()
+        .zip(terms)
+        .rfold(body, |body, (variable, term)| list!["let", variable, list!["collapse", term], body]);
+    Ok(Step::Expand(nested))
+}
+
+fn on_results(env: &mut Env<'_>, operation: &str, args: &[Term]) -> Outcome {
+    with_collapsed(env, args, |env, lists| {
+        let result = env.fresh_variable()?;
+        let call = Term::list(std::iter::once(Term::symbol(operation)).chain(lists.iter().cloned()));
+        Ok(list!["let", &result, call, list!["superpose", &result]])
+    })
+}

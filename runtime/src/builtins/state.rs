@@ -1,0 +1,74 @@
+//! Scratch spaces, state cells and names, which last for one deployment or one call.
+
+use super::Arg::{Data, Value};
+use super::{Builtin, Outcome, Step, done, misfit, value};
+use crate::env::Env;
+use crate::scratch::Meaning;
+use crate::term::Term;
+
+pub const TABLE: &[Builtin] = &[
+    Builtin::new("(new-space)", &[], |env, _| {
+        env.meter.charge(env.prices().scratch)?;
+        value(env.knowledge.scratch().new_space())
+    })
+    .surcharge(60)
+    .grounded()
+    .rule("Makes an empty scratch space (`scratch`), and gives its handle: `&space-1`, then `&space-2` and so on.")
+    .example("!(let $s (new-space) (let () (add-atom $s a) (get-atoms $s)))", "[a]"),
+    Builtin::new("(new-state value)", &[Value], |env, args| {
+        env.meter.charge(env.prices().scratch)?;
+        let contents = env.keep(&args[0])?;
+        value(env.knowledge.scratch().new_cell(contents))
+    })
+    .surcharge(60)
+    .rule("Makes a cell (`scratch`) that holds `value`, made canonical, and gives its handle: `&state-1` and so on.")
+    .example("!(new-state (+ 1 2))", "[(State 3)]"),
+    Builtin::new("(get-state cell)", &[Value], |env, args| {
+        with_cell(env, &args[0], |env, cell| {
+            let (term, variables) = env.knowledge.scratch().cells[cell].clone();
+            Ok(Step::Evaluate(env.rename_apart(&term, variables)?))
+        })
+    })
+    .surcharge(30)
+    .grounded()
+    .rule("Evaluates what the cell holds, renamed apart.")
+    .example("!(get-state (new-state 5))", "[5]"),
+    Builtin::new("(change-state! cell value)", &[Value, Value], |env, args| {
+        with_cell(env, &args[0], |env, cell| {
+            env.knowledge.scratch().cells[cell] = env.keep(&args[1])?;
+            value(args[0].clone())
+        })
+    })
+    .surcharge(30)
+    .grounded()
+    .rule("Puts `value`, made canonical, in the cell, and gives the cell.")
+    .example("!(bind! n (new-state 1)) !(change-state! n 2) !(get-state n)", "[2]"),
+    Builtin::new("(bind! name value)", &[Data, Value], bind_name)
+        .surcharge(30)
+        .grounded()
+        .rule(
+            "Gives `()`, and is charged `scratch`. If `value` is a handle, the symbol `name` becomes another handle for \
+             the same thing. Any other value is made canonical, and replaces `name` in later inputs.",
+        )
+        .example("!(bind! &kb (new-space)) !(add-atom &kb (p 1)) !(match &kb (p $n) $n)", "[1]"),
+];
+
+fn with_cell(env: &mut Env<'_>, handle: &Term, work: impl FnOnce(&mut Env<'_>, usize) -> Outcome) -> Outcome {
+    match env.knowledge.scratch().meaning(handle) {
+        Some(&Meaning::Cell(cell)) => work(env, cell),
+        _ => misfit("expected a state cell"),
+    }
+}
+
+fn bind_name(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    if !matches!(args[0], Term::Symbol(_)) || args[0].is_symbol("&self") {
+        return misfit("expected a symbol other than &self");
+    }
+    env.meter.charge(env.prices().scratch)?;
+    let meaning = match env.knowledge.scratch().meaning(&args[1]) {
+        Some(handle @ (Meaning::Space(_) | Meaning::Cell(_))) => handle.clone(),
+        _ => Meaning::Value(env.keep(&args[1])?),
+    };
+    env.knowledge.scratch().name(args[0].clone(), meaning);
+    done()
+}

@@ -1,0 +1,182 @@
+//! The signer's share of the `eos` register during one run, and the ways in which a run can stop.
+
+use std::fmt;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::protocol::{Limits, Prices, Protocol};
+
+/// An amount of effort objects.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
+pub struct Eo(pub u64);
+
+impl Eo {
+    pub fn checked_add(self, other: Self) -> Option<Self> {
+        self.0.checked_add(other.0).map(Self)
+    }
+
+    pub fn checked_sub(self, other: Self) -> Option<Self> {
+        self.0.checked_sub(other.0).map(Self)
+    }
+}
+
+impl fmt::Display for Eo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A limit that a running program can hit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, thiserror::Error)]
+pub enum Limit {
+    #[error("a term grew too large (limit `cost`)")]
+    Cost,
+    #[error("an atom is too large to store (limit `atom_size`)")]
+    AtomSize,
+    #[error("a string grew too long (limit `string_bytes`)")]
+    StringBytes,
+    #[error("the recursion went too deep (limit `depth`)")]
+    Depth,
+    #[error("too many branches are waiting (limit `branches`)")]
+    Branches,
+    #[error("there are too many results (limit `results`)")]
+    Results,
+    #[error("too many calls are in progress (limit `calls`)")]
+    Calls,
+}
+
+impl Limit {
+    #[inline]
+    pub(crate) fn check(self, count: u64, most: u64) -> Result<(), Halt> {
+        if count > most { Err(Halt::Limit(self)) } else { Ok(()) }
+    }
+}
+
+/// A fault of this machine, such as a bad disk. It says nothing about the program, and so must
+/// never become a receipt.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Fault(Box<Box<str>>);
+
+impl Fault {
+    pub fn new(message: impl fmt::Display) -> Self {
+        Self(Box::new(message.to_string().into()))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Halt {
+    OutOfEo,
+    Limit(Limit),
+    /// A query gave an `Error`.
+    Error,
+    Fault(Fault),
+}
+
+impl From<Fault> for Halt {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Budget {
+    /// The `e` of χ(p,e).
+    Capped(Eo),
+    /// Metered, with no cap.
+    Uncapped,
+    /// The paper's four registers: nothing is charged, and only the limits apply.
+    Unmetered,
+}
+
+#[derive(Clone, Debug)]
+pub struct Meter {
+    protocol: &'static Protocol,
+    budget: Budget,
+    /// A charge must leave `spent` below this.
+    ceiling: u64,
+    spent: u64,
+    /// The part of `spent` that completed transitions owe by the paper's formulas.
+    cost: u64,
+}
+
+impl Meter {
+    pub fn new(protocol: &'static Protocol, budget: Budget) -> Self {
+        let ceiling = if let Budget::Capped(e) = budget { e.0 } else { u64::MAX };
+        Self { protocol, budget, ceiling, spent: 0, cost: 0 }
+    }
+
+    /// For work outside any run.
+    pub fn free() -> Self {
+        Self::new(Protocol::LATEST, Budget::Unmetered)
+    }
+
+    #[inline]
+    pub fn prices(&self) -> &'static Prices {
+        &self.protocol.prices
+    }
+
+    #[inline]
+    pub fn limits(&self) -> &'static Limits {
+        &self.protocol.limits
+    }
+
+    /// The paper's guard is strict: a charge that would use the last EO does not go through.
+    #[inline]
+    pub fn charge(&mut self, amount: u64) -> Result<(), Halt> {
+        let total = self.spent.saturating_add(amount);
+        if total >= self.ceiling && matches!(self.budget, Budget::Capped(_)) {
+            return Err(Halt::OutOfEo);
+        }
+        self.spent = total;
+        Ok(())
+    }
+
+    #[inline]
+    pub fn charge_each(&mut self, price: u64, count: u64) -> Result<(), Halt> {
+        self.charge(price.saturating_mul(count))
+    }
+
+    /// Counts `amount` of what has been charged as a completed transition's cost.
+    #[inline]
+    pub(crate) fn book_cost(&mut self, amount: u64) {
+        self.cost = self.cost.saturating_add(amount);
+    }
+
+    pub fn spent(&self) -> Eo {
+        self.shown(self.spent)
+    }
+
+    pub fn cost(&self) -> Eo {
+        self.shown(self.cost)
+    }
+
+    pub fn surcharge(&self) -> Eo {
+        self.shown(self.spent - self.cost)
+    }
+
+    /// What is left of `e`, if there is one.
+    pub fn remaining(&self) -> Option<Eo> {
+        match self.budget {
+            Budget::Capped(e) => Some(Eo(e.0 - self.spent)),
+            _ => None,
+        }
+    }
+
+    /// What can still be charged is less than this.
+    #[inline]
+    pub(crate) fn available(&self) -> u64 {
+        self.ceiling.saturating_sub(self.spent)
+    }
+
+    fn shown(&self, amount: u64) -> Eo {
+        Eo(if self.budget == Budget::Unmetered { 0 } else { amount })
+    }
+
+    /// Keeps `amount` of `e` back from later charges, in place of any earlier reserve.
+    pub(crate) fn reserve(&mut self, amount: u64) {
+        if let Budget::Capped(e) = self.budget {
+            self.ceiling = e.0.saturating_sub(amount);
+        }
+    }
+}

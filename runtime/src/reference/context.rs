@@ -1,0 +1,156 @@
+//! The paper's one-holed contexts `K`, as stacks of frames that branches share.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use crate::builtins::Builtin;
+use crate::term::{Items, Symbol, Term};
+
+/// What is being done with the term in the hole.
+pub enum Focus {
+    Evaluate(Term),
+    /// Run it if it is a minimal instruction, and otherwise hold it.
+    Instruct(Term),
+    /// Take one step on the first; if none applies, hold the second.
+    Once(Term, Term),
+    /// Resolve it, and it is a value.
+    Hold(Term),
+    /// It is a value, on its way out.
+    Return(Term),
+}
+
+/// How a transition's result is continued.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Next {
+    Evaluate,
+    Instruct,
+    Hold,
+}
+
+impl Next {
+    pub fn on(self, term: Term) -> Focus {
+        match self {
+            Self::Evaluate => Focus::Evaluate(term),
+            Self::Instruct => Focus::Instruct(term),
+            Self::Hold => Focus::Hold(term),
+        }
+    }
+}
+
+/// What a list's head says about its arguments.
+#[derive(Clone)]
+pub enum Form {
+    Plain,
+    Builtin(&'static Builtin),
+    /// A function with this `(-> …)`.
+    Declared(Term),
+}
+
+/// A list or multiset whose elements are being evaluated, left to right.
+#[derive(Clone)]
+pub struct Open {
+    pub source: Term,
+    pub form: Form,
+    /// The first `count` are this branch's finished elements. Branches run depth first, so whatever
+    /// follows them belongs to one that has ended, and a wide list is never copied for a fork.
+    done: Rc<RefCell<Items>>,
+    count: usize,
+}
+
+impl Open {
+    pub fn new(source: Term, form: Form, done: Items) -> Self {
+        Self { source, form, count: done.len(), done: Rc::new(RefCell::new(done)) }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn items(&self) -> &[Term] {
+        self.source.elements().map_or(&[], |list| list.items())
+    }
+
+    pub fn finished(&self, index: usize) -> Term {
+        self.done.borrow()[index].clone()
+    }
+
+    pub fn push(&mut self, element: Term) {
+        let mut done = self.done.borrow_mut();
+        done.truncate(self.count);
+        done.push(element);
+        self.count += 1;
+    }
+
+    pub fn take_finished(&mut self) -> Items {
+        match Rc::get_mut(&mut self.done) {
+            Some(done) => done.take(),
+            None => self.done.borrow()[..self.count].into(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub enum Frame {
+    Open(Open),
+    /// `otherwise` is where its `Empty` alternative waits in the workspace.
+    Case {
+        cases: Term,
+        otherwise: usize,
+    },
+    Chain {
+        variable: Term,
+        body: Term,
+        next: Next,
+    },
+    Function,
+}
+
+#[derive(Clone, Default)]
+pub struct Context {
+    top: Option<Rc<Link>>,
+    /// Counts the frames outside enclosing gatherings too, and one for each of those.
+    pub depth: u64,
+    /// Whose body this is; for profiles only.
+    pub function: Option<Symbol>,
+}
+
+#[derive(Clone)]
+struct Link {
+    frame: Frame,
+    outer: Context,
+}
+
+impl Context {
+    pub fn push(self, frame: Frame) -> Self {
+        let (depth, function) = (self.depth + 1, self.function.clone());
+        Self { top: Some(Rc::new(Link { frame, outer: self })), depth, function }
+    }
+
+    pub fn pop(&mut self) -> Option<Frame> {
+        let Link { frame, outer } = Rc::unwrap_or_clone(self.top.take()?);
+        *self = outer;
+        Some(frame)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.top.is_none()
+    }
+
+    /// The empty context inside a gathering that this one waits for.
+    pub fn inside_gathering(&self) -> Self {
+        Self { top: None, depth: self.depth + 1, function: self.function.clone() }
+    }
+
+    /// Innermost first.
+    pub fn frames(&self) -> impl Iterator<Item = &Frame> {
+        std::iter::successors(self.top.as_deref(), |link| link.outer.top.as_deref()).map(|link| &link.frame)
+    }
+}
+
+impl Drop for Context {
+    fn drop(&mut self) {
+        while let Some(mut link) = self.top.take().and_then(Rc::into_inner) {
+            self.top = link.outer.top.take();
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The reference machine's `w` register and its schedule, written to be read beside SPEC.md.
+//!
+//! A term in the workspace is kept as a focus and the context around it. [`schedule`] moves the
+//! focus to the leftmost innermost redex, and [`rules`] fires the transition there.
+
+mod context;
+mod rules;
+mod schedule;
+mod snapshot;
+
+use context::{Context, Focus};
+
+use crate::bindings::Unifier;
+use crate::builtins::Gathering;
+use crate::env::Env;
+use crate::meter::{Halt, Limit};
+use crate::term::Term;
+use crate::trace::Rule;
+
+struct Branch {
+    focus: Focus,
+    context: Context,
+}
+
+/// What the workspace turns to when the running branch ends.
+enum Waiting {
+    Branch(Focus, Unifier),
+    /// The `Empty` alternative of a `case`, unless its term has had a value.
+    Otherwise(Option<Term>),
+    /// Takes the values of the branches above it.
+    Gathering(Gathering, Vec<Term>),
+}
+
+struct Entry {
+    waiting: Waiting,
+    context: Context,
+    /// The bindings that it starts from.
+    mark: usize,
+}
+
+#[derive(Default)]
+pub struct Workspace {
+    running: Option<Branch>,
+    /// Depth first: the last is next.
+    entries: Vec<Entry>,
+    /// Where the gatherings are among the entries.
+    gatherings: Vec<usize>,
+}
+
+impl Workspace {
+    pub fn new(input: Term) -> Self {
+        Self { running: Some(Branch { focus: Focus::Evaluate(input), context: Context::default() }), ..Self::default() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.running.is_none() && self.entries.is_empty()
+    }
+
+    /// Runs until one transition has fired, or nothing is left.
+    pub fn step(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
+        let steps = env.steps;
+        while env.steps == steps {
+            self.running = match self.running.take() {
+                Some(branch) => self.advance(env, branch)?,
+                None => match self.entries.pop() {
+                    Some(entry) => self.wake(env, entry)?,
+                    None => break,
+                },
+            };
+        }
+        if self.entries.is_empty() {
+            env.bindings.commit();
+        }
+        let limits = env.meter.limits();
+        Limit::Depth.check(self.running.as_ref().map_or(0, |branch| branch.context.depth), limits.depth)?;
+        Limit::Branches.check(self.entries.len() as u64, limits.branches)
+    }
+
+    fn wait(&mut self, env: &Env<'_>, waiting: Waiting, context: Context) {
+        if matches!(waiting, Waiting::Gathering(..)) {
+            self.gatherings.push(self.entries.len());
+        }
+        self.entries.push(Entry { waiting, context, mark: env.bindings.mark() });
+    }
+
+    fn wake(&mut self, env: &mut Env<'_>, Entry { waiting, context, mark }: Entry) -> Result<Option<Branch>, Halt> {
+        env.bindings.undo_to(mark);
+        match waiting {
+            Waiting::Branch(focus, unifier) => {
+                env.bindings.apply(unifier);
+                Ok(Some(Branch { focus, context }))
+            }
+            Waiting::Otherwise(None) => Ok(None),
+            Waiting::Otherwise(Some(cases)) => self.select_case(env, Term::symbol("Empty"), cases, context),
+            Waiting::Gathering(gathering, results) => {
+                self.gatherings.pop();
+                self.finish_gathering(env, gathering, results, context)
+            }
+        }
+    }
+
+    /// Completes a transition that has these alternatives: continues with the first, and leaves the
+    /// others waiting in order.
+    fn fork(
+        &mut self,
+        env: &mut Env<'_>,
+        rule: Rule,
+        redex: &Term,
+        mut alternatives: impl DoubleEndedIterator<Item = (Focus, Unifier)> + ExactSizeIterator,
+        context: Context,
+    ) -> Result<Option<Branch>, Halt> {
+        let first = alternatives.next();
+        env.meter.charge_each(env.prices().branch, alternatives.len() as u64)?;
+        env.complete(rule, redex, context.function.as_ref());
+        for (focus, unifier) in alternatives.rev() {
+            self.wait(env, Waiting::Branch(focus, unifier), context.clone());
+        }
+        Ok(first.map(|(focus, unifier)| {
+            env.bindings.apply(unifier);
+            Branch { focus, context }
+        }))
+    }
+}

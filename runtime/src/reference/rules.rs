@@ -1,0 +1,249 @@
+//! The transitions. Each pays, is recorded, and says where its results go.
+
+use super::context::{Context, Focus, Form, Frame, Next};
+use super::schedule::{Moved, builtin_named, go};
+use super::{Waiting, Workspace};
+use crate::bindings::Unifier;
+use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, calls, control};
+use crate::env::Env;
+use crate::equations::{holds_result, query_or_chain};
+use crate::list;
+use crate::meter::{Halt, Limit};
+use crate::term::{Items, Term};
+use crate::trace::Rule;
+
+impl Workspace {
+    /// Fires whatever applies to a list whose elements are done: a builtin, or else equations. If
+    /// nothing does, it is a value.
+    pub(super) fn reduce(
+        &mut self,
+        env: &mut Env<'_>,
+        mut term: Term,
+        form: &Form,
+        all_settled: bool,
+        context: Context,
+    ) -> Moved {
+        let mut misfit = None;
+        if let Some((builtin, step)) = try_builtin(env, &term, false)? {
+            match step {
+                Step::Stuck => {}
+                Step::Misfit(reason) => misfit = Some((builtin, reason)),
+                step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Evaluate, context),
+            }
+            env.abandon();
+            if builtin.args.contains(&Arg::Code) {
+                term = env.resolve(&term)?;
+            }
+        }
+        if term.is_error() {
+            return go(Focus::Return(term), context);
+        }
+        let is_held = matches!(form, Form::Declared(signature) if holds_result(signature));
+        let next = if is_held { Next::Hold } else { Next::Evaluate };
+        self.rewrite(env, term, next, context, |env, term, context| match misfit {
+            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
+            None if all_settled && term.is_ground() => go(Focus::Return(term.marked_normal()), context),
+            None => go(Focus::Return(term), context),
+        })
+    }
+
+    /// One step on `term` with its arguments as they are, for `eval` and the other instructions.
+    pub(super) fn once(&mut self, env: &mut Env<'_>, term: &Term, otherwise: Term, context: Context) -> Moved {
+        let term = env.follow(term)?;
+        env.meter.charge(env.prices().open)?;
+        let mut misfit = None;
+        if let Some((builtin, step)) = try_builtin(env, &term, true)? {
+            match step {
+                Step::Stuck => {}
+                Step::Misfit(reason) => misfit = Some((builtin, reason)),
+                step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Hold, context),
+            }
+            env.abandon();
+        }
+        let term = env.resolve(&term)?;
+        self.rewrite(env, term, Next::Hold, context, |env, term, context| match misfit {
+            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
+            None => go(Focus::Hold(otherwise), context),
+        })
+    }
+
+    /// Query and Chain. Calls `otherwise` if no equation applies.
+    pub(super) fn rewrite(
+        &mut self,
+        env: &mut Env<'_>,
+        redex: Term,
+        next: Next,
+        mut context: Context,
+        otherwise: impl FnOnce(&mut Env<'_>, Term, Context) -> Moved,
+    ) -> Moved {
+        let alternatives = query_or_chain(env, &redex)?;
+        if alternatives.is_empty() {
+            return otherwise(env, redex, context);
+        }
+        if let Term::Symbol(function) = redex.innermost_head() {
+            context.function = Some(function.clone());
+        }
+        let bodies = alternatives
+            .into_iter()
+            .map(|alternative| (body_focus(alternative.term, &redex, next), alternative.unifier));
+        self.fork(env, Rule::Query, &redex, bodies, context)
+    }
+
+    /// Output, or in a gathering its next result.
+    pub(super) fn output(&mut self, env: &mut Env<'_>, value: Term, context: &Context) -> Moved {
+        if let Some(Waiting::Gathering(_, results)) =
+            self.gatherings.last().map(|index| &mut self.entries[*index].waiting)
+        {
+            env.meter.charge(env.prices().gather)?;
+            Limit::Results.check(results.len() as u64 + 1, env.meter.limits().results)?;
+            results.push(value);
+            return Ok(None);
+        }
+        env.pay(value.size())?;
+        env.emit(&value)?;
+        env.complete(Rule::Output, &value, context.function.as_ref());
+        Ok(None)
+    }
+
+    /// A branch whose value is `Empty` has no result.
+    pub(super) fn drop_branch(&mut self, env: &mut Env<'_>, empty: &Term, context: &Context) -> Moved {
+        env.pay(1)?;
+        env.complete(Rule::Other("Empty"), empty, context.function.as_ref());
+        Ok(None)
+    }
+
+    pub(super) fn select_case(&mut self, env: &mut Env<'_>, value: Term, cases: Term, context: Context) -> Moved {
+        let step = control::switch(env, &[value.clone(), cases.clone()])?;
+        self.take(env, Rule::Other("switch"), &list!["switch", value, cases], step, Next::Evaluate, context)
+    }
+
+    pub(super) fn continue_chain(
+        &mut self,
+        env: &mut Env<'_>,
+        variable: Term,
+        value: Term,
+        body: Term,
+        next: Next,
+        context: Context,
+    ) -> Moved {
+        let pattern = env.resolve(&variable)?;
+        let step = control::bind(env, &pattern, &value, &body)?;
+        self.take(env, Rule::Other("let"), &list!["let", pattern, value, body], step, next, context)
+    }
+
+    pub(super) fn finish_gathering(
+        &mut self,
+        env: &mut Env<'_>,
+        gathering: Gathering,
+        results: Vec<Term>,
+        context: Context,
+    ) -> Moved {
+        env.pay(1)?;
+        let gathered = Term::list(results.iter().cloned());
+        let step = match (gathering, results.iter().find(|result| result.is_error())) {
+            (Gathering::Call, _) => calls::leave(env, results)?,
+            (Gathering::List | Gathering::Multiset, Some(error)) => Step::Value(error.clone()),
+            (Gathering::Multiset, None) => Step::Value(Term::multiset([]).rebuilt(results.into(), &mut env.meter)?),
+            (Gathering::List | Gathering::Collapse, _) => Step::Value(gathered.clone()),
+        };
+        self.take(env, Rule::Other("Gather"), &gathered, step, Next::Evaluate, context)
+    }
+
+    /// Carries out a builtin's step.
+    fn take(&mut self, env: &mut Env<'_>, rule: Rule, redex: &Term, step: Step, next: Next, context: Context) -> Moved {
+        let rule = env.rule.unwrap_or(rule);
+        let (focus, context) = match step {
+            Step::Values(values) => {
+                let values = values.into_iter().map(|value| (Focus::Return(value), Unifier::new()));
+                return self.fork(env, rule, redex, values, context);
+            }
+            Step::Branches(alternatives) => {
+                let bodies =
+                    alternatives.into_iter().map(|alternative| (next.on(alternative.term), alternative.unifier));
+                return self.fork(env, rule, redex, bodies, context);
+            }
+            Step::Value(value) => (Focus::Return(value), context),
+            Step::Fail(reason) | Step::Misfit(reason) => {
+                (Focus::Return(list!["Error", env.resolve(redex)?, reason]), context)
+            }
+            Step::Stuck => (Focus::Hold(redex.clone()), context),
+            Step::Evaluate(term) => (next.on(term), context),
+            Step::Expand(term) => (Focus::Evaluate(term), context),
+            Step::Once(term) if next == Next::Evaluate => (Focus::Once(term, redex.clone()), context),
+            Step::Once(term) => (Focus::Once(term, Term::symbol("NotReducible")), context),
+            Step::Await(term, continuation) => self.await_values(env, term, continuation, next, context),
+            Step::Gather(term, gathering) => {
+                let inside = context.inside_gathering();
+                self.wait(env, Waiting::Gathering(gathering, Vec::new()), context);
+                (Focus::Evaluate(term), inside)
+            }
+        };
+        let is_whole_term = context.is_empty() && self.gatherings.is_empty();
+        let output = match &focus {
+            Focus::Return(value) if is_whole_term && rule.outputs_directly() => Some(env.emit(value)?),
+            _ => None,
+        };
+        env.complete(rule, redex, context.function.as_ref());
+        if output.is_some() { Ok(None) } else { go(focus, context) }
+    }
+
+    fn await_values(
+        &mut self,
+        env: &Env<'_>,
+        term: Term,
+        then: Continuation,
+        next: Next,
+        context: Context,
+    ) -> (Focus, Context) {
+        match then {
+            Continuation::Case { cases } => {
+                let otherwise = self.entries.len();
+                self.wait(env, Waiting::Otherwise(Some(cases.clone())), context.clone());
+                (Focus::Evaluate(term), context.push(Frame::Case { cases, otherwise }))
+            }
+            Continuation::Chain { variable, body } => {
+                let next = if next == Next::Evaluate { next } else { Next::Instruct };
+                (Focus::Instruct(term), context.push(Frame::Chain { variable, body, next }))
+            }
+            Continuation::Function => (Focus::Instruct(term), context.push(Frame::Function)),
+        }
+    }
+}
+
+/// Calls the builtin at the head of `term`, if there is one. With `as_they_are`, its arguments have
+/// not been through the schedule and still need resolving.
+fn try_builtin(env: &mut Env<'_>, term: &Term, as_they_are: bool) -> Result<Option<(&'static Builtin, Step)>, Halt> {
+    let Some([head, args @ ..]) = term.as_list().filter(|_| !term.is_inert()) else { return Ok(None) };
+    let head = env.follow(head)?;
+    let Some(builtin) = builtin_named(env, &head)? else { return Ok(None) };
+    let step = if !builtin.accepts(args.len()) {
+        if builtin.is_lenient { Step::Stuck } else { Step::Misfit(Term::symbol("IncorrectNumberOfArguments")) }
+    } else if as_they_are {
+        env.meter.charge_each(env.prices().visit, args.len() as u64)?;
+        let resolved = |(index, arg): (usize, &Term)| {
+            if builtin.arg(index) == Arg::Code { Ok(arg.clone()) } else { env.resolve(arg) }
+        };
+        let args: Items = args.iter().enumerate().map(resolved).collect::<Result<_, _>>()?;
+        builtin.call(env, &args)?
+    } else {
+        builtin.call(env, args)?
+    };
+    Ok(Some((builtin, step)))
+}
+
+/// The error for a builtin whose arguments have the wrong shape.
+fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, context: Context) -> Moved {
+    env.pay(1)?;
+    env.complete(Rule::Other(builtin.name), &term, context.function.as_ref());
+    go(Focus::Return(list!["Error", term, reason]), context)
+}
+
+/// As in Hyperon, a `function` body always runs, and a `NotReducible` one leaves the redex as it is.
+fn body_focus(body: Term, redex: &Term, next: Next) -> Focus {
+    match (body.arguments_of("function"), next) {
+        (Some([_]), Next::Evaluate) => Focus::Evaluate(list!["id", body]),
+        (Some([_]), _) => Focus::Instruct(body),
+        _ if body.is_symbol("NotReducible") => Focus::Hold(redex.clone()),
+        _ => next.on(body),
+    }
+}

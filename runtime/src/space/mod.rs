@@ -1,0 +1,277 @@
+//! One space as a run sees it: the atoms that it has added, and those stored ones that it has paid
+//! to read.
+
+mod bucket;
+mod filter;
+mod store;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+use viriya_crypto::Address;
+
+pub use bucket::Bucket;
+pub(crate) use bucket::role;
+use bucket::{Key, Keys};
+pub use filter::Filter;
+pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
+
+use crate::meter::{Fault, Halt, Meter};
+use crate::term::{Dialect, Symbol, Term};
+
+/// A lookup that has narrowed the atoms to this many looks no further.
+const FEW_CANDIDATES: u64 = 4;
+/// A function with no more equations than this has them all tried.
+pub(crate) const FEW_EQUATIONS: u64 = 8;
+
+pub struct Atom {
+    pub serial: u64,
+    /// Canonical.
+    pub term: Term,
+    pub variables: u64,
+}
+
+pub type Atoms = Vec<Rc<Atom>>;
+type Selector = SmallVec<[Bucket; 4]>;
+
+#[derive(Default)]
+struct Members {
+    atoms: BTreeMap<u64, Rc<Atom>>,
+    /// How many atoms the store holds, once it has been asked.
+    stored: Option<u64>,
+    /// Whether `atoms` includes the stored ones.
+    is_read: bool,
+    /// Stored atoms that this run removed before the bucket was read.
+    removed_unread: u64,
+}
+
+impl Members {
+    fn count(&self) -> u64 {
+        let unread = if self.is_read { 0 } else { self.stored.unwrap_or(0).saturating_sub(self.removed_unread) };
+        self.atoms.len() as u64 + unread
+    }
+}
+
+pub struct Space<'a> {
+    /// `None` for a scratch space.
+    home: Option<(Address, &'a dyn Store)>,
+    original: SpaceHeader,
+    pub header: SpaceHeader,
+    buckets: HashMap<Bucket, Members>,
+    removed: BTreeMap<u64, Rc<Atom>>,
+}
+
+impl<'a> Space<'a> {
+    pub fn scratch() -> Self {
+        let header = SpaceHeader::default();
+        Self { home: None, original: header, header, buckets: HashMap::default(), removed: BTreeMap::new() }
+    }
+
+    pub fn open(address: Address, store: &'a dyn Store) -> Result<Self, Fault> {
+        let header = store.header(&address)?;
+        Ok(Self { home: Some((address, store)), original: header, header, ..Self::scratch() })
+    }
+
+    pub fn count(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<u64, Halt> {
+        let known = self.buckets.get(bucket);
+        let Some((address, store)) = self.home.filter(|_| known.is_none_or(|members| members.stored.is_none())) else {
+            return Ok(known.map_or(0, Members::count));
+        };
+        // A symbol's own buckets were paid for when the symbol was read.
+        if matches!(bucket, Bucket::At(..) | Bucket::Export(_)) {
+            meter.charge(meter.prices().probe)?;
+        }
+        let stored = if self.original.next_serial == 0 { 0 } else { store.count(&address, bucket)? };
+        let members = self.buckets.entry(bucket.clone()).or_default();
+        members.stored = Some(stored);
+        members.is_read = stored == 0;
+        Ok(members.count())
+    }
+
+    /// Adds the bucket's atoms to `found`, oldest first.
+    fn collect(&mut self, bucket: &Bucket, found: &mut Atoms, meter: &mut Meter) -> Result<(), Halt> {
+        if self.count(bucket, meter)? == 0 {
+            return Ok(());
+        }
+        let Some(members) = self.buckets.get_mut(bucket) else { return Ok(()) };
+        if let Some((address, store)) = self.home.filter(|_| !members.is_read) {
+            let prices = meter.prices();
+            meter.charge_each(prices.read, members.stored.unwrap_or(0))?;
+            let mut read = Vec::new();
+            store.scan(&address, bucket, &mut |serial, bytes| {
+                let (term, variables) = Term::decode(bytes, Dialect::Stored)
+                    .map_err(|error| Fault::new(format!("atom {serial} of {address} is damaged: {error}")))?;
+                meter.charge(prices.of_reading(&term))?;
+                if !self.removed.contains_key(&serial) {
+                    read.push((serial, Rc::new(Atom { serial, term, variables })));
+                }
+                Ok(())
+            })?;
+            members.atoms.append(&mut read.into_iter().collect());
+            members.is_read = true;
+        }
+        found.extend(members.atoms.values().cloned());
+        Ok(())
+    }
+
+    pub fn members(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let mut found = Atoms::new();
+        self.collect(bucket, &mut found, meter)?;
+        Ok(found)
+    }
+
+    /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
+    pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let selector = self.selector(pattern, meter)?;
+        self.listed(&selector, meter)
+    }
+
+    fn selector(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Selector, Halt> {
+        Ok(self.narrowest(bucket::keys_of(pattern), u64::MAX, meter)?.unwrap_or(smallvec::smallvec![Bucket::All]))
+    }
+
+    /// The selector with the fewest atoms, if it has fewer than `to_beat`. The last places come
+    /// first, because a head selects least.
+    fn narrowest(&mut self, keys: Keys, mut to_beat: u64, meter: &mut Meter) -> Result<Option<Selector>, Halt> {
+        meter.charge_each(meter.prices().pair, keys.iter().map(|(_, key)| key_size(key)).sum())?;
+        let mut best = None;
+        for (place, key) in keys.into_iter().rev().filter(|(_, key)| !matches!(key, Key::Open)) {
+            meter.charge(meter.prices().select)?;
+            let selector = bucket::agreeing(place, key);
+            let count = selector.iter().map(|bucket| self.count(bucket, meter)).sum::<Result<u64, Halt>>()?;
+            if count < to_beat {
+                (best, to_beat) = (Some(selector), count);
+            }
+            if to_beat <= FEW_CANDIDATES {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn listed(&mut self, buckets: &[Bucket], meter: &mut Meter) -> Result<Atoms, Halt> {
+        let mut found = Atoms::new();
+        buckets.iter().try_for_each(|bucket| self.collect(bucket, &mut found, meter))?;
+        meter.charge_each(meter.prices().candidate, found.len() as u64)?;
+        found.sort_by_key(|atom| atom.serial);
+        Ok(found)
+    }
+
+    /// The equations to try against `redex`, oldest first.
+    pub fn equations(&mut self, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let mut found = match (redex, redex.innermost_head()) {
+            (Term::Symbol(name), _) => return self.members(&Bucket::Constant(name.clone()), meter),
+            (_, Term::Var(_) | Term::Inert(_)) => return Ok(Atoms::new()),
+            (Term::List(list), Term::Symbol(name)) if !list.is_inert() => self.equations_of(name, redex, meter)?,
+            (Term::List(list) | Term::Multiset(list), _) if !list.has_inert() => Atoms::new(),
+            _ => return Ok(Atoms::new()),
+        };
+        self.collect(&Bucket::Headless, &mut found, meter)?;
+        found.sort_by_key(|atom| atom.serial);
+        Ok(found)
+    }
+
+    fn equations_of(&mut self, name: &Symbol, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let function = Bucket::Equations(name.clone());
+        let count = self.count(&function, meter)?;
+        if count > FEW_EQUATIONS
+            && let Some(selector) = self.narrowest(bucket::keys_of_left_side(redex), count, meter)?
+        {
+            let mut found = self.listed(&selector, meter)?;
+            found.retain(|atom| role(&atom.term).as_ref() == Some(&function));
+            return Ok(found);
+        }
+        self.members(&function, meter)
+    }
+
+    /// What it costs to add or remove `term`, which is in `buckets` buckets.
+    fn write_price(&self, term: &Term, buckets: usize, meter: &Meter) -> u64 {
+        let prices = meter.prices();
+        match self.home {
+            Some(_) => prices.store + prices.store_bucket * buckets as u64 + prices.store_node * term.size(),
+            None => prices.scratch * buckets as u64 + prices.copy * term.size(),
+        }
+    }
+
+    /// Pays for and adds a canonical term.
+    pub fn add(&mut self, term: Term, variables: u64, meter: &mut Meter) -> Result<Rc<Atom>, Halt> {
+        let buckets = Bucket::all_of(&term);
+        meter.charge(self.write_price(&term, buckets.len(), meter))?;
+        let atom = Rc::new(Atom { serial: self.header.next_serial, term, variables });
+        self.header.next_serial += 1;
+        self.link(&atom, buckets);
+        Ok(atom)
+    }
+
+    pub fn remove(&mut self, atom: &Rc<Atom>, meter: &mut Meter) -> Result<(), Halt> {
+        let buckets = Bucket::all_of(&atom.term);
+        meter.charge(self.write_price(&atom.term, buckets.len(), meter))?;
+        self.unlink(atom, buckets);
+        Ok(())
+    }
+
+    pub fn undo_add(&mut self, atom: &Rc<Atom>) {
+        self.unlink(atom, Bucket::all_of(&atom.term));
+    }
+
+    pub fn undo_remove(&mut self, atom: &Rc<Atom>) {
+        self.link(atom, Bucket::all_of(&atom.term));
+    }
+
+    fn link(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
+        let is_stored = self.removed.remove(&atom.serial).is_some();
+        for bucket in buckets {
+            let members = self.buckets.entry(bucket).or_default();
+            if is_stored && !members.is_read {
+                members.removed_unread -= 1;
+            } else {
+                members.atoms.insert(atom.serial, atom.clone());
+            }
+        }
+    }
+
+    fn unlink(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
+        let is_stored = atom.serial < self.original.next_serial;
+        if is_stored {
+            self.removed.insert(atom.serial, atom.clone());
+        }
+        for bucket in buckets {
+            let members = self.buckets.entry(bucket.clone()).or_default();
+            if members.atoms.remove(&atom.serial).is_none() {
+                members.removed_unread += 1;
+            } else if members.atoms.is_empty() && members.stored.is_none() && members.removed_unread == 0 {
+                self.buckets.remove(&bucket);
+            }
+        }
+    }
+
+    /// Whether this run has removed the stored atom with this number.
+    pub fn was_removed(&self, serial: u64) -> bool {
+        self.removed.contains_key(&serial)
+    }
+
+    /// The atoms that this run added and that are still here, oldest first.
+    pub fn added(&self) -> impl Iterator<Item = &Rc<Atom>> {
+        let all = self.buckets.get(&Bucket::All).into_iter();
+        all.flat_map(|members| members.atoms.range(self.original.next_serial..).map(|(_, atom)| atom))
+    }
+
+    pub fn change(&self) -> Option<SpaceChange> {
+        let listed = |atom: &Rc<Atom>| (atom.serial, atom.term.clone());
+        let removed: Vec<_> = self.removed.values().map(listed).collect();
+        // Numbered without gaps, so that atoms which came and went leave no trace in the state.
+        let added: Vec<_> = (self.original.next_serial..).zip(self.added().map(|atom| atom.term.clone())).collect();
+        let header = SpaceHeader { next_serial: self.original.next_serial + added.len() as u64, ..self.header };
+        let (space, _) = self.home.filter(|_| header != self.original || !removed.is_empty())?;
+        Some(SpaceChange { space, header, removed, added })
+    }
+}
+
+fn key_size(key: &Key) -> u64 {
+    match key {
+        Key::Small(term) => term.size(),
+        Key::Open | Key::Large(_) => 1,
+    }
+}

@@ -1,0 +1,38 @@
+//! Source text: a parser that knows where it is, and a printer whose output it reads back.
+
+mod comprehension;
+mod lexer;
+mod parser;
+mod printer;
+mod word;
+
+use std::ops::Range;
+
+pub use parser::{Parsed, parse, parse_program, parse_term};
+pub use printer::{Printer, escape_controls};
+pub use word::{is_symbol, is_uri, is_variable_name};
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct SyntaxError {
+    /// The bytes of the source at fault.
+    pub span: Range<usize>,
+    pub message: String,
+    pub hint: Option<&'static str>,
+    /// More text could still make the source valid.
+    pub incomplete: bool,
+}
+
+impl SyntaxError {
+    fn new(span: Range<usize>, message: impl Into<String>) -> Self {
+        Self { span, message: message.into(), hint: None, incomplete: false }
+    }
+
+    fn hint(self, hint: &'static str) -> Self {
+        Self { hint: Some(hint), ..self }
+    }
+
+    fn incomplete(self) -> Self {
+        Self { incomplete: true, ..self }
+    }
+}

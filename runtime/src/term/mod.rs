@@ -1,0 +1,202 @@
+//! Terms: immutable, cheap to clone, and sharing their structure. Nothing here recurses on a
+//! term's depth, so no input can overflow the stack.
+
+mod codec;
+mod list;
+mod order;
+mod rewrite;
+mod symbol;
+
+use std::rc::Rc;
+
+pub use codec::{DecodeError, Decoder, Dialect, Encoder};
+pub use list::{Items, List};
+pub use order::{Strictness, compare, sort_price};
+pub use rewrite::Visit;
+pub use symbol::Symbol;
+
+/// A variable's identity. Its name, if it has one, is kept beside the term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Var(pub u64);
+
+/// Behind a thin pointer, which keeps a term at two words.
+pub type Text = Rc<Box<str>>;
+
+#[derive(Clone)]
+pub enum Term {
+    Bool(bool),
+    Int(i64),
+    Unsigned(u64),
+    /// Build with [`Term::float`], which keeps to one NaN.
+    Float(f64),
+    Var(Var),
+    Str(Text),
+    Uri(Text),
+    Symbol(Symbol),
+    /// A symbol that came from another space: equal to the plain one, but it never names code.
+    Inert(Symbol),
+    List(List),
+    /// Build with [`Term::multiset`], which sorts.
+    Multiset(List),
+}
+
+/// Builds a list from terms, or from symbol names.
+#[macro_export]
+macro_rules! list {
+    ($($item:expr),* $(,)?) => {
+        $crate::Term::list([$($crate::Term::from($item)),*])
+    };
+}
+
+const ONE_NAN: u64 = 0x7ff8_0000_0000_0000;
+
+/// `#` of a symbol, string or URI of this many bytes.
+pub fn text_size(bytes: usize) -> u64 {
+    1 + bytes as u64 / 32
+}
+
+impl Term {
+    pub fn symbol(name: &str) -> Self {
+        Self::Symbol(Symbol::new(name))
+    }
+
+    pub fn string(text: impl Into<Box<str>>) -> Self {
+        Self::Str(Rc::new(text.into()))
+    }
+
+    pub fn uri(text: impl Into<Box<str>>) -> Self {
+        Self::Uri(Rc::new(text.into()))
+    }
+
+    pub fn float(value: f64) -> Self {
+        Self::Float(if value.is_nan() { f64::from_bits(ONE_NAN) } else { value })
+    }
+
+    pub fn list(items: impl IntoIterator<Item = Term>) -> Self {
+        Self::List(List::new(items.into_iter().collect()))
+    }
+
+    pub fn multiset(items: impl IntoIterator<Item = Term>) -> Self {
+        let mut items: Items = items.into_iter().collect();
+        items.sort_by(order::in_multiset);
+        Self::Multiset(List::new(items))
+    }
+
+    pub fn unit() -> Self {
+        Self::list([])
+    }
+
+    /// The paper's `#`, saturating at 2³² − 1.
+    #[inline]
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Var(_) => 1,
+            Self::Str(text) | Self::Uri(text) => text_size(text.len()),
+            Self::Symbol(symbol) | Self::Inert(symbol) => text_size(symbol.name().len()),
+            Self::List(list) | Self::Multiset(list) => list.size(),
+        }
+    }
+
+    #[inline]
+    pub fn is_ground(&self) -> bool {
+        match self {
+            Self::Var(_) => false,
+            Self::List(list) | Self::Multiset(list) => list.is_ground(),
+            _ => true,
+        }
+    }
+
+    pub fn is_literal(&self) -> bool {
+        matches!(self, Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Str(_) | Self::Uri(_))
+    }
+
+    /// Whether this is the symbol `name`, and not inert.
+    #[inline]
+    pub fn is_symbol(&self, name: &str) -> bool {
+        matches!(self, Self::Symbol(symbol) if symbol.name() == name)
+    }
+
+    /// The elements of a list.
+    #[inline]
+    pub fn as_list(&self) -> Option<&[Term]> {
+        match self {
+            Self::List(list) => Some(list.items()),
+            _ => None,
+        }
+    }
+
+    /// The elements of a list or a multiset.
+    #[inline]
+    pub fn elements(&self) -> Option<&List> {
+        match self {
+            Self::List(list) | Self::Multiset(list) => Some(list),
+            _ => None,
+        }
+    }
+
+    /// The arguments of a list that starts with the symbol `name` and is not inert.
+    #[inline]
+    pub fn arguments_of(&self, name: &str) -> Option<&[Term]> {
+        match self {
+            Self::List(list) if !list.is_inert() => match list.items() {
+                [head, arguments @ ..] if head.is_symbol(name) => Some(arguments),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.arguments_of("Error").is_some()
+    }
+
+    pub fn is_inert(&self) -> bool {
+        matches!(self, Self::Inert(_)) || self.elements().is_some_and(List::is_inert)
+    }
+
+    /// The head, or the head's head and so on, until that is not a list with elements.
+    pub fn innermost_head(&self) -> &Term {
+        let mut head = self;
+        while let Some([first, ..]) = head.as_list() {
+            head = first;
+        }
+        head
+    }
+
+    /// Every subterm, this one first, left to right.
+    pub fn subterms(&self) -> impl Iterator<Item = &Term> {
+        let mut pending: smallvec::SmallVec<[_; 8]> = smallvec::smallvec![std::slice::from_ref(self).iter()];
+        std::iter::from_fn(move || {
+            loop {
+                match pending.last_mut()?.next() {
+                    Some(term) => {
+                        pending.extend(term.elements().map(|list| list.items().iter()));
+                        return Some(term);
+                    }
+                    None => drop(pending.pop()),
+                }
+            }
+        })
+    }
+
+    /// How many different symbols occur.
+    pub fn symbol_count(&self) -> u64 {
+        let symbols = self.subterms().filter_map(|term| match term {
+            Self::Symbol(symbol) | Self::Inert(symbol) => Some(symbol),
+            _ => None,
+        });
+        symbols.collect::<foldhash::HashSet<_>>().len() as u64
+    }
+}
+
+impl From<&str> for Term {
+    fn from(name: &str) -> Self {
+        Self::symbol(name)
+    }
+}
+
+impl From<&Term> for Term {
+    fn from(term: &Term) -> Self {
+        term.clone()
+    }
+}

@@ -1,0 +1,161 @@
+//! The order of terms, which sorts multisets and decides equality.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use super::Term;
+
+/// Which differences a comparison sees, beyond those of value and shape.
+#[derive(Clone, Copy)]
+pub struct Strictness {
+    /// One variable from another.
+    variables: bool,
+    /// `1` from `1.0`, `0.0` from `-0.0`, and an inert term from a plain one.
+    spelling: bool,
+}
+
+impl Strictness {
+    pub const VALUE: Self = Self { variables: false, spelling: false };
+    pub const VALUE_AND_VARIABLES: Self = Self { variables: true, spelling: false };
+    pub const EXACT: Self = Self { variables: true, spelling: true };
+}
+
+/// Variables are not told apart, so that renaming them never reorders a multiset.
+pub(super) fn in_multiset(a: &Term, b: &Term) -> Ordering {
+    compare(a, b, Strictness::VALUE).then_with(|| compare(a, b, Strictness { variables: false, spelling: true }))
+}
+
+/// The units of work in sorting `items`: their size for each round of a merge sort.
+pub fn sort_price(items: &[Term]) -> u64 {
+    let rounds = u64::from(items.len().next_power_of_two().trailing_zeros());
+    items.iter().map(Term::size).sum::<u64>().saturating_mul(rounds)
+}
+
+/// Takes time in proportion to the smaller term at most.
+pub fn compare(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
+    let mut pending: SmallVec<[(&[Term], &[Term]); 8]> = SmallVec::new();
+    let (mut left, mut right) = (std::slice::from_ref(a), std::slice::from_ref(b));
+    loop {
+        let (Some((a, left_rest)), Some((b, right_rest))) = (left.split_first(), right.split_first()) else {
+            match (left.len().cmp(&right.len()), pending.pop()) {
+                (Ordering::Equal, Some(outer)) => (left, right) = outer,
+                (order, _) => return order,
+            }
+            continue;
+        };
+        (left, right) = (left_rest, right_rest);
+        let order = compare_nodes(a, b, strictness);
+        if order.is_ne() {
+            return order;
+        }
+        if let (Some(a), Some(b)) = (a.elements(), b.elements())
+            && !a.is_same_node(b)
+        {
+            if !(left.is_empty() && right.is_empty()) {
+                pending.push((left, right));
+            }
+            (left, right) = (a.items(), b.items());
+        }
+    }
+}
+
+#[inline]
+fn compare_nodes(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
+    use Term::{Bool, Float, Inert, Int, Str, Symbol, Unsigned, Uri, Var};
+    let by_value = match (a, b) {
+        (Int(a), Int(b)) => return a.cmp(b),
+        (Bool(a), Bool(b)) => a.cmp(b),
+        (Unsigned(a), Unsigned(b)) => a.cmp(b),
+        (Float(a), Float(b)) => a.partial_cmp(b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan())),
+        (Int(a), Float(b)) => compare_exactly(*a, *b),
+        (Float(a), Int(b)) => compare_exactly(*b, *a).reverse(),
+        (Str(a), Str(b)) | (Uri(a), Uri(b)) => a.cmp(b),
+        (Symbol(a) | Inert(a), Symbol(b) | Inert(b)) if a != b => a.name().cmp(b.name()),
+        (Var(a), Var(b)) if strictness.variables => a.cmp(b),
+        _ => rank(a).cmp(&rank(b)),
+    };
+    if strictness.spelling { by_value.then_with(|| spelling(a).cmp(&spelling(b))) } else { by_value }
+}
+
+fn rank(term: &Term) -> u8 {
+    match term {
+        Term::Bool(_) => 0,
+        Term::Int(_) | Term::Float(_) => 1,
+        Term::Unsigned(_) => 2,
+        Term::Str(_) => 3,
+        Term::Uri(_) => 4,
+        Term::Symbol(_) | Term::Inert(_) => 5,
+        Term::Var(_) => 6,
+        Term::List(_) => 7,
+        Term::Multiset(_) => 8,
+    }
+}
+
+fn spelling(term: &Term) -> u8 {
+    match term {
+        Term::Float(value) => 1 + u8::from(value.is_sign_positive()),
+        _ => term.is_inert().into(),
+    }
+}
+
+/// Converting the integer would round it, and equality would stop being transitive.
+fn compare_exactly(int: i64, float: f64) -> Ordering {
+    if float.is_nan() {
+        return Ordering::Less;
+    }
+    let whole = libm::trunc(float);
+    i128::from(int).cmp(&(whole as i128)).then_with(|| whole.partial_cmp(&float).unwrap_or(Ordering::Equal))
+}
+
+/// The integer that equals `float`, if one does.
+pub(super) fn as_exact_int(float: f64) -> Option<i64> {
+    let int = float as i64;
+    compare_exactly(int, float).is_eq().then_some(int)
+}
+
+impl Term {
+    /// Equal in value, with the same variables in the same places.
+    pub fn equals(&self, other: &Self) -> bool {
+        self.size() == other.size() && compare(self, other, Strictness::VALUE_AND_VARIABLES).is_eq()
+    }
+
+    /// Feeds `state` the same for any two terms of equal value.
+    pub(crate) fn hash_value(&self, state: &mut impl std::hash::Hasher) {
+        use std::hash::Hash;
+        let mut hash_node = |term: &Term| match term {
+            Term::Bool(value) => value.hash(state),
+            Term::Int(value) => value.hash(state),
+            Term::Unsigned(value) => value.hash(state),
+            Term::Float(value) => as_exact_int(*value).unwrap_or(value.to_bits() as i64).hash(state),
+            Term::Var(_) => 0u8.hash(state),
+            Term::Str(text) | Term::Uri(text) => text.hash(state),
+            Term::Symbol(symbol) | Term::Inert(symbol) => symbol.hash(state),
+            Term::List(list) | Term::Multiset(list) => list.items().len().hash(state),
+        };
+        match self.elements() {
+            Some(_) => self.subterms().for_each(hash_node),
+            None => hash_node(self),
+        }
+    }
+}
+
+impl Ord for Term {
+    fn cmp(&self, other: &Self) -> Ordering {
+        compare(self, other, Strictness::EXACT)
+    }
+}
+
+impl PartialOrd for Term {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Term {}

@@ -1,0 +1,112 @@
+//! The one traversal that rebuilds terms, paying as it goes.
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::{Items, Term, Var, sort_price};
+use crate::meter::{Halt, Meter};
+
+/// What to do with a subterm.
+pub enum Visit {
+    /// Use this in its place.
+    Put(Term),
+    /// Rebuild this list or multiset in its place, from its visited elements.
+    Enter(Term),
+}
+
+impl Visit {
+    /// Enters `term` if it has elements and variables, and otherwise keeps it.
+    pub fn unless_ground(term: &Term) -> Self {
+        match term.elements() {
+            Some(list) if !list.is_ground() => Self::Enter(term.clone()),
+            _ => Self::Put(term.clone()),
+        }
+    }
+
+    /// Enters `term` if it has elements, and otherwise keeps it.
+    pub fn all(term: &Term) -> Self {
+        if term.elements().is_some() { Self::Enter(term.clone()) } else { Self::Put(term.clone()) }
+    }
+}
+
+impl Term {
+    /// Pays `rate` for each list or multiset entered and for each of its elements, and for
+    /// sorting each multiset.
+    pub fn rewrite(
+        &self,
+        meter: &mut Meter,
+        rate: u64,
+        mut visit: impl FnMut(&Term, &mut Meter) -> Result<Visit, Halt>,
+    ) -> Result<Term, Halt> {
+        let mut open: SmallVec<[(Term, Items); 4]> = SmallVec::new();
+        let mut next = visit(self, meter)?;
+        loop {
+            match (next, open.last_mut()) {
+                (Visit::Put(term), None) => return Ok(term),
+                (Visit::Put(term), Some((_, done))) => done.push(term),
+                (Visit::Enter(term), _) => {
+                    let width = term.elements().map_or(0, |list| list.items().len());
+                    meter.charge(rate * (1 + width as u64))?;
+                    open.push((term, Items::with_capacity(width)));
+                }
+            }
+            let last = open.len() - 1;
+            let (source, done) = &open[last];
+            next = match source.elements().and_then(|list| list.items().get(done.len())) {
+                Some(element) => visit(element, meter)?,
+                None => {
+                    let (source, done) = open.remove(last);
+                    Visit::Put(source.rebuilt(done, meter)?)
+                }
+            };
+        }
+    }
+
+    /// [`Term::with_elements`], paying for the sort if this is a multiset.
+    pub(crate) fn rebuilt(&self, items: Items, meter: &mut Meter) -> Result<Term, Halt> {
+        if matches!(self, Self::Multiset(_)) {
+            meter.charge_each(meter.prices().sort, sort_price(&items))?;
+        }
+        Ok(self.with_elements(items))
+    }
+
+    /// Replaces each variable that `value` knows, and does not look inside the replacements.
+    pub fn substitute(
+        &self,
+        meter: &mut Meter,
+        rate: u64,
+        mut value: impl FnMut(Var) -> Option<Term>,
+    ) -> Result<Term, Halt> {
+        self.rewrite(meter, rate, |term, _| {
+            Ok(match term {
+                Term::Var(var) => Visit::Put(value(*var).unwrap_or(Term::Var(*var))),
+                _ => Visit::unless_ground(term),
+            })
+        })
+    }
+
+    /// The term as it is stored: no normal marks, and variables numbered by first occurrence.
+    /// Also gives the variables that the numbers stand for.
+    pub fn canonical(&self, meter: &mut Meter) -> Result<(Term, Vec<Var>), Halt> {
+        let mut numbers: HashMap<Var, u64> = HashMap::default();
+        let mut originals = Vec::new();
+        let term = self.rewrite(meter, meter.prices().copy, |term, _| {
+            Ok(match term {
+                Term::Var(var) => Visit::Put(Term::Var(Var(*numbers.entry(*var).or_insert_with(|| {
+                    originals.push(*var);
+                    originals.len() as u64 - 1
+                })))),
+                _ => Visit::all(term),
+            })
+        })?;
+        Ok((term, originals))
+    }
+
+    /// The term as another space receives it: every symbol, list and multiset in it is inert.
+    pub fn crossed(&self, meter: &mut Meter) -> Result<Term, Halt> {
+        self.rewrite(meter, meter.prices().cross, |term, _| {
+            let inert = term.clone().marked_inert();
+            Ok(if term.elements().is_some() { Visit::Enter(inert) } else { Visit::Put(inert) })
+        })
+    }
+}

@@ -1,0 +1,109 @@
+//! Interned names: equal symbols are one allocation, so comparing them compares pointers.
+
+use std::borrow::Borrow;
+use std::cell::RefCell;
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+
+use foldhash::HashSet;
+
+use crate::builtins::{self, Builtin};
+
+#[derive(Clone)]
+pub struct Symbol(Rc<Name>);
+
+struct Name {
+    text: Box<str>,
+    builtin: Option<&'static Builtin>,
+}
+
+/// A table entry, found by its text.
+struct Entry(Rc<Name>);
+
+#[derive(Default)]
+struct Table {
+    entries: HashSet<Entry>,
+    sweep_at: usize,
+}
+
+thread_local! {
+    static TABLE: RefCell<Table> = RefCell::default();
+}
+
+impl Symbol {
+    pub fn new(text: &str) -> Self {
+        TABLE.with_borrow_mut(|table| {
+            if let Some(entry) = table.entries.get(text) {
+                return Self(entry.0.clone());
+            }
+            // A long-lived process must not keep every name that it has ever been sent.
+            if table.entries.len() >= table.sweep_at {
+                table.entries.retain(|entry| Rc::strong_count(&entry.0) > 1);
+                table.sweep_at = 4096 + 2 * table.entries.len();
+            }
+            let name = Rc::new(Name { text: text.into(), builtin: builtins::named(text) });
+            table.entries.insert(Entry(name.clone()));
+            Self(name)
+        })
+    }
+
+    #[inline]
+    pub fn name(&self) -> &str {
+        &self.0.text
+    }
+
+    #[inline]
+    pub fn builtin(&self) -> Option<&'static Builtin> {
+        self.0.builtin
+    }
+}
+
+impl PartialEq for Symbol {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Symbol {}
+
+impl Hash for Symbol {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Rc::as_ptr(&self.0).hash(state);
+    }
+}
+
+impl Borrow<str> for Entry {
+    fn borrow(&self) -> &str {
+        &self.0.text
+    }
+}
+
+impl PartialEq for Entry {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.text == other.0.text
+    }
+}
+
+impl Eq for Entry {}
+
+impl Hash for Entry {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.text.hash(state);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unused_names_are_swept_and_used_ones_stay_equal() {
+        let kept = Symbol::new("kept");
+        for n in 0..50_000 {
+            Symbol::new(&format!("passing-{n}"));
+        }
+        assert!(TABLE.with_borrow(|table| table.entries.len()) < 10_000);
+        assert!(kept == Symbol::new("kept"));
+    }
+}

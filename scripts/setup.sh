@@ -1,0 +1,49 @@
+#!/bin/sh
+# Installs what the build lacks and points cargo at the system's RocksDB, which links in seconds
+# where the bundled one compiles for twenty minutes.
+set -eu
+cd "$(dirname "$0")/.."
+
+config=.cargo/config.toml
+oldest_rocksdb=7.8
+
+if ! command -v cargo >/dev/null; then
+  echo "Viriya needs Rust 1.89 or later, and cargo is not on the PATH." >&2
+  exit 1
+fi
+
+installed() {
+  [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+}
+
+install_missing() {
+  missing=
+  for package in "$@"; do
+    installed "$package" || missing="$missing $package"
+  done
+  [ -n "$missing" ] || return 0
+  echo "Installing with apt-get:$missing" >&2
+  as_root=
+  [ "$(id -u)" = 0 ] || as_root=sudo
+  $as_root apt-get update -qq
+  # shellcheck disable=SC2086
+  $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
+}
+
+# The bundled RocksDB omits an include that GCC 13 and later insist on.
+setting='CXXFLAGS = "-include cstdint"'
+if command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; then
+  install_missing g++ libclang-dev librocksdb-dev
+  if dpkg --compare-versions "$(dpkg-query -W -f '${Version}' librocksdb-dev)" ge "$oldest_rocksdb"; then
+    library=$(dpkg-query -L librocksdb-dev | grep '/librocksdb\.so$' | head -n 1)
+    setting="ROCKSDB_LIB_DIR = \"$(dirname "$library")\""
+  fi
+fi
+
+if ! grep -qsxF "$setting" "$config"; then
+  case $setting in
+    CXXFLAGS*) echo "No system RocksDB $oldest_rocksdb or later: cargo will build the bundled one (needs libclang)." >&2 ;;
+  esac
+  mkdir -p .cargo
+  printf '# Written by scripts/setup.sh for this machine.\n[env]\n%s\n' "$setting" >"$config"
+fi
