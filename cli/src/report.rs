@@ -133,16 +133,12 @@ impl Summary {
     }
 
     pub fn spending(&self) -> String {
-        let forfeit = match self.eo_used.0.saturating_sub(self.cost.0.saturating_add(self.surcharge.0)) {
-            0 => String::new(),
-            forfeit => format!(", forfeit {}", grouped(forfeit)),
-        };
-        format!(
-            "{} (cost {}, surcharge {}{forfeit})",
-            eo(self.eo_used),
-            grouped(self.cost.0),
-            grouped(self.surcharge.0)
-        )
+        match self.status {
+            "out-of-eo" => format!("{} (all of e)", eo(self.eo_used)),
+            _ => {
+                format!("{} (cost {}, surcharge {})", eo(self.eo_used), grouped(self.cost.0), grouped(self.surcharge.0))
+            }
+        }
     }
 
     pub fn json(&self) -> Value {

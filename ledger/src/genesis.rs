@@ -6,7 +6,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Domain, Hash};
 use viriya_runtime::{Eo, Protocol};
 
-use crate::state::{Account, Overlay, Supply};
+use crate::state::{Account, Changes, Overlay, Supply};
 
 const LONGEST_CHAIN_ID: usize = 64;
 
@@ -57,10 +57,14 @@ impl Chain {
         })
     }
 
-    pub(crate) fn write_first_state(&self, state: &mut Overlay<'_>) {
+    /// The state at height 0.
+    pub fn first_state(&self) -> Changes {
+        let nothing = Changes::new();
+        let mut state = Overlay::new(&nothing);
         for (address, eo) in &self.genesis.funds {
             state.set_account(address, &Account { eo: *eo, ..Account::default() });
         }
         state.set_supply(&Supply { genesis: self.supply, issued: Eo(0), spent: Eo(0) });
+        state.into_changes()
     }
 }

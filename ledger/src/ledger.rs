@@ -5,7 +5,6 @@ use std::path::Path;
 use viriya_crypto::{Hash, merkle_root};
 use viriya_runtime::{Fault, Observer};
 
-use crate::state::{Changes, Overlay};
 use crate::storage::{Access, Database, Durability, Home, HomeError};
 use crate::transition::{self, Applied, ApplyError, BlockState};
 use crate::{Block, Chain, DeploymentId, GenesisError, Header, Height, Receipt, Root, StateView, Verified};
@@ -58,10 +57,7 @@ impl Ledger {
     pub(crate) fn create_with(path: &Path, chain: Chain, durability: Durability) -> Result<Self, LedgerError> {
         let mut home = Home::create(path)?;
         let mut database = Database::create(&home.database_path(), durability)?;
-        let nothing = Changes::new();
-        let mut state = Overlay::new(&nothing);
-        chain.write_first_state(&mut state);
-        let applied = Applied { changes: state.into_changes(), receipts: Vec::new() };
+        let applied = Applied { changes: chain.first_state(), receipts: Vec::new() };
         let head = write_block(&mut database, &chain, Height(0), chain.genesis_hash, &[], &applied)?;
         home.finish_creating()?;
         Ok(Self { chain, head, database, _home: home })

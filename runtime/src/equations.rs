@@ -1,65 +1,159 @@
-//! The paper's Query and Chain: rewriting a redex by every equation that it unifies with. And the
-//! declarations that say which of a function's arguments are held back.
+//! The paper's Query and Chain: rewriting a redex by every equation that it unifies with.
 
 use smallvec::SmallVec;
 
 use crate::bindings::{Unifier, unifier_size};
-use crate::builtins::Alternative;
+use crate::builtins::Arg;
 use crate::env::Env;
 use crate::meter::{Halt, Limit};
-use crate::space::{Atom, Bucket};
-use crate::term::{Symbol, Term, Var};
+use crate::space::Atom;
+use crate::term::{Term, Var, Visit};
 use crate::unify::unify;
 
-/// The same rule is Query in the input register and Chain in the workspace. Pays
-/// `Σ #(σᵢ) + #(uᵢσᵢ)`, and gives each `uᵢσᵢ` with the part of `σᵢ` that the context needs.
-pub fn query_or_chain(env: &mut Env<'_>, redex: &Term) -> Result<Vec<Alternative>, Halt> {
-    let mut alternatives = Vec::new();
-    for equation in env.knowledge.own().equations(redex, &mut env.meter)? {
-        apply_equation(env, redex, &equation, &mut alternatives)?;
-        Limit::Branches.check(alternatives.len() as u64, env.meter.limits().branches)?;
-    }
-    Ok(alternatives)
+/// The bounds on a light equation.
+const MOST_VARIABLES: u64 = 32;
+const MOST_WAITING: usize = 32;
+const MOST_NESTING: usize = 100;
+
+/// What the right side of an equation is, as it was written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Body {
+    Plain,
+    /// `(function …)`, which runs even where the result is held.
+    Function,
+    /// `NotReducible`, which leaves the redex as it is.
+    NotReducible,
 }
 
-fn apply_equation(env: &mut Env<'_>, redex: &Term, equation: &Atom, found: &mut Vec<Alternative>) -> Result<(), Halt> {
-    let Some([_, left, right]) = equation.term.as_list() else { return Ok(()) };
-    env.meter.charge_each(env.prices().pair, left.size())?;
+impl Body {
+    pub fn of(right: &Term) -> Self {
+        match right.arguments_of("function") {
+            Some([_]) => Self::Function,
+            _ if right.is_symbol("NotReducible") => Self::NotReducible,
+            _ => Self::Plain,
+        }
+    }
+}
+
+/// One way in which an equation applies.
+pub struct Instance {
+    /// The value of each of the equation's variables.
+    pub values: SmallVec<[Term; 8]>,
+    /// The rest of σ, which the context needs.
+    pub unifier: Unifier,
+    /// `#(σ)`.
+    pub size: u64,
+}
+
+pub struct Rewrite {
+    /// `uσ`.
+    pub term: Term,
+    pub body: Body,
+    pub unifier: Unifier,
+}
+
+/// The same rule is Query in the input register and Chain in the workspace. Pays
+/// `Σ #(σᵢ) + #(uᵢσᵢ)`.
+pub fn query_or_chain(env: &mut Env<'_>, redex: &Term) -> Result<Vec<Rewrite>, Halt> {
+    let mut rewrites = Vec::new();
+    for equation in env.knowledge.own().equations(redex, &mut env.meter)? {
+        for instance in instances(env, redex, &equation)? {
+            rewrites.push(rewrite(env, &equation, instance)?);
+        }
+        Limit::Branches.check(rewrites.len() as u64, env.meter.limits().branches)?;
+    }
+    Ok(rewrites)
+}
+
+pub fn sides(equation: &Atom) -> (&Term, &Term) {
+    match equation.term.as_list() {
+        Some([_, left, right]) => (left, right),
+        _ => (&equation.term, &equation.term),
+    }
+}
+
+/// Renames the equation apart and unifies its left side with `redex`.
+pub fn instances(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<SmallVec<[Instance; 1]>, Halt> {
+    let (left, prices) = (sides(equation).0, env.prices());
+    env.meter.charge_each(prices.try_equation, left.size())?;
+    let is_explicit = !redex.is_ground() || !equation.is_light();
+    if is_explicit {
+        env.meter.charge(prices.choice + prices.copy * (left.size() + equation.variables))?;
+    }
     let base = env.bindings.fresh(equation.variables).0;
     let renamed = |var: Var| Term::Var(Var(base + var.0));
     let pattern = left.substitute(&mut env.meter, 0, |var| Some(renamed(var)))?;
-    for unifier in unify(redex, &pattern, left.size(), &mut env.bindings, &mut env.meter)? {
-        let size = unifier_size(&unifier);
-        let mut values: SmallVec<[Term; 8]> = (0..equation.variables).map(|number| renamed(Var(number))).collect();
-        let mut for_context = Unifier::new();
-        for (var, value) in unifier {
+    let mut instances = SmallVec::new();
+    for whole in unify(redex, &pattern, left.size(), &mut env.bindings, &mut env.meter)? {
+        let values = (0..equation.variables).map(|number| renamed(Var(number))).collect();
+        let mut instance = Instance { values, unifier: Unifier::new(), size: unifier_size(&whole) };
+        if is_explicit {
+            env.meter.charge(prices.bind * whole.len() as u64 + prices.visit * equation.variables)?;
+        }
+        for (var, value) in whole {
             match var.0.checked_sub(base) {
-                Some(number) => values[number as usize] = value,
-                None => for_context.push((var, value)),
+                Some(number) if !names_builtin(&value) => instance.values[number as usize] = value,
+                _ => instance.unifier.push((var, value)),
             }
         }
-        env.meter.charge_each(env.prices().bind, for_context.len() as u64)?;
-        let term = right.substitute(&mut env.meter, 0, |var| Some(values[var.0 as usize].clone()))?;
-        env.pay(size + term.size())?;
-        found.push(Alternative { unifier: for_context, term });
+        instances.push(instance);
     }
-    Ok(())
+    Ok(instances)
 }
 
-/// The `(-> …)` that the space first declares for `function` with this many arguments.
-pub fn signature(env: &mut Env<'_>, function: &Symbol, arity: usize) -> Result<Option<Term>, Halt> {
-    let declarations = env.knowledge.own().members(&Bucket::Signature(function.clone()), &mut env.meter)?;
-    env.meter.charge_each(env.prices().visit, declarations.len() as u64)?;
-    let mut kinds = declarations.iter().filter_map(|declaration| declaration.term.as_list()?.last());
-    Ok(kinds.find(|kind| kind.as_list().is_some_and(|parts| parts.len() == arity + 2)).cloned())
+/// Such a value stays behind its variable, so that `($f …)` is never taken for a form that was
+/// written out.
+#[inline]
+pub fn names_builtin(value: &Term) -> bool {
+    matches!(value, Term::Symbol(name) if name.builtin().is_some())
 }
 
-/// Whether `signature` holds back the argument at `position`, counted from 1.
-pub fn holds_argument(signature: &Term, position: usize) -> bool {
-    let kind = signature.as_list().and_then(|parts| parts.get(position));
-    kind.is_some_and(|kind| kind.is_symbol("Atom") || kind.is_symbol("Expression"))
+/// Builds and pays for `uσ`.
+pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result<Rewrite, Halt> {
+    let right = sides(equation).1;
+    let rate = if env.may_suspend || !equation.is_light() { env.prices().copy } else { 0 };
+    let term = right.rewrite(&mut env.meter, rate, |term, _| {
+        Ok(match term {
+            Term::Var(var) => Visit::Put(instance.values[var.0 as usize].clone()),
+            _ if term.is_ground() => Visit::Put(term.clone()),
+            _ => Visit::EnterUnresolved(term.clone()),
+        })
+    })?;
+    env.pay(instance.size + term.size())?;
+    Ok(Rewrite { term, body: Body::of(right), unifier: instance.unifier })
 }
 
-pub fn holds_result(signature: &Term) -> bool {
-    signature.as_list().and_then(<[Term]>::last).is_some_and(|kind| kind.is_symbol("Atom"))
+/// Whether an equation can be applied without building its right side, and so is not charged for
+/// that: it has few variables, and the lists that hold them are not too deep, wide or irregular.
+pub fn is_light(equation: &Atom) -> bool {
+    let (left, right) = sides(equation);
+    let mut pending = vec![(left, 0, 0), (right, 0, 0)];
+    while let Some((term, waiting, nesting)) = pending.pop() {
+        let items = match term {
+            Term::List(list) if !list.is_ground() => list.items(),
+            Term::Multiset(list) if !list.is_ground() => return false,
+            _ => continue,
+        };
+        let builtin = if let Term::Symbol(head) = &items[0] { head.builtin() } else { None };
+        let builtin = builtin.filter(|builtin| builtin.accepts(items.len() - 1));
+        let pairs = match builtin.map(|builtin| builtin.name) {
+            Some("let*") => Some(&items[1]),
+            Some("case" | "switch") if !matches!(items[2], Term::Var(_)) => Some(&items[2]),
+            _ => None,
+        };
+        let is_pair = |pair: &Term| pair.as_list().is_some_and(|parts| parts.len() == 2);
+        let pairs = match pairs.map(Term::as_list) {
+            Some(Some(pairs)) if pairs.iter().all(is_pair) => pairs.len(),
+            Some(_) => return false,
+            None => 0,
+        };
+        if waiting + items.len() > MOST_WAITING || nesting + pairs > MOST_NESTING {
+            return false;
+        }
+        pending.extend(items.iter().enumerate().map(|(index, item)| {
+            let is_code = index > 0 && builtin.is_some_and(|builtin| builtin.arg(index - 1) == Arg::Code);
+            (item, if is_code { waiting } else { waiting + index }, nesting + pairs + 1)
+        }));
+    }
+    equation.variables <= MOST_VARIABLES
 }

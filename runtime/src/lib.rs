@@ -17,6 +17,7 @@ mod bindings;
 pub mod builtins;
 mod env;
 mod equations;
+mod form;
 mod knowledge;
 mod lookup;
 mod machine;

@@ -50,7 +50,15 @@ impl Env<'_> {
             return self.match_atoms(space, pattern, &mut found).map(|()| found);
         };
         found.push(Unifier::new());
-        for part in parts {
+        self.meter.charge_each(self.prices().visit, parts.len() as u64)?;
+        let mut pending: Vec<&Term> = parts.iter().rev().collect();
+        while let Some(part) = pending.pop().filter(|_| !found.is_empty()) {
+            self.meter.charge(self.prices().select)?;
+            if let Some(inner) = part.arguments_of(",") {
+                self.meter.charge_each(self.prices().visit, inner.len() as u64)?;
+                pending.extend(inner.iter().rev());
+                continue;
+            }
             for earlier in std::mem::take(&mut found) {
                 let mut later = Vec::new();
                 let part = self.under(&earlier, |env| env.resolve(part))?;

@@ -61,7 +61,7 @@ pub struct Run {
     pub output: Output,
     /// Empty unless the run is `Ok` or `Suspended`.
     pub changes: Vec<SpaceChange>,
-    pub steps: u64,
+    /// This and `surcharge` are zero if the run ran out: all of `e` is forfeit, however far it got.
     pub cost: Eo,
     pub surcharge: Eo,
     /// What the signer pays: the two above, or all of `e` if the run ran out.
@@ -275,12 +275,22 @@ impl<'a> Machine<'a> {
             Err(Halt::OutOfEo) => self.return_to_checkpoint().map_or(Ending::OutOfEo, Ending::Suspended),
             Err(Halt::Fault(fault)) => return Err(fault),
         };
-        let Env { meter, knowledge, output, steps, .. } = self.env;
+        let Env { meter, knowledge, output, .. } = self.env;
         let changes =
             if matches!(ending, Ending::Ok | Ending::Suspended(_)) { knowledge.changes() } else { Vec::new() };
-        let forfeit = meter.remaining().filter(|_| ending == Ending::OutOfEo).unwrap_or_default();
-        let eo_used = Eo(meter.spent().0 + forfeit.0);
-        Ok(Run { ending, output, changes, steps, cost: meter.cost(), surcharge: meter.surcharge(), eo_used })
+        Ok(match meter.remaining().filter(|_| ending == Ending::OutOfEo) {
+            Some(rest) => {
+                Run { ending, output, changes, cost: Eo(0), surcharge: Eo(0), eo_used: Eo(meter.spent().0 + rest.0) }
+            }
+            None => Run {
+                ending,
+                output,
+                changes,
+                cost: meter.cost(),
+                surcharge: meter.surcharge(),
+                eo_used: meter.spent(),
+            },
+        })
     }
 
     fn return_to_checkpoint(&mut self) -> Option<Suspended> {

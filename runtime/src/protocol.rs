@@ -6,7 +6,7 @@ use crate::term::Term;
 macro_rules! table {
     ($(#[$about:meta])* $table:ident { $(#[doc = $meaning:literal] $name:ident,)* }) => {
         $(#[$about])*
-        #[derive(Debug)]
+        #[derive(Clone, Copy, Debug)]
         pub struct $table {
             $(#[doc = $meaning] pub $name: u64,)*
         }
@@ -33,9 +33,11 @@ table! {
         cross,
         /// each unit of work in sorting
         sort,
+        /// each unit of `#` of the left side of an equation that is tried
+        try_equation,
         /// each unit of work in unifying or comparing
         pair,
-        /// each variable of a goal that a unifier binds, and each variable made up by a builtin
+        /// each binding of an explicit unification, and each variable made up by a builtin
         bind,
         /// each choice in a multiset search
         choice,
@@ -53,7 +55,7 @@ table! {
         print,
         /// each unit of `#` that goes into a receipt
         emit,
-        /// each bucket of a ledger space, the first time that a run counts it
+        /// each key or export of a ledger space, the first time that a run counts its bucket
         probe,
         /// each atom read from the ledger
         read,
@@ -97,7 +99,7 @@ table! {
         atom_size,
         /// bytes in a string that a builtin makes
         string_bytes,
-        /// frames around a redex
+        /// frames around the redex of an equation
         depth,
         /// entries in the workspace, and matches of one transition
         branches,
@@ -138,6 +140,7 @@ static VERSION_1: Protocol = Protocol {
         copy: 4,
         cross: 8,
         sort: 3,
+        try_equation: 1,
         pair: 2,
         bind: 12,
         choice: 30,

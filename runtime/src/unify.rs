@@ -1,7 +1,7 @@
 //! Two-sided unification with the occurs check. Multisets make it a search, which may find several
 //! unifiers; every step of the search is paid for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::SmallVec;
 
@@ -122,12 +122,22 @@ impl<'a> Search<'a> {
         Ok(found)
     }
 
-    /// Different pairings of a multiset can give the same unifier.
-    fn is_new(&mut self, unifier: &Unifier, seen: &mut BTreeSet<Unifier>) -> Result<bool, Halt> {
+    /// Different pairings of a multiset can give the same unifier, perhaps with another variable
+    /// standing for those that it makes equal.
+    fn is_new(&mut self, unifier: &Unifier, seen: &mut BTreeSet<BTreeMap<Var, Term>>) -> Result<bool, Halt> {
         self.meter.charge_each(self.meter.prices().choice, crate::bindings::unifier_size(unifier))?;
-        let mut sorted = unifier.clone();
-        sorted.sort_by_key(|(var, _)| *var);
-        Ok(seen.insert(sorted))
+        let mut least: BTreeMap<Var, Var> = BTreeMap::new();
+        for (var, value) in unifier {
+            if let Term::Var(chosen) = value {
+                let entry = least.entry(*chosen).or_insert(*chosen);
+                *entry = (*entry).min(*var);
+            }
+        }
+        let mut key: BTreeMap<Var, Term> = least.iter().map(|(chosen, least)| (*chosen, Term::Var(*least))).collect();
+        for (var, value) in unifier {
+            key.insert(*var, value.substitute(self.meter, 0, |var| least.get(&var).copied().map(Term::Var))?);
+        }
+        Ok(seen.insert(key))
     }
 
     #[inline]
@@ -261,7 +271,8 @@ impl<'a> Search<'a> {
         let mut start = 0;
         for pattern in patterns.drain(..) {
             let mut twin = None;
-            for index in start..goals.len() {
+            let rest = start..goals.len();
+            for index in rest {
                 self.work(pattern.size().min(goals[index].size()))?;
                 let order = compare(&goals[index], &pattern, Strictness::VALUE);
                 if order.is_gt() {

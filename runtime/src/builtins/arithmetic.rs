@@ -2,9 +2,10 @@
 
 use std::cmp::Ordering;
 
-use super::Arg::{Code, Data, Value};
+use super::Arg::{Data, Value};
 use super::{Builtin, Cost, Outcome, Step, evident_type, not_of_type, truth, value};
 use crate::env::Env;
+use crate::scratch::Meaning;
 use crate::term::Term;
 
 const ARITHMETIC: &str = "(-> Number Number Number)";
@@ -31,6 +32,7 @@ pub const TABLE: &[Builtin] = &[
         .example("!((/ 7 2) (/ 7.0 2))", "[(3 3.5)]"),
     binary("(% a b)", ARITHMETIC, |env, args| Operator::Remainder.apply(env, args))
         .rule("The remainder, with the sign of `a`. On floats it is charged 100 more.")
+        .about("The remainder, with the sign of `a`.")
         .example("!(% -7 2)", "[-1]"),
     binary("(< a b)", COMPARISON, |_, args| compare(args, Ordering::is_lt)).rule("Less.").example("!(< 1 2)", "[True]"),
     binary("(> a b)", COMPARISON, |_, args| compare(args, Ordering::is_gt))
@@ -45,21 +47,24 @@ pub const TABLE: &[Builtin] = &[
     binary("(== a b)", "(-> $t $t Bool)", equal)
         .rule(
             "Two numbers are compared as by `<=` and `>=`. Literals of different types give a type error. Anything \
-             else is tested for identity.",
+             else is tested for identity; two state cells are shown first.",
         )
+        .about("Whether the values are equal. An integer equals the same float.")
         .example("!((== (a 1) (a 1.0)) (== $x $y))", "[(True False)]"),
     Builtin::new("(=alpha a b)", &[Data, Data], |env, args| truth(env.alpha_equal(&args[0], &args[1])?))
         .typed("(-> Atom Atom Bool)")
         .rule("Whether the terms are alpha-equal.")
+        .about("Whether the unevaluated terms are equal up to the names of their variables.")
         .example("!(=alpha (f $x $x) (f $y $y))", "[True]"),
     Builtin::new("(noreduce-eq a b)", &[Data, Data], |env, args| truth(env.identical(&args[0], &args[1])?))
         .rule("Whether the terms, unevaluated, are identical.")
         .example("!(noreduce-eq (+ 1 1) 2)", "[False]"),
-    Builtin::new("(if-equal a b then else)", &[Data, Data, Code, Code], |env, args| {
+    Builtin::new("(if-equal a b then else)", &[Data, Data, Data, Data], |env, args| {
         Ok(Step::Evaluate(args[if env.alpha_equal(&args[0], &args[1])? { 2 } else { 3 }].clone()))
     })
     .grounded()
     .rule("Evaluates `then` if `a` and `b` are alpha-equal, and otherwise `else`.")
+    .about("Evaluates `then` if `a` and `b` are `=alpha`, and otherwise `else`.")
     .example("!(if-equal (+ 1 1) 2 same different)", "[different]"),
     binary("(and a b)", CONNECTIVE, |_, args| connect(args, |a, b| a && b))
         .rule("Conjunction. Both sides are evaluated.")
@@ -178,6 +183,10 @@ fn equal(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     match (literal_type(&args[0]), literal_type(&args[1])) {
         (Some("Number"), Some("Number")) => compare(args, Ordering::is_eq),
         (Some(a), Some(b)) if a != b => not_of_type(a, args),
+        _ if args.iter().all(|arg| matches!(env.knowledge.scratch().meaning(arg), Some(Meaning::Cell(_)))) => {
+            let (a, b) = (env.shown(&args[0])?, env.shown(&args[1])?);
+            truth(env.identical(&a, &b)?)
+        }
         _ => truth(env.identical(&args[0], &args[1])?),
     }
 }

@@ -1,6 +1,6 @@
 //! Errors, and the assertions that give them.
 
-use super::Arg::{Code, Data, Value};
+use super::Arg::{Data, Value};
 use super::lists::{NOT_A_LIST, elements};
 use super::sets::{alpha_forms, pair_off, those, with_collapsed};
 use super::{Builtin, Outcome, Step, done, misfit, value};
@@ -21,66 +21,76 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(Error term reason)", &[], |_, _| Ok(Step::Stuck))
         .variadic(Data)
         .rule("An error. Its parts are not evaluated. It replaces every list around it, up to a `case`, a `chain` or a gathering.")
+        .about("An error. It replaces the terms around it, unless a `case` or a `collapse` stops it.")
         .example("!(collapse (Pair 1 (Error (+ 1 2) bad)))", "[((Error (+ 1 2) bad))]"),
-    Builtin::new("(if-error term then else)", &[Data, Code, Code], |_, args| {
+    Builtin::new("(if-error term then else)", &[Data, Data, Data], |_, args| {
         Ok(Step::Evaluate(args[if args[0].is_error() { 1 } else { 2 }].clone()))
     })
     .rule("Evaluates `then` if `term`, unevaluated, is an error, and otherwise `else`.")
     .example("!(case (/ 1 0) (($result (if-error $result failed fine))))", "[failed]"),
-    Builtin::new("(return-on-error term then)", &[Data, Code], |_, args| {
+    Builtin::new("(return-on-error term then)", &[Data, Data], |_, args| {
         let stops = args[0].is_error() || args[0].is_symbol("Empty");
         Ok(Step::Evaluate(if stops { list!["return", &args[0]] } else { args[1].clone() }))
     })
     .rule("Evaluates `(return term)` if `term` is an error or `Empty`, and otherwise `then`.")
     .example("!(return-on-error fine next)", "[next]"),
-    assertion("(assertEqual actual expected)", &[Code, Code], |env, args| check(env, "assertEqual", args, 2, "equal"))
+    assertion("(assertEqual actual expected)", &[Data, Data], |env, args| check(env, "assertEqual", args, 2, "equal"))
         .rule(
             "Gives `()` if both terms have the same results, as multisets. Stands for `(let $a (collapse actual) \
              (let $b (collapse expected) (|assert equal (assertEqual actual expected) $a $b)))`, with new variables.",
         )
+        .about("Gives `()` if both terms have the same results in any order, and otherwise an error that shows the difference.")
         .example("!(assertEqual (superpose (1 2)) (superpose (2 1)))", "[()]"),
-    assertion("(assertEqualMsg actual expected message)", &[Code, Code, Code], |env, args| {
+    assertion("(assertEqualMsg actual expected message)", &[Data, Data, Data], |env, args| {
         check(env, "assertEqualMsg", args, 2, "equal")
     })
     .rule("As `assertEqual`, with `message` passed to `|assert` last.")
+    .about("`assertEqual` with a message of your own.")
     .example(r#"!(collapse (assertEqualMsg 1 2 "no"))"#, r#"[((Error (assertEqualMsg 1 2) "no"))]"#),
-    assertion("(assertEqualToResult actual results)", &[Code, Code], |env, args| {
+    assertion("(assertEqualToResult actual results)", &[Data, Data], |env, args| {
         check(env, "assertEqualToResult", args, 1, "equal")
     })
     .rule("As `assertEqual`, with the list `results`, unevaluated, in place of `$b`.")
+    .about("`assertEqual` against a list of results, which is not evaluated.")
     .example("!(assertEqualToResult (superpose (1 2)) (2 1))", "[()]"),
-    assertion("(assertEqualToResultMsg actual results message)", &[Code, Code, Code], |env, args| {
+    assertion("(assertEqualToResultMsg actual results message)", &[Data, Data, Data], |env, args| {
         check(env, "assertEqualToResultMsg", args, 1, "equal")
     })
     .rule("As `assertEqualToResult`, with a message.")
     .example(r#"!(assertEqualToResultMsg (empty) () "no")"#, "[()]"),
-    assertion("(assertAlphaEqual actual expected)", &[Code, Code], |env, args| check(env, "assertAlphaEqual", args, 2, "alpha"))
+    assertion("(assertAlphaEqual actual expected)", &[Data, Data], |env, args| check(env, "assertAlphaEqual", args, 2, "alpha"))
         .rule("As `assertEqual`, in the mode `alpha`.")
+        .about("`assertEqual`, up to the names of variables.")
         .example("!(assertAlphaEqual (f $x) (f $y))", "[()]"),
-    assertion("(assertAlphaEqualMsg actual expected message)", &[Code, Code, Code], |env, args| {
+    assertion("(assertAlphaEqualMsg actual expected message)", &[Data, Data, Data], |env, args| {
         check(env, "assertAlphaEqualMsg", args, 2, "alpha")
     })
     .rule("As `assertEqualMsg`, in the mode `alpha`.")
+    .about("`assertAlphaEqual` with a message.")
     .example(r#"!(assertAlphaEqualMsg $x $y "no")"#, "[()]"),
-    assertion("(assertAlphaEqualToResult actual results)", &[Code, Code], |env, args| {
+    assertion("(assertAlphaEqualToResult actual results)", &[Data, Data], |env, args| {
         check(env, "assertAlphaEqualToResult", args, 1, "alpha")
     })
     .rule("As `assertEqualToResult`, in the mode `alpha`.")
+    .about("`assertEqualToResult`, up to the names of variables.")
     .example("!(assertAlphaEqualToResult (f $x) ((f $y)))", "[()]"),
-    assertion("(assertAlphaEqualToResultMsg actual results message)", &[Code, Code, Code], |env, args| {
+    assertion("(assertAlphaEqualToResultMsg actual results message)", &[Data, Data, Data], |env, args| {
         check(env, "assertAlphaEqualToResultMsg", args, 1, "alpha")
     })
     .rule("As `assertEqualToResultMsg`, in the mode `alpha`.")
+    .about("`assertAlphaEqualToResult` with a message.")
     .example(r#"!(assertAlphaEqualToResultMsg $x ($y) "no")"#, "[()]"),
-    assertion("(assertIncludes actual results)", &[Code, Code], |env, args| check(env, "assertIncludes", args, 1, "includes"))
+    assertion("(assertIncludes actual results)", &[Data, Data], |env, args| check(env, "assertIncludes", args, 1, "includes"))
         .rule("As `assertEqualToResult`, in the mode `includes`, which allows further results.")
+        .about("Gives `()` if the results include those in the list.")
         .example("!(assertIncludes (superpose (1 2 3)) (3 1))", "[()]"),
-    assertion("(assert condition)", &[Code], |env, args| {
+    assertion("(assert condition)", &[Data], |env, args| {
         let error = list!["Error", list!["assert", &args[0]], list![&args[0], "not", Term::Bool(true)]];
         let cases = list![list![Term::Bool(true), Term::unit()], list![env.fresh_variable()?, error]];
         Ok(Step::Expand(list!["case", &args[0], cases]))
     })
     .rule("Stands for `(case condition ((True ()) ($v (Error (assert condition) (condition not True)))))`, with a new variable.")
+    .about("Gives `()` if `condition` is `True`, and otherwise an error.")
     .example("!(assert (< 1 2))", "[()]"),
     Builtin::new("(|assert mode call actual expected message…)", &[Data, Data, Data, Data], compare)
         .variadic(Value)

@@ -19,6 +19,7 @@ pub const TABLE: &[Builtin] = &[
              `(export f)`. It stands for `(|call address f argument…)`, rebuilt. It is data if `address` does not \
              start with `vir1`, and fails with \"expected (function argument…)\" if given no such list.",
         )
+        .about("Evaluates the arguments, and runs the exported function `f` on them in the space at `address`.")
         .example("(export who) (= (who) (caller)) !(== (call (self-address) (who)) (self-address))", "[True]"),
     Builtin::new("(|call address f argument…)", &[Value, Data], enter)
         .variadic(Value)
@@ -27,14 +28,17 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(caller)", &[], |env, _| value(env.knowledge.caller()))
         .lenient()
         .rule("The address of the calling space, or outside a call the signer's, as an inert symbol.")
+        .about("The address of the calling space; outside a call, the signer's.")
         .example("!(== (caller) (self-address))", "[True]"),
     Builtin::new("(self-address)", &[], |env, _| value(env.knowledge.own_address()))
         .lenient()
         .rule("The address of `&self`, as an inert symbol.")
+        .about("The address of `&self`.")
         .example("(p 1) !(match (self-address) (p $n) $n)", "[1]"),
     Builtin::new("(block-height)", &[], |env, _| value(Term::Int(i64::try_from(env.height).unwrap_or(i64::MAX))))
         .lenient()
         .rule("The height of the block that holds the deployment, as a signed integer; 0 without a ledger.")
+        .about("The height of the block that holds the deployment; 0 without a ledger.")
         .example("!(block-height)", "[0]"),
     Builtin::new("(seal-space)", &[], |env, _| {
         env.meter.charge(env.prices().entry)?;
@@ -43,6 +47,7 @@ pub const TABLE: &[Builtin] = &[
     })
     .lenient()
     .rule("Seals `&self` for good (`entry`), and gives `()`. From then on only its exports change it.")
+    .about("Seals `&self` for good: from then on only its exports change it.")
     .example(
         "!(seal-space) !(case (add-atom &self x) (((Error $call $why) $why)))",
         r#"["this space is sealed: only its exports change it"]"#,

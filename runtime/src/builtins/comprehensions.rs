@@ -23,10 +23,12 @@ pub const TABLE: &[Builtin] = &[
             "Written `(t | receipts . guards)`. Gathers the values of `(|receive t receipts guards)` in a list, or \
              gives the first that is an error.",
         )
+        .about("Written `(t | receipts . guards)`: the list of `t` for each match that passes the guards.")
         .example("!((* $x $x) | $x <<- @(1 2 3) . (> $x 1))", "[(4 9)]"),
     Builtin::new("(|multiset t receipts guards)", &[Data, Data, Data], |_, args| gather(args, Gathering::Multiset))
         .surcharge(60)
         .rule("Written `{t | receipts . guards}`. As `|list`, in a multiset.")
+        .about("Written `{t | receipts . guards}`: the same as a multiset.")
         .example("(job b) (job a) !{$j | (job $j) <= &self}", "[{a b}]"),
     Builtin::new("(|receive t receipts guards)", &[Data, Data, Data], receive)
         .surcharge(100)

@@ -13,19 +13,27 @@ use crate::term::{Term, Var};
 const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
 
 pub const TABLE: &[Builtin] = &[
-    Builtin::new("(if condition then else)", &[Value, Code, Code], |_, args| match args[0] {
+    Builtin::new("(if condition then else)", &[Value, Code, Code], |env, args| match args[0] {
         Term::Bool(condition) => Ok(Step::Evaluate(args[if condition { 1 } else { 2 }].clone())),
+        Term::Var(condition) => {
+            env.meter.charge_each(env.prices().bind, 2)?;
+            let guess = |truth, term: &Term| Alternative { unifier: vec![(condition, Term::Bool(truth))], term: term.clone() };
+            Ok(Step::Branches(vec![guess(true, &args[1]), guess(false, &args[2])]))
+        }
         _ => not_of_type("Bool", &args[..1]),
     })
     .surcharge(0)
-    .rule("Evaluates `then` on `True` and `else` on `False`.")
+    .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each).")
+    .about("Evaluates `then` on `True` and `else` on `False`.")
     .example("!(if (< 1 2) yes no)", "[yes]"),
-    Builtin::new("(let pattern value body)", &[Data, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
+    Builtin::new("(let pattern value body)", &[Code, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
         .price(BINDING, 0)
-        .rule("Tries `pattern` on `value`, and evaluates `body` under each unifier.")
+        .rule("Resolves `pattern`, tries it on `value`, and evaluates `body` under each unifier.")
+        .about("Evaluates `value`, unifies it with `pattern`, and evaluates `body`. No match gives no result.")
         .example("!(let ($x $y) (1 (+ 1 1)) (+ $x $y))", "[3]"),
     Builtin::new("(let* ((pattern value)…) body)", &[Code, Code], let_star)
         .rule("Stands for nested `let`s, and is charged `bind` for each pair.")
+        .about("Several `let`s, one inside the other.")
         .example("!(let* (($a 2) ($b (* $a 5))) (- $b $a))", "[8]"),
     Builtin::new("(case term ((pattern body)…))", &[Code, Code], |_, args| {
         Ok(Step::Await(args[0].clone(), Continuation::Case { cases: args[1].clone() }))
@@ -33,6 +41,7 @@ pub const TABLE: &[Builtin] = &[
     .rule(
         "Evaluates `term`, and applies `switch` to each value, errors too. If there is none, applies it to `Empty`.",
     )
+    .about("For each value of `term`, errors too, evaluates the body of the first pattern that unifies. The pattern `Empty` matches when there is no value.")
     .example("!(case (/ 1 0) (((Error $call $why) $why) ($n $n)))", "[DivisionByZero]"),
     Builtin::new("(switch value ((pattern body)…))", &[Value, Code], switch)
         .price(BINDING, 0)
@@ -40,14 +49,16 @@ pub const TABLE: &[Builtin] = &[
             "Resolves each pattern in turn (`visit` each) and tries it on `value`. Evaluates the body of the first that \
              unifies, under each unifier. No match gives no result.",
         )
+        .about("As `case`, but an error or the lack of a value is passed on.")
         .example("!(switch (+ 1 1) ((1 one) (2 two)))", "[two]"),
-    Builtin::new("(unify a b then else)", &[Data, Data, Code, Code], unify)
+    Builtin::new("(unify a b then else)", &[Code, Code, Code, Code], unify)
         .price(BINDING, 0)
         .instruction()
         .rule(
-            "Tries `b` on `a`, and evaluates `then` under each unifier, or `else` if there is none. If one side names \
+            "Resolves `a` and `b`, tries `b` on `a`, and evaluates `then` under each unifier, or `else` if there is none. If one side names \
              `&self` or a scratch space and the other is not a variable, that other is matched in the space.",
         )
+        .about("Evaluates `then` if the unevaluated terms unify, and otherwise `else`. If `a` is a space, `b` is matched in it.")
         .example("!(unify ($a b) (a $b) ($a $b) no)", "[(a b)]"),
     Builtin::new("(superpose terms)", &[Data], |_, args| match args[0].elements() {
         Some(terms) => Ok(Step::Branches(
@@ -82,7 +93,7 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(id value)", &[Value], |_, args| Ok(Step::Evaluate(args[0].clone())))
         .rule("Evaluates `value` again.")
         .example("!(id (noeval (+ 1 2)))", "[3]"),
-    Builtin::new("(capture term)", &[Code], |_, args| Ok(Step::Expand(args[0].clone())))
+    Builtin::new("(capture term)", &[Data], |_, args| Ok(Step::Expand(args[0].clone())))
         .grounded()
         .rule("Stands for `term`.")
         .example("!(capture (+ 1 2))", "[3]"),
@@ -90,17 +101,16 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(sealed kept term)", &[Data, Data], sealed)
         .grounded()
         .rule("Gives `term`, freshened but for the variables in the list `kept` (`visit` for each element).")
+        .about("Gives `term` with new variables in place of all that are not in the list `kept`.")
         .example("!(sealed ($x) ($x $y $y))", "[($x $_1 $_1)]"),
     Builtin::new("(atom-subst value variable term)", &[Data, Data, Data], |env, args| match args[1] {
-        Term::Var(variable) => {
-            let rate = env.prices().copy;
-            value(args[2].substitute(&mut env.meter, rate, |var| (var == variable).then(|| args[0].clone()))?)
-        }
+        Term::Var(variable) => value(super::minimal::replaced(env, &args[2], variable, &args[0])?),
         _ => misfit("expected a variable"),
     })
     .rule("Gives `term` rebuilt with `value` in place of `variable`.")
+    .about("Gives `term` with `value` in place of `variable`.")
     .example("!(atom-subst 1 $x (+ $x 2))", "[(+ 1 2)]"),
-    Builtin::new("(pragma! key value)", &[Code, Code], |_, _| done())
+    Builtin::new("(pragma! key value)", &[Data, Data], |_, _| done())
         .grounded()
         .rule("Gives `()` and changes nothing: there are no settings.")
         .example("!(pragma! max-stack-depth 100)", "[()]"),
@@ -116,8 +126,9 @@ fn branches(env: &mut Env<'_>, unifiers: impl IntoIterator<Item = Unifier>, body
     Ok(Step::Branches(unifiers.into_iter().map(alternative).collect::<Result<_, Halt>>()?))
 }
 
-pub(crate) fn bind(env: &mut Env<'_>, pattern: &Term, value: &Term, body: &Term) -> Outcome {
-    let unifiers = env.try_pattern(value, pattern)?;
+fn bind(env: &mut Env<'_>, pattern: &Term, value: &Term, body: &Term) -> Outcome {
+    let pattern = env.resolve(pattern)?;
+    let unifiers = env.try_pattern(value, &pattern)?;
     branches(env, unifiers, body)
 }
 
@@ -152,12 +163,13 @@ pub(crate) fn switch(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 }
 
 fn unify(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    let (a, b) = (env.resolve(&args[0])?, env.resolve(&args[1])?);
     let in_space = |space: &Term, pattern: &Term| {
         env.knowledge.local(space).filter(|_| !matches!(pattern, Term::Var(_))).map(|space| (space, pattern.clone()))
     };
-    let unifiers = match in_space(&args[0], &args[1]).or_else(|| in_space(&args[1], &args[0])) {
+    let unifiers = match in_space(&a, &b).or_else(|| in_space(&b, &a)) {
         Some((space, pattern)) => env.match_join(space, &pattern)?,
-        None => env.try_pattern(&args[0], &args[1])?.into_vec(),
+        None => env.try_pattern(&a, &b)?.into_vec(),
     };
     if unifiers.is_empty() {
         return env.pay(1).map(|()| Step::Evaluate(args[3].clone()));

@@ -12,7 +12,7 @@ pub enum Arg {
     Value,
     /// Held back, and resolved.
     Data,
-    /// Held back as it is; its variables may have been bound since.
+    /// Held back unresolved. Only for forms that every engine knows, since none builds such a term.
     Code,
     /// As `Data` if the argument before it looks like an address, and otherwise as `Value`.
     Request,
@@ -97,7 +97,10 @@ pub struct Builtin {
     /// For `get-type`.
     pub signature: Option<&'static str>,
     pub usage: &'static str,
+    /// For SPEC.md: exactly what it does and is charged.
     pub rule: &'static str,
+    /// For the manual, where the rule says more than a user needs.
+    pub about: Option<&'static str>,
     /// A program, and the results of its last query.
     pub example: Option<(&'static str, &'static str)>,
     pub(crate) function: Function,
@@ -124,6 +127,7 @@ impl Builtin {
             signature: None,
             usage,
             rule: "",
+            about: None,
             example: None,
             function,
         }
@@ -163,6 +167,10 @@ impl Builtin {
 
     pub(super) const fn rule(self, rule: &'static str) -> Self {
         Self { rule, ..self }
+    }
+
+    pub(super) const fn about(self, about: &'static str) -> Self {
+        Self { about: Some(about), ..self }
     }
 
     pub(super) const fn example(self, program: &'static str, results: &'static str) -> Self {

@@ -1,6 +1,6 @@
 //! Expressions as lists.
 
-use super::Arg::{Code, Data, Value};
+use super::Arg::{Data, Value};
 use super::arithmetic::as_float;
 use super::control::freshen;
 use super::{Builtin, Outcome, Step, fail, misfit, value};
@@ -15,12 +15,14 @@ pub const TABLE: &[Builtin] = &[
         _ => misfit("car-atom expects a non-empty expression as an argument"),
     })
     .rule("Evaluates the first element.")
+    .about("The first element, evaluated.")
     .example("!(car-atom (a b c))", "[a]"),
     Builtin::new("(cdr-atom list)", &[Data], |env, args| match split(env, &args[0])? {
         Some((_, tail)) => Ok(Step::Evaluate(tail)),
         None => misfit("cdr-atom expects a non-empty expression as an argument"),
     })
     .rule("Evaluates the tail: the list without its first element, rebuilt.")
+    .about("The list without its first element, evaluated.")
     .example("!(cdr-atom (a b c))", "[(b c)]"),
     Builtin::new("(cons-atom head list)", &[Data, Data], |env, args| match &args[1] {
         Term::List(tail) => value(build(env, &[&args[..1], tail.items()])?),
@@ -29,6 +31,7 @@ pub const TABLE: &[Builtin] = &[
     })
     .instruction()
     .rule("Gives the list rebuilt with `head` in front.")
+    .about("The list with `head` in front.")
     .example("!(cons-atom a (b c))", "[(a b c)]"),
     Builtin::new("(decons-atom list)", &[Data], |env, args| match split(env, &args[0])? {
         Some((head, tail)) => value(list![head, tail]),
@@ -37,7 +40,7 @@ pub const TABLE: &[Builtin] = &[
     .instruction()
     .rule("Gives `(head tail)`.")
     .example("!(decons-atom (a b c))", "[(a (b c))]"),
-    Builtin::new("(if-decons-expr list head tail then else)", &[Data, Code, Code, Code, Code], |env, args| {
+    Builtin::new("(if-decons-expr list head tail then else)", &[Data, Data, Data, Data, Data], |env, args| {
         Ok(match split(env, &args[0])? {
             Some((head, tail)) => Step::Expand(list!["unify", list![head, tail], list![&args[1], &args[2]], &args[3], &args[4]]),
             None => Step::Evaluate(args[4].clone()),
@@ -45,7 +48,15 @@ pub const TABLE: &[Builtin] = &[
     })
     .surcharge(40)
     .rule("Stands for `(unify (h t) (head tail) then else)` if `list` has a head `h` and a tail `t`. Otherwise evaluates `else`.")
+    .about("Binds `head` and `tail` and evaluates `then`, or `else` if the list is empty.")
     .example("!(if-decons-expr (a b) $h $t ($t $h) none)", "[((b) a)]"),
+    Builtin::new("(first-from-pair pair)", &[Value], |_, args| match args[0].as_list() {
+        Some([first, _]) => Ok(Step::Evaluate(first.clone())),
+        _ => misfit("incorrect pair format"),
+    })
+    .yielding()
+    .rule("Evaluates the first of a list of two.")
+    .example("!(first-from-pair (a b))", "[a]"),
     Builtin::new("(size-atom list)", &[Data], |_, args| match elements(&args[0]) {
         Some(items) => value(Term::Int(items.len() as i64)),
         None => misfit(NOT_A_LIST),
@@ -56,10 +67,12 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(index-atom list index)", &[Data, Value], index)
         .grounded()
         .rule("Gives the element at `index`, counted from 0 and rounded toward zero. Fails with \"Index is out of bounds\".")
+        .about("The element at `index`, counted from 0.")
         .example("!(index-atom (a b c) 1)", "[b]"),
     Builtin::new("(min-atom numbers)", &[Value], |env, args| extreme(env, &args[0], |x, least| x < least))
         .typed("(-> Expression Number)")
         .rule("The first least of a list of numbers (`visit` each), as a float. NaNs count only if all are.")
+        .about("The least of a list of numbers, as a float.")
         .example("!(min-atom (3 1 2))", "[1.0]"),
     Builtin::new("(max-atom numbers)", &[Value], |env, args| extreme(env, &args[0], |x, most| x > most))
         .typed("(-> Expression Number)")
@@ -72,6 +85,7 @@ pub const TABLE: &[Builtin] = &[
         "Stands for the list of `body`, freshened with each element in place of `variable`. Here and in the next two, \
          a body `(eval t)` counts as `t`.",
     )
+    .about("The list of the values of `body`, with each element in place of `variable`.")
     .example("!(map-atom (1 2 3) $x (* $x $x))", "[(1 4 9)]"),
     Builtin::new("(filter-atom list variable body)", &[Data, Data, Data], |env, args| {
         for_each_element(env, args, |_, tests| {
@@ -79,12 +93,14 @@ pub const TABLE: &[Builtin] = &[
         })
     })
     .rule("The elements for which `body` is `True`. Stands for `(|keep list test…)`, with the tests made as by `map-atom`.")
+    .about("The elements for which `body` is `True`.")
     .example("!(filter-atom (1 2 3 4) $x (> $x 2))", "[(3 4)]"),
-    Builtin::new("(foldl-atom list first total variable body)", &[Data, Code, Data, Data, Data], fold)
+    Builtin::new("(foldl-atom list first total variable body)", &[Data, Data, Data, Data, Data], fold)
         .rule(
             "Folds from the left. Stands for `(let $v0 first (let $v1 b1 … $vn))`, with a new variable each, where `bi` \
              is `body` freshened with `$v(i-1)` for `total` and element `i` for `variable`.",
         )
+        .about("Folds from the left, starting from `first`.")
         .example("!(foldl-atom (1 2 3 4) 0 $sum $x (+ $sum $x))", "[10]"),
     Builtin::new("(|keep list test…)", &[Data], keep)
         .variadic(Value)
@@ -96,6 +112,7 @@ pub const TABLE: &[Builtin] = &[
         Ok(Step::Expand(Term::list(std::iter::once(Term::symbol("nop")).chain(calls))))
     })
     .rule("Stands for `(nop (f element)…)`, and is charged `bind` for each element.")
+    .about("Calls `f` on each element, for its effects.")
     .example("!(for-each-in-atom (1 2) println!)", "[()]"),
 ];
 

@@ -1,7 +1,7 @@
 //! The paper's builtin rules, one function each. A rule's "1" and "2" forms differ only in the
 //! register that the term is in, which the engine knows; AddAtom2 and RemAtom2 are in `standing`.
 
-use super::Arg::{Code, Data, Value};
+use super::Arg::{Data, Value};
 use super::{Alternative, Builtin, Cost, Operator, Outcome, Step, done, fail, not_of_type, value};
 use crate::bindings::{Unifier, unifier_size};
 use crate::env::Env;
@@ -15,40 +15,47 @@ pub const TABLE: &[Builtin] = &[
         .price(Cost::Operands, 0)
         .typed("(-> Number Number Number)")
         .rule("BoolAdd, NumAdd and StrAdd: the disjunction of two Booleans, the sum of two numbers, or two strings joined, which is charged as text.")
+        .about("Adds numbers, joins strings, and on Booleans is `or`.")
         .example(r#"!((+ 1 2) (+ True False) (+ "a" "b"))"#, r#"[(3 True "ab")]"#),
     Builtin::new("(* a b)", &[Value, Value], multiply)
         .price(Cost::Operands, 0)
         .typed("(-> Number Number Number)")
         .rule("BoolMult and NumMult: the conjunction of two Booleans, or the product of two numbers.")
+        .about("Multiplies numbers, and on Booleans is `and`.")
         .example("!(* 2.5 4)", "[10.0]"),
     Builtin::new("(addAtom t)", &[Data], add_atom1)
         .price(Cost::Operands, 0)
         .lenient()
         .rule("AddAtom1: adds `t` to `&self` and gives `()`.")
+        .about("Adds `t`, unevaluated, to `&self`. A bare term in a file means this.")
         .example("!(addAtom (p 1)) !(match &self (p $n) $n)", "[1]"),
     Builtin::new("(remAtom t)", &[Data], rem_atom1)
         .price(Cost::Operands, 0)
         .lenient()
         .rule("RemAtom1: removes one copy of `t` from `&self` and gives `()`. Fails with \"no such atom\".")
+        .about("Removes one copy of `t` from `&self`. It is an error if there is none.")
         .example("(p 1) (p 1) !(remAtom (p 1)) !(match &self (p $n) $n)", "[1]"),
-    Builtin::new("(transform pattern u)", &[Data, Code], transform)
+    Builtin::new("(transform pattern u)", &[Data, Data], transform)
         .price(Cost::Formula("Σ #(σ) + #(uσ)"), 10)
-        .lenient()
+        .yielding()
         .rule(
             "Transform: takes each atom of `&self` (`candidate` each), renames it apart, and tries `pattern` on its \
              subterms that are not variables, outermost and leftmost first (`visit` each). At the first that unifies, \
              each unifier gives the atom with `u` in that place, rebuilt, to evaluate.",
         )
+        .about("Looks for `pattern` inside every atom, and evaluates each such atom with `u` in its place.")
         .example("(says bo (likes cy jam)) !(transform (likes $a $b) (fan $a))", "[(says bo (fan cy))]"),
     Builtin::new("(++ a b)", &[Value, Value], append)
         .price(Cost::Operands, 10)
         .yielding()
         .rule("Appends two lists or unites two multisets, rebuilding the result, or joins two strings, which is charged as text.")
+        .about("Appends lists, unites multisets or joins strings.")
         .example("!((++ (1 2) (3)) (++ {b} {a}))", "[((1 2 3) {a b})]"),
     Builtin::new("(:: a b)", &[Value, Value], prepend)
         .price(Cost::Operands, 10)
         .yielding()
         .rule("Puts `a` at the front of the list `b` or into the multiset `b`, rebuilding it. On two strings it is `++`.")
+        .about("Puts `a` at the front of a list, or into a multiset.")
         .example("!(:: 1 (2 3))", "[(1 2 3)]"),
 ];
 

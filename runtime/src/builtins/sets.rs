@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
-use super::Arg::{Code, Data};
+use super::Arg::Data;
 use super::lists::{NOT_A_LIST, build_like, elements};
 use super::{Builtin, Outcome, Step, misfit, value};
 use crate::env::Env;
@@ -15,6 +15,7 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(unique-atom list)", &[Data], unique)
         .grounded()
         .rule("Gives the list rebuilt with only the first of the elements that have one alpha form. Charged as a tally of the list.")
+        .about("The list without repeats.")
         .example("!(unique-atom (a b a c))", "[(a b c)]"),
     Builtin::new("(union-atom a b)", &[Data, Data], |env, args| match (elements(&args[0]), elements(&args[1])) {
         (Some(a), Some(b)) => value(build_like(env, &args[0], &[a, b])?),
@@ -22,30 +23,37 @@ pub const TABLE: &[Builtin] = &[
     })
     .grounded()
     .rule("Gives the elements of `a` and then those of `b`, rebuilt.")
+    .about("The elements of both lists.")
     .example("!(union-atom (a b) (b c))", "[(a b b c)]"),
     Builtin::new("(intersection-atom a b)", &[Data, Data], |env, args| select(env, args, true))
         .grounded()
         .rule("Pairs off `a` against `b`, and gives the elements of `a` that were paired, rebuilt.")
+        .about("The elements of `a` that `b` has too, counting repeats.")
         .example("!(intersection-atom (a b b c) (b c d))", "[(b c)]"),
     Builtin::new("(subtraction-atom a b)", &[Data, Data], |env, args| select(env, args, false))
         .grounded()
         .rule("Pairs off `a` against `b`, and gives the elements of `a` that were not paired, rebuilt.")
+        .about("The elements of `a` less those of `b`, counting repeats.")
         .example("!(subtraction-atom (a b b c) (b))", "[(a b c)]"),
-    Builtin::new("(unique term)", &[Code], |env, args| on_results(env, "unique-atom", args))
+    Builtin::new("(unique term)", &[Data], |env, args| on_results(env, "unique-atom", args))
         .surcharge(60)
         .rule("Stands for `(let $a (collapse term) (let $r (unique-atom $a) (superpose $r)))`, with new variables.")
+        .about("The results of `term`, without repeats.")
         .example("!(unique (superpose (a b a)))", "[a, b]"),
-    Builtin::new("(union a b)", &[Code, Code], |env, args| on_results(env, "union-atom", args))
+    Builtin::new("(union a b)", &[Data, Data], |env, args| on_results(env, "union-atom", args))
         .surcharge(60)
         .rule("As `unique`, with a `let` for `a` and then one for `b`, and `union-atom`.")
+        .about("The results of both terms.")
         .example("!(union (superpose (a b)) b)", "[a, b, b]"),
-    Builtin::new("(intersection a b)", &[Code, Code], |env, args| on_results(env, "intersection-atom", args))
+    Builtin::new("(intersection a b)", &[Data, Data], |env, args| on_results(env, "intersection-atom", args))
         .surcharge(60)
         .rule("As `union`, with `intersection-atom`.")
+        .about("The results of `a` that `b` has too.")
         .example("!(intersection (superpose (a b)) (superpose (b c)))", "[b]"),
-    Builtin::new("(subtraction a b)", &[Code, Code], |env, args| on_results(env, "subtraction-atom", args))
+    Builtin::new("(subtraction a b)", &[Data, Data], |env, args| on_results(env, "subtraction-atom", args))
         .surcharge(60)
         .rule("As `union`, with `subtraction-atom`.")
+        .about("The results of `a` less those of `b`.")
         .example("!(subtraction (superpose (a b)) b)", "[a]"),
 ];
 

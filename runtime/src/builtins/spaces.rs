@@ -12,15 +12,17 @@ use crate::term::Term;
 const SECOND: Cost = Cost::Formula("#(t)");
 
 pub const TABLE: &[Builtin] = &[
-    Builtin::new("(match space pattern u)", &[Value, Data, Code], match_space)
+    Builtin::new("(match space pattern u)", &[Value, Code, Code], match_space)
         .price(Cost::Formula("Σ #(σ) + #(uσ)"), 10)
         .grounded()
-        .rule("Matches `pattern`, or the join `(, pattern…)`, in `space`, and evaluates `u` under each unifier.")
+        .rule("Resolves `pattern`, which may be a join `(, pattern…)`, matches it in `space`, and evaluates `u` under each unifier.")
+        .about("Evaluates `u` for each atom of `space` that unifies with `pattern`. `(, pattern…)` is a join.")
         .example("(edge a b) (edge b c) !(match &self (, (edge $x $y) (edge $y $z)) ($x $z))", "[(a c)]"),
     Builtin::new("(get-atoms space)", &[Value], get_atoms)
         .price(Cost::Formula("Σ #(atom)"), 10)
         .grounded()
         .rule("Gives each atom of `space` (`candidate` each), renamed apart and unevaluated.")
+        .about("Each atom of `space`, unevaluated.")
         .example("(= (f) (+ 1 2)) !(get-atoms &self)", "[(= (f) (+ 1 2))]"),
     Builtin::new("(add-atom space t)", &[Value, Data], add)
         .price(SECOND, 10)
@@ -54,7 +56,8 @@ pub(super) fn not_a_space(name: &Term) -> Outcome {
 
 fn match_space(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let Some(space) = env.find_space(&args[0])? else { return not_a_space(&args[0]) };
-    let unifiers = env.match_join(space, &args[1])?;
+    let pattern = env.resolve(&args[1])?;
+    let unifiers = env.match_join(space, &pattern)?;
     let alternative =
         |unifier| pay_for_match(env, &unifier, &args[2]).map(|()| Alternative { unifier, term: args[2].clone() });
     Ok(Step::Branches(unifiers.into_iter().map(alternative).collect::<Result<_, Halt>>()?))

@@ -14,6 +14,7 @@ pub const TABLE: &[Builtin] = &[
     .surcharge(60)
     .grounded()
     .rule("Makes an empty scratch space (`scratch`), and gives its handle: `&space-1`, then `&space-2` and so on.")
+    .about("A new, empty scratch space.")
     .example("!(let $s (new-space) (let () (add-atom $s a) (get-atoms $s)))", "[a]"),
     Builtin::new("(new-state value)", &[Value], |env, args| {
         env.meter.charge(env.prices().scratch)?;
@@ -22,6 +23,7 @@ pub const TABLE: &[Builtin] = &[
     })
     .surcharge(60)
     .rule("Makes a cell (`scratch`) that holds `value`, made canonical, and gives its handle: `&state-1` and so on.")
+    .about("A new cell that holds `value`.")
     .example("!(new-state (+ 1 2))", "[(State 3)]"),
     Builtin::new("(get-state cell)", &[Value], |env, args| {
         with_cell(env, &args[0], |env, cell| {
@@ -32,6 +34,7 @@ pub const TABLE: &[Builtin] = &[
     .surcharge(30)
     .grounded()
     .rule("Evaluates what the cell holds, renamed apart.")
+    .about("What the cell holds.")
     .example("!(get-state (new-state 5))", "[5]"),
     Builtin::new("(change-state! cell value)", &[Value, Value], |env, args| {
         with_cell(env, &args[0], |env, cell| {
@@ -42,6 +45,7 @@ pub const TABLE: &[Builtin] = &[
     .surcharge(30)
     .grounded()
     .rule("Puts `value`, made canonical, in the cell, and gives the cell.")
+    .about("Puts `value` in the cell, and gives the cell.")
     .example("!(bind! n (new-state 1)) !(change-state! n 2) !(get-state n)", "[2]"),
     Builtin::new("(bind! name value)", &[Data, Value], bind_name)
         .surcharge(30)
@@ -50,6 +54,7 @@ pub const TABLE: &[Builtin] = &[
             "Gives `()`, and is charged `scratch`. If `value` is a handle, the symbol `name` becomes another handle for \
              the same thing. Any other value is made canonical, and replaces `name` in later inputs.",
         )
+        .about("Makes `name` stand for `value` in the rest of the program.")
         .example("!(bind! &kb (new-space)) !(add-atom &kb (p 1)) !(match &kb (p $n) $n)", "[1]"),
 ];
 

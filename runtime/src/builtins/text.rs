@@ -1,6 +1,6 @@
 //! Strings, and the log that goes into the receipt.
 
-use super::Arg::{Code, Data, Value};
+use super::Arg::{Data, Value};
 use super::lists::{NOT_A_LIST, build, elements};
 use super::{Builtin, Outcome, Step, done, misfit, value};
 use crate::env::Env;
@@ -11,8 +11,9 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(println! value)", &[Value], |env, args| log(env, &args[0]).and_then(|()| done()))
         .grounded()
         .rule("Adds `value` to the log as plain text (`emit` by the `#` of the line), and gives `()`.")
+        .about("Writes a line to the log.")
         .example(r#"!(println! "hello")"#, "[()]"),
-    Builtin::new("(trace! value term)", &[Value, Code], |env, args| {
+    Builtin::new("(trace! value term)", &[Value, Data], |env, args| {
         log(env, &args[0]).map(|()| Step::Evaluate(args[1].clone()))
     })
     .grounded()
@@ -25,6 +26,7 @@ pub const TABLE: &[Builtin] = &[
              Any other brace is dropped, and the character after it kept. Charged `visit` for each byte of `format`, \
              and as text.",
         )
+        .about("Replaces each `{}` with the next of the terms, which are not evaluated.")
         .example(r#"!(format-args "{} is {}" ("pi" 3.14))"#, r#"["pi is 3.14"]"#),
     Builtin::new("(repr term)", &[Data], |env, args| value(Term::string(env.source_text(&args[0])?)))
         .typed("(-> Atom String)")
@@ -33,6 +35,7 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(sort-strings strings)", &[Data], sort)
         .grounded()
         .rule("Gives the list of strings sorted by their bytes and rebuilt. Charged as a sort.")
+        .about("The list of strings, sorted.")
         .example(r#"!(sort-strings ("b" "a"))"#, r#"[("a" "b")]"#),
 ];
 

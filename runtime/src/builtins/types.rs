@@ -18,11 +18,13 @@ pub const TABLE: &[Builtin] = &[
             "`Variable`; `Expression` for a list or multiset; `Grounded` for a literal, `&self`, a handle or the name of \
              a grounded builtin; and otherwise `Symbol`.",
         )
+        .about("`Symbol`, `Variable`, `Expression` or `Grounded`.")
         .example("!(get-metatype (a b))", "[Expression]"),
     Builtin::new("(get-type term)", &[Data], |env, args| type_in(env, &Term::symbol("&self"), &args[0]))
         .surcharge(200)
         .grounded()
         .rule("As `get-type-space` in `&self`.")
+        .about("The types that the declarations give `term`, or `%Undefined%`.")
         .example("(: Z Nat) (: S (-> Nat Nat)) !(get-type (S Z))", "[Nat]"),
     Builtin::new("(get-type-space space term)", &[Value, Data], |env, args| type_in(env, &args[0], &args[1]))
         .surcharge(200)
@@ -33,7 +35,20 @@ pub const TABLE: &[Builtin] = &[
              list with elements stands for `(|type term (get-type-space space element)…)` (`bind` each), and anything \
              else is `%Undefined%`.",
         )
+        .about("`get-type`, by the declarations in `space`.")
         .example("!(get-type-space &self (+ 1 2))", "[Number]"),
+    Builtin::new("(is-function type)", &[Value], |_, args| value(Term::Bool(args[0].arguments_of("->").is_some())))
+        .yielding()
+        .rule("Whether `type` is a `(-> …)`.")
+        .example("!(is-function (-> A B))", "[True]"),
+    Builtin::new("(match-types a b then else)", &[Value, Value, Value, Value], |_, args| {
+        let fits_all = args[..2].iter().any(|kind| kind.is_symbol(UNDEFINED) || kind.is_symbol("Atom"));
+        Ok(Step::Expand(if fits_all { args[2].clone() } else { list!["unify", &args[0], &args[1], &args[2], &args[3]] }))
+    })
+    .surcharge(40)
+    .yielding()
+    .rule("Stands for `then` if `a` or `b` is `%Undefined%` or `Atom`, and otherwise for `(unify a b then else)`.")
+    .example("!(match-types (List $t) (List Number) $t no)", "[Number]"),
     Builtin::new("(|type term type…)", &[Data, Value], apply_type)
         .variadic(Value)
         .surcharge(40)

@@ -25,6 +25,10 @@ pub const TABLE: &[Builtin] = refused! {
         "git-module!" "register-module!" "mod-space!" "print-mods!";
     "files are imported before signing, so this must be a query of its own with a literal file name":
         "import!" "include";
+    "text never becomes code here, because a string does not say which space it came from":
+        "parse" "stringToChars" "charsToString";
+    "documentation atoms are stored, and read with match":
+        "help!" "get-doc";
     "Viriya does not expose bindings as values: use collapse and superpose":
         "collapse-bind" "superpose-bind";
 };

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use crate::builtins::Builtin;
 use crate::term::{Items, Symbol, Term};
 
 /// What is being done with the term in the hole.
@@ -37,20 +36,10 @@ impl Next {
     }
 }
 
-/// What a list's head says about its arguments.
-#[derive(Clone)]
-pub enum Form {
-    Plain,
-    Builtin(&'static Builtin),
-    /// A function with this `(-> …)`.
-    Declared(Term),
-}
-
 /// A list or multiset whose elements are being evaluated, left to right.
 #[derive(Clone)]
 pub struct Open {
     pub source: Term,
-    pub form: Form,
     /// The first `count` are this branch's finished elements. Branches run depth first, so whatever
     /// follows them belongs to one that has ended, and a wide list is never copied for a fork.
     done: Rc<RefCell<Items>>,
@@ -58,8 +47,8 @@ pub struct Open {
 }
 
 impl Open {
-    pub fn new(source: Term, form: Form, done: Items) -> Self {
-        Self { source, form, count: done.len(), done: Rc::new(RefCell::new(done)) }
+    pub fn new(source: Term, done: Items) -> Self {
+        Self { source, count: done.len(), done: Rc::new(RefCell::new(done)) }
     }
 
     pub fn count(&self) -> usize {

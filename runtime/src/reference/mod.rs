@@ -71,9 +71,7 @@ impl Workspace {
         if self.entries.is_empty() {
             env.bindings.commit();
         }
-        let limits = env.meter.limits();
-        Limit::Depth.check(self.running.as_ref().map_or(0, |branch| branch.context.depth), limits.depth)?;
-        Limit::Branches.check(self.entries.len() as u64, limits.branches)
+        Ok(())
     }
 
     fn wait(&mut self, env: &Env<'_>, waiting: Waiting, context: Context) {
@@ -111,6 +109,9 @@ impl Workspace {
     ) -> Result<Option<Branch>, Halt> {
         let first = alternatives.next();
         env.meter.charge_each(env.prices().branch, alternatives.len() as u64)?;
+        if alternatives.len() > 0 {
+            Limit::Branches.check((self.entries.len() + alternatives.len()) as u64, env.meter.limits().branches)?;
+        }
         env.complete(rule, redex, context.function.as_ref());
         for (focus, unifier) in alternatives.rev() {
             self.wait(env, Waiting::Branch(focus, unifier), context.clone());

@@ -1,12 +1,13 @@
 //! The transitions. Each pays, is recorded, and says where its results go.
 
-use super::context::{Context, Focus, Form, Frame, Next};
-use super::schedule::{Moved, builtin_named, go};
+use super::context::{Context, Focus, Frame, Next};
+use super::schedule::{Moved, go};
 use super::{Waiting, Workspace};
 use crate::bindings::Unifier;
-use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, calls, control};
+use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, calls, control, minimal};
 use crate::env::Env;
-use crate::equations::{holds_result, query_or_chain};
+use crate::equations::{Body, Rewrite, query_or_chain};
+use crate::form::{Form, builtin_named};
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::term::{Items, Term};
@@ -38,8 +39,7 @@ impl Workspace {
         if term.is_error() {
             return go(Focus::Return(term), context);
         }
-        let is_held = matches!(form, Form::Declared(signature) if holds_result(signature));
-        let next = if is_held { Next::Hold } else { Next::Evaluate };
+        let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
         self.rewrite(env, term, next, context, |env, term, context| match misfit {
             Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
             None if all_settled && term.is_ground() => go(Focus::Return(term.marked_normal()), context),
@@ -76,17 +76,21 @@ impl Workspace {
         mut context: Context,
         otherwise: impl FnOnce(&mut Env<'_>, Term, Context) -> Moved,
     ) -> Moved {
-        let alternatives = query_or_chain(env, &redex)?;
-        if alternatives.is_empty() {
+        let rewrites = query_or_chain(env, &redex)?;
+        if rewrites.is_empty() {
             return otherwise(env, redex, context);
         }
+        Limit::Depth.check(context.depth, env.meter.limits().depth)?;
         if let Term::Symbol(function) = redex.innermost_head() {
             context.function = Some(function.clone());
         }
-        let bodies = alternatives
-            .into_iter()
-            .map(|alternative| (body_focus(alternative.term, &redex, next), alternative.unifier));
-        self.fork(env, Rule::Query, &redex, bodies, context)
+        self.fork(
+            env,
+            Rule::Query,
+            &redex,
+            rewrites.into_iter().map(|rewrite| body_focus(rewrite, &redex, next)),
+            context,
+        )
     }
 
     /// Output, or in a gathering its next result.
@@ -126,9 +130,8 @@ impl Workspace {
         next: Next,
         context: Context,
     ) -> Moved {
-        let pattern = env.resolve(&variable)?;
-        let step = control::bind(env, &pattern, &value, &body)?;
-        self.take(env, Rule::Other("let"), &list!["let", pattern, value, body], step, next, context)
+        let step = minimal::continue_chain(env, &variable, &value, &body)?;
+        self.take(env, Rule::Other("chain"), &list!["chain", value, variable, body], step, next, context)
     }
 
     pub(super) fn finish_gathering(
@@ -238,12 +241,12 @@ fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, contex
     go(Focus::Return(list!["Error", term, reason]), context)
 }
 
-/// As in Hyperon, a `function` body always runs, and a `NotReducible` one leaves the redex as it is.
-fn body_focus(body: Term, redex: &Term, next: Next) -> Focus {
-    match (body.arguments_of("function"), next) {
-        (Some([_]), Next::Evaluate) => Focus::Evaluate(list!["id", body]),
-        (Some([_]), _) => Focus::Instruct(body),
-        _ if body.is_symbol("NotReducible") => Focus::Hold(redex.clone()),
-        _ => next.on(body),
-    }
+fn body_focus(Rewrite { term, body, unifier }: Rewrite, redex: &Term, next: Next) -> (Focus, Unifier) {
+    let focus = match (body, next) {
+        (Body::Function, Next::Evaluate) => Focus::Evaluate(list!["id", term]),
+        (Body::Function, _) => Focus::Instruct(term),
+        (Body::NotReducible, _) => Focus::Hold(redex.clone()),
+        (Body::Plain, _) => next.on(term),
+    };
+    (focus, unifier)
 }

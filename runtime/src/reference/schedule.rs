@@ -1,11 +1,11 @@
 //! Moving the focus to the leftmost innermost redex. No transition fires here.
 
-use super::context::{Context, Focus, Form, Frame, Next, Open};
+use super::context::{Context, Focus, Frame, Next, Open};
 use super::{Branch, Waiting, Workspace};
-use crate::builtins::{Arg, Builtin, minimal};
+use crate::builtins::{Arg, minimal};
 use crate::env::Env;
-use crate::equations::{holds_argument, signature};
-use crate::knowledge::looks_like_address;
+use crate::equations::names_builtin;
+use crate::form::Form;
 use crate::list;
 use crate::meter::Halt;
 use crate::space::Bucket;
@@ -40,50 +40,54 @@ impl Workspace {
             return self
                 .rewrite(env, term, Next::Evaluate, context, |_, term, context| go(Focus::Return(term), context));
         }
-        if is_settled(&term) {
+        if term.is_settled() {
             return go(Focus::Hold(term), context);
         }
         env.meter.charge(env.prices().open)?;
         // Resolving a multiset can reorder it, so that comes first.
         let source = if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term };
-        self.pass_elements(env, Open::new(source, Form::Plain, Items::new()), None, context)
+        self.pass_elements(env, Open::new(source, Items::new()), context)
     }
 
-    /// Goes through the elements until one needs evaluating, or the list is done. The element at
-    /// `fresh` has only just been given its value.
-    fn pass_elements(&mut self, env: &mut Env<'_>, mut open: Open, fresh: Option<usize>, context: Context) -> Moved {
+    /// Goes through the elements until one needs evaluating, or the list is done.
+    fn pass_elements(&mut self, env: &mut Env<'_>, mut open: Open, context: Context) -> Moved {
+        let mut form = None;
         loop {
             let index = open.count();
-            if index == 1 && matches!(open.source, Term::List(_)) {
-                open.form = form_of(env, &open.finished(0), open.items().len() - 1)?;
+            if index > 0 && form.is_none() && matches!(open.source, Term::List(_)) {
+                form = Some(Form::of(env, &open.finished(0), open.items().len() - 1)?);
             }
-            let Some(element) = open.items().get(index).cloned() else { return self.close(env, open, fresh, context) };
+            let form = form.as_ref().unwrap_or(&Form::Plain);
+            let Some(element) = open.items().get(index).cloned() else { return self.close(env, open, form, context) };
             env.meter.charge(env.prices().visit)?;
-            if passing(&open.form, index, || open.finished(index - 1)) != Arg::Value {
-                open.push(element);
-                continue;
+            match form.passing(index, is_written(&open), || open.finished(index - 1)) {
+                Arg::Code => open.push(element),
+                Arg::Value => {
+                    let element = env.follow(&element)?;
+                    if needs_evaluating(env, form, index, &element)? {
+                        return go(Focus::Evaluate(element), context.push(Frame::Open(open)));
+                    }
+                    open.push(env.resolve(&element)?);
+                }
+                _ => open.push(env.resolve(&element)?),
             }
-            let element = env.follow(&element)?;
-            if needs_evaluating(env, &open, &element)? {
-                return go(Focus::Evaluate(element), context.push(Frame::Open(open)));
-            }
-            open.push(element);
         }
     }
 
-    fn close(&mut self, env: &mut Env<'_>, mut open: Open, fresh: Option<usize>, context: Context) -> Moved {
+    /// Later elements may have bound variables in earlier ones, so all but the last are resolved again.
+    fn close(&mut self, env: &mut Env<'_>, mut open: Open, form: &Form, context: Context) -> Moved {
         let mut items = open.take_finished();
         env.meter.charge_each(env.prices().visit, items.len() as u64)?;
-        let mut all_settled = true;
-        for index in 0..items.len() {
-            let arg = passing(&open.form, index, || items[index - 1].clone());
-            if arg != Arg::Code && Some(index) != fresh {
+        let (mut all_settled, mut is_last) = (true, true);
+        for index in (0..items.len()).rev() {
+            let arg = form.passing(index, is_written(&open), || items[index - 1].clone());
+            if arg != Arg::Code && !std::mem::take(&mut is_last) {
                 items[index] = env.resolve(&items[index])?;
             }
-            all_settled &= arg != Arg::Value || is_settled(&items[index]);
+            all_settled &= arg != Arg::Value || items[index].is_settled();
         }
         let term = open.source.rebuilt(items, &mut env.meter)?;
-        self.reduce(env, term, &open.form, all_settled, context)
+        self.reduce(env, term, form, all_settled, context)
     }
 
     /// Hands a value to the innermost frame.
@@ -100,9 +104,8 @@ impl Workspace {
                 go(Focus::Return(value), context)
             }
             Some(Frame::Open(mut open)) => {
-                let fresh = open.count();
                 open.push(value);
-                self.pass_elements(env, open, Some(fresh), context)
+                self.pass_elements(env, open, context)
             }
             Some(Frame::Case { cases, otherwise }) => {
                 if otherwise + 1 == self.entries.len() {
@@ -126,52 +129,18 @@ fn continue_function(env: &mut Env<'_>, value: Term, context: Context) -> Moved 
     }
 }
 
-/// Whether the schedule has no reason to look inside `term`.
-fn is_settled(term: &Term) -> bool {
-    term.elements().is_none_or(|list| list.is_normal() || list.is_inert() || list.items().is_empty())
+fn is_written(open: &Open) -> bool {
+    open.items().first().is_some_and(names_builtin)
 }
 
-fn needs_evaluating(env: &mut Env<'_>, open: &Open, element: &Term) -> Result<bool, Halt> {
+fn needs_evaluating(env: &mut Env<'_>, form: &Form, index: usize, element: &Term) -> Result<bool, Halt> {
     if element.is_symbol("Empty") || element.is_error() {
         // As in Hyperon, a builtin or a declared function is given these as they are.
-        return Ok(matches!(open.form, Form::Plain));
+        return Ok(matches!(form, Form::Plain));
     }
     match element {
-        Term::Symbol(name) if open.count() == 0 && name.builtin().is_some() => Ok(false),
+        Term::Symbol(name) if index == 0 && name.builtin().is_some() => Ok(false),
         Term::Symbol(name) => Ok(env.knowledge.own().count(&Bucket::Constant(name.clone()), &mut env.meter)? > 0),
-        _ => Ok(!is_settled(element)),
-    }
-}
-
-/// The builtin that `head` names in the running space, whatever the number of arguments.
-pub(super) fn builtin_named(env: &mut Env<'_>, head: &Term) -> Result<Option<&'static Builtin>, Halt> {
-    let Term::Symbol(name) = head else { return Ok(None) };
-    match name.builtin() {
-        Some(builtin) if builtin.yields => {
-            let claims = env.knowledge.own().count(&Bucket::Claim(name.clone()), &mut env.meter)?;
-            Ok((claims == 0).then_some(builtin))
-        }
-        builtin => Ok(builtin),
-    }
-}
-
-fn form_of(env: &mut Env<'_>, head: &Term, arity: usize) -> Result<Form, Halt> {
-    Ok(match (builtin_named(env, head)?, head) {
-        (Some(builtin), _) if builtin.accepts(arity) => Form::Builtin(builtin),
-        (_, Term::Symbol(name)) => signature(env, name, arity)?.map_or(Form::Plain, Form::Declared),
-        _ => Form::Plain,
-    })
-}
-
-/// How the element at `index` is passed.
-fn passing(form: &Form, index: usize, previous: impl FnOnce() -> Term) -> Arg {
-    match form {
-        Form::Builtin(builtin) if index > 0 => match builtin.arg(index - 1) {
-            Arg::Request if looks_like_address(&previous()) => Arg::Data,
-            Arg::Request => Arg::Value,
-            arg => arg,
-        },
-        Form::Declared(signature) if holds_argument(signature, index) => Arg::Data,
-        _ => Arg::Value,
+        _ => Ok(!element.is_settled()),
     }
 }

@@ -1,9 +1,9 @@
 //! The workspace as a term, with every branch resolved under its own bindings, and back.
 
-use super::context::{Context, Focus, Form, Frame, Next, Open};
+use super::context::{Context, Focus, Frame, Next, Open};
 use super::{Branch, Entry, Waiting, Workspace};
 use crate::bindings::Bindings;
-use crate::builtins::{self, Gathering};
+use crate::builtins::Gathering;
 use crate::list;
 use crate::meter::{Halt, Meter};
 use crate::suspension::{as_count, count, tagged};
@@ -89,17 +89,11 @@ impl Writer<'_> {
     fn frame(&mut self, frame: &Frame) -> Result<Term, Halt> {
         match frame {
             Frame::Open(open) => {
-                let form = match &open.form {
-                    Form::Plain if matches!(open.source, Term::Multiset(_)) => Term::symbol("multiset"),
-                    Form::Plain => Term::symbol("list"),
-                    Form::Builtin(_) => Term::symbol("builtin"),
-                    // Only its symbols matter, and its variables are not this run's.
-                    Form::Declared(signature) => signature.substitute(self.meter, 0, |_| Some(Term::unit()))?,
-                };
+                let kind = if matches!(open.source, Term::Multiset(_)) { "multiset" } else { "list" };
                 let done: Vec<Term> = (0..open.count()).map(|index| open.finished(index)).collect();
                 let (done, pending) =
                     (self.tagged("done", &done)?, self.tagged("pending", &open.items()[open.count() + 1..])?);
-                Ok(list!["open", form, done, pending])
+                Ok(list![kind, done, pending])
             }
             Frame::Case { cases, otherwise } => self.tagged("case", [cases, &count(*otherwise)]),
             Frame::Chain { variable, body, next } => {
@@ -126,22 +120,15 @@ fn read_waiting(term: &Term) -> Option<Waiting> {
 
 fn read_frame(term: &Term) -> Option<Frame> {
     Some(match tagged(term)? {
-        ("open", [form, done, pending]) => {
+        (kind @ ("list" | "multiset"), [done, pending]) => {
             let ((_, done), (_, pending)) = (tagged(done)?, tagged(pending)?);
             let items = done.iter().chain([&Term::unit()]).chain(pending).cloned().collect();
-            let source = match form.is_symbol("multiset") {
+            let source = match kind == "multiset" {
                 // In the order in which it was opened, which is what evaluation follows.
                 true => Term::multiset([]).with_sorted_elements(items),
                 false => Term::unit().with_elements(items),
             };
-            let form = match (form, done.first()) {
-                (Term::List(_), _) => Form::Declared(form.clone()),
-                (_, Some(Term::Symbol(head))) if form.is_symbol("builtin") => {
-                    Form::Builtin(builtins::named(head.name())?)
-                }
-                _ => Form::Plain,
-            };
-            Frame::Open(Open::new(source, form, done.into()))
+            Frame::Open(Open::new(source, done.into()))
         }
         ("case", [cases, otherwise]) => Frame::Case { cases: cases.clone(), otherwise: as_count(otherwise)? },
         ("chain", [variable, body, Term::Bool(evaluates)]) => Frame::Chain {

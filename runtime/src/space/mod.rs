@@ -5,6 +5,7 @@ mod bucket;
 mod filter;
 mod store;
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -31,6 +32,18 @@ pub struct Atom {
     /// Canonical.
     pub term: Term,
     pub variables: u64,
+    is_light: OnceCell<bool>,
+}
+
+impl Atom {
+    fn new(serial: u64, term: Term, variables: u64) -> Rc<Self> {
+        Rc::new(Self { serial, term, variables, is_light: OnceCell::new() })
+    }
+
+    /// For an equation.
+    pub fn is_light(&self) -> bool {
+        *self.is_light.get_or_init(|| crate::equations::is_light(self))
+    }
 }
 
 pub type Atoms = Vec<Rc<Atom>>;
@@ -79,8 +92,8 @@ impl<'a> Space<'a> {
         let Some((address, store)) = self.home.filter(|_| known.is_none_or(|members| members.stored.is_none())) else {
             return Ok(known.map_or(0, Members::count));
         };
-        // A symbol's own buckets were paid for when the symbol was read.
-        if matches!(bucket, Bucket::At(..) | Bucket::Export(_)) {
+        // A symbol's own buckets were paid for when it was read, and open ones go with their key.
+        if matches!(bucket, Bucket::At(_, Key::Small(_) | Key::Large(_)) | Bucket::Export(_)) {
             meter.charge(meter.prices().probe)?;
         }
         let stored = if self.original.next_serial == 0 { 0 } else { store.count(&address, bucket)? };
@@ -90,8 +103,8 @@ impl<'a> Space<'a> {
         Ok(members.count())
     }
 
-    /// Adds the bucket's atoms to `found`, oldest first.
-    fn collect(&mut self, bucket: &Bucket, found: &mut Atoms, meter: &mut Meter) -> Result<(), Halt> {
+    /// Adds the bucket's `most` oldest atoms to `found`.
+    fn collect(&mut self, bucket: &Bucket, most: usize, found: &mut Atoms, meter: &mut Meter) -> Result<(), Halt> {
         if self.count(bucket, meter)? == 0 {
             return Ok(());
         }
@@ -105,20 +118,24 @@ impl<'a> Space<'a> {
                     .map_err(|error| Fault::new(format!("atom {serial} of {address} is damaged: {error}")))?;
                 meter.charge(prices.of_reading(&term))?;
                 if !self.removed.contains_key(&serial) {
-                    read.push((serial, Rc::new(Atom { serial, term, variables })));
+                    read.push((serial, Atom::new(serial, term, variables)));
                 }
                 Ok(())
             })?;
             members.atoms.append(&mut read.into_iter().collect());
             members.is_read = true;
         }
-        found.extend(members.atoms.values().cloned());
+        found.extend(members.atoms.values().take(most).cloned());
         Ok(())
     }
 
     pub fn members(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<Atoms, Halt> {
+        self.oldest(bucket, usize::MAX, meter)
+    }
+
+    pub fn oldest(&mut self, bucket: &Bucket, most: usize, meter: &mut Meter) -> Result<Atoms, Halt> {
         let mut found = Atoms::new();
-        self.collect(bucket, &mut found, meter)?;
+        self.collect(bucket, most, &mut found, meter)?;
         Ok(found)
     }
 
@@ -153,7 +170,7 @@ impl<'a> Space<'a> {
 
     fn listed(&mut self, buckets: &[Bucket], meter: &mut Meter) -> Result<Atoms, Halt> {
         let mut found = Atoms::new();
-        buckets.iter().try_for_each(|bucket| self.collect(bucket, &mut found, meter))?;
+        buckets.iter().try_for_each(|bucket| self.collect(bucket, usize::MAX, &mut found, meter))?;
         meter.charge_each(meter.prices().candidate, found.len() as u64)?;
         found.sort_by_key(|atom| atom.serial);
         Ok(found)
@@ -161,15 +178,22 @@ impl<'a> Space<'a> {
 
     /// The equations to try against `redex`, oldest first.
     pub fn equations(&mut self, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
-        let mut found = match (redex, redex.innermost_head()) {
-            (Term::Symbol(name), _) => return self.members(&Bucket::Constant(name.clone()), meter),
-            (_, Term::Var(_) | Term::Inert(_)) => return Ok(Atoms::new()),
-            (Term::List(list), Term::Symbol(name)) if !list.is_inert() => self.equations_of(name, redex, meter)?,
-            (Term::List(list) | Term::Multiset(list), _) if !list.has_inert() => Atoms::new(),
+        let list = match redex {
+            Term::Symbol(name) => return self.members(&Bucket::Constant(name.clone()), meter),
+            Term::List(list) | Term::Multiset(list) if !list.is_inert() => list,
             _ => return Ok(Atoms::new()),
         };
-        self.collect(&Bucket::Headless, &mut found, meter)?;
-        found.sort_by_key(|atom| atom.serial);
+        let mut found = match redex.innermost_head() {
+            Term::Var(_) | Term::Inert(_) => return Ok(Atoms::new()),
+            Term::Symbol(name) => self.equations_of(name, redex, meter)?,
+            _ => Atoms::new(),
+        };
+        // Such an equation is chosen by the arguments alone, so they must be this space's own: a
+        // literal cannot say where it came from, but a plain symbol can.
+        if !list.has_inert() && list.items().iter().any(|item| matches!(item, Term::Symbol(_))) {
+            self.collect(&Bucket::Headless, usize::MAX, &mut found, meter)?;
+            found.sort_by_key(|atom| atom.serial);
+        }
         Ok(found)
     }
 
@@ -199,7 +223,7 @@ impl<'a> Space<'a> {
     pub fn add(&mut self, term: Term, variables: u64, meter: &mut Meter) -> Result<Rc<Atom>, Halt> {
         let buckets = Bucket::all_of(&term);
         meter.charge(self.write_price(&term, buckets.len(), meter))?;
-        let atom = Rc::new(Atom { serial: self.header.next_serial, term, variables });
+        let atom = Atom::new(self.header.next_serial, term, variables);
         self.header.next_serial += 1;
         self.link(&atom, buckets);
         Ok(atom)

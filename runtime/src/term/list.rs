@@ -104,6 +104,11 @@ impl Term {
         self.with_flags(NORMAL)
     }
 
+    /// Makes this node count as having variables, as it did before σ was applied to it.
+    pub(crate) fn marked_unresolved(self) -> Self {
+        self.with_flags(HAS_VARIABLE)
+    }
+
     /// Marks this node alone as inert.
     pub(crate) fn marked_inert(self) -> Self {
         match self {

@@ -110,6 +110,12 @@ impl Term {
         matches!(self, Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Str(_) | Self::Uri(_))
     }
 
+    /// Whether the schedule has no reason to look inside this.
+    #[inline]
+    pub(crate) fn is_settled(&self) -> bool {
+        self.elements().is_none_or(|list| list.is_normal() || list.is_inert() || list.items().is_empty())
+    }
+
     /// Whether this is the symbol `name`, and not inert.
     #[inline]
     pub fn is_symbol(&self, name: &str) -> bool {

@@ -12,6 +12,8 @@ pub enum Visit {
     Put(Term),
     /// Rebuild this list or multiset in its place, from its visited elements.
     Enter(Term),
+    /// As `Enter`, but the result counts as having variables until it is resolved.
+    EnterUnresolved(Term),
 }
 
 impl Visit {
@@ -38,25 +40,27 @@ impl Term {
         rate: u64,
         mut visit: impl FnMut(&Term, &mut Meter) -> Result<Visit, Halt>,
     ) -> Result<Term, Halt> {
-        let mut open: SmallVec<[(Term, Items); 4]> = SmallVec::new();
+        let mut open: SmallVec<[(Term, Items, bool); 4]> = SmallVec::new();
         let mut next = visit(self, meter)?;
         loop {
+            let is_unresolved = matches!(next, Visit::EnterUnresolved(_));
             match (next, open.last_mut()) {
                 (Visit::Put(term), None) => return Ok(term),
-                (Visit::Put(term), Some((_, done))) => done.push(term),
-                (Visit::Enter(term), _) => {
+                (Visit::Put(term), Some((_, done, _))) => done.push(term),
+                (Visit::Enter(term) | Visit::EnterUnresolved(term), _) => {
                     let width = term.elements().map_or(0, |list| list.items().len());
                     meter.charge(rate * (1 + width as u64))?;
-                    open.push((term, Items::with_capacity(width)));
+                    open.push((term, Items::with_capacity(width), is_unresolved));
                 }
             }
             let last = open.len() - 1;
-            let (source, done) = &open[last];
+            let (source, done, _) = &open[last];
             next = match source.elements().and_then(|list| list.items().get(done.len())) {
                 Some(element) => visit(element, meter)?,
                 None => {
-                    let (source, done) = open.remove(last);
-                    Visit::Put(source.rebuilt(done, meter)?)
+                    let (source, done, is_unresolved) = open.remove(last);
+                    let built = source.rebuilt(done, meter)?;
+                    Visit::Put(if is_unresolved { built.marked_unresolved() } else { built })
                 }
             };
         }

@@ -1,0 +1,142 @@
+//! Seeded random chains.
+
+use fastrand::Rng;
+use viriya_ledger::{Access, Action, Height, Ledger, Status, replay};
+use viriya_runtime::syntax::parse_program;
+use viriya_runtime::{Budget, Eo, Machine, Setup};
+
+use crate::support::*;
+
+fn random_atom(rng: &mut Rng) -> String {
+    let shape = rng
+        .choice(["(p A A)", "(p A A)", "(q (k A) A)", "A", "(= (f A) A)", "(p A {A A})", "(p (k (k A)) A)"])
+        .unwrap();
+    let mut atom = String::new();
+    for piece in shape.split_inclusive('A') {
+        atom += &piece.replace('A', rng.choice(["1", "1.0", "2", "a", "b", "$x", "\"s\""]).unwrap());
+    }
+    atom
+}
+
+fn random_input(rng: &mut Rng) -> String {
+    let atom = random_atom(rng);
+    match rng.usize(..10) {
+        0..4 => atom,
+        4 | 5 => format!("!(remove-atom &self {atom})"),
+        6 => format!("!(quote-each | {atom} <= &self)"),
+        7 => format!("!(match &self {atom} (quote {atom}))"),
+        8 => format!("!(f {})", rng.u8(..3)),
+        _ => "!(get-atoms &self)".to_owned(),
+    }
+}
+
+fn random_action(rng: &mut Rng, suspended: &[(u8, Action)], who: u8) -> Action {
+    let inputs: Vec<String> = (0..rng.usize(1..6)).map(|_| random_input(rng)).collect();
+    let other = address(rng.u8(ALICE..=UNFUNDED));
+    let own: Vec<_> = suspended.iter().filter(|(signer, _)| *signer == who).collect();
+    match rng.usize(..14) {
+        0 => Action::Transfer { to: other, amount: Eo(rng.u64(..1_000_000)) },
+        1 if who == ISSUER => Action::Issue { to: other, amount: Eo(rng.u64(..1_000_000)) },
+        2 => program(&format!("{} !(/ 1 0)", inputs.join(" "))),
+        3 => program(&format!("{} (= (spin) (spin)) !(spin)", inputs.join(" "))),
+        4 => suspendable(&format!("{} (= (n $k) (if (> $k 0) (n (- $k 1)) z)) !(collapse (n 3000))", inputs.join(" "))),
+        5 | 6 if !own.is_empty() => own[rng.usize(..own.len())].1.clone(),
+        7 => program(&format!("!(match {other} {} x)", random_atom(rng))),
+        _ => program(&inputs.join(" ")),
+    }
+}
+
+#[test]
+fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
+    let mut statuses = std::collections::BTreeSet::new();
+    for seed in 0..6 {
+        let mut rng = Rng::with_seed(seed);
+        let folder = tempfile::tempdir().unwrap();
+        let (steady_home, restarted_home) = (folder.path().join("steady"), folder.path().join("restarted"));
+        let mut world = World::new();
+        let mut steady = Ledger::create(&steady_home, world.chain.clone()).unwrap();
+        drop(Ledger::create(&restarted_home, world.chain.clone()).unwrap());
+        let (mut history, mut suspended) = (vec![world.state.clone()], Vec::new());
+
+        for _ in 0..20 {
+            // Each deployment is first tried alone, to see its effect and to leave out the invalid.
+            let (mut trial, mut block) = (world.clone(), Vec::new());
+            for _ in 0..rng.usize(..6) {
+                let who = rng.u8(ALICE..=ISSUER);
+                let e = if rng.usize(..5) == 0 { rng.u64(1..60_000) } else { 400_000 };
+                let deployment = verified(&trial.next(who, e, random_action(&mut rng, &suspended, who)), who);
+                let before = trial.atoms(who);
+                let Ok(receipts) = trial.block(std::slice::from_ref(&deployment)) else { continue };
+                match receipts[0].status {
+                    Status::Failed(_) | Status::OutOfEo => assert_eq!(trial.atoms(who), before),
+                    Status::Suspended(id) => {
+                        suspended
+                            .extend([(who, Action::Resume { suspended: id }), (who, Action::Cancel { suspended: id })]);
+                    }
+                    Status::Ok => {}
+                }
+                assert!(receipts[0].eo_used.0 <= e);
+                statuses.insert(receipts[0].status.name());
+                trial.assert_conserved();
+                block.push(deployment);
+            }
+            let receipts = world.block(&block).unwrap();
+            assert_eq!(world.state, trial.state, "one block or many gives one state");
+            let committed = steady.commit(&block).unwrap();
+            let after_restart = Ledger::open(&restarted_home, Access::Write).unwrap().commit(&block).unwrap();
+            assert_eq!((committed.header, &committed.receipts), (after_restart.header, &after_restart.receipts));
+            assert_eq!((committed.header.state_root.0, committed.receipts), (world.root(), receipts));
+            history.push(world.state.clone());
+        }
+
+        assert_eq!(replay(&steady, |_| {}).unwrap(), Ok(*steady.head()));
+        let keys: std::collections::BTreeSet<_> = history.iter().flat_map(|state| state.keys()).collect();
+        for (state, height) in history.iter().zip(0..).step_by(3) {
+            let stored = steady.state_at(Height(height)).unwrap();
+            assert!(
+                keys.iter().all(|key| stored.get(key).unwrap() == state.get(*key).cloned().flatten()),
+                "height {height}"
+            );
+        }
+    }
+    assert_eq!(statuses.len(), 4);
+}
+
+#[test]
+fn a_space_on_the_ledger_answers_as_one_in_memory_and_leaves_no_index_behind() {
+    for seed in 0..60 {
+        let mut rng = Rng::with_seed(seed);
+        let mut world = World::new();
+        let (mut whole, mut answers) = (String::new(), Vec::new());
+        for _ in 0..12 {
+            let source: String = (0..rng.usize(1..8)).map(|_| random_input(&mut rng) + "\n").collect();
+            let receipt = world.deploy(ALICE, &source);
+            assert_eq!(receipt.status, Status::Ok, "{source}");
+            answers.extend(receipt.output().unwrap().queries.iter().map(|answers| answers.printed()));
+            whole += &source;
+        }
+        let in_memory = Machine::evaluate(Setup::standalone(Budget::Uncapped), parse_program(&whole).unwrap()).unwrap();
+        assert_eq!(
+            answers,
+            in_memory.output.queries.iter().map(|answers| answers.printed()).collect::<Vec<_>>(),
+            "{whole}"
+        );
+
+        world.deploy(ALICE, "!(gone | $atom <= &self)");
+        assert!(world.state.keys().eq(World::new().state.keys()));
+    }
+}
+
+#[test]
+fn a_lookup_on_the_ledger_costs_the_same_however_large_the_space() {
+    let price = |facts: usize| {
+        let mut world = World::new();
+        let source: String = (0..facts).map(|n| format!("(r a{n} b{n}) (= (table {n}) v) (= (f{n}) {n})")).collect();
+        world.act(ALICE, 200_000_000, program(&source)).unwrap();
+        let receipt =
+            world.deploy(ALICE, "!(match &self (r a7 $b) $b) !(match &self (r $a b7) $a) !(table 7) !(f7) (r c d)");
+        assert_eq!(lines(&receipt), ["[b7]", "[a7]", "[v]", "[7]"]);
+        receipt.eo_used
+    };
+    assert_eq!(price(20), price(600));
+}

@@ -1,0 +1,112 @@
+//! Random programs that use the whole language, over a vocabulary small enough that things match.
+
+use fastrand::Rng;
+
+pub struct Generator {
+    pub rng: Rng,
+}
+
+const FUNCTIONS: [(&str, usize); 5] = [("f", 1), ("g", 1), ("h", 2), ("c", 0), ("k", 2)];
+
+/// `E` is an expression, `P` a pattern, `V` a variable, `N` a number, `B` a test, `S` a space and
+/// `A` an atom to store.
+#[rustfmt::skip]
+const FORMS: &[&str] = &[
+    "(if B E E)", "(if B E E)", "(if E E E)", "(let V E E)", "(let V N E)", "(let P E E)", "(let* ((V E) (P E)) E)",
+    "(let* () E)", "(let* V E)", "(case E ((P E) (P E)))", "(case E ((P E) (Empty E)))", "(case E ((P E) (V E)))",
+    "(case E V)", "(switch E ((P E) (V E)))", "(unify P P E E)", "(unify S P E E)", "(superpose (E E))",
+    "(superpose (N N N))", "(superpose V)", "(collapse E)", "(collapse E)", "(empty)", "(match S P E)",
+    "(match &self (p V V) E)", "(match &self (p N V) E)", "(match &self (, (p V V) (p V V)) E)", "(add-atom S A)",
+    "(remove-atom S A)", "(addAtom A)", "(transform (p V N) E)", "(get-atoms &kb)", "(Cons E E)", "(Cons E E)",
+    "(S E)", "(E E)", "(V E)", "(V E E)", "(V B E E)", "((h E) E)", "{E E}", "(quote E)", "(unquote (quote E))",
+    "(noeval E)", "(id E)", "N", "N", "B", "(+ E E)", "(== E E)", "(car-atom V)", "(cdr-atom (E E E))",
+    "(cons-atom E (E))", "(size-atom V)", "(map-atom (N E) V E)", "(filter-atom (N N) V B)",
+    "(foldl-atom (N N) E V V E)", "(chain (eval E) V E)", "(eval E)", "(function (chain (eval E) V (return E)))",
+    "(unique E)", "(if-error E E E)", "(Error E bad)", "(trace! E E)", "(get-state cell)",
+    "(nop (change-state! cell E))", "(sealed (V) E)", "(:: E ())", "(++ (E) (E))", "(assertEqual E E)", "(get-type E)",
+    "(E | V <<- @(N N) . B)", "{V | (p V V) <- &kb}", "(V | V <= &kb ; V <<- f!?(N))", "(if E)", "(format-args \"{}\" (V))",
+    "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))",
+];
+
+#[rustfmt::skip]
+const LEAVES: &[&str] = &["V", "V", "V", "V", "V", "0", "1", "2", "a", "b", "Nil", "Nil", "()", "True", "f", "+", "if", "w", "Empty", "1.0", "\"s\""];
+#[rustfmt::skip]
+const PATTERNS: &[&str] = &["V", "V", "V", "V", "0", "1", "a", "Nil", "(Cons P P)", "(S P)", "(P P)", "(p P P)", "{P P}", "(Error V V)", "(S a)"];
+const NUMBERS: &[&str] = &["0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)"];
+const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Nil)", "(not B)", "(and B B)", "True"];
+#[rustfmt::skip]
+const ATOMS: &[&str] = &[
+    "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
+    "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)",
+];
+
+impl Generator {
+    pub fn new(seed: u64) -> Self {
+        Self { rng: Rng::with_seed(seed) }
+    }
+
+    fn pick(&mut self, choices: &[&str], depth: usize) -> String {
+        let mut template = choices[self.rng.usize(..choices.len())];
+        while depth == 0 && template.contains(['(', '{']) && template != "()" {
+            template = choices[self.rng.usize(..choices.len())];
+        }
+        self.fill(template, depth.saturating_sub(1))
+    }
+
+    /// Replaces each capital that stands alone.
+    pub fn fill(&mut self, template: &str, depth: usize) -> String {
+        let mut text = String::new();
+        for piece in template.split_inclusive([' ', '(', ')', '{', '}']) {
+            let word = piece.trim_end_matches([' ', '(', ')', '{', '}']);
+            let is_head = text.ends_with('(') && word == "S";
+            text += &match word {
+                "E" => self.expression(depth),
+                "P" => self.pick(PATTERNS, depth.min(2)),
+                "N" => self.pick(NUMBERS, depth.min(2)),
+                "B" => self.pick(TESTS, depth.min(2)),
+                "A" => self.pick(ATOMS, 2),
+                "V" => ["$x", "$x", "$x", "$y", "$y", "$z", "$u", "$v"][self.rng.usize(..8)].to_owned(),
+                "S" if !is_head => ["&self", "&kb"][self.rng.usize(..2)].to_owned(),
+                _ => word.to_owned(),
+            };
+            text += &piece[word.len()..];
+        }
+        text
+    }
+
+    fn call(&mut self, argument: &str, depth: usize) -> String {
+        let (name, arity) = FUNCTIONS[self.rng.usize(..FUNCTIONS.len())];
+        self.fill(&format!("({name}{})", format!(" {argument}").repeat(arity)), depth)
+    }
+
+    pub fn expression(&mut self, depth: usize) -> String {
+        match self.rng.usize(..10) {
+            _ if depth == 0 => self.pick(LEAVES, 0),
+            0 | 1 => self.pick(LEAVES, 0),
+            2 | 3 => self.call("E", depth - 1),
+            _ => self.pick(FORMS, depth),
+        }
+    }
+
+    pub fn program(&mut self) -> String {
+        let mut lines = vec!["!(bind! &kb (new-space)) !(bind! cell (new-state 0)) !(add-atoms &kb ((p 1 2) (p 2 1))) (p 0 1) (p 1 2) (p 1 a)".to_owned()];
+        for _ in 0..self.rng.usize(2..12) {
+            let depth = self.rng.usize(1..5);
+            let left = match self.rng.usize(..3) {
+                0 => self.call("P", 2),
+                _ => ["(f $x)", "(g $x)", "(h $x $y)", "(k $x $y)"][self.rng.usize(..4)].to_owned(),
+            };
+            lines.push(format!("(= {left} {})", self.expression(depth)));
+        }
+        for _ in 0..self.rng.usize(..3) {
+            lines.push(self.pick(ATOMS, 2));
+        }
+        for _ in 0..self.rng.usize(2..6) {
+            let argument = ["1", "2", "(Cons 1 Nil)", "(S a)", "E"][self.rng.usize(..5)];
+            let query = if self.rng.usize(..4) == 0 { self.expression(3) } else { self.call(argument, 1) };
+            // Mostly in a collapse, so that an error does not end the program.
+            lines.push(if self.rng.usize(..4) == 0 { format!("!{query}") } else { format!("!(collapse {query})") });
+        }
+        lines.join("\n")
+    }
+}

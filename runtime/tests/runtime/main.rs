@@ -1,0 +1,14 @@
+//! One binary for all of the runtime's integration tests, so that it links once.
+
+mod builtins;
+mod cases;
+mod comprehensions;
+mod generator;
+mod language;
+mod limits;
+mod manual;
+mod rules;
+mod support;
+mod suspension;
+mod syntax;
+mod unification;

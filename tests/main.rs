@@ -1,0 +1,7 @@
+//! The real binary, as its users run it. One test binary, so that it links once.
+
+mod chain;
+mod examples;
+mod files;
+mod run;
+mod support;

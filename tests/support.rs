@@ -1,0 +1,105 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const FUNDS: u64 = 10_000_000_000;
+
+pub struct Ran {
+    pub exit: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|_| panic!("exit {}: {}{}", self.exit, self.stdout, self.stderr))
+    }
+}
+
+/// A folder to run commands in.
+pub struct Desk(TempDir);
+
+impl Desk {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With a ledger, and a funded key named after each of `signers`. The first is the issuer.
+    pub fn with_chain<const N: usize>(signers: [&str; N]) -> (Self, [String; N]) {
+        let desk = Self::new();
+        let addresses = signers.map(|name| text(&desk.ok(&format!("key new {name}"), "")["address"]));
+        let funds: String = addresses.iter().map(|address| format!(" --fund {address}={FUNDS}")).collect();
+        desk.ok(&format!("init --chain-id test --issuer {}{funds}", addresses[0]), "");
+        (desk, addresses)
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_viriya"));
+        command.current_dir(self.0.path()).env("VIRIYA_HOME", "chain");
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    pub fn run_args<'a>(&self, args: impl IntoIterator<Item = &'a str>, stdin: &str) -> Ran {
+        let mut child = self.command().args(args).spawn().unwrap();
+        // A command that refuses its arguments may exit without reading.
+        let _ = child.stdin.take().unwrap().write_all(stdin.as_bytes());
+        let output = child.wait_with_output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Ran { exit: output.status.code().unwrap(), stdout, stderr }
+    }
+
+    pub fn run(&self, args: &str, stdin: &str) -> Ran {
+        self.run_args(args.split(' '), stdin)
+    }
+
+    #[track_caller]
+    pub fn exits(&self, exit: i32, args: &str, stdin: &str) -> Value {
+        let ran = self.run(&format!("{args} --json"), stdin);
+        assert_eq!(ran.exit, exit, "{args}: {}{}", ran.stdout, ran.stderr);
+        ran.json()
+    }
+
+    #[track_caller]
+    pub fn ok(&self, args: &str, stdin: &str) -> Value {
+        self.exits(0, args, stdin)
+    }
+
+    /// The code of the refusal.
+    #[track_caller]
+    pub fn refused(&self, exit: i32, args: &str, stdin: &str) -> String {
+        text(&self.exits(exit, args, stdin)["error"]["code"])
+    }
+
+    pub fn balance(&self, address: &str) -> u64 {
+        number(&self.ok(&format!("balance {address}"), "")["eo"])
+    }
+}
+
+#[track_caller]
+pub fn text(value: &Value) -> String {
+    value.as_str().unwrap().to_owned()
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> u64 {
+    text(value).parse().unwrap()
+}
+
+pub fn example(name: &str) -> String {
+    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/examples").join(name)).unwrap()
+}
