@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Domain, Hash};
-use viriya_runtime::{Eo, Protocol};
+use viriya_runtime::{Engine, Eo, Protocol};
 
 use crate::state::{Account, Changes, Overlay, Supply};
 
@@ -35,6 +35,8 @@ pub struct Chain {
     pub genesis: Genesis,
     pub genesis_hash: Hash,
     pub protocol: &'static Protocol,
+    /// What executes it on this machine, which changes no root.
+    pub engine: Engine,
     supply: Eo,
 }
 
@@ -53,6 +55,7 @@ impl Chain {
                 .try_fold(Eo(0), |sum, eo| sum.checked_add(*eo))
                 .ok_or(GenesisError::Supply)?,
             genesis_hash: Hash::of(Domain::Genesis, &crate::encode(&genesis)),
+            engine: Engine::default(),
             genesis,
         })
     }

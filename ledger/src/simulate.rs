@@ -40,7 +40,15 @@ pub fn query(
     let (protocol, store) = (chain.protocol, &Spaces(state));
     let observer = observer.map(|observer| observer as &mut dyn Observer);
     Machine::evaluate(
-        Setup { protocol, budget: Budget::Capped(e), signer: space, height: height.0, store, observer },
+        Setup {
+            engine: chain.engine,
+            protocol,
+            budget: Budget::Capped(e),
+            signer: space,
+            height: height.0,
+            store,
+            observer,
+        },
         program,
     )
 }

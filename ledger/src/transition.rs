@@ -215,8 +215,15 @@ pub(crate) fn execute(
 ) -> Result<Run, Fault> {
     let (protocol, store) = (chain.protocol, &Spaces(state));
     let observer = observer.map(|observer| observer as &mut dyn Observer);
-    let mut machine =
-        Machine::new(Setup { protocol, budget: Budget::Capped(e), signer, height: height.0, store, observer })?;
+    let mut machine = Machine::new(Setup {
+        engine: chain.engine,
+        protocol,
+        budget: Budget::Capped(e),
+        signer,
+        height: height.0,
+        store,
+        observer,
+    })?;
     let result = load(chain, state, action, &mut machine).and_then(|()| machine.run());
     machine.finish(result)
 }

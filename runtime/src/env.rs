@@ -79,14 +79,20 @@ impl<'a> Env<'a> {
         self.rule = None;
     }
 
-    /// Completes the transition under way.
-    pub fn complete(&mut self, rule: Rule, redex: &Term, function: Option<&Symbol>) {
-        let rule = if self.running.in_workspace { rule.in_workspace() } else { rule };
-        let before = self.meter.cost();
+    /// Completes the transition under way, unobserved.
+    #[inline]
+    pub fn book(&mut self) {
         self.meter.book_cost(self.owed);
         self.abandon();
         self.running.in_workspace = true;
         self.steps += 1;
+    }
+
+    /// Completes the transition under way.
+    pub fn complete(&mut self, rule: Rule, redex: &Term, function: Option<&Symbol>) {
+        let rule = if self.running.in_workspace { rule.in_workspace() } else { rule };
+        let before = self.meter.cost();
+        self.book();
         if let Some(observer) = &mut self.observer {
             let cost = Eo(self.meter.cost().0 - before.0);
             let charged = self.meter.spent().0 - std::mem::replace(&mut self.observed, self.meter.spent()).0;

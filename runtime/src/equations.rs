@@ -5,6 +5,8 @@ use smallvec::SmallVec;
 use crate::bindings::{Unifier, unifier_size};
 use crate::builtins::Arg;
 use crate::env::Env;
+use crate::focus::{Focus, Next};
+use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::space::Atom;
 use crate::term::{Term, Var, Visit};
@@ -14,6 +16,7 @@ use crate::unify::unify;
 const MOST_VARIABLES: u64 = 32;
 const MOST_WAITING: usize = 32;
 const MOST_NESTING: usize = 100;
+pub const MOST_LEFT_NESTING: usize = 5;
 
 /// What the right side of an equation is, as it was written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,6 +55,19 @@ pub struct Rewrite {
     pub unifier: Unifier,
 }
 
+impl Rewrite {
+    /// What comes next, if the function's results are continued by `next`.
+    pub fn continued(self, redex: &Term, next: Next) -> (Focus, Unifier) {
+        let focus = match (self.body, next) {
+            (Body::Function, Next::Evaluate) => Focus::Evaluate(list!["id", self.term]),
+            (Body::Function, _) => Focus::Instruct(self.term),
+            (Body::NotReducible, _) => Focus::Hold(redex.clone()),
+            (Body::Plain, _) => next.on(self.term),
+        };
+        (focus, self.unifier)
+    }
+}
+
 /// The same rule is Query in the input register and Chain in the workspace. Pays
 /// `Σ #(σᵢ) + #(uᵢσᵢ)`.
 pub fn query_or_chain(env: &mut Env<'_>, redex: &Term) -> Result<Vec<Rewrite>, Halt> {
@@ -72,11 +88,16 @@ pub fn sides(equation: &Atom) -> (&Term, &Term) {
     }
 }
 
+/// Whether the attempt is charged for unifying in full, where otherwise matching would do.
+pub fn is_explicit(env: &Env<'_>, redex: &Term, equation: &Atom) -> bool {
+    env.may_suspend || !redex.is_ground() || !equation.is_light()
+}
+
 /// Renames the equation apart and unifies its left side with `redex`.
 pub fn instances(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<SmallVec<[Instance; 1]>, Halt> {
     let (left, prices) = (sides(equation).0, env.prices());
     env.meter.charge_each(prices.try_equation, left.size())?;
-    let is_explicit = !redex.is_ground() || !equation.is_light();
+    let is_explicit = is_explicit(env, redex, equation);
     if is_explicit {
         env.meter.charge(prices.choice + prices.copy * (left.size() + equation.variables))?;
     }
@@ -127,7 +148,7 @@ pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result
 /// that: it has few variables, and the lists that hold them are not too deep, wide or irregular.
 pub fn is_light(equation: &Atom) -> bool {
     let (left, right) = sides(equation);
-    let mut pending = vec![(left, 0, 0), (right, 0, 0)];
+    let mut pending = vec![(left, 0, MOST_NESTING - MOST_LEFT_NESTING), (right, 0, 0)];
     while let Some((term, waiting, nesting)) = pending.pop() {
         let items = match term {
             Term::List(list) if !list.is_ground() => list.items(),
@@ -155,5 +176,5 @@ pub fn is_light(equation: &Atom) -> bool {
             (item, if is_code { waiting } else { waiting + index }, nesting + pairs + 1)
         }));
     }
-    equation.variables <= MOST_VARIABLES
+    equation.variables <= MOST_VARIABLES && Body::of(right) == Body::Plain
 }

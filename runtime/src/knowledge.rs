@@ -69,6 +69,11 @@ impl<'a> Knowledge<'a> {
     }
 
     #[inline]
+    pub fn own_index(&self) -> usize {
+        self.active.space
+    }
+
+    #[inline]
     pub fn own(&mut self) -> &mut Space<'a> {
         &mut self.spaces[self.active.space].1
     }

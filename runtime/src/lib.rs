@@ -17,6 +17,8 @@ mod bindings;
 pub mod builtins;
 mod env;
 mod equations;
+mod fast;
+mod focus;
 mod form;
 mod knowledge;
 mod lookup;
@@ -35,7 +37,7 @@ pub mod term;
 mod trace;
 mod unify;
 
-pub use machine::{Ending, Machine, Run, Setup};
+pub use machine::{Ending, Engine, Machine, Run, Setup};
 pub use meter::{Budget, Eo, Fault, Halt, Limit, Meter};
 pub use output::{Answers, Output};
 pub use program::{Input, InputKind, Program};

@@ -7,6 +7,7 @@ use viriya_crypto::Address;
 
 use crate::bindings::Bindings;
 use crate::env::{Env, Running};
+use crate::fast::Vm;
 use crate::knowledge::{Knowledge, Savepoint};
 use crate::list;
 use crate::meter::{Budget, Eo, Fault, Halt, Limit, Meter};
@@ -21,7 +22,17 @@ use crate::suspension::{self, Snapshot, Suspended};
 use crate::term::{Term, Visit};
 use crate::trace::Observer;
 
+/// Both give the same results at the same price.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    #[default]
+    Fast,
+    /// The readable specification. An observer always gets this one, which stops at every transition.
+    Reference,
+}
+
 pub struct Setup<'a> {
+    pub engine: Engine,
     pub protocol: &'static Protocol,
     pub budget: Budget,
     /// `h(p)`: every input is signed χ(p,e) by this signer, and every term derived from one χ(p,⊥).
@@ -35,6 +46,7 @@ impl Setup<'_> {
     /// For a run with no ledger.
     pub fn standalone(budget: Budget) -> Self {
         Self {
+            engine: Engine::default(),
             protocol: Protocol::LATEST,
             budget,
             signer: Address::default(),
@@ -78,10 +90,32 @@ struct Checkpoint {
     standing: u32,
 }
 
+/// The `w` register, in one engine or the other.
+enum Work {
+    Reference(Workspace),
+    Fast(Box<Vm>),
+}
+
+impl Work {
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Reference(workspace) => workspace.is_empty(),
+            Self::Fast(vm) => vm.is_empty(),
+        }
+    }
+
+    fn replace(&mut self, workspace: Workspace) {
+        match self {
+            Self::Reference(old) => *old = workspace,
+            Self::Fast(vm) => vm.load(workspace),
+        }
+    }
+}
+
 pub struct Machine<'a> {
     env: Env<'a>,
     inputs: VecDeque<Input>,
-    workspace: Workspace,
+    workspace: Work,
     /// These fire with the first transition.
     standing: Atoms,
     checkpoint: Option<Checkpoint>,
@@ -92,10 +126,14 @@ pub struct Machine<'a> {
 impl<'a> Machine<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self, Fault> {
         let knowledge = Knowledge::new(setup.signer, setup.store)?;
+        let workspace = match setup.engine {
+            Engine::Fast if setup.observer.is_none() => Work::Fast(Box::new(Vm::new(setup.protocol))),
+            _ => Work::Reference(Workspace::default()),
+        };
         Ok(Self {
             env: Env::new(Meter::new(setup.protocol, setup.budget), knowledge, setup.height, setup.observer),
             inputs: VecDeque::new(),
-            workspace: Workspace::default(),
+            workspace,
             standing: Atoms::new(),
             checkpoint: None,
             checkpoint_at: None,
@@ -130,7 +168,9 @@ impl<'a> Machine<'a> {
 
     /// Continues a suspended run. The caller has paid `read_node` by its size.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<(), Halt> {
-        (self.workspace, self.inputs) = suspension::restore(&mut self.env, bytes)?;
+        let (workspace, inputs) = suspension::restore(&mut self.env, bytes)?;
+        self.workspace.replace(workspace);
+        self.inputs = inputs;
         Ok(())
     }
 
@@ -157,8 +197,17 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    /// Fires one transition, or else starts the next input. `false` means that nothing was left.
+    /// Runs for a moment, and no further than the end of an input. `false` means that nothing was left.
     pub fn step(&mut self) -> Result<bool, Halt> {
+        self.advance(self.env.may_suspend || !self.standing.is_empty())
+    }
+
+    /// [`Machine::step`] for at most one transition.
+    pub fn step_once(&mut self) -> Result<bool, Halt> {
+        self.advance(true)
+    }
+
+    fn advance(&mut self, only_one: bool) -> Result<bool, Halt> {
         if self.workspace.is_empty() {
             // Even a run with nothing to pay for must hold an EO: the guard is strict.
             self.env.meter.charge(0)?;
@@ -168,7 +217,10 @@ impl<'a> Machine<'a> {
             let Some(input) = self.inputs.pop_front() else { return Ok(false) };
             self.start(input)?;
         }
-        self.workspace.step(&mut self.env)?;
+        match &mut self.workspace {
+            Work::Reference(workspace) => workspace.step(&mut self.env)?,
+            Work::Fast(vm) => vm.run(&mut self.env, only_one)?,
+        }
         if !self.standing.is_empty() {
             standing::fire(&mut self.env, std::mem::take(&mut self.standing))?;
         }
@@ -190,7 +242,7 @@ impl<'a> Machine<'a> {
         }
         self.env.running = Running { kind, names, in_workspace: false };
         let term = self.with_bound_names(term)?;
-        self.workspace = Workspace::new(if kind == InputKind::Atom { list!["addAtom", term] } else { term });
+        self.workspace.replace(Workspace::new(if kind == InputKind::Atom { list!["addAtom", term] } else { term }));
         Ok(())
     }
 
@@ -213,16 +265,23 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// The state between two steps, as a suspension would store it.
+    /// The state after [`Machine::step_once`], as a suspension would store it.
     pub fn suspend_here(&mut self) -> Result<Suspended, Halt> {
-        Ok(Snapshot::take(&mut self.env, &self.workspace, &self.inputs)?.encode())
+        Ok(self.snapshot()?.encode())
+    }
+
+    fn snapshot(&mut self) -> Result<Snapshot, Halt> {
+        match &self.workspace {
+            Work::Reference(workspace) => Snapshot::take(&mut self.env, workspace, &self.inputs),
+            Work::Fast(vm) => Snapshot::take(&mut self.env, &vm.to_workspace()?, &self.inputs),
+        }
     }
 
     /// A transition that cannot pay has already spent part of its price, and storage must fit in `e`
     /// too. So the run notes its state now and then, and keeps back what that would cost to store.
     fn take_checkpoint(&mut self) -> Result<(), Halt> {
         let before = self.env.meter.spent();
-        let snapshot = Snapshot::take(&mut self.env, &self.workspace, &self.inputs)?;
+        let snapshot = self.snapshot()?;
         let price = snapshot.price(self.env.prices());
         if self.env.meter.remaining().is_some_and(|remaining| price < remaining.0) {
             self.env.meter.reserve(price);
@@ -254,7 +313,7 @@ impl<'a> Machine<'a> {
     /// written stays, unless it was written in a call.
     pub fn discard_work(&mut self) {
         self.inputs.clear();
-        self.workspace = Workspace::default();
+        self.workspace.replace(Workspace::default());
         self.env.abandon();
         while self.env.knowledge.calls_in_progress() > 0 {
             self.env.knowledge.leave(false);

@@ -143,6 +143,19 @@ impl Meter {
         self.cost = self.cost.saturating_add(amount);
     }
 
+    /// What can be charged in all without running out.
+    #[inline]
+    pub(crate) fn headroom(&self) -> u64 {
+        self.available().saturating_sub(1)
+    }
+
+    /// Records charges that were counted elsewhere, and that fit in the headroom.
+    #[inline]
+    pub(crate) fn record(&mut self, total: u64, cost: u64) {
+        self.spent += total;
+        self.cost += cost;
+    }
+
     pub fn spent(&self) -> Eo {
         self.shown(self.spent)
     }

@@ -163,6 +163,7 @@ impl<'a> Search<'a> {
     /// A pair of lists pays for the pairs that it sets up, so the pair itself is already paid.
     fn pair(&mut self, goal: &Term, pattern: &Term) -> Result<bool, Halt> {
         let goal = self.bindings.follow(goal, self.meter)?.clone();
+        let is_repeated = matches!(pattern, Term::Var(_));
         let pattern = self.bindings.follow(pattern, self.meter)?.clone();
         match (&goal, &pattern) {
             (Term::Var(a), Term::Var(b)) if a == b => Ok(true),
@@ -172,7 +173,11 @@ impl<'a> Search<'a> {
                 if goal.size() != pattern.size() {
                     return Ok(false);
                 }
-                self.work(goal.size() - 1)?;
+                // What was prepaid covers the pattern as it is written, not its variables' values.
+                match is_repeated {
+                    true => self.meter.charge_each(self.meter.prices().pair, goal.size() - 1)?,
+                    false => self.work(goal.size() - 1)?,
+                }
                 Ok(goal.equals(&pattern))
             }
             (Term::List(a), Term::List(b)) if a.items().len() == b.items().len() => {

@@ -97,7 +97,7 @@ fn refusal(env: &mut Env<'_>, space: usize, function: &Term, arguments: &[Term])
 
 /// Ends the innermost call, which gave `results`. It keeps its writes only if it gave a result and
 /// no error.
-pub(crate) fn leave(env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
+pub(super) fn leave(env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
     let error = results.iter().find_map(|result| result.arguments_of("Error"));
     env.knowledge.leave(error.is_none() && !results.is_empty());
     let mut cross =

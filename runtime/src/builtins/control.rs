@@ -9,6 +9,7 @@ use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
 use crate::term::{Term, Var};
+use crate::unify::Unifiers;
 
 const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
 
@@ -17,13 +18,14 @@ pub const TABLE: &[Builtin] = &[
         Term::Bool(condition) => Ok(Step::Evaluate(args[if condition { 1 } else { 2 }].clone())),
         Term::Var(condition) => {
             env.meter.charge_each(env.prices().bind, 2)?;
+            let (then, otherwise) = (env.resolve(&args[1])?, env.resolve(&args[2])?);
             let guess = |truth, term: &Term| Alternative { unifier: vec![(condition, Term::Bool(truth))], term: term.clone() };
-            Ok(Step::Branches(vec![guess(true, &args[1]), guess(false, &args[2])]))
+            Ok(Step::Branches(vec![guess(true, &then), guess(false, &otherwise)]))
         }
         _ => not_of_type("Bool", &args[..1]),
     })
     .surcharge(0)
-    .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each).")
+    .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each), with both resolved.")
     .about("Evaluates `then` on `True` and `else` on `False`.")
     .example("!(if (< 1 2) yes no)", "[yes]"),
     Builtin::new("(let pattern value body)", &[Code, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
@@ -116,14 +118,15 @@ pub const TABLE: &[Builtin] = &[
         .example("!(pragma! max-stack-depth 100)", "[()]"),
 ];
 
-/// Pays for the unifiers, and gives `body` under each.
-fn branches(env: &mut Env<'_>, unifiers: impl IntoIterator<Item = Unifier>, body: &Term) -> Outcome {
+/// Pays `1 + Σ #(σ)`.
+pub(crate) fn pay_for_bindings(env: &mut Env<'_>, unifiers: &[Unifier]) -> Result<(), Halt> {
     env.pay(1)?;
-    let alternative = |unifier: Unifier| {
-        env.pay(unifier_size(&unifier))?;
-        Ok(Alternative { unifier, term: body.clone() })
-    };
-    Ok(Step::Branches(unifiers.into_iter().map(alternative).collect::<Result<_, Halt>>()?))
+    unifiers.iter().try_for_each(|unifier| env.pay(unifier_size(unifier)))
+}
+
+fn branches(env: &mut Env<'_>, unifiers: Unifiers, body: &Term) -> Outcome {
+    pay_for_bindings(env, &unifiers)?;
+    Ok(Step::Branches(unifiers.into_iter().map(|unifier| Alternative { unifier, term: body.clone() }).collect()))
 }
 
 fn bind(env: &mut Env<'_>, pattern: &Term, value: &Term, body: &Term) -> Outcome {
@@ -159,18 +162,22 @@ pub(crate) fn switch(env: &mut Env<'_>, args: &[Term]) -> Outcome {
             return branches(env, unifiers, body);
         }
     }
-    branches(env, [], &args[0])
+    branches(env, Unifiers::new(), &args[0])
+}
+
+/// The unifiers that `unify` finds for two resolved terms.
+pub(crate) fn unifiers_of(env: &mut Env<'_>, a: &Term, b: &Term) -> Result<Unifiers, Halt> {
+    let in_space = |space, pattern: &Term| env.knowledge.local(space).filter(|_| !matches!(pattern, Term::Var(_)));
+    match (in_space(a, b), in_space(b, a)) {
+        (Some(space), _) => Ok(env.match_join(space, b)?.into()),
+        (_, Some(space)) => Ok(env.match_join(space, a)?.into()),
+        _ => env.try_pattern(a, b),
+    }
 }
 
 fn unify(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let (a, b) = (env.resolve(&args[0])?, env.resolve(&args[1])?);
-    let in_space = |space: &Term, pattern: &Term| {
-        env.knowledge.local(space).filter(|_| !matches!(pattern, Term::Var(_))).map(|space| (space, pattern.clone()))
-    };
-    let unifiers = match in_space(&a, &b).or_else(|| in_space(&b, &a)) {
-        Some((space, pattern)) => env.match_join(space, &pattern)?,
-        None => env.try_pattern(&a, &b)?.into_vec(),
-    };
+    let unifiers = unifiers_of(env, &a, &b)?;
     if unifiers.is_empty() {
         return env.pay(1).map(|()| Step::Evaluate(args[3].clone()));
     }

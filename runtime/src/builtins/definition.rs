@@ -53,6 +53,19 @@ pub(crate) enum Gathering {
     Call,
 }
 
+impl Gathering {
+    /// The transition that ends a gathering.
+    pub(crate) fn finish(self, env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
+        env.pay(1)?;
+        Ok(Step::Value(match (self, results.iter().find(|result| result.is_error())) {
+            (Self::Call, _) => return super::calls::leave(env, results),
+            (Self::List | Self::Multiset, Some(error)) => error.clone(),
+            (Self::Multiset, None) => Term::multiset([]).rebuilt(results.into(), &mut env.meter)?,
+            (Self::List | Self::Collapse, _) => Term::list(results),
+        }))
+    }
+}
+
 pub(crate) enum Step {
     /// A result that is not evaluated further.
     Value(Term),
@@ -184,6 +197,11 @@ impl Builtin {
     /// How the argument at `index`, counted from 0, is passed.
     pub fn arg(&self, index: usize) -> Arg {
         self.args.get(index).copied().or(self.rest).unwrap_or(Arg::Value)
+    }
+
+    /// The step for a number of arguments that it does not accept.
+    pub(crate) fn miscounted(&self) -> Step {
+        if self.is_lenient { Step::Stuck } else { Step::Misfit(Term::symbol("IncorrectNumberOfArguments")) }
     }
 
     /// Charges the price and runs the function on as many arguments as it accepts.

@@ -3,14 +3,14 @@
 
 mod arithmetic;
 mod assertions;
-pub(crate) mod calls;
+mod calls;
 mod comprehensions;
 pub(crate) mod control;
 mod definition;
 mod lists;
 mod math;
 pub(crate) mod minimal;
-mod paper;
+pub(crate) mod paper;
 mod sets;
 mod spaces;
 mod state;

@@ -145,7 +145,7 @@ fn transform(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 }
 
 /// Pays `#(σ) + #(uσ)`.
-pub(super) fn pay_for_match(env: &mut Env<'_>, unifier: &Unifier, template: &Term) -> Result<(), Halt> {
+pub(crate) fn pay_for_match(env: &mut Env<'_>, unifier: &Unifier, template: &Term) -> Result<(), Halt> {
     let size = env.under(unifier, |env| env.bindings.resolved_size(template, &mut env.meter))?;
     env.pay(unifier_size(unifier) + size)
 }

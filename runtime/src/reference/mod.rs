@@ -8,22 +8,23 @@ mod rules;
 mod schedule;
 mod snapshot;
 
-use context::{Context, Focus};
+pub use context::{Context, Frame, Open};
 
 use crate::bindings::Unifier;
 use crate::builtins::Gathering;
 use crate::env::Env;
+use crate::focus::Focus;
 use crate::meter::{Halt, Limit};
 use crate::term::Term;
 use crate::trace::Rule;
 
-struct Branch {
-    focus: Focus,
-    context: Context,
+pub struct Branch {
+    pub focus: Focus,
+    pub context: Context,
 }
 
 /// What the workspace turns to when the running branch ends.
-enum Waiting {
+pub enum Waiting {
     Branch(Focus, Unifier),
     /// The `Empty` alternative of a `case`, unless its term has had a value.
     Otherwise(Option<Term>),
@@ -31,20 +32,20 @@ enum Waiting {
     Gathering(Gathering, Vec<Term>),
 }
 
-struct Entry {
-    waiting: Waiting,
-    context: Context,
+pub struct Entry {
+    pub waiting: Waiting,
+    pub context: Context,
     /// The bindings that it starts from.
-    mark: usize,
+    pub mark: usize,
 }
 
 #[derive(Default)]
 pub struct Workspace {
-    running: Option<Branch>,
+    pub running: Option<Branch>,
     /// Depth first: the last is next.
-    entries: Vec<Entry>,
+    pub entries: Vec<Entry>,
     /// Where the gatherings are among the entries.
-    gatherings: Vec<usize>,
+    pub gatherings: Vec<usize>,
 }
 
 impl Workspace {

@@ -1,12 +1,13 @@
 //! The transitions. Each pays, is recorded, and says where its results go.
 
-use super::context::{Context, Focus, Frame, Next};
+use super::context::{Context, Frame};
 use super::schedule::{Moved, go};
 use super::{Waiting, Workspace};
 use crate::bindings::Unifier;
-use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, calls, control, minimal};
+use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
 use crate::env::Env;
-use crate::equations::{Body, Rewrite, query_or_chain};
+use crate::equations::query_or_chain;
+use crate::focus::{Focus, Next};
 use crate::form::{Form, builtin_named};
 use crate::list;
 use crate::meter::{Halt, Limit};
@@ -88,7 +89,7 @@ impl Workspace {
             env,
             Rule::Query,
             &redex,
-            rewrites.into_iter().map(|rewrite| body_focus(rewrite, &redex, next)),
+            rewrites.into_iter().map(|rewrite| rewrite.continued(&redex, next)),
             context,
         )
     }
@@ -141,14 +142,8 @@ impl Workspace {
         results: Vec<Term>,
         context: Context,
     ) -> Moved {
-        env.pay(1)?;
         let gathered = Term::list(results.iter().cloned());
-        let step = match (gathering, results.iter().find(|result| result.is_error())) {
-            (Gathering::Call, _) => calls::leave(env, results)?,
-            (Gathering::List | Gathering::Multiset, Some(error)) => Step::Value(error.clone()),
-            (Gathering::Multiset, None) => Step::Value(Term::multiset([]).rebuilt(results.into(), &mut env.meter)?),
-            (Gathering::List | Gathering::Collapse, _) => Step::Value(gathered.clone()),
-        };
+        let step = gathering.finish(env, results)?;
         self.take(env, Rule::Other("Gather"), &gathered, step, Next::Evaluate, context)
     }
 
@@ -220,7 +215,7 @@ fn try_builtin(env: &mut Env<'_>, term: &Term, as_they_are: bool) -> Result<Opti
     let head = env.follow(head)?;
     let Some(builtin) = builtin_named(env, &head)? else { return Ok(None) };
     let step = if !builtin.accepts(args.len()) {
-        if builtin.is_lenient { Step::Stuck } else { Step::Misfit(Term::symbol("IncorrectNumberOfArguments")) }
+        builtin.miscounted()
     } else if as_they_are {
         env.meter.charge_each(env.prices().visit, args.len() as u64)?;
         let resolved = |(index, arg): (usize, &Term)| {
@@ -239,14 +234,4 @@ fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, contex
     env.pay(1)?;
     env.complete(Rule::Other(builtin.name), &term, context.function.as_ref());
     go(Focus::Return(list!["Error", term, reason]), context)
-}
-
-fn body_focus(Rewrite { term, body, unifier }: Rewrite, redex: &Term, next: Next) -> (Focus, Unifier) {
-    let focus = match (body, next) {
-        (Body::Function, Next::Evaluate) => Focus::Evaluate(list!["id", term]),
-        (Body::Function, _) => Focus::Instruct(term),
-        (Body::NotReducible, _) => Focus::Hold(redex.clone()),
-        (Body::Plain, _) => next.on(term),
-    };
-    (focus, unifier)
 }

@@ -1,10 +1,11 @@
 //! Moving the focus to the leftmost innermost redex. No transition fires here.
 
-use super::context::{Context, Focus, Frame, Next, Open};
+use super::context::{Context, Frame, Open};
 use super::{Branch, Waiting, Workspace};
 use crate::builtins::{Arg, minimal};
 use crate::env::Env;
 use crate::equations::names_builtin;
+use crate::focus::{Focus, Next};
 use crate::form::Form;
 use crate::list;
 use crate::meter::Halt;

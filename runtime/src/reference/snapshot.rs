@@ -1,9 +1,10 @@
 //! The workspace as a term, with every branch resolved under its own bindings, and back.
 
-use super::context::{Context, Focus, Frame, Next, Open};
+use super::context::{Context, Frame, Open};
 use super::{Branch, Entry, Waiting, Workspace};
 use crate::bindings::Bindings;
 use crate::builtins::Gathering;
+use crate::focus::{Focus, Next};
 use crate::list;
 use crate::meter::{Halt, Meter};
 use crate::suspension::{as_count, count, tagged};

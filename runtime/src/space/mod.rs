@@ -19,6 +19,7 @@ use bucket::{Key, Keys};
 pub use filter::Filter;
 pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
 
+use crate::fast::Clause;
 use crate::meter::{Fault, Halt, Meter};
 use crate::term::{Dialect, Symbol, Term};
 
@@ -33,11 +34,13 @@ pub struct Atom {
     pub term: Term,
     pub variables: u64,
     is_light: OnceCell<bool>,
+    /// For an equation, once the fast engine has tried it.
+    pub clause: OnceCell<Rc<Clause>>,
 }
 
 impl Atom {
     fn new(serial: u64, term: Term, variables: u64) -> Rc<Self> {
-        Rc::new(Self { serial, term, variables, is_light: OnceCell::new() })
+        Rc::new(Self { serial, term, variables, is_light: OnceCell::new(), clause: OnceCell::new() })
     }
 
     /// For an equation.
@@ -74,12 +77,21 @@ pub struct Space<'a> {
     pub header: SpaceHeader,
     buckets: HashMap<Bucket, Members>,
     removed: BTreeMap<u64, Rc<Atom>>,
+    /// The buckets of rules that have changed, while an engine that remembers rules is watching.
+    pub changed_rules: Option<Vec<Bucket>>,
 }
 
 impl<'a> Space<'a> {
     pub fn scratch() -> Self {
         let header = SpaceHeader::default();
-        Self { home: None, original: header, header, buckets: HashMap::default(), removed: BTreeMap::new() }
+        Self {
+            home: None,
+            original: header,
+            header,
+            buckets: HashMap::default(),
+            removed: BTreeMap::new(),
+            changed_rules: None,
+        }
     }
 
     pub fn open(address: Address, store: &'a dyn Store) -> Result<Self, Fault> {
@@ -244,7 +256,14 @@ impl<'a> Space<'a> {
         self.link(atom, Bucket::all_of(&atom.term));
     }
 
+    fn note_change(&mut self, buckets: &[Bucket]) {
+        if let Some(changed) = &mut self.changed_rules {
+            changed.extend(buckets.iter().filter(|bucket| !matches!(bucket, Bucket::All | Bucket::At(..))).cloned());
+        }
+    }
+
     fn link(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
+        self.note_change(&buckets);
         let is_stored = self.removed.remove(&atom.serial).is_some();
         for bucket in buckets {
             let members = self.buckets.entry(bucket).or_default();
@@ -257,6 +276,7 @@ impl<'a> Space<'a> {
     }
 
     fn unlink(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
+        self.note_change(&buckets);
         let is_stored = atom.serial < self.original.next_serial;
         if is_stored {
             self.removed.insert(atom.serial, atom.clone());

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::Term;
+use super::{Symbol, Term};
 
 pub type Items = SmallVec<[Term; 3]>;
 
@@ -39,6 +39,15 @@ impl List {
             };
         }
         Self(Rc::new(Node { size: u32::try_from(size).unwrap_or(u32::MAX), flags, items }))
+    }
+
+    /// Takes the ground values from `start` up, after `head` if there is one, as a list that no
+    /// equation applies to. It is normal if they are all settled.
+    #[inline]
+    pub(crate) fn closed(head: Option<&Symbol>, values: &mut Vec<Term>, start: usize) -> Self {
+        let is_normal = values[start..].iter().all(Term::is_settled);
+        let list = Self::new(head.cloned().map(Term::Symbol).into_iter().chain(values.drain(start..)).collect());
+        if is_normal { list.with_flags(NORMAL) } else { list }
     }
 
     #[inline]

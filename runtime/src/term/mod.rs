@@ -13,6 +13,7 @@ pub use codec::{DecodeError, Decoder, Dialect, Encoder};
 pub use list::{Items, List};
 pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
+pub(crate) use symbol::Note;
 pub use symbol::Symbol;
 
 /// A variable's identity. Its name, if it has one, is kept beside the term.

@@ -1,7 +1,7 @@
 //! Interned names: equal symbols are one allocation, so comparing them compares pointers.
 
 use std::borrow::Borrow;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
@@ -15,6 +15,16 @@ pub struct Symbol(Rc<Name>);
 struct Name {
     text: Box<str>,
     builtin: Option<&'static Builtin>,
+    note: Cell<Note>,
+}
+
+/// What an engine last found out about a symbol, kept here to spare it a lookup. It holds only while
+/// its stamp is the engine's.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Note {
+    pub stamp: u64,
+    pub flags: u32,
+    pub function: u32,
 }
 
 /// A table entry, found by its text.
@@ -41,7 +51,7 @@ impl Symbol {
                 table.entries.retain(|entry| Rc::strong_count(&entry.0) > 1);
                 table.sweep_at = 4096 + 2 * table.entries.len();
             }
-            let name = Rc::new(Name { text: text.into(), builtin: builtins::named(text) });
+            let name = Rc::new(Name { text: text.into(), builtin: builtins::named(text), note: Cell::default() });
             table.entries.insert(Entry(name.clone()));
             Self(name)
         })
@@ -55,6 +65,11 @@ impl Symbol {
     #[inline]
     pub fn builtin(&self) -> Option<&'static Builtin> {
         self.0.builtin
+    }
+
+    #[inline]
+    pub(crate) fn note(&self) -> &Cell<Note> {
+        &self.0.note
     }
 }
 

@@ -3,6 +3,7 @@
 mod builtins;
 mod cases;
 mod comprehensions;
+mod engines;
 mod generator;
 mod language;
 mod limits;

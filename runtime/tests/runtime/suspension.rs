@@ -30,7 +30,7 @@ fn cut_and_continue(source: &str, steps: usize) -> Option<Whole> {
     let mut first = Machine::new(Setup::standalone(Budget::Uncapped)).unwrap();
     first.load(parse_program(source).unwrap());
     for _ in 0..steps {
-        first.step().unwrap().then_some(())?;
+        first.step_once().unwrap().then_some(())?;
     }
     let stored = first.suspend_here().unwrap();
     let mut whole = Whole::default();

@@ -1,0 +1,216 @@
+//! What each symbol means in the running space, remembered until an atom changes it.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::code::{Clause, Library};
+use super::pattern::passes;
+use crate::env::Env;
+use crate::form::{self, Form};
+use crate::meter::Halt;
+use crate::space::{Bucket, FEW_EQUATIONS};
+use crate::term::{Note, Symbol, Term};
+
+/// Evaluating the bare symbol does something: it has an equation, or is `Empty`.
+pub const ACTIVE: u32 = 1;
+/// Its form must be looked up: it may hold something back.
+pub const HOLDS: u32 = 2;
+/// Its equations cannot simply be matched, or have not been read yet.
+pub const IRREGULAR: u32 = 4;
+pub const EQUATIONS: u32 = 8;
+pub const DECLARED: u32 = 16;
+
+#[derive(Default)]
+pub struct Function {
+    /// Its equations, unless it is irregular.
+    pub clauses: Box<[Rc<Clause>]>,
+    /// The surcharge for trying them all.
+    pub fee: u64,
+    signatures: Option<Vec<Term>>,
+}
+
+/// The clauses that match a redex.
+pub struct Selection {
+    /// A bit for each.
+    pub matched: u32,
+    pub cost: u64,
+    /// Units of `pair`.
+    pub units: u64,
+}
+
+impl Clause {
+    /// `#(σ) + #(uσ)`.
+    #[inline(always)]
+    pub fn cost(&self, slots: &[Term]) -> u64 {
+        self.variables
+            .iter()
+            .fold(self.body_size, |cost, (place, count)| cost + 1 + (1 + count) * place.of(slots).size())
+    }
+}
+
+impl Function {
+    #[inline(always)]
+    pub fn select(&self, arguments: &[Term], affordable: u64) -> Selection {
+        let mut selection = Selection { matched: 0, cost: 0, units: 0 };
+        for (index, clause) in self.clauses.iter().enumerate() {
+            if clause.arity == Some(arguments.len())
+                && passes(&clause.tests, arguments, &mut selection.units, affordable)
+            {
+                selection.matched |= 1 << index;
+                selection.cost += clause.cost(arguments);
+            }
+        }
+        selection
+    }
+}
+
+struct Table {
+    stamp: u64,
+    notes: HashMap<Symbol, Note>,
+    has_headless: bool,
+}
+
+#[derive(Default)]
+pub struct Functions {
+    /// For each space that has run code.
+    tables: HashMap<usize, Table>,
+    space: Option<usize>,
+    pub stamp: u64,
+    /// Whether the space has headless equations, which any list might match.
+    pub has_headless: bool,
+    /// The first is that of every symbol without equations or declarations.
+    pub all: Vec<Function>,
+    unused: Vec<u32>,
+}
+
+fn new_stamp() -> u64 {
+    thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
+    LAST.replace(LAST.get() + 1) + 1
+}
+
+impl Functions {
+    /// Follows the run into another space, and forgets what changes to the space have outdated.
+    #[inline]
+    pub fn catch_up(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
+        let is_unchanged = env.knowledge.own().changed_rules.as_ref().is_some_and(Vec::is_empty);
+        if is_unchanged && self.space == Some(env.knowledge.own_index()) { Ok(()) } else { self.refresh(env) }
+    }
+
+    fn refresh(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
+        if self.all.is_empty() {
+            self.all.push(Function::default());
+        }
+        let space = env.knowledge.own_index();
+        let table = self.tables.entry(space).or_insert_with(|| Table {
+            stamp: new_stamp(),
+            notes: HashMap::default(),
+            has_headless: false,
+        });
+        for bucket in env.knowledge.own().changed_rules.replace(Vec::new()).unwrap_or_default() {
+            if let Bucket::Equations(name) | Bucket::Constant(name) | Bucket::Signature(name) = bucket {
+                name.note().set(Note::default());
+                self.unused
+                    .extend(table.notes.remove(&name).map(|note| note.function).filter(|function| *function > 0));
+            }
+        }
+        table.has_headless = env.knowledge.own().count(&Bucket::Headless, &mut env.meter)? > 0;
+        (self.space, self.stamp, self.has_headless) = (Some(space), table.stamp, table.has_headless);
+        Ok(())
+    }
+
+    /// This is free: counting a symbol's buckets was paid for when the symbol was read.
+    #[inline]
+    pub fn note(&mut self, env: &mut Env<'_>, name: &Symbol) -> Result<Note, Halt> {
+        let note = name.note().get();
+        if note.stamp == self.stamp { Ok(note) } else { self.look_up(env, name) }
+    }
+
+    fn look_up(&mut self, env: &mut Env<'_>, name: &Symbol) -> Result<Note, Halt> {
+        if let Some(note) = self.space.and_then(|space| self.tables.get(&space)?.notes.get(name)) {
+            name.note().set(*note);
+            return Ok(*note);
+        }
+        let mut flags = if name.builtin().is_some() { HOLDS | IRREGULAR } else { 0 };
+        flags |= if name.name() == "Empty" { ACTIVE } else { 0 };
+        for (bucket, meaning) in [
+            (Bucket::Constant(name.clone()), ACTIVE),
+            (Bucket::Signature(name.clone()), DECLARED | HOLDS),
+            (Bucket::Equations(name.clone()), EQUATIONS | IRREGULAR),
+        ] {
+            flags |= if env.knowledge.own().count(&bucket, &mut env.meter)? > 0 { meaning } else { 0 };
+        }
+        let mut function = 0;
+        if flags & (DECLARED | EQUATIONS) != 0 {
+            function = self.unused.pop().unwrap_or(self.all.len() as u32);
+            self.all.resize_with(self.all.len().max(function as usize + 1), Function::default);
+            self.all[function as usize] = Function::default();
+        }
+        Ok(self.remember(name, Note { stamp: self.stamp, flags, function }))
+    }
+
+    fn remember(&mut self, name: &Symbol, note: Note) -> Note {
+        name.note().set(note);
+        if let Some(table) = self.space.and_then(|space| self.tables.get_mut(&space)) {
+            table.notes.insert(name.clone(), note);
+        }
+        note
+    }
+
+    /// As [`Form::of`].
+    #[inline]
+    pub fn form(&mut self, env: &mut Env<'_>, head: &Term, arity: usize) -> Result<Form, Halt> {
+        match (head, head.as_list()) {
+            (Term::Symbol(name), _) => match name.builtin() {
+                Some(builtin) if !builtin.yields && builtin.accepts(arity) => Ok(Form::Builtin(builtin)),
+                Some(_) => Form::of(env, head, arity),
+                None => match self.note(env, name)? {
+                    note if note.flags & DECLARED == 0 => Ok(Form::Plain),
+                    note => self.declared(env, name, note, arity),
+                },
+            },
+            (_, Some([Term::Symbol(name), ..])) if self.note(env, name)?.flags & DECLARED != 0 => {
+                Form::of(env, head, arity)
+            }
+            _ => Ok(Form::Plain),
+        }
+    }
+
+    fn declared(&mut self, env: &mut Env<'_>, name: &Symbol, note: Note, arity: usize) -> Result<Form, Halt> {
+        if let Some(signatures) = &self.all[note.function as usize].signatures {
+            return Ok(Form::declared(signatures, arity));
+        }
+        let signatures = form::signatures(env, name)?;
+        let mut kinds = signatures.iter().flat_map(|signature| signature.as_list().unwrap_or_default());
+        if !kinds.any(|kind| kind.is_symbol("Atom") || kind.is_symbol("Expression")) {
+            self.remember(name, Note { flags: note.flags & !HOLDS, ..note });
+        }
+        let form = Form::declared(&signatures, arity);
+        self.all[note.function as usize].signatures = Some(signatures);
+        Ok(form)
+    }
+
+    /// Reads and compiles the equations of `name`, if they can simply be matched. This pays what
+    /// trying them would, so it must come just before that.
+    pub fn prepare(&mut self, env: &mut Env<'_>, library: &mut Library, name: &Symbol) -> Result<Note, Halt> {
+        const TRIED: u32 = 32;
+        let mut note = self.note(env, name)?;
+        if note.flags & (EQUATIONS | TRIED) != EQUATIONS {
+            return Ok(note);
+        }
+        note.flags |= TRIED;
+        let (space, bucket) = (env.knowledge.own(), Bucket::Equations(name.clone()));
+        if name.builtin().is_none() && space.count(&bucket, &mut env.meter)? <= FEW_EQUATIONS {
+            let equations = space.members(&bucket, &mut env.meter)?;
+            let is_short = |left: &Term| left.as_list().is_some_and(|items| items.len() <= 32);
+            if equations.iter().all(|equation| equation.is_light() && is_short(crate::equations::sides(equation).0)) {
+                let function = &mut self.all[note.function as usize];
+                function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
+                function.fee = function.clauses.iter().map(|clause| env.prices().try_equation * clause.left_size).sum();
+                note.flags &= !IRREGULAR;
+            }
+        }
+        Ok(self.remember(name, note))
+    }
+}

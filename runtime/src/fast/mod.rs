@@ -1,0 +1,98 @@
+//! The fast engine. It takes the same transitions as the reference machine and pays the same for
+//! them, but runs light equations as compiled code on a stack.
+//!
+//! - [`compile`] turns an equation into [`code`], once for each thread.
+//! - [`execute`] runs the common cases of that code: ground terms, integers and known functions.
+//! - [`operations`] has every other case of each operation.
+//! - [`walk`] evaluates terms that are not code, such as inputs, and [`rewrite`] applies equations to them.
+//!
+//! Charges that nothing can observe between are made in one sum. Those before an output, a log
+//! line or a limit are always the reference machine's, to the EO.
+
+mod code;
+mod compile;
+mod convert;
+mod execute;
+mod functions;
+mod operations;
+mod pattern;
+mod rewrite;
+mod stack;
+mod walk;
+
+pub use code::Clause;
+use code::{Library, Pc};
+use functions::Functions;
+use stack::Stack;
+
+use crate::env::Env;
+use crate::focus::Focus;
+use crate::meter::Halt;
+use crate::protocol::Protocol;
+
+/// How many turns of the main loop run between two returns to the caller.
+const TURNS: u32 = 1 << 12;
+
+/// What the engine does next.
+enum Turn {
+    Focus(Focus),
+    Code(Pc),
+    /// The running branch has ended.
+    Backtrack,
+}
+
+type Turned = Result<Turn, Halt>;
+
+pub struct Vm {
+    stack: Stack,
+    library: Library,
+    functions: Functions,
+    turn: Turn,
+    /// Whether it must stop after each transition, with no compiled code part-way through.
+    is_stepping: bool,
+}
+
+impl Vm {
+    pub fn new(protocol: &'static Protocol) -> Self {
+        let library = Library::take(protocol);
+        Self {
+            stack: Stack::new(),
+            library,
+            functions: Functions::default(),
+            turn: Turn::Backtrack,
+            is_stepping: false,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self.turn, Turn::Backtrack) && self.stack.choices.is_empty()
+    }
+
+    /// Runs for a moment, or for one transition.
+    pub fn run(&mut self, env: &mut Env<'_>, only_one: bool) -> Result<(), Halt> {
+        self.is_stepping = only_one;
+        self.functions.catch_up(env)?;
+        let (steps, mut turns) = (env.steps, 0);
+        let mut turn = std::mem::replace(&mut self.turn, Turn::Backtrack);
+        while if only_one { env.steps == steps } else { turns < TURNS } {
+            turns += 1;
+            turn = match turn {
+                Turn::Focus(focus) => self.walk(env, focus)?,
+                Turn::Code(pc) => self.execute(env, pc, &mut turns)?,
+                Turn::Backtrack if self.stack.choices.is_empty() => break,
+                Turn::Backtrack => self.backtrack(env)?,
+            };
+        }
+        self.turn = turn;
+        if self.stack.choices.is_empty() {
+            env.bindings.commit();
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Vm {
+    fn drop(&mut self) {
+        self.library.put_back();
+    }
+}

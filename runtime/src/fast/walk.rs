@@ -1,0 +1,431 @@
+//! Evaluating terms that were not compiled. A list's finished elements wait on the stack, and a
+//! builtin takes them from there, so no redex is built unless something needs it.
+
+use super::code::TAIL;
+use super::functions::{ACTIVE, Functions};
+use super::operations::woken;
+use super::stack::{CASE, CHAIN, FUNCTION, OPEN, ROOT, Stack, Waiting};
+use super::{Turn, Turned, Vm};
+use crate::bindings::Unifier;
+use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
+use crate::env::Env;
+use crate::equations::names_builtin;
+use crate::focus::{Focus, Next};
+use crate::form::{Form, builtin_named};
+use crate::list;
+use crate::meter::{Halt, Limit};
+use crate::term::{List, Term};
+
+/// A frame is copied for each branch that returns to it, so it keeps no more elements loose than this.
+const MOST_LOOSE: usize = 12;
+
+fn focus(focus: Focus) -> Turned {
+    Ok(Turn::Focus(focus))
+}
+
+impl Functions {
+    /// For an element that is passed as Value, and has been followed.
+    #[inline]
+    pub fn needs_evaluating(
+        &mut self,
+        env: &mut Env<'_>,
+        is_plain: bool,
+        index: usize,
+        element: &Term,
+    ) -> Result<bool, Halt> {
+        Ok(match element {
+            Term::Symbol(name) if index == 0 && name.builtin().is_some() => false,
+            Term::Symbol(name) => self.note(env, name)?.flags & ACTIVE != 0 && (is_plain || name.name() != "Empty"),
+            _ => !element.is_settled() && (is_plain || !element.is_error()),
+        })
+    }
+}
+
+impl Stack {
+    /// Starts a gathering, which the running activation is then inside.
+    pub fn gather(&mut self, gathering: Gathering, mark: usize) {
+        self.wait(Waiting::Gathering(gathering, Vec::new()), mark);
+        (self.parent, self.depth) = (0, self.depth + 1);
+    }
+
+    /// Makes the running activation a frame of the walker's.
+    pub fn push_frame(&mut self, kind: u32, detail: u32) {
+        self.suspend(kind, detail, self.values.len(), 1);
+    }
+
+    /// Makes the open list a frame. Its source and head stay loose, and if it has many other
+    /// elements, they are folded into one list that starts with the fold before it.
+    pub fn push_open(&mut self, mut folded: usize) {
+        let first = self.base + 2;
+        if self.values.len() > first + MOST_LOOSE {
+            folded += self.values.len() - first - 1;
+            let fold = Term::list(self.values.drain(first..));
+            self.values.push(fold);
+        }
+        self.push_frame(OPEN, folded as u32);
+    }
+}
+
+/// The finished elements of an open list, from its values after the source.
+pub fn unfolded(values: &[Term], mut folded: usize) -> Vec<Term> {
+    let Some((head, mut rest)) = values.split_first() else { return Vec::new() };
+    let mut reversed = Vec::with_capacity(values.len() + folded);
+    while let ([fold, loose @ ..], 1..) = (rest, folded) {
+        reversed.extend(loose.iter().rev().cloned());
+        rest = fold.as_list().unwrap_or_default();
+        folded -= rest.len() - 1;
+    }
+    reversed.extend(rest.iter().rev().chain([head]).cloned());
+    reversed.reverse();
+    reversed
+}
+
+impl Vm {
+    /// The running activation is empty whenever there is a focus.
+    #[inline]
+    pub(super) fn walk(&mut self, env: &mut Env<'_>, next: Focus) -> Turned {
+        match next {
+            Focus::Return(value) => self.give(env, value),
+            Focus::Evaluate(term) => self.evaluate(env, term),
+            Focus::Hold(term) => focus(Focus::Return(env.resolve(&term)?)),
+            Focus::Once(term, otherwise) => self.once(env, &term, otherwise),
+            Focus::Instruct(term) => {
+                let term = env.follow(&term)?;
+                if minimal::instruction(&term).is_some() {
+                    self.once(env, &term, term.clone())
+                } else {
+                    focus(Focus::Hold(term))
+                }
+            }
+        }
+    }
+
+    fn evaluate(&mut self, env: &mut Env<'_>, mut term: Term) -> Turned {
+        if matches!(term, Term::Var(_)) {
+            term = env.follow(&term)?;
+        }
+        match &term {
+            Term::Symbol(name) if self.functions.note(env, name)?.flags & ACTIVE != 0 => {
+                Ok(self.rewrite(env, &term, Next::Evaluate)?.unwrap_or(Turn::Focus(Focus::Return(term))))
+            }
+            _ if term.is_settled() => {
+                let value = if term.is_ground() { term } else { env.resolve(&term)? };
+                self.give(env, value)
+            }
+            _ => {
+                self.open(env, term)?;
+                self.pass_elements(env, 0)
+            }
+        }
+    }
+
+    #[inline]
+    fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
+        env.meter.charge(env.prices().open)?;
+        self.stack.values.push(if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term });
+        Ok(())
+    }
+
+    /// The running activation is an open list: its source, and its finished elements.
+    fn pass_elements(&mut self, env: &mut Env<'_>, mut folded: usize) -> Turned {
+        'lists: loop {
+            let base = self.stack.base;
+            let source = self.stack.values[base].clone();
+            let (is_multiset, items) =
+                (matches!(source, Term::Multiset(_)), source.elements().map_or(&[][..], List::items));
+            let is_written = items.first().is_some_and(names_builtin);
+            let mut form = None;
+            for index in self.stack.values.len() - base - 1 + folded..items.len() {
+                if index > 0 && form.is_none() && !is_multiset {
+                    form = Some(self.functions.form(env, &self.stack.values[base + 1], items.len() - 1)?);
+                }
+                let (form, values) = (form.as_ref().unwrap_or(&Form::Plain), &self.stack.values);
+                env.meter.charge(env.prices().visit)?;
+                let value = match form.passing(index, is_written, || values[values.len() - 1].clone()) {
+                    Arg::Code => items[index].clone(),
+                    Arg::Value => {
+                        let element = env.follow(&items[index])?;
+                        if self.functions.needs_evaluating(env, matches!(form, Form::Plain), index, &element)? {
+                            self.stack.push_open(folded);
+                            if matches!(element, Term::Symbol(_)) {
+                                return focus(Focus::Evaluate(element));
+                            }
+                            self.open(env, element)?;
+                            folded = 0;
+                            continue 'lists;
+                        }
+                        if element.is_ground() { element } else { env.resolve(&element)? }
+                    }
+                    _ => env.resolve(&items[index])?,
+                };
+                self.stack.values.push(value);
+            }
+            env.meter.charge_each(env.prices().visit, items.len() as u64)?;
+            if folded > 0 {
+                let elements = unfolded(&self.stack.values[base + 1..], folded);
+                self.stack.values.truncate(base);
+                self.stack.values.extend(elements);
+            } else {
+                self.stack.values.remove(base);
+            }
+            return self.close(env, is_multiset, is_written);
+        }
+    }
+
+    /// The running activation is a list's elements, and their visits are paid for.
+    pub(super) fn close(&mut self, env: &mut Env<'_>, is_multiset: bool, is_written: bool) -> Turned {
+        let base = self.stack.base;
+        let items = &mut self.stack.values[base..];
+        let form = if is_multiset { Form::Plain } else { self.functions.form(env, &items[0], items.len() - 1)? };
+        let (mut all_settled, mut is_last) = (true, true);
+        for index in (0..items.len()).rev() {
+            let arg = form.passing(index, is_written, || items[index - 1].clone());
+            if arg != Arg::Code && !std::mem::take(&mut is_last) && !items[index].is_ground() {
+                items[index] = env.resolve(&items[index])?;
+            }
+            all_settled &= arg != Arg::Value || items[index].is_settled();
+        }
+
+        let mut misfit = None;
+        let builtin = if is_multiset { None } else { builtin_named(env, &items[0])? };
+        if let Some(builtin) = builtin {
+            match call(env, builtin, &items[1..])? {
+                Step::Stuck => env.abandon(),
+                Step::Misfit(reason) => {
+                    env.abandon();
+                    misfit = Some(reason);
+                }
+                step => {
+                    self.functions.catch_up(env)?;
+                    return self.take(env, step, Next::Evaluate);
+                }
+            }
+        }
+        let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
+        let mut is_tried = false;
+        if !is_multiset && builtin.is_none() && next == Next::Evaluate {
+            match self.call_function(env)? {
+                Some(Some(turn)) => return Ok(turn),
+                tried => is_tried = tried.is_some(),
+            }
+        }
+        let items = self.stack.values.drain(base..);
+        let mut term =
+            if is_multiset { Term::multiset([]).rebuilt(items.collect(), &mut env.meter)? } else { Term::list(items) };
+        if builtin.is_some_and(|builtin| builtin.args.contains(&Arg::Code)) {
+            term = env.resolve(&term)?;
+        }
+        if term.is_error() {
+            return focus(Focus::Return(term));
+        }
+        if !is_tried && let Some(turn) = self.rewrite(env, &term, next)? {
+            return Ok(turn);
+        }
+        match misfit {
+            Some(reason) => refuse(env, term, reason),
+            None => focus(Focus::Return(if all_settled && term.is_ground() { term.marked_normal() } else { term })),
+        }
+    }
+
+    fn once(&mut self, env: &mut Env<'_>, term: &Term, otherwise: Term) -> Turned {
+        let term = env.follow(term)?;
+        env.meter.charge(env.prices().open)?;
+        let mut misfit = None;
+        if let Some([head, args @ ..]) = term.as_list().filter(|_| !term.is_inert())
+            && let Some(builtin) = env.follow(head).and_then(|head| builtin_named(env, &head))?
+        {
+            let mut resolved = Vec::new();
+            if builtin.accepts(args.len()) {
+                env.meter.charge_each(env.prices().visit, args.len() as u64)?;
+                for (index, arg) in args.iter().enumerate() {
+                    resolved.push(if builtin.arg(index) == Arg::Code { arg.clone() } else { env.resolve(arg)? });
+                }
+            }
+            match call(env, builtin, if builtin.accepts(args.len()) { &resolved } else { args })? {
+                Step::Stuck => {}
+                Step::Misfit(reason) => misfit = Some(reason),
+                step => {
+                    self.functions.catch_up(env)?;
+                    return match step {
+                        Step::Fail(reason) => {
+                            let error = list!["Error", env.resolve(&term)?, reason];
+                            self.take(env, Step::Value(error), Next::Hold)
+                        }
+                        step => self.take(env, step, Next::Hold),
+                    };
+                }
+            }
+            env.abandon();
+        }
+        let term = env.resolve(&term)?;
+        match (self.rewrite(env, &term, Next::Hold)?, misfit) {
+            (Some(turn), _) => Ok(turn),
+            (None, Some(reason)) => refuse(env, term, reason),
+            (None, None) => focus(Focus::Hold(otherwise)),
+        }
+    }
+
+    /// Carries out a builtin's step. The running activation is its redex's elements, if it needs them.
+    pub(super) fn take(&mut self, env: &mut Env<'_>, step: Step, next: Next) -> Turned {
+        let stack = &mut self.stack;
+        let step = match step {
+            Step::Fail(reason) | Step::Misfit(reason) => {
+                Step::Value(list!["Error", env.resolve(&Term::list(stack.values.drain(stack.base..)))?, reason])
+            }
+            Step::Once(term) if next == Next::Evaluate => {
+                env.book();
+                return focus(Focus::Once(term, Term::list(stack.values.drain(stack.base..))));
+            }
+            step => step,
+        };
+        stack.values.truncate(stack.base);
+        let mark = env.bindings.mark();
+        let then = match step {
+            Step::Value(value) if stack.depth == 0 && env.rule.is_some_and(|rule| rule.outputs_directly()) => {
+                env.emit(&value)?;
+                env.book();
+                return Ok(Turn::Backtrack);
+            }
+            Step::Values(values) => {
+                return self.fork(env, values.into_iter().map(|value| (Focus::Return(value), Unifier::new())));
+            }
+            Step::Branches(alternatives) => {
+                return self.fork(
+                    env,
+                    alternatives.into_iter().map(|alternative| (next.on(alternative.term), alternative.unifier)),
+                );
+            }
+            Step::Value(value) | Step::Fail(value) | Step::Misfit(value) => Focus::Return(value),
+            Step::Stuck => Focus::Return(Term::unit()),
+            Step::Evaluate(term) => next.on(term),
+            Step::Expand(term) => Focus::Evaluate(term),
+            Step::Once(term) => Focus::Once(term, Term::symbol("NotReducible")),
+            Step::Await(term, Continuation::Case { cases }) => {
+                let choice = stack.choices.len() as u32;
+                stack.wait(Waiting::Otherwise(cases.clone()), mark);
+                stack.values.push(cases);
+                stack.push_frame(CASE, choice);
+                Focus::Evaluate(term)
+            }
+            Step::Await(term, Continuation::Chain { variable, body }) => {
+                stack.values.extend([variable, body]);
+                stack.push_frame(CHAIN, (next == Next::Evaluate).into());
+                Focus::Instruct(term)
+            }
+            Step::Await(term, Continuation::Function) => {
+                stack.push_frame(FUNCTION, 0);
+                Focus::Instruct(term)
+            }
+            Step::Gather(term, gathering) => {
+                stack.gather(gathering, mark);
+                Focus::Evaluate(term)
+            }
+        };
+        env.book();
+        focus(then)
+    }
+
+    /// Completes a transition that has these alternatives.
+    pub(super) fn fork(
+        &mut self,
+        env: &mut Env<'_>,
+        mut alternatives: impl DoubleEndedIterator<Item = (Focus, Unifier)> + ExactSizeIterator,
+    ) -> Turned {
+        let first = alternatives.next();
+        self.stack.pay_for_branches(env, alternatives.len())?;
+        env.book();
+        if alternatives.len() > 0 {
+            self.stack.wait(Waiting::Terms(alternatives.rev().collect()), env.bindings.mark());
+        }
+        Ok(woken(env, first))
+    }
+
+    /// Hands a value to the frame that the running activation returns to.
+    fn give(&mut self, env: &mut Env<'_>, value: Term) -> Turned {
+        let stack = &mut self.stack;
+        let kind = stack.frames[stack.parent as usize].resume;
+        if value.is_symbol("Empty") && kind != CHAIN && kind != FUNCTION {
+            env.pay(1)?;
+            env.book();
+            return Ok(Turn::Backtrack);
+        }
+        if kind == ROOT {
+            return self.output(env, value);
+        }
+        let frame = stack.resume();
+        match kind {
+            OPEN if value.is_error() => {
+                env.meter.charge(env.prices().visit)?;
+                stack.values.truncate(stack.base);
+                focus(Focus::Return(value))
+            }
+            OPEN => {
+                stack.values.push(value);
+                self.pass_elements(env, frame.detail as usize)
+            }
+            CASE => {
+                let cases = stack.pop();
+                stack.disarm(frame.detail as usize);
+                let step = control::switch(env, &[value, cases])?;
+                self.take(env, step, Next::Evaluate)
+            }
+            CHAIN => {
+                let (body, variable) = (stack.pop(), stack.pop());
+                let step = minimal::continue_chain(env, &variable, &value, &body)?;
+                self.take(env, step, if frame.detail == 1 { Next::Evaluate } else { Next::Instruct })
+            }
+            FUNCTION => {
+                env.meter.charge(env.prices().visit)?;
+                focus(match value.arguments_of("return") {
+                    Some([result]) => Focus::Return(result.clone()),
+                    _ if minimal::instruction(&value).is_some() => {
+                        stack.push_frame(FUNCTION, 0);
+                        Focus::Instruct(value)
+                    }
+                    _ if value.is_error() || value.is_symbol("Empty") => Focus::Return(value),
+                    _ => Focus::Return(list!["Error", value, "NoReturn"]),
+                })
+            }
+            _ if value.is_error() => {
+                let unwind = self.library.ops[frame.detail as usize].unwind;
+                env.meter.charge_each(env.prices().visit, unwind.lists.into())?;
+                stack.values.truncate(stack.base + usize::from(unwind.height));
+                if unwind.handler == TAIL {
+                    return focus(Focus::Return(value));
+                }
+                stack.values.push(value);
+                Ok(Turn::Code(unwind.handler))
+            }
+            resume => {
+                stack.values.push(value);
+                Ok(Turn::Code(resume))
+            }
+        }
+    }
+
+    fn output(&mut self, env: &mut Env<'_>, value: Term) -> Turned {
+        let stack = &mut self.stack;
+        if let Some(Waiting::Gathering(_, results)) =
+            stack.gatherings.last().map(|index| &mut stack.choices[*index].waiting)
+        {
+            env.meter.charge(env.prices().gather)?;
+            Limit::Results.check(results.len() as u64 + 1, env.meter.limits().results)?;
+            results.push(value);
+        } else {
+            env.pay(value.size())?;
+            env.emit(&value)?;
+            env.book();
+        }
+        Ok(Turn::Backtrack)
+    }
+}
+
+fn call(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Result<Step, Halt> {
+    if builtin.accepts(args.len()) { builtin.call(env, args) } else { Ok(builtin.miscounted()) }
+}
+
+fn refuse(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {
+    env.pay(1)?;
+    env.book();
+    focus(Focus::Return(list!["Error", term, reason]))
+}
