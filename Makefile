@@ -1,6 +1,6 @@
 VIRIYA := target/release/viriya
 
-.PHONY: build setup demo test lint regenerate
+.PHONY: build setup demo test lint regenerate bench bench-meter
 
 build: setup
 	cargo build --release --locked
@@ -17,6 +17,13 @@ test: setup
 lint: setup
 	cargo fmt --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+
+bench: build
+	@scripts/setup.sh peers
+	python3 bench/speed.py $(VIRIYA) --hyperon target/hyperon/bin/metta-py
+
+bench-meter: build
+	python3 bench/meter.py $(VIRIYA) --search 1500
 
 # Rewrites the golden vectors and the generated tables. If the vectors change, so has the protocol.
 regenerate: setup

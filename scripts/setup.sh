@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs what the build lacks and points cargo at the system's RocksDB, which links in seconds
-# where the bundled one compiles for twenty minutes.
+# where the bundled one compiles for twenty minutes. With `peers`, installs what `make bench` compares with.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -29,6 +29,16 @@ install_missing() {
   # shellcheck disable=SC2086
   $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
 }
+
+if [ "${1:-}" = peers ]; then
+  command -v maude >/dev/null || install_missing maude
+  if [ ! -x target/hyperon/bin/metta-py ]; then
+    echo "Installing Hyperon from PyPI into target/hyperon" >&2
+    python3 -m venv target/hyperon
+    target/hyperon/bin/pip install -q hyperon==0.2.10
+  fi
+  exit
+fi
 
 # The bundled RocksDB omits an include that GCC 13 and later insist on.
 setting='CXXFLAGS = "-include cstdint"'

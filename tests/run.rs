@@ -31,6 +31,15 @@ fn each_ending_has_its_status_and_exit_code() {
 }
 
 #[test]
+fn both_engines_give_one_report_and_replay_to_one_root() {
+    let (desk, _) = Desk::with_chain(["alice"]);
+    assert_eq!(desk.ok("run - --engine reference", DOUBLE), desk.ok("run - --engine fast", DOUBLE));
+    let root = &desk.ok("deploy - --key alice", DOUBLE)["state_root"];
+    assert_eq!(&desk.ok("replay --engine reference", "")["state_root"], root);
+    assert_eq!(desk.refused(2, "run - --engine other", DOUBLE), "usage");
+}
+
+#[test]
 fn a_run_without_a_cap_stops_at_its_memory_limit() {
     let source = "(= (grow $n) (let () (addAtom (p $n)) (grow (+ $n 1)))) !(grow 0)";
     assert_eq!(Desk::new().refused(1, "run - --max-memory 64", source), "out-of-memory");
@@ -56,7 +65,7 @@ fn a_trace_adds_up_to_what_was_used() {
 
 #[test]
 fn a_profile_gives_each_function_the_eos_of_its_body() {
-    let source = "(= (busy $n) (if (> $n 0) (busy (- $n (one))) done)) (= (one) 1) !(busy 2000)";
+    let source = "(= (busy $n) (if (> $n 0) (busy (- $n (one $n))) done)) (= (one $n) 1) !(busy 2000)";
     let report = Desk::new().ok("run - --profile", source);
     let rows = report["profile"].as_array().unwrap();
     assert_eq!((&rows[0]["function"], &rows[0]["calls"]), (&json!("busy"), &json!(2001)));

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::Height;
-use viriya_runtime::Eo;
+use viriya_runtime::{Engine, Eo};
 
 #[derive(Parser)]
 #[command(
@@ -147,8 +148,8 @@ pub enum Command {
         home: Home,
     },
     /// Execute the whole chain again and compare every root
-    #[command(after_help = "Example:\n  viriya replay --home chain")]
-    Replay(Home),
+    #[command(after_help = "Example:\n  viriya replay --home chain --engine reference")]
+    Replay(Replay),
 }
 
 #[derive(Subcommand)]
@@ -206,9 +207,26 @@ pub struct Run {
     #[arg(long, conflicts_with_all = ["eo", "profile"])]
     pub unmetered: bool,
     #[command(flatten)]
+    pub engine: EngineChoice,
+    #[command(flatten)]
     pub watch: Watch,
     #[command(flatten)]
     pub memory: Memory,
+}
+
+#[derive(Args)]
+pub struct EngineChoice {
+    /// Both give the same results at the same price; the reference one is the readable specification
+    #[arg(long = "engine", value_name = "ENGINE", default_value = "fast", value_parser = engine())]
+    pub kind: Engine,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    #[command(flatten)]
+    pub home: Home,
+    #[command(flatten)]
+    pub engine: EngineChoice,
 }
 
 #[derive(Args)]
@@ -323,6 +341,11 @@ pub struct Target {
     pub address: Address,
     #[command(flatten)]
     pub signer: Signer,
+}
+
+fn engine() -> impl TypedValueParser<Value = Engine> {
+    PossibleValuesParser::new(["fast", "reference"])
+        .map(|name| if name == "fast" { Engine::Fast } else { Engine::Reference })
 }
 
 fn number(text: &str) -> Result<u64, String> {

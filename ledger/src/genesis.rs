@@ -60,6 +60,10 @@ impl Chain {
         })
     }
 
+    pub fn with_engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
     /// The state at height 0.
     pub fn first_state(&self) -> Changes {
         let nothing = Changes::new();

@@ -1,6 +1,6 @@
 //! Executing a chain again from its genesis, in a scratch ledger, and comparing every root.
 
-use viriya_runtime::Fault;
+use viriya_runtime::{Engine, Fault};
 
 use crate::storage::{Durability, HomeError};
 use crate::transition::ApplyError;
@@ -19,9 +19,14 @@ pub struct Divergence {
 
 /// The header that replay reaches, or where it first departs from `ledger`. `progress` is told
 /// each height that has been checked.
-pub fn replay(ledger: &Ledger, mut progress: impl FnMut(Height)) -> Result<Result<Header, Divergence>, LedgerError> {
+pub fn replay(
+    ledger: &Ledger,
+    engine: Engine,
+    mut progress: impl FnMut(Height),
+) -> Result<Result<Header, Divergence>, LedgerError> {
     let folder = tempfile::Builder::new().prefix("viriya-replay-").tempdir().map_err(HomeError::Io)?;
-    let mut scratch = Ledger::create_with(folder.path(), ledger.chain().clone(), Durability::Scratch)?;
+    let mut scratch =
+        Ledger::create_with(folder.path(), ledger.chain().clone().with_engine(engine), Durability::Scratch)?;
     if let Some(difference) = header_difference(&ledger.header(Height(0))?, scratch.head()) {
         return Ok(Err(Divergence { height: Height(0), difference }));
     }

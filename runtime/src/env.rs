@@ -127,6 +127,22 @@ impl<'a> Env<'a> {
         self.bindings.follow(term, &mut self.meter).cloned()
     }
 
+    /// Pays for a list or multiset that closes as a value, and marks it normal if it is.
+    #[inline]
+    pub fn settle(&mut self, term: Term, all_settled: bool) -> Result<Term, Halt> {
+        let (prices, items) = (self.prices(), term.elements().map_or(&[][..], |list| list.items()));
+        let is_plain =
+            term.is_ground() && matches!(items.first(), Some(Term::Symbol(head)) if head.builtin().is_none());
+        self.meter.charge(prices.of_building(items.len()) + if is_plain { 0 } else { prices.dispatch })?;
+        Ok(if all_settled && term.is_ground() { term.marked_normal() } else { term })
+    }
+
+    /// `(Error redex reason)`.
+    pub fn error(&mut self, redex: &Term, reason: Term) -> Result<Term, Halt> {
+        self.meter.charge(2 * self.prices().dispatch)?;
+        Ok(crate::list!["Error", self.resolve(redex)?, reason])
+    }
+
     pub fn fresh_variable(&mut self) -> Result<Term, Halt> {
         self.meter.charge(self.prices().bind)?;
         Ok(Term::Var(self.bindings.fresh(1)))

@@ -129,15 +129,22 @@ pub fn names_builtin(value: &Term) -> bool {
     matches!(value, Term::Symbol(name) if name.builtin().is_some())
 }
 
+/// A light equation's variables and the elements of its left side, which bound what a frame of it holds.
+pub fn breadth(equation: &Atom) -> u32 {
+    let elements = sides(equation).0.as_list().map_or(1, |items| items.len().clamp(1, MOST_WAITING));
+    (elements as u64 + equation.variables) as u32
+}
+
 /// Builds and pays for `uσ`.
 pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result<Rewrite, Halt> {
     let right = sides(equation).1;
-    let rate = if env.may_suspend || !equation.is_light() { env.prices().copy } else { 0 };
+    let is_compiled = !env.may_suspend && equation.is_light();
+    let (rate, breadth) = if is_compiled { (0, breadth(equation)) } else { (env.prices().copy, 0) };
     let term = right.rewrite(&mut env.meter, rate, |term, _| {
         Ok(match term {
             Term::Var(var) => Visit::Put(instance.values[var.0 as usize].clone()),
             _ if term.is_ground() => Visit::Put(term.clone()),
-            _ => Visit::EnterUnresolved(term.clone()),
+            _ => Visit::EnterUnresolved(term.clone(), breadth),
         })
     })?;
     env.pay(instance.size + term.size())?;

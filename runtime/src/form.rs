@@ -4,6 +4,7 @@ use crate::builtins::{Arg, Builtin};
 use crate::env::Env;
 use crate::knowledge::looks_like_address;
 use crate::meter::Halt;
+use crate::protocol::Prices;
 use crate::space::Bucket;
 use crate::term::{Symbol, Term};
 
@@ -36,6 +37,14 @@ pub fn signatures(env: &mut Env<'_>, function: &Symbol) -> Result<Vec<Term>, Hal
     let bucket = Bucket::Signature(function.clone());
     let declarations = env.knowledge.own().oldest(&bucket, MOST_DECLARATIONS, &mut env.meter)?;
     Ok(declarations.iter().filter_map(|declaration| declaration.term.as_list()?.last().cloned()).collect())
+}
+
+pub fn holds_any(signature: &Term) -> bool {
+    signature.as_list().unwrap_or_default().iter().any(holds)
+}
+
+fn holds(kind: &Term) -> bool {
+    kind.is_symbol("Atom") || kind.is_symbol("Expression")
 }
 
 impl Form {
@@ -77,10 +86,21 @@ impl Form {
                 arg => arg,
             },
             Self::Declared(signature) => match signature.as_list().and_then(|parts| parts.get(index)) {
-                Some(kind) if kind.is_symbol("Atom") || kind.is_symbol("Expression") => Arg::Data,
+                Some(kind) if holds(kind) => Arg::Data,
                 _ => Arg::Value,
             },
             _ => Arg::Value,
+        }
+    }
+
+    /// What closing a list of this length is charged for its declaration: `dispatch` for each element,
+    /// if that holds anything back.
+    #[inline]
+    pub fn surcharge(&self, prices: &Prices, length: usize) -> u64 {
+        if matches!(self, Self::Declared(signature) if holds_any(signature)) {
+            prices.dispatch * length as u64
+        } else {
+            0
         }
     }
 

@@ -6,7 +6,7 @@ use crate::bindings::Unifier;
 use crate::env::Env;
 use crate::knowledge::SpaceId;
 use crate::meter::{Halt, Limit};
-use crate::space::{Atom, role};
+use crate::space::{Atom, Atoms, role};
 use crate::term::Term;
 use crate::unify::variants;
 
@@ -15,7 +15,7 @@ impl Env<'_> {
         self.knowledge.find(name, &mut self.meter)
     }
 
-    pub fn candidates(&mut self, space: SpaceId, pattern: &Term) -> Result<Vec<Rc<Atom>>, Halt> {
+    pub fn candidates(&mut self, space: SpaceId, pattern: &Term) -> Result<Atoms, Halt> {
         self.knowledge.space(space).candidates(pattern, &mut self.meter)
     }
 

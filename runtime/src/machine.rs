@@ -84,6 +84,7 @@ pub struct Run {
 struct Checkpoint {
     snapshot: Snapshot,
     savepoint: Savepoint,
+    cost: Eo,
     queries: usize,
     results: usize,
     log: usize,
@@ -288,6 +289,7 @@ impl<'a> Machine<'a> {
             let output = &self.env.output;
             self.checkpoint = Some(Checkpoint {
                 snapshot,
+                cost: self.env.meter.cost(),
                 queries: output.queries.len(),
                 results: output.queries.last().map_or(0, |answers| answers.results.len()),
                 log: output.log.len(),
@@ -353,10 +355,9 @@ impl<'a> Machine<'a> {
     }
 
     fn return_to_checkpoint(&mut self) -> Option<Suspended> {
-        let Checkpoint { snapshot, savepoint, queries, results, log, standing } = self.checkpoint.take()?;
+        let Checkpoint { snapshot, savepoint, cost, queries, results, log, standing } = self.checkpoint.take()?;
         let Env { meter, knowledge, output, .. } = &mut self.env;
-        meter.reserve(0);
-        meter.charge(snapshot.price(meter.prices())).ok()?;
+        meter.exhaust(cost);
         knowledge.roll_back(savepoint);
         output.queries.truncate(queries);
         if let Some(answers) = output.queries.last_mut() {

@@ -186,6 +186,14 @@ impl Meter {
         Eo(if self.budget == Budget::Unmetered { 0 } else { amount })
     }
 
+    /// Spends all that the guard allows, reserve included, of which `cost` bought transitions that are
+    /// kept. How far a run gets inside the step that it cannot pay for thus changes no receipt.
+    pub(crate) fn exhaust(&mut self, cost: Eo) {
+        if let Budget::Capped(e) = self.budget {
+            (self.spent, self.cost) = (e.0.saturating_sub(1), cost.0);
+        }
+    }
+
     /// Keeps `amount` of `e` back from later charges, in place of any earlier reserve.
     pub(crate) fn reserve(&mut self, amount: u64) {
         if let Budget::Capped(e) = self.budget {

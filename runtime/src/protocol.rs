@@ -23,10 +23,16 @@ macro_rules! table {
 table! {
     /// The surcharges, in EOs: real work that the paper's costs leave unpriced.
     Prices {
-        /// each list or multiset that the schedule opens
-        open,
-        /// each element that the schedule passes, again when its list closes, and each frame that an error leaves
+        /// each list or multiset that is opened and is not compiled, and each of its elements
+        walk,
+        /// each element of such a list when it is passed and when the list closes, and each frame that an error leaves
         visit,
+        /// each whole 8 in the length and breadth of a compiled list, when it opens and when it closes
+        frame,
+        /// each list or multiset that closes as a value, and each of its elements
+        build,
+        /// each step that is not plain matching or integer arithmetic, where the rules say so
+        dispatch,
         /// each list, multiset and element that is rebuilt
         copy,
         /// as `copy`, for a term that crosses between spaces
@@ -110,7 +116,36 @@ table! {
     }
 }
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ListPrices {
+    pub open: u64,
+    pub element: u64,
+    pub close: u64,
+}
+
 impl Prices {
+    /// For evaluating a list or multiset of this length, which is compiled unless `breadth` is zero.
+    #[inline]
+    pub(crate) fn of_list(&self, length: usize, breadth: u32) -> ListPrices {
+        let length = length as u64;
+        if breadth == 0 {
+            return ListPrices { open: self.walk * (1 + length), element: self.visit, close: self.visit * length };
+        }
+        let frame = self.frame * ((length + u64::from(breadth)) / 8);
+        ListPrices { open: frame, element: 0, close: frame }
+    }
+
+    #[inline]
+    pub(crate) fn of_evaluating(&self, term: &Term) -> ListPrices {
+        term.elements().map_or(self.of_list(0, 0), |list| self.of_list(list.items().len(), list.breadth()))
+    }
+
+    /// For a list or multiset that closes as a value.
+    #[inline]
+    pub(crate) fn of_building(&self, length: usize) -> u64 {
+        self.build * (1 + length as u64)
+    }
+
     /// For reading `term` from the ledger or from a deployment.
     pub fn of_reading(&self, term: &Term) -> u64 {
         self.read_node * term.size() + self.read_symbol * term.symbol_count()
@@ -135,19 +170,22 @@ impl Protocol {
 static VERSION_1: Protocol = Protocol {
     version: 1,
     prices: Prices {
-        open: 2,
-        visit: 1,
-        copy: 4,
+        walk: 10,
+        visit: 2,
+        frame: 4,
+        build: 1,
+        dispatch: 20,
+        copy: 6,
         cross: 8,
         sort: 3,
         try_equation: 1,
-        pair: 2,
-        bind: 12,
-        choice: 30,
-        branch: 16,
+        pair: 3,
+        bind: 16,
+        choice: 40,
+        branch: 20,
         gather: 6,
-        select: 12,
-        candidate: 8,
+        select: 20,
+        candidate: 14,
         text: 4,
         print: 20,
         emit: 30,
@@ -158,7 +196,7 @@ static VERSION_1: Protocol = Protocol {
         store: 3000,
         store_bucket: 400,
         store_node: 30,
-        scratch: 60,
+        scratch: 100,
         open_space: 1000,
         deployment: 10_000,
         entry: 3000,

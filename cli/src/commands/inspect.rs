@@ -10,7 +10,7 @@ use viriya_ledger::{Access, Chain, DeploymentId, Fault, Genesis, Height, Ledger,
 use viriya_runtime::{Protocol, syntax};
 
 use super::open;
-use crate::args::{At, Atoms, Home, Init};
+use crate::args::{At, Atoms, Home, Init, Replay};
 use crate::failure::{Failure, Outcome};
 use crate::report::{Console, Settled, eo, note, rows};
 use crate::source::Source;
@@ -172,15 +172,15 @@ pub fn receipt(id: DeploymentId, home: &Home, console: Console) -> Outcome {
     console.show(|| settled.json(), || settled.text())
 }
 
-pub fn replay(home: &Home, console: Console) -> Outcome {
-    let ledger = open(home, Access::Read)?;
+pub fn replay(args: &Replay, console: Console) -> Outcome {
+    let ledger = open(&args.home, Access::Read)?;
     let is_watched = std::io::stderr().is_terminal();
     let progress = |height: Height| {
         if is_watched && height.0.is_multiple_of(PROGRESS_BLOCKS) {
             note(&format!("replayed {height} of {} blocks", ledger.head().height));
         }
     };
-    let head = viriya_ledger::replay(&ledger, progress)?
+    let head = viriya_ledger::replay(&ledger, args.engine.kind, progress)?
         .map_err(|divergence| Failure::no("divergence", &divergence).with("height", divergence.height.to_string()))?;
     let genesis_hash = ledger.chain().genesis_hash.to_string();
     let json = || json!({"height": head.height.to_string(), "state_root": head.state_root.to_string(), "genesis_hash": genesis_hash});

@@ -25,7 +25,7 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Balance { address, at } => inspect::balance(address, &at, console),
         Command::Atoms(args) => inspect::atoms(&args, console),
         Command::Receipt { id, home } => inspect::receipt(DeploymentId(id), &home, console),
-        Command::Replay(home) => inspect::replay(&home, console),
+        Command::Replay(args) => inspect::replay(&args, console),
         Command::Deploy(args) => deploy::deploy(&args, console),
         Command::Sign(args) => deploy::sign(&args, console),
         Command::Submit { signed, home } => deploy::submit(&signed, &home, console),

@@ -19,7 +19,7 @@ pub fn run(args: &Run, console: Console) -> Outcome {
     }
     let mut watcher = Watcher::new(&args.watch, &args.files)?;
     let observer = watcher.observer().map(|observer| observer as _);
-    let mut machine = Machine::new(Setup { observer, ..Setup::standalone(budget) })?;
+    let mut machine = Machine::new(Setup { observer, engine: args.engine.kind, ..Setup::standalone(budget) })?;
     machine.load(program);
 
     // People see each line as soon as there is one; scripts get everything at the end.

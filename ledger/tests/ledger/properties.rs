@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use viriya_ledger::{Access, Action, Height, Ledger, Status, replay};
 use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Budget, Eo, Machine, Setup};
+use viriya_runtime::{Budget, Engine, Eo, Machine, Setup};
 
 use crate::support::*;
 
@@ -89,7 +89,9 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
             history.push(world.state.clone());
         }
 
-        assert_eq!(replay(&steady, |_| {}).unwrap(), Ok(*steady.head()));
+        for engine in [Engine::Fast, Engine::Reference] {
+            assert_eq!(replay(&steady, engine, |_| {}).unwrap(), Ok(*steady.head()));
+        }
         let keys: std::collections::BTreeSet<_> = history.iter().flat_map(|state| state.keys()).collect();
         for (state, height) in history.iter().zip(0..).step_by(3) {
             let stored = steady.state_at(Height(height)).unwrap();
@@ -139,4 +141,28 @@ fn a_lookup_on_the_ledger_costs_the_same_however_large_the_space() {
         receipt.eo_used
     };
     assert_eq!(price(20), price(600));
+}
+
+#[test]
+fn code_kept_from_earlier_deployments_changes_no_receipt() {
+    let steps = [
+        (ALICE, "(= (f $n) (if (> $n 0) (f (- $n 1)) (g $n))) (= (g $x) old) (export f) !(f 9)", "[old]"),
+        (ALICE, "!(f 9)", "[old]"),
+        (BOB, "(= (f $n) (if (> $n 0) (f (- $n 1)) (g $n))) !(P (f 9) (call $ALICE (f 9)))", "[(P (g 0) old)]"),
+        (ALICE, "!(remAtom (= (g $x) old)) (= (g $x) reverted) !(Error (f 9) stop)", "[(Error (f 9) stop)]"),
+        (ALICE, "(= (g $x) reverted) !(f 9) !(/ 1 0)", "[(Error (/ 1 0) DivisionByZero)]"),
+        (ALICE, "!(f 9)", "[old]"),
+        (ALICE, "!(remAtom (= (g $x) old)) (= (g $x) (new $x)) !(f 9)", "[(new 0)]"),
+        (ALICE, "(: f (-> Number Atom)) !(f 0)", "[(if (> 0 0) (f (- 0 1)) (g 0))]"),
+    ];
+    let mut warm = World::new();
+    for (who, source, answer) in steps {
+        let (mut cold, mut reference) = (warm.clone(), warm.clone());
+        reference.chain.engine = Engine::Reference;
+        let receipt = warm.deploy(who, source);
+        assert_eq!(lines(&receipt).last().unwrap(), answer);
+        // Compiled code is kept for each thread, so a new one has none.
+        assert_eq!(receipt, std::thread::spawn(move || cold.deploy(who, source)).join().unwrap());
+        assert_eq!(receipt, reference.deploy(who, source));
+    }
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use viriya_ledger::transition::{ApplyError, apply};
 use viriya_ledger::{Access, Fault, Height, HomeError, Ledger, LedgerError, StateView, replay};
+use viriya_runtime::Engine;
 
 use crate::support::*;
 
@@ -46,7 +47,8 @@ fn replay_names_the_block_whose_stored_bytes_were_changed() {
         db.put(&key, value).unwrap();
         drop(db);
 
-        let divergence = replay(&Ledger::open(folder.path(), Access::Read).unwrap(), |_| {}).unwrap().unwrap_err();
+        let divergence =
+            replay(&Ledger::open(folder.path(), Access::Read).unwrap(), Engine::Fast, |_| {}).unwrap().unwrap_err();
         assert!(divergence.height == Height(height) && divergence.difference.contains(difference), "{divergence}");
     }
 }

@@ -22,10 +22,10 @@ pub const TABLE: &[Builtin] = &[
             let guess = |truth, term: &Term| Alternative { unifier: vec![(condition, Term::Bool(truth))], term: term.clone() };
             Ok(Step::Branches(vec![guess(true, &then), guess(false, &otherwise)]))
         }
-        _ => not_of_type("Bool", &args[..1]),
+        _ => env.meter.charge(env.prices().dispatch).and_then(|()| not_of_type("Bool", &args[..1])),
     })
     .surcharge(0)
-    .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each), with both resolved.")
+    .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each), with both resolved. Anything else is charged `dispatch`.")
     .about("Evaluates `then` on `True` and `else` on `False`.")
     .example("!(if (< 1 2) yes no)", "[yes]"),
     Builtin::new("(let pattern value body)", &[Code, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))

@@ -132,7 +132,7 @@ impl Builtin {
             args,
             rest: None,
             cost: Cost::One,
-            surcharge: 10,
+            surcharge: 4,
             is_instruction: false,
             is_lenient: false,
             yields: false,
@@ -206,7 +206,10 @@ impl Builtin {
 
     /// Charges the price and runs the function on as many arguments as it accepts.
     pub(crate) fn call(&self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
-        env.meter.charge(self.surcharge)?;
+        let is_direct = self.signature.is_some() && self.surcharge == 0 && matches!(args, [Term::Int(_), Term::Int(_)]);
+        env.meter.charge(
+            self.surcharge + if is_direct || self.args.contains(&Arg::Code) { 0 } else { env.prices().dispatch },
+        )?;
         match self.cost {
             Cost::One => env.pay(1)?,
             Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::pattern::{Pattern, Place, Test};
+use super::recursion::Recursion;
 use crate::builtins::Operator;
 use crate::protocol::Protocol;
 use crate::term::{Symbol, Term};
@@ -27,6 +28,9 @@ pub struct Clause {
     pub variables: Box<[(Place, u64)]>,
     /// `#` of the right side, less those occurrences.
     pub body_size: u64,
+    /// `#(σ) + #(uσ)` is this, which may have wrapped below zero, and the sizes at some places times their weights.
+    pub base_cost: u64,
+    pub weights: Box<[(Place, u64)]>,
     pub left_size: u64,
     pub entry: Pc,
 }
@@ -35,16 +39,41 @@ pub struct Clause {
 pub struct Template {
     pub term: Term,
     pub places: Rc<[Place]>,
+    pub breadth: u32,
 }
 
 /// A leaf, or integer arithmetic on leaves.
+#[repr(u8)]
 pub enum Operand {
-    /// A place that is a whole slot.
     Slot(u8),
+    /// An element of the list in a slot.
+    Field(u8, u8),
     Place(Place),
     Int(i64),
     Constant(Term),
     Arithmetic(Box<(Operator, Operand, Operand)>),
+}
+
+impl Operand {
+    pub fn at(place: Place) -> Self {
+        match place.shallow() {
+            Some(None) => Self::Slot(place.slot),
+            Some(Some(position)) => Self::Field(place.slot, position),
+            None => Self::Place(place),
+        }
+    }
+
+    /// The term that it names, unless it is a number.
+    #[inline]
+    pub fn leaf<'t>(&'t self, slots: &'t [Term]) -> Option<&'t Term> {
+        match self {
+            Self::Constant(term) => Some(term),
+            Self::Slot(slot) => slots.get(usize::from(*slot)),
+            Self::Field(slot, position) => slots.get(usize::from(*slot))?.as_list()?.get(usize::from(*position)),
+            Self::Place(place) => Some(place.of(slots)),
+            Self::Int(_) | Self::Arithmetic(_) => None,
+        }
+    }
 }
 
 /// Which of less, equal and greater make it true, from the lowest bit.
@@ -89,6 +118,7 @@ pub struct Match {
 }
 
 /// A shortcut does the work of the operations after it, or nothing at all.
+#[repr(u8)]
 pub enum Kind {
     Locals(u8),
     /// A transition that only costs 1.
@@ -103,6 +133,8 @@ pub enum Kind {
     Argument {
         index: u8,
         length: u8,
+        /// An error, which any declared function takes as it is.
+        is_error: bool,
         template: Box<Template>,
     },
     /// Closes a list of this many elements.
@@ -113,6 +145,19 @@ pub enum Kind {
         arguments: Box<[Operand]>,
         price: Price,
     },
+    /// Shortcut: a list up to the first element that needs code, which is at `next`.
+    Begin {
+        head: Symbol,
+        arguments: Box<[Operand]>,
+        price: Price,
+    },
+    /// Shortcut: the `Try` of a pattern that is one new variable.
+    Assign {
+        slot: u8,
+        price: u32,
+    },
+    /// Shortcut: many steps of a clause that calls itself. The last is left to the operations after it.
+    Recur(Box<Recursion>),
     /// Shortcut: arithmetic.
     Compute(Operand, Price),
     /// Closes a builtin on the top two values.

@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::code::{Clause, Library};
+use super::code::{Clause, Library, Pc};
+use super::index::Index;
 use super::pattern::passes;
 use crate::env::Env;
 use crate::form::{self, Form};
@@ -21,11 +22,16 @@ pub const HOLDS: u32 = 2;
 pub const IRREGULAR: u32 = 4;
 pub const EQUATIONS: u32 = 8;
 pub const DECLARED: u32 = 16;
+/// Its equations have been looked at for compiling.
+const PREPARED: u32 = 32;
+/// Every note has this, so that a mask can exclude them all.
+const NOTED: u32 = 64;
 
 #[derive(Default)]
 pub struct Function {
     /// Its equations, unless it is irregular.
     pub clauses: Box<[Rc<Clause>]>,
+    pub index: Option<Index>,
     /// The surcharge for trying them all.
     pub fee: u64,
     signatures: Option<Vec<Term>>,
@@ -38,27 +44,32 @@ pub struct Selection {
     pub cost: u64,
     /// Units of `pair`.
     pub units: u64,
+    /// The code of the last.
+    pub entry: Pc,
 }
 
 impl Clause {
     /// `#(σ) + #(uσ)`.
     #[inline(always)]
     pub fn cost(&self, slots: &[Term]) -> u64 {
-        self.variables
-            .iter()
-            .fold(self.body_size, |cost, (place, count)| cost + 1 + (1 + count) * place.of(slots).size())
+        let mut cost = self.base_cost;
+        for (place, weight) in &self.weights {
+            cost = cost.wrapping_add(weight * place.of(slots).size());
+        }
+        cost
     }
 }
 
 impl Function {
-    #[inline(always)]
+    #[inline(never)]
     pub fn select(&self, arguments: &[Term], affordable: u64) -> Selection {
-        let mut selection = Selection { matched: 0, cost: 0, units: 0 };
+        let mut selection = Selection { matched: 0, cost: 0, units: 0, entry: 0 };
         for (index, clause) in self.clauses.iter().enumerate() {
             if clause.arity == Some(arguments.len())
                 && passes(&clause.tests, arguments, &mut selection.units, affordable)
             {
                 selection.matched |= 1 << index;
+                selection.entry = clause.entry;
                 selection.cost += clause.cost(arguments);
             }
         }
@@ -132,7 +143,7 @@ impl Functions {
             name.note().set(*note);
             return Ok(*note);
         }
-        let mut flags = if name.builtin().is_some() { HOLDS | IRREGULAR } else { 0 };
+        let mut flags = NOTED | if name.builtin().is_some() { HOLDS | IRREGULAR } else { 0 };
         flags |= if name.name() == "Empty" { ACTIVE } else { 0 };
         for (bucket, meaning) in [
             (Bucket::Constant(name.clone()), ACTIVE),
@@ -182,8 +193,7 @@ impl Functions {
             return Ok(Form::declared(signatures, arity));
         }
         let signatures = form::signatures(env, name)?;
-        let mut kinds = signatures.iter().flat_map(|signature| signature.as_list().unwrap_or_default());
-        if !kinds.any(|kind| kind.is_symbol("Atom") || kind.is_symbol("Expression")) {
+        if !signatures.iter().any(form::holds_any) {
             self.remember(name, Note { flags: note.flags & !HOLDS, ..note });
         }
         let form = Form::declared(&signatures, arity);
@@ -194,12 +204,11 @@ impl Functions {
     /// Reads and compiles the equations of `name`, if they can simply be matched. This pays what
     /// trying them would, so it must come just before that.
     pub fn prepare(&mut self, env: &mut Env<'_>, library: &mut Library, name: &Symbol) -> Result<Note, Halt> {
-        const TRIED: u32 = 32;
         let mut note = self.note(env, name)?;
-        if note.flags & (EQUATIONS | TRIED) != EQUATIONS {
+        if note.flags & (EQUATIONS | PREPARED) != EQUATIONS {
             return Ok(note);
         }
-        note.flags |= TRIED;
+        note.flags |= PREPARED;
         let (space, bucket) = (env.knowledge.own(), Bucket::Equations(name.clone()));
         if name.builtin().is_none() && space.count(&bucket, &mut env.meter)? <= FEW_EQUATIONS {
             let equations = space.members(&bucket, &mut env.meter)?;
@@ -208,6 +217,7 @@ impl Functions {
                 let function = &mut self.all[note.function as usize];
                 function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
                 function.fee = function.clauses.iter().map(|clause| env.prices().try_equation * clause.left_size).sum();
+                function.index = Index::new(&function.clauses);
                 note.flags &= !IRREGULAR;
             }
         }

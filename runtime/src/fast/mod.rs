@@ -14,11 +14,14 @@ mod compile;
 mod convert;
 mod execute;
 mod functions;
+mod index;
 mod operations;
 mod pattern;
+mod recursion;
 mod rewrite;
 mod stack;
 mod walk;
+mod window;
 
 pub use code::Clause;
 use code::{Library, Pc};

@@ -1,6 +1,6 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
-use super::code::{Kind, Match, Op, Operand, Pc, Role, TAIL, Template};
+use super::code::{Kind, Match, Op, Pc, Role, TAIL, Template};
 use super::pattern::{Pattern, Place};
 use super::stack::{Row, Stack, Waiting};
 use super::{Turn, Turned, Vm};
@@ -32,9 +32,9 @@ fn build(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]) -> Re
 }
 
 /// `term` as the reference machine would have it: instantiated, and not yet resolved.
-fn instantiate(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]) -> Term {
+fn instantiate(env: &mut Env<'_>, term: &Term, template: &Template, slots: &[Term]) -> Term {
     match term {
-        Term::Var(var) => match places[var.0 as usize].of(slots) {
+        Term::Var(var) => match template.places[var.0 as usize].of(slots) {
             name if names_builtin(name) => {
                 let var = env.bindings.fresh(1);
                 env.bindings.bind(var, name.clone());
@@ -43,8 +43,8 @@ fn instantiate(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term])
             value => value.clone(),
         },
         Term::List(list) if !list.is_ground() => term
-            .with_elements(list.items().iter().map(|item| instantiate(env, item, places, slots)).collect())
-            .marked_unresolved(),
+            .with_elements(list.items().iter().map(|item| instantiate(env, item, template, slots)).collect())
+            .marked_unresolved(template.breadth),
         _ => term.clone(),
     }
 }
@@ -59,7 +59,7 @@ impl Template {
     }
 
     fn instantiate(&self, env: &mut Env<'_>, index: usize, slots: &[Term]) -> Term {
-        instantiate(env, self.item(index), &self.places, slots)
+        instantiate(env, self.item(index), self, slots)
     }
 }
 
@@ -216,7 +216,12 @@ impl Vm {
         env.meter.charge(op.fee.into())?;
         let top = stack.values.len();
         match &op.kind {
-            Kind::Call { .. } | Kind::Compute(..) | Kind::Test { .. } => Ok(Turn::Code(pc + 1)),
+            Kind::Recur(_)
+            | Kind::Call { .. }
+            | Kind::Begin { .. }
+            | Kind::Assign { .. }
+            | Kind::Compute(..)
+            | Kind::Test { .. } => Ok(Turn::Code(pc + 1)),
             Kind::Locals(count) => {
                 let first = env.bindings.fresh((*count).into()).0;
                 stack.values.extend((first..first + u64::from(*count)).map(|number| Term::Var(Var(number))));
@@ -230,12 +235,7 @@ impl Vm {
             }
             Kind::Walk(term) => stack.leave_for(op, pc, Focus::Evaluate(term.clone())),
             Kind::Leaf(operand, role) => {
-                let term = match operand {
-                    Operand::Slot(slot) => stack.slots()[usize::from(*slot)].clone(),
-                    Operand::Place(place) => place.of(stack.slots()).clone(),
-                    Operand::Constant(term) => term.clone(),
-                    Operand::Int(_) | Operand::Arithmetic(_) => Term::unit(),
-                };
+                let mut term = operand.leaf(stack.slots()).cloned().unwrap_or_else(Term::unit);
                 let (form, index) = match *role {
                     Role::Whole => return stack.leave_for(op, pc, Focus::Evaluate(term)),
                     Role::Operand => (None, 1),
@@ -245,7 +245,6 @@ impl Vm {
                         (Some(self.functions.form(env, head, usize::from(length) - 1)?), index.into())
                     }
                 };
-                let mut term = term;
                 if form
                     .as_ref()
                     .is_none_or(|form| form.passing(index, false, || stack.values[top - 1].clone()) == Arg::Value)
@@ -258,10 +257,10 @@ impl Vm {
                 let value = env.resolve(&term)?;
                 stack.pass(op, pc, value)
             }
-            Kind::Argument { index, length, template } => {
+            Kind::Argument { index, length, is_error, template } => {
                 let form =
                     self.functions.form(env, &stack.values[top - usize::from(*index)], usize::from(*length) - 1)?;
-                let is_passed = template.term.is_error() && !matches!(form, Form::Plain);
+                let is_passed = *is_error && !matches!(form, Form::Plain);
                 if !is_passed && form.passing((*index).into(), false, || stack.values[top - 1].clone()) == Arg::Value {
                     return Ok(Turn::Code(pc + 1));
                 }
@@ -284,7 +283,7 @@ impl Vm {
             Kind::Try { pattern, otherwise } => stack.try_pattern(env, op, pc, pattern, *otherwise),
             Kind::Fail => fail(env),
             Kind::Switch(cases) => {
-                let args = [stack.pop(), instantiate(env, &cases.term, &cases.places, stack.slots())];
+                let args = [stack.pop(), instantiate(env, &cases.term, cases, stack.slots())];
                 stack.leave(op, pc, top - 1);
                 let step = control::switch(env, &args)?;
                 self.take(env, step, Next::Evaluate)

@@ -20,8 +20,9 @@ impl Place {
         Self { slot: slot as u8, ..Self::default() }
     }
 
-    pub fn is_slot(self) -> bool {
-        self.length == 0
+    /// The position that it takes in its slot, or none, unless it goes deeper.
+    pub fn shallow(self) -> Option<Option<u8>> {
+        (self.length <= 1).then(|| (self.length == 1).then_some(self.path[0]))
     }
 
     fn inside(mut self, position: usize) -> Option<Self> {
@@ -33,19 +34,26 @@ impl Place {
     /// The tests have shown that the path exists.
     #[inline(always)]
     pub fn of<'t>(&self, slots: &'t [Term]) -> &'t Term {
-        let step = |term: &'t Term, position: u8| match term {
-            Term::List(list) => &list.items()[usize::from(position)],
-            _ => term,
-        };
         let term = &slots[usize::from(self.slot)];
-        match self.length {
-            0 => term,
-            1 => step(term, self.path[0]),
-            length => self.path.iter().take(length.into()).fold(term, |term, position| step(term, *position)),
+        if self.length == 0 {
+            return term;
         }
+        let first = step(term, self.path[0]);
+        if self.length == 1 { first } else { self.deeper(first) }
+    }
+
+    #[inline(never)]
+    fn deeper<'t>(&self, first: &'t Term) -> &'t Term {
+        self.path[1..self.length.into()].iter().fold(first, |term, position| step(term, *position))
     }
 }
 
+#[inline(always)]
+fn step(term: &Term, position: u8) -> &Term {
+    if let Term::List(list) = term { &list.items()[usize::from(position)] } else { term }
+}
+
+#[repr(u8)]
 pub enum Test {
     Symbol(Place, Symbol),
     /// A list of this length that starts with this symbol.
@@ -65,26 +73,36 @@ fn is_named(term: &Term, name: &Symbol) -> bool {
 /// without comparing once that is above `affordable`.
 #[inline(always)]
 pub fn passes(tests: &[Test], slots: &[Term], units: &mut u64, affordable: u64) -> bool {
-    tests.iter().all(|test| match test {
-        Test::Symbol(place, name) => is_named(place.of(slots), name),
-        Test::Node(place, length, head) => match place.of(slots).as_list() {
-            Some(items @ [first, ..]) => items.len() == *length as usize && is_named(first, head),
-            _ => false,
-        },
-        _ => passes_rare(test, slots, units, affordable),
-    })
+    for test in tests {
+        let holds = if let Test::Node(place, length, head) = test {
+            matches!(place.of(slots).as_list(), Some(items @ [first, ..]) if items.len() == *length as usize && is_named(first, head))
+        } else if let Test::Symbol(place, name) = test {
+            is_named(place.of(slots), name)
+        } else {
+            let (holds, more) = passes_rare(test, slots, affordable.saturating_sub(*units));
+            *units += more;
+            holds
+        };
+        if !holds {
+            return false;
+        }
+    }
+    true
 }
 
-fn passes_rare(test: &Test, slots: &[Term], units: &mut u64, affordable: u64) -> bool {
+#[inline(never)]
+fn passes_rare(test: &Test, slots: &[Term], affordable: u64) -> (bool, u64) {
     match test {
-        Test::List(place, length) => place.of(slots).as_list().is_some_and(|items| items.len() == *length as usize),
-        Test::Equals(place, constant) => place.of(slots).equals(constant),
+        Test::List(place, length) => {
+            (place.of(slots).as_list().is_some_and(|items| items.len() == *length as usize), 0)
+        }
+        Test::Equals(place, constant) => (place.of(slots).equals(constant), 0),
         Test::Repeats(place, first) => {
             let (a, b) = (place.of(slots), first.of(slots));
-            *units += if a.size() == b.size() { a.size() - 1 } else { 0 };
-            *units <= affordable && a.equals(b)
+            let units = if a.size() == b.size() { a.size() - 1 } else { 0 };
+            (units <= affordable && a.equals(b), units)
         }
-        Test::Symbol(..) | Test::Node(..) => passes(std::slice::from_ref(test), slots, units, affordable),
+        Test::Symbol(..) | Test::Node(..) => (passes(std::slice::from_ref(test), slots, &mut 0, 0), 0),
     }
 }
 

@@ -3,10 +3,10 @@
 use smallvec::SmallVec;
 
 use super::code::{Clause, Pc};
-use super::functions::IRREGULAR;
+use super::functions::{Function, IRREGULAR};
 use super::pattern::passes;
-use super::stack::Waiting;
-use super::{Turn, Vm};
+use super::stack::{Stack, Waiting};
+use super::{Turn, Turned, Vm};
 use crate::bindings::Unifier;
 use crate::env::Env;
 use crate::equations::{self, Instance, names_builtin, sides};
@@ -40,6 +40,25 @@ impl Clause {
     }
 }
 
+impl Stack {
+    /// Completes a call on the running activation. `matched` has a bit for each clause that applies.
+    pub fn enter(&mut self, env: &mut Env<'_>, function: &Function, matched: u32, cost: u64) -> Turned {
+        env.pay(cost)?;
+        Limit::Depth.check(self.depth.into(), env.meter.limits().depth)?;
+        let others = matched & (matched - 1);
+        self.pay_for_branches(env, others.count_ones() as usize)?;
+        env.book();
+        if others != 0 {
+            self.suspend(0, 0, self.values.len(), 0);
+            for (_, clause) in function.clauses.iter().enumerate().rev().filter(|(index, _)| others >> index & 1 == 1) {
+                self.wait(Waiting::Code(clause.entry, Unifier::new()), env.bindings.mark());
+            }
+            self.resume();
+        }
+        Ok(Turn::Code(function.clauses[matched.trailing_zeros() as usize].entry))
+    }
+}
+
 impl Vm {
     /// Applies the function at the head of the running activation to the rest of it, if that needs
     /// only matching. `Some(None)` means that it was tried, and no equation applies.
@@ -57,30 +76,15 @@ impl Vm {
             return Ok(None);
         }
         let selection = function.select(arguments, env.meter.headroom());
-        if selection.cost > env.meter.limits().cost
-            || u64::from(selection.matched.count_ones()) > env.meter.limits().branches
-        {
+        if selection.cost > env.meter.limits().cost {
             return Ok(None);
         }
         env.meter.charge(function.fee + env.prices().pair * selection.units)?;
         if selection.matched == 0 {
             return Ok(Some(None));
         }
-        env.pay(selection.cost)?;
-        let stack = &mut self.stack;
-        Limit::Depth.check(stack.depth.into(), env.meter.limits().depth)?;
-        let others = selection.matched & (selection.matched - 1);
-        stack.pay_for_branches(env, others.count_ones() as usize)?;
-        env.book();
-        stack.values.remove(stack.base);
-        if others != 0 {
-            stack.suspend(0, 0, stack.values.len(), 0);
-            for (_, clause) in function.clauses.iter().enumerate().rev().filter(|(index, _)| others >> index & 1 == 1) {
-                stack.wait(Waiting::Code(clause.entry, Unifier::new()), env.bindings.mark());
-            }
-            stack.resume();
-        }
-        Ok(Some(Some(Turn::Code(function.clauses[selection.matched.trailing_zeros() as usize].entry))))
+        self.stack.values.remove(self.stack.base);
+        self.stack.enter(env, function, selection.matched, selection.cost).map(|turn| Some(Some(turn)))
     }
 
     /// `None` if no equation applies.

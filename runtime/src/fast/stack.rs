@@ -165,6 +165,17 @@ impl Stack {
         frame
     }
 
+    /// Ends the running activation, which is empty, and the frame that it returns to.
+    pub fn discard_frame(&mut self) {
+        let frame = self.frames[self.parent as usize];
+        if self.parent >= self.protected {
+            self.frames.truncate(self.parent as usize);
+            self.base = frame.base as usize;
+            self.values.truncate(self.base);
+        }
+        (self.parent, self.depth) = (frame.parent, frame.depth);
+    }
+
     pub fn entries(&self) -> usize {
         self.choices.last().map_or(0, |choice| choice.below + choice.entries())
     }

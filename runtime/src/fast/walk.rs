@@ -4,7 +4,7 @@
 use super::code::TAIL;
 use super::functions::{ACTIVE, Functions};
 use super::operations::woken;
-use super::stack::{CASE, CHAIN, FUNCTION, OPEN, ROOT, Stack, Waiting};
+use super::stack::{CASE, CHAIN, FIRST_SPECIAL, FUNCTION, OPEN, ROOT, Stack, Waiting};
 use super::{Turn, Turned, Vm};
 use crate::bindings::Unifier;
 use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
@@ -121,7 +121,7 @@ impl Vm {
 
     #[inline]
     fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
-        env.meter.charge(env.prices().open)?;
+        env.meter.charge(env.prices().of_evaluating(&term).open)?;
         self.stack.values.push(if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term });
         Ok(())
     }
@@ -134,13 +134,13 @@ impl Vm {
             let (is_multiset, items) =
                 (matches!(source, Term::Multiset(_)), source.elements().map_or(&[][..], List::items));
             let is_written = items.first().is_some_and(names_builtin);
-            let mut form = None;
+            let (mut form, prices) = (None, env.prices().of_evaluating(&source));
             for index in self.stack.values.len() - base - 1 + folded..items.len() {
                 if index > 0 && form.is_none() && !is_multiset {
                     form = Some(self.functions.form(env, &self.stack.values[base + 1], items.len() - 1)?);
                 }
                 let (form, values) = (form.as_ref().unwrap_or(&Form::Plain), &self.stack.values);
-                env.meter.charge(env.prices().visit)?;
+                env.meter.charge(prices.element)?;
                 let value = match form.passing(index, is_written, || values[values.len() - 1].clone()) {
                     Arg::Code => items[index].clone(),
                     Arg::Value => {
@@ -160,7 +160,7 @@ impl Vm {
                 };
                 self.stack.values.push(value);
             }
-            env.meter.charge_each(env.prices().visit, items.len() as u64)?;
+            env.meter.charge(prices.close)?;
             if folded > 0 {
                 let elements = unfolded(&self.stack.values[base + 1..], folded);
                 self.stack.values.truncate(base);
@@ -172,11 +172,12 @@ impl Vm {
         }
     }
 
-    /// The running activation is a list's elements, and their visits are paid for.
+    /// The running activation is a list's elements, and closing it is paid for.
     pub(super) fn close(&mut self, env: &mut Env<'_>, is_multiset: bool, is_written: bool) -> Turned {
         let base = self.stack.base;
         let items = &mut self.stack.values[base..];
         let form = if is_multiset { Form::Plain } else { self.functions.form(env, &items[0], items.len() - 1)? };
+        env.meter.charge(form.surcharge(env.prices(), items.len()))?;
         let (mut all_settled, mut is_last) = (true, true);
         for index in (0..items.len()).rev() {
             let arg = form.passing(index, is_written, || items[index - 1].clone());
@@ -223,13 +224,13 @@ impl Vm {
         }
         match misfit {
             Some(reason) => refuse(env, term, reason),
-            None => focus(Focus::Return(if all_settled && term.is_ground() { term.marked_normal() } else { term })),
+            None => focus(Focus::Return(env.settle(term, all_settled)?)),
         }
     }
 
     fn once(&mut self, env: &mut Env<'_>, term: &Term, otherwise: Term) -> Turned {
         let term = env.follow(term)?;
-        env.meter.charge(env.prices().open)?;
+        env.meter.charge(env.prices().dispatch)?;
         let mut misfit = None;
         if let Some([head, args @ ..]) = term.as_list().filter(|_| !term.is_inert())
             && let Some(builtin) = env.follow(head).and_then(|head| builtin_named(env, &head))?
@@ -248,7 +249,7 @@ impl Vm {
                     self.functions.catch_up(env)?;
                     return match step {
                         Step::Fail(reason) => {
-                            let error = list!["Error", env.resolve(&term)?, reason];
+                            let error = env.error(&term, reason)?;
                             self.take(env, Step::Value(error), Next::Hold)
                         }
                         step => self.take(env, step, Next::Hold),
@@ -270,7 +271,7 @@ impl Vm {
         let stack = &mut self.stack;
         let step = match step {
             Step::Fail(reason) | Step::Misfit(reason) => {
-                Step::Value(list!["Error", env.resolve(&Term::list(stack.values.drain(stack.base..)))?, reason])
+                Step::Value(env.error(&Term::list(stack.values.drain(stack.base..)), reason)?)
             }
             Step::Once(term) if next == Next::Evaluate => {
                 env.book();
@@ -352,13 +353,25 @@ impl Vm {
         if kind == ROOT {
             return self.output(env, value);
         }
+        if kind < FIRST_SPECIAL && value.is_error() {
+            let unwind = self.library.ops[stack.frames[stack.parent as usize].detail as usize].unwind;
+            env.meter.charge_each(env.prices().visit, unwind.lists.into())?;
+            if unwind.handler == TAIL {
+                stack.discard_frame();
+                return focus(Focus::Return(value));
+            }
+            stack.resume();
+            stack.values.truncate(stack.base + usize::from(unwind.height));
+            stack.values.push(value);
+            return Ok(Turn::Code(unwind.handler));
+        }
+        if kind == OPEN && value.is_error() {
+            env.meter.charge(env.prices().visit)?;
+            stack.discard_frame();
+            return focus(Focus::Return(value));
+        }
         let frame = stack.resume();
         match kind {
-            OPEN if value.is_error() => {
-                env.meter.charge(env.prices().visit)?;
-                stack.values.truncate(stack.base);
-                focus(Focus::Return(value))
-            }
             OPEN => {
                 stack.values.push(value);
                 self.pass_elements(env, frame.detail as usize)
@@ -385,16 +398,6 @@ impl Vm {
                     _ if value.is_error() || value.is_symbol("Empty") => Focus::Return(value),
                     _ => Focus::Return(list!["Error", value, "NoReturn"]),
                 })
-            }
-            _ if value.is_error() => {
-                let unwind = self.library.ops[frame.detail as usize].unwind;
-                env.meter.charge_each(env.prices().visit, unwind.lists.into())?;
-                stack.values.truncate(stack.base + usize::from(unwind.height));
-                if unwind.handler == TAIL {
-                    return focus(Focus::Return(value));
-                }
-                stack.values.push(value);
-                Ok(Turn::Code(unwind.handler))
             }
             resume => {
                 stack.values.push(value);
@@ -426,6 +429,7 @@ fn call(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Result<Step, Hal
 
 fn refuse(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {
     env.pay(1)?;
+    let error = env.error(&term, reason)?;
     env.book();
-    focus(Focus::Return(list!["Error", term, reason]))
+    focus(Focus::Return(error))
 }

@@ -43,15 +43,14 @@ impl Workspace {
         let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
         self.rewrite(env, term, next, context, |env, term, context| match misfit {
             Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
-            None if all_settled && term.is_ground() => go(Focus::Return(term.marked_normal()), context),
-            None => go(Focus::Return(term), context),
+            None => go(Focus::Return(env.settle(term, all_settled)?), context),
         })
     }
 
     /// One step on `term` with its arguments as they are, for `eval` and the other instructions.
     pub(super) fn once(&mut self, env: &mut Env<'_>, term: &Term, otherwise: Term, context: Context) -> Moved {
         let term = env.follow(term)?;
-        env.meter.charge(env.prices().open)?;
+        env.meter.charge(env.prices().dispatch)?;
         let mut misfit = None;
         if let Some((builtin, step)) = try_builtin(env, &term, true)? {
             match step {
@@ -161,9 +160,7 @@ impl Workspace {
                 return self.fork(env, rule, redex, bodies, context);
             }
             Step::Value(value) => (Focus::Return(value), context),
-            Step::Fail(reason) | Step::Misfit(reason) => {
-                (Focus::Return(list!["Error", env.resolve(redex)?, reason]), context)
-            }
+            Step::Fail(reason) | Step::Misfit(reason) => (Focus::Return(env.error(redex, reason)?), context),
             Step::Stuck => (Focus::Hold(redex.clone()), context),
             Step::Evaluate(term) => (next.on(term), context),
             Step::Expand(term) => (Focus::Evaluate(term), context),
@@ -232,6 +229,7 @@ fn try_builtin(env: &mut Env<'_>, term: &Term, as_they_are: bool) -> Result<Opti
 /// The error for a builtin whose arguments have the wrong shape.
 fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, context: Context) -> Moved {
     env.pay(1)?;
+    let error = env.error(&term, reason)?;
     env.complete(Rule::Other(builtin.name), &term, context.function.as_ref());
-    go(Focus::Return(list!["Error", term, reason]), context)
+    go(Focus::Return(error), context)
 }

@@ -44,7 +44,7 @@ impl Workspace {
         if term.is_settled() {
             return go(Focus::Hold(term), context);
         }
-        env.meter.charge(env.prices().open)?;
+        env.meter.charge(env.prices().of_evaluating(&term).open)?;
         // Resolving a multiset can reorder it, so that comes first.
         let source = if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term };
         self.pass_elements(env, Open::new(source, Items::new()), context)
@@ -60,7 +60,7 @@ impl Workspace {
             }
             let form = form.as_ref().unwrap_or(&Form::Plain);
             let Some(element) = open.items().get(index).cloned() else { return self.close(env, open, form, context) };
-            env.meter.charge(env.prices().visit)?;
+            env.meter.charge(env.prices().of_evaluating(&open.source).element)?;
             match form.passing(index, is_written(&open), || open.finished(index - 1)) {
                 Arg::Code => open.push(element),
                 Arg::Value => {
@@ -78,7 +78,7 @@ impl Workspace {
     /// Later elements may have bound variables in earlier ones, so all but the last are resolved again.
     fn close(&mut self, env: &mut Env<'_>, mut open: Open, form: &Form, context: Context) -> Moved {
         let mut items = open.take_finished();
-        env.meter.charge_each(env.prices().visit, items.len() as u64)?;
+        env.meter.charge(env.prices().of_evaluating(&open.source).close + form.surcharge(env.prices(), items.len()))?;
         let (mut all_settled, mut is_last) = (true, true);
         for index in (0..items.len()).rev() {
             let arg = form.passing(index, is_written(&open), || items[index - 1].clone());

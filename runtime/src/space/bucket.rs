@@ -33,9 +33,21 @@ pub enum Bucket {
     Claim(Symbol),
 }
 
-/// The length of a list and a position in it, twice over. A length of zero ends the path.
+/// The length of a list and a position in it, at most twice over.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Place([(u32, u8); 2]);
+pub struct Place([Step; 2]);
+
+/// A length and a position in one word, which is hashed and compared at once. Zero is no step.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Step(u64);
+
+impl Step {
+    const NONE: Self = Self(0);
+
+    fn new(length: usize, position: usize) -> Self {
+        Self((length as u64) << 8 | position as u64)
+    }
+}
 
 #[derive(Clone)]
 pub enum Key {
@@ -87,7 +99,7 @@ pub fn keys_of(term: &Term) -> Keys {
     };
     let mut keys = Keys::new();
     for (position, item) in items.iter().enumerate().take(WIDEST) {
-        push_keys(item, (items.len() as u32, position as u8), &mut keys);
+        push_keys(item, Step::new(items.len(), position), &mut keys);
     }
     keys
 }
@@ -95,19 +107,16 @@ pub fn keys_of(term: &Term) -> Keys {
 /// The keys of `redex` as the left side of an equation.
 pub fn keys_of_left_side(redex: &Term) -> Keys {
     let mut keys = Keys::new();
-    push_keys(redex, (3, 1), &mut keys);
+    push_keys(redex, Step::new(3, 1), &mut keys);
     keys
 }
 
-fn push_keys(item: &Term, outer: (u32, u8), keys: &mut Keys) {
+fn push_keys(item: &Term, outer: Step, keys: &mut Keys) {
     match item.as_list() {
         Some(inner @ [_, ..]) => keys.extend(
-            inner
-                .iter()
-                .zip(0..WIDEST as u8)
-                .map(|(part, at)| (Place([outer, (inner.len() as u32, at)]), Key::of(part))),
+            inner.iter().zip(0..WIDEST).map(|(part, at)| (Place([outer, Step::new(inner.len(), at)]), Key::of(part))),
         ),
-        _ => keys.push((Place([outer, (0, 0)]), Key::of(item))),
+        _ => keys.push((Place([outer, Step::NONE]), Key::of(item))),
     }
 }
 
@@ -115,10 +124,10 @@ fn push_keys(item: &Term, outer: (u32, u8), keys: &mut Keys) {
 pub fn agreeing(place: Place, key: Key) -> SmallVec<[Bucket; 4]> {
     let mut buckets = smallvec::smallvec![Bucket::At(place, key), Bucket::At(place, Key::Open)];
     let Place([outer, inner]) = place;
-    if inner.0 > 0 {
-        SmallVec::push(&mut buckets, Bucket::At(Place([outer, (0, 0)]), Key::Open));
+    if inner != Step::NONE {
+        SmallVec::push(&mut buckets, Bucket::At(Place([outer, Step::NONE]), Key::Open));
     }
-    if outer.0 > 0 {
+    if outer != Step::NONE {
         SmallVec::push(&mut buckets, Bucket::At(Place::default(), Key::Open));
     }
     buckets
@@ -182,10 +191,7 @@ impl Bucket {
         out.bytes.push(tag);
         out.text(name.map_or("", Symbol::name));
         if let Self::At(Place(steps), key) = self {
-            for (length, position) in steps {
-                out.length(*length as usize);
-                out.bytes.push(*position);
-            }
+            steps.iter().for_each(|step| out.bytes.extend(step.0.to_le_bytes()));
             match key {
                 Key::Open => {}
                 Key::Small(term) => out.term(term),

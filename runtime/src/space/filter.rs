@@ -23,7 +23,7 @@ impl<'a> Filter<'a> {
 
     /// Buckets that between them hold every atom that could match, each once.
     pub fn buckets(&mut self, space: Address, store: &dyn Store) -> Result<Vec<Bucket>, Halt> {
-        Ok(Space::open(space, store)?.selector(&self.pattern.term, &mut self.meter)?.into_vec())
+        Ok(Space::open(space, store)?.selector(super::bucket::keys_of(&self.pattern.term), &mut self.meter)?.into_vec())
     }
 
     /// Whether a canonical atom with this many variables unifies with the pattern.

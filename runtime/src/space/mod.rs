@@ -15,7 +15,7 @@ use viriya_crypto::Address;
 
 pub use bucket::Bucket;
 pub(crate) use bucket::role;
-use bucket::{Key, Keys};
+use bucket::{Key, Keys, Place};
 pub use filter::Filter;
 pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
 
@@ -49,7 +49,7 @@ impl Atom {
     }
 }
 
-pub type Atoms = Vec<Rc<Atom>>;
+pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
 type Selector = SmallVec<[Bucket; 4]>;
 
 #[derive(Default)]
@@ -77,6 +77,8 @@ pub struct Space<'a> {
     pub header: SpaceHeader,
     buckets: HashMap<Bucket, Members>,
     removed: BTreeMap<u64, Rc<Atom>>,
+    /// Places whose open buckets were all found empty, which spares the next lookup from asking.
+    closed_places: SmallVec<[Place; 8]>,
     /// The buckets of rules that have changed, while an engine that remembers rules is watching.
     pub changed_rules: Option<Vec<Bucket>>,
 }
@@ -90,6 +92,7 @@ impl<'a> Space<'a> {
             header,
             buckets: HashMap::default(),
             removed: BTreeMap::new(),
+            closed_places: SmallVec::new(),
             changed_rules: None,
         }
     }
@@ -153,23 +156,51 @@ impl<'a> Space<'a> {
 
     /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
     pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
-        let selector = self.selector(pattern, meter)?;
+        let (keys, prices) = (bucket::keys_of(pattern), meter.prices());
+        if let Some(members) = self.narrow_at_once(&keys) {
+            let found: Atoms = members.atoms.values().cloned().collect();
+            meter.charge_each(prices.pair, keys_size(&keys))?;
+            meter.charge(prices.select)?;
+            meter.charge_each(prices.candidate, found.len() as u64)?;
+            return Ok(found);
+        }
+        let selector = self.selector(keys, meter)?;
         self.listed(&selector, meter)
     }
 
-    fn selector(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Selector, Halt> {
-        Ok(self.narrowest(bucket::keys_of(pattern), u64::MAX, meter)?.unwrap_or(smallvec::smallvec![Bucket::All]))
+    /// The usual outcome of narrowing, found with one lookup: the first selector is one bucket, with
+    /// few atoms, that has been read.
+    fn narrow_at_once(&self, keys: &Keys) -> Option<&Members> {
+        let (place, key) = keys.iter().rfind(|(_, key)| !matches!(key, Key::Open))?;
+        let members =
+            self.buckets.get(&Bucket::At(*place, key.clone())).filter(|_| self.closed_places.contains(place))?;
+        ((members.is_read || self.home.is_none()) && members.count() <= FEW_CANDIDATES).then_some(members)
+    }
+
+    fn selector(&mut self, keys: Keys, meter: &mut Meter) -> Result<Selector, Halt> {
+        Ok(self.narrowest(keys, u64::MAX, meter)?.unwrap_or(smallvec::smallvec![Bucket::All]))
     }
 
     /// The selector with the fewest atoms, if it has fewer than `to_beat`. The last places come
     /// first, because a head selects least.
     fn narrowest(&mut self, keys: Keys, mut to_beat: u64, meter: &mut Meter) -> Result<Option<Selector>, Halt> {
-        meter.charge_each(meter.prices().pair, keys.iter().map(|(_, key)| key_size(key)).sum())?;
+        meter.charge_each(meter.prices().pair, keys_size(&keys))?;
         let mut best = None;
         for (place, key) in keys.into_iter().rev().filter(|(_, key)| !matches!(key, Key::Open)) {
             meter.charge(meter.prices().select)?;
-            let selector = bucket::agreeing(place, key);
-            let count = selector.iter().map(|bucket| self.count(bucket, meter)).sum::<Result<u64, Halt>>()?;
+            let mut selector = bucket::agreeing(place, key);
+            let mut count = self.count(&selector[0], meter)?;
+            if !self.closed_places.contains(&place) {
+                let open = selector[1..].iter().map(|bucket| self.count(bucket, meter)).sum::<Result<u64, Halt>>()?;
+                if open == 0 {
+                    self.closed_places.truncate(self.closed_places.inline_size() - 1);
+                    self.closed_places.insert(0, place);
+                }
+                count += open;
+            }
+            if self.closed_places.contains(&place) {
+                selector.truncate(1);
+            }
             if count < to_beat {
                 (best, to_beat) = (Some(selector), count);
             }
@@ -191,10 +222,19 @@ impl<'a> Space<'a> {
     /// The equations to try against `redex`, oldest first.
     pub fn equations(&mut self, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
         let list = match redex {
-            Term::Symbol(name) => return self.members(&Bucket::Constant(name.clone()), meter),
+            Term::Symbol(name) => {
+                let found = self.members(&Bucket::Constant(name.clone()), meter)?;
+                return meter.charge_each(meter.prices().dispatch, found.len() as u64).map(|()| found);
+            }
             Term::List(list) | Term::Multiset(list) if !list.is_inert() => list,
             _ => return Ok(Atoms::new()),
         };
+        // Unless the head is a symbol, and its equations all there are, finding them takes a search.
+        let nesting =
+            std::iter::successors(redex.as_list().and_then(<[Term]>::first), |head| head.as_list()?.first()).count();
+        if nesting > 1 || self.count(&Bucket::Headless, meter)? > 0 {
+            meter.charge(meter.prices().dispatch + meter.prices().visit * nesting as u64)?;
+        }
         let mut found = match redex.innermost_head() {
             Term::Var(_) | Term::Inert(_) => return Ok(Atoms::new()),
             Term::Symbol(name) => self.equations_of(name, redex, meter)?,
@@ -212,6 +252,7 @@ impl<'a> Space<'a> {
     fn equations_of(&mut self, name: &Symbol, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
         let function = Bucket::Equations(name.clone());
         let count = self.count(&function, meter)?;
+        meter.charge_each(meter.prices().dispatch, (count > FEW_EQUATIONS).into())?;
         if count > FEW_EQUATIONS
             && let Some(selector) = self.narrowest(bucket::keys_of_left_side(redex), count, meter)?
         {
@@ -257,6 +298,9 @@ impl<'a> Space<'a> {
     }
 
     fn note_change(&mut self, buckets: &[Bucket]) {
+        if buckets.iter().any(|bucket| matches!(bucket, Bucket::At(_, Key::Open))) {
+            self.closed_places.clear();
+        }
         if let Some(changed) = &mut self.changed_rules {
             changed.extend(buckets.iter().filter(|bucket| !matches!(bucket, Bucket::All | Bucket::At(..))).cloned());
         }
@@ -313,9 +357,6 @@ impl<'a> Space<'a> {
     }
 }
 
-fn key_size(key: &Key) -> u64 {
-    match key {
-        Key::Small(term) => term.size(),
-        Key::Open | Key::Large(_) => 1,
-    }
+fn keys_size(keys: &Keys) -> u64 {
+    keys.iter().map(|(_, key)| if let Key::Small(term) = key { term.size() } else { 1 }).sum()
 }

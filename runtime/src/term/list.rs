@@ -1,106 +1,139 @@
 //! The shared node behind lists and multisets, with its cached size and marks.
 
-use std::rc::Rc;
-
 use smallvec::SmallVec;
 
-use super::{Symbol, Term};
+use super::node::Node;
+use super::{Term, text_size};
 
-pub type Items = SmallVec<[Term; 3]>;
+pub type Items = SmallVec<[Term; 6]>;
 
 #[derive(Clone)]
-pub struct List(Rc<Node>);
+pub struct List(pub(super) Node);
 
-struct Node {
-    size: u32,
-    flags: u8,
-    items: Items,
+const HAS_VARIABLE: u32 = 1;
+const HAS_INERT: u32 = 2;
+const INERT: u32 = 4;
+const NORMAL: u32 = 8;
+/// Above this bit is the breadth of the equation that a compiled list is part of.
+const BREADTH_SHIFT: u32 = 8;
+const INHERITED: u32 = HAS_VARIABLE | HAS_INERT;
+
+/// The size of the list of `items`, the flags that it inherits, and whether they are all settled.
+#[inline(always)]
+fn measure(items: &[Term]) -> (u32, u32, bool) {
+    let (mut size, mut flags, mut all_settled) = (1u64, 0, true);
+    for item in items {
+        size += item.size();
+        if let Term::List(list) | Term::Multiset(list) = item {
+            flags |= list.0.flags();
+            all_settled &= list.is_settled();
+        } else {
+            flags |= if matches!(item, Term::Var(_)) { HAS_VARIABLE } else { 0 }
+                | if matches!(item, Term::Inert(_)) { HAS_INERT } else { 0 };
+        }
+    }
+    (u32::try_from(size).unwrap_or(u32::MAX), flags & INHERITED, all_settled)
 }
 
-const HAS_VARIABLE: u8 = 1;
-const HAS_INERT: u8 = 2;
-const INERT: u8 = 4;
-const NORMAL: u8 = 8;
-const INHERITED: u8 = HAS_VARIABLE | HAS_INERT;
-
-/// A term is no deeper than its size, so one this small may be dropped by plain recursion.
-const SHALLOW: u32 = 128;
+#[inline(never)]
+fn measure_rare(item: &Term) -> (u32, u32, bool) {
+    measure(std::slice::from_ref(item))
+}
 
 impl List {
+    #[inline]
     pub fn new(items: Items) -> Self {
-        let (mut size, mut flags) = (1u64, 0);
-        for item in &items {
-            size += item.size();
-            flags |= match item {
-                Term::Var(_) => HAS_VARIABLE,
-                Term::Inert(_) => HAS_INERT,
-                Term::List(list) | Term::Multiset(list) => list.0.flags & INHERITED,
-                _ => 0,
-            };
+        let (size, flags, _) = measure(&items);
+        Self(Node::new(items, size, flags))
+    }
+
+    /// Takes a symbol and some terms, if they are ground, as a list that no equation applies to. It is
+    /// normal if they are all settled.
+    ///
+    /// # Safety
+    /// If it gives a list, the caller must not use or drop the terms afterwards.
+    #[allow(unsafe_code)]
+    #[inline(always)]
+    pub(crate) unsafe fn closed(items: &[Term]) -> Option<Self> {
+        let [Term::Symbol(head), rest @ ..] = items else { return None };
+        let (mut size, mut flags) = (1 + text_size(head.name().len()), NORMAL);
+        for item in rest {
+            if let Term::Int(_) = item {
+                size += 1;
+            } else if let Term::List(list) = item
+                && list.0.flags() == NORMAL
+            {
+                size += list.size();
+            } else {
+                let (with_item, inherited, is_settled) = measure_rare(item);
+                size += u64::from(with_item) - 1;
+                flags = (flags | inherited) & if is_settled { u32::MAX } else { !NORMAL };
+            }
         }
-        Self(Rc::new(Node { size: u32::try_from(size).unwrap_or(u32::MAX), flags, items }))
+        let size = u32::try_from(size).unwrap_or(u32::MAX);
+        // SAFETY: passed on to the caller.
+        (flags & HAS_VARIABLE == 0).then(|| Self(unsafe { Node::taking(items.as_ptr(), items.len(), size, flags) }))
     }
 
-    /// Takes the ground values from `start` up, after `head` if there is one, as a list that no
-    /// equation applies to. It is normal if they are all settled.
-    #[inline]
-    pub(crate) fn closed(head: Option<&Symbol>, values: &mut Vec<Term>, start: usize) -> Self {
-        let is_normal = values[start..].iter().all(Term::is_settled);
-        let list = Self::new(head.cloned().map(Term::Symbol).into_iter().chain(values.drain(start..)).collect());
-        if is_normal { list.with_flags(NORMAL) } else { list }
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn items(&self) -> &[Term] {
-        &self.0.items
+        self.0.items()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn size(&self) -> u64 {
-        self.0.size.into()
+        self.0.size().into()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_ground(&self) -> bool {
-        self.0.flags & HAS_VARIABLE == 0
+        self.0.flags() & HAS_VARIABLE == 0
     }
 
     /// Whether it came from another space, and so is never evaluated.
     #[inline]
     pub fn is_inert(&self) -> bool {
-        self.0.flags & INERT != 0
+        self.0.flags() & INERT != 0
     }
 
     /// Whether it or anything inside it is inert.
     #[inline]
     pub fn has_inert(&self) -> bool {
-        self.0.flags & HAS_INERT != 0
+        self.0.flags() & HAS_INERT != 0
     }
 
     /// Whether the schedule has found it ground and without a redex.
-    #[inline]
+    #[inline(always)]
     pub fn is_normal(&self) -> bool {
-        self.0.flags & NORMAL != 0
+        self.0.flags() & NORMAL != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_settled(&self) -> bool {
+        self.0.flags() & (NORMAL | INERT) != 0 || self.items().is_empty()
+    }
+
+    /// If it stands for a part of a light equation's body, which an engine need not have built, that
+    /// equation's breadth. Otherwise zero.
+    #[inline]
+    pub(crate) fn breadth(&self) -> u32 {
+        self.0.flags() >> BREADTH_SHIFT
     }
 
     #[inline]
     pub fn is_same_node(&self, other: &Self) -> bool {
-        Rc::ptr_eq(&self.0, &other.0)
+        self.0.is(&other.0)
     }
 
-    fn with_flags(mut self, added: u8) -> Self {
-        match Rc::get_mut(&mut self.0) {
-            Some(node) => {
-                node.flags |= added;
-                self
-            }
-            None => Self(Rc::new(Node { size: self.0.size, flags: self.0.flags | added, items: self.0.items.clone() })),
-        }
+    #[inline]
+    fn with_flags(mut self, added: u32) -> Self {
+        let flags = self.0.flags() | added;
+        if self.0.try_set_flags(flags) { self } else { Self(Node::new(self.items().into(), self.0.size(), flags)) }
     }
 }
 
 impl Term {
-    fn with_flags(self, added: u8) -> Self {
+    fn with_flags(self, added: u32) -> Self {
         match self {
             Self::List(list) => Self::List(list.with_flags(added)),
             Self::Multiset(list) => Self::Multiset(list.with_flags(added)),
@@ -113,9 +146,10 @@ impl Term {
         self.with_flags(NORMAL)
     }
 
-    /// Makes this node count as having variables, as it did before σ was applied to it.
-    pub(crate) fn marked_unresolved(self) -> Self {
-        self.with_flags(HAS_VARIABLE)
+    /// Marks this node as part of an equation's body. It counts as having variables, as it did before
+    /// σ was applied to it.
+    pub(crate) fn marked_unresolved(self, breadth: u32) -> Self {
+        self.with_flags(HAS_VARIABLE | breadth << BREADTH_SHIFT)
     }
 
     /// Marks this node alone as inert.
@@ -139,34 +173,5 @@ impl Term {
     pub(crate) fn with_sorted_elements(&self, items: Items) -> Self {
         let built = Self::Multiset(List::new(items));
         if self.is_inert() { built.marked_inert() } else { built }
-    }
-}
-
-impl Drop for Node {
-    fn drop(&mut self) {
-        if self.size <= SHALLOW {
-            return;
-        }
-        let mut orphans: SmallVec<[Rc<Node>; 4]> = SmallVec::new();
-        self.release_into(&mut orphans);
-        while let Some(mut orphan) = orphans.pop() {
-            if let Some(node) = Rc::get_mut(&mut orphan) {
-                node.release_into(&mut orphans);
-            }
-        }
-    }
-}
-
-impl Node {
-    /// Hands over the large children, which leaves a node that is safe to drop.
-    fn release_into(&mut self, orphans: &mut SmallVec<[Rc<Node>; 4]>) {
-        self.size = 0;
-        while let Some(item) = self.items.pop() {
-            if let Term::List(List(node)) | Term::Multiset(List(node)) = item
-                && node.size > SHALLOW
-            {
-                orphans.push(node);
-            }
-        }
     }
 }

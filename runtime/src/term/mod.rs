@@ -3,6 +3,7 @@
 
 mod codec;
 mod list;
+mod node;
 mod order;
 mod rewrite;
 mod symbol;
@@ -11,6 +12,7 @@ use std::rc::Rc;
 
 pub use codec::{DecodeError, Decoder, Dialect, Encoder};
 pub use list::{Items, List};
+pub(crate) use node::copy_term;
 pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
 pub(crate) use symbol::Note;
@@ -23,7 +25,9 @@ pub struct Var(pub u64);
 /// Behind a thin pointer, which keeps a term at two words.
 pub type Text = Rc<Box<str>>;
 
+/// The tag fills a word, so that a term is written and read as two whole words.
 #[derive(Clone)]
+#[repr(usize)]
 pub enum Term {
     Bool(bool),
     Int(i64),
@@ -88,23 +92,31 @@ impl Term {
     }
 
     /// The paper's `#`, saturating at 2³² − 1.
-    #[inline]
+    #[inline(always)]
     pub fn size(&self) -> u64 {
-        match self {
-            Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Var(_) => 1,
-            Self::Str(text) | Self::Uri(text) => text_size(text.len()),
-            Self::Symbol(symbol) | Self::Inert(symbol) => text_size(symbol.name().len()),
-            Self::List(list) | Self::Multiset(list) => list.size(),
+        // Tests in order of frequency are faster here than the jump table of a `match`.
+        if let Self::Int(_) = self {
+            1
+        } else if let Self::List(list) = self {
+            list.size()
+        } else {
+            self.other_size()
         }
     }
 
-    #[inline]
-    pub fn is_ground(&self) -> bool {
+    #[inline(never)]
+    fn other_size(&self) -> u64 {
         match self {
-            Self::Var(_) => false,
-            Self::List(list) | Self::Multiset(list) => list.is_ground(),
-            _ => true,
+            Self::Symbol(symbol) | Self::Inert(symbol) => text_size(symbol.name().len()),
+            Self::Str(text) | Self::Uri(text) => text_size(text.len()),
+            Self::List(list) | Self::Multiset(list) => list.size(),
+            _ => 1,
         }
+    }
+
+    #[inline(always)]
+    pub fn is_ground(&self) -> bool {
+        self.elements().map_or(!matches!(self, Self::Var(_)), List::is_ground)
     }
 
     pub fn is_literal(&self) -> bool {
@@ -114,7 +126,7 @@ impl Term {
     /// Whether the schedule has no reason to look inside this.
     #[inline]
     pub(crate) fn is_settled(&self) -> bool {
-        self.elements().is_none_or(|list| list.is_normal() || list.is_inert() || list.items().is_empty())
+        self.elements().is_none_or(List::is_settled)
     }
 
     /// Whether this is the symbol `name`, and not inert.

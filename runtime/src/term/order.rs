@@ -116,8 +116,13 @@ pub(super) fn as_exact_int(float: f64) -> Option<i64> {
 
 impl Term {
     /// Equal in value, with the same variables in the same places.
+    #[inline]
     pub fn equals(&self, other: &Self) -> bool {
-        self.size() == other.size() && compare(self, other, Strictness::VALUE_AND_VARIABLES).is_eq()
+        match (self, other) {
+            (Self::Int(a), Self::Int(b)) => a == b,
+            (Self::Symbol(a), Self::Symbol(b)) => a == b,
+            _ => self.size() == other.size() && compare(self, other, Strictness::VALUE_AND_VARIABLES).is_eq(),
+        }
     }
 
     /// Feeds `state` the same for any two terms of equal value.

@@ -12,8 +12,8 @@ pub enum Visit {
     Put(Term),
     /// Rebuild this list or multiset in its place, from its visited elements.
     Enter(Term),
-    /// As `Enter`, but the result counts as having variables until it is resolved.
-    EnterUnresolved(Term),
+    /// As `Enter`, for an equation's body; with its breadth if that counts as compiled, or else zero.
+    EnterUnresolved(Term, u32),
 }
 
 impl Visit {
@@ -40,17 +40,17 @@ impl Term {
         rate: u64,
         mut visit: impl FnMut(&Term, &mut Meter) -> Result<Visit, Halt>,
     ) -> Result<Term, Halt> {
-        let mut open: SmallVec<[(Term, Items, bool); 4]> = SmallVec::new();
+        let mut open: SmallVec<[(Term, Items, Option<u32>); 4]> = SmallVec::new();
         let mut next = visit(self, meter)?;
         loop {
-            let is_unresolved = matches!(next, Visit::EnterUnresolved(_));
+            let body = if let Visit::EnterUnresolved(_, breadth) = next { Some(breadth) } else { None };
             match (next, open.last_mut()) {
                 (Visit::Put(term), None) => return Ok(term),
                 (Visit::Put(term), Some((_, done, _))) => done.push(term),
-                (Visit::Enter(term) | Visit::EnterUnresolved(term), _) => {
+                (Visit::Enter(term) | Visit::EnterUnresolved(term, _), _) => {
                     let width = term.elements().map_or(0, |list| list.items().len());
                     meter.charge(rate * (1 + width as u64))?;
-                    open.push((term, Items::with_capacity(width), is_unresolved));
+                    open.push((term, Items::with_capacity(width), body));
                 }
             }
             let last = open.len() - 1;
@@ -58,9 +58,9 @@ impl Term {
             next = match source.elements().and_then(|list| list.items().get(done.len())) {
                 Some(element) => visit(element, meter)?,
                 None => {
-                    let (source, done, is_unresolved) = open.remove(last);
+                    let (source, done, body) = open.remove(last);
                     let built = source.rebuilt(done, meter)?;
-                    Visit::Put(if is_unresolved { built.marked_unresolved() } else { built })
+                    Visit::Put(if let Some(breadth) = body { built.marked_unresolved(breadth) } else { built })
                 }
             };
         }

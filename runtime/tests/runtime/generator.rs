@@ -40,6 +40,14 @@ const ATOMS: &[&str] = &[
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)",
 ];
 
+const STEPS: &[&str] = &[
+    "(Cons $x (walk $z $y))",
+    "(Cons $x (walk $z $y))",
+    "(Cons $y $x $x 1 w (walk $z $y))",
+    "(g (walk $z $y))",
+    "(if (< $x 2) (Cons $x (walk $z $y)) (S (walk $z $x)))",
+];
+
 impl Generator {
     pub fn new(seed: u64) -> Self {
         Self { rng: Rng::with_seed(seed) }
@@ -97,6 +105,17 @@ impl Generator {
                 _ => ["(f $x)", "(g $x)", "(h $x $y)", "(k $x $y)"][self.rng.usize(..4)].to_owned(),
             };
             lines.push(format!("(= {left} {})", self.expression(depth)));
+        }
+        if self.rng.usize(..3) == 0 {
+            // Structural recursion down a list long enough for the fast engine's loops.
+            let step = self.pick(STEPS, 2);
+            lines.push(self.fill(&format!("(= (walk Nil $y) E) (= (walk (Cons $x $z) $y) {step})"), 1));
+            let list = (0..self.rng.usize(8..24)).fold("Nil".to_owned(), |list, _| {
+                let element =
+                    if self.rng.usize(..12) == 0 { self.pick(LEAVES, 0) } else { self.rng.u8(..3).to_string() };
+                format!("(Cons {element} {list})")
+            });
+            lines.push(self.fill(&format!("!(collapse (walk {list} E)) !(collapse (walk (walk {list} Nil) 1))"), 0));
         }
         for _ in 0..self.rng.usize(..3) {
             lines.push(self.pick(ATOMS, 2));

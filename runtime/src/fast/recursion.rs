@@ -1,0 +1,139 @@
+//! Structural recursion under a constructor, such as `(= (f (C $h $t) $y) (D $h (f $t $y)))`, as two
+//! loops: one down the argument, which leaves a frame at each step, and one back up through those.
+//! Every step is matched and paid for as it would be singly.
+//!
+//! It is `unsafe` as [`Window`] is: room is checked at each step down, and the frames say where
+//! their values are.
+#![allow(unsafe_code)]
+
+use smallvec::SmallVec;
+
+use super::code::{Op, Operand, Pc, Price};
+use super::execute::{Setting, is_ready, note};
+use super::functions::{ACTIVE, HOLDS, IRREGULAR};
+use super::stack::{Frame, Stack};
+use super::window::Window;
+use crate::term::{Symbol, Term};
+
+/// A smaller argument is not worth setting the loop up for.
+pub const LEAST_SIZE: u64 = 24;
+
+pub struct Recursion {
+    pub function: Symbol,
+    pub constructor: Symbol,
+    /// The argument that is taken apart, and which of its elements the next call gets.
+    pub slot: u8,
+    pub position: u8,
+    /// The constructor's other elements.
+    pub leaves: Box<[Operand]>,
+    /// Of one step, less what its call costs.
+    pub price: Price,
+    /// The constructor's `Close`.
+    pub close: Pc,
+}
+
+#[inline(always)]
+fn is_value(term: &Term, stamp: u64) -> bool {
+    matches!(term, Term::Int(_)) || is_ready(term, stamp)
+}
+
+impl Recursion {
+    /// Takes as many steps as lead to this same clause, at `entry`. The running activation is then the last one's.
+    pub(super) fn descend(&self, setting: &mut Setting<'_>, stack: &mut Stack, entry: Pc) -> Option<()> {
+        let (functions, slot) = (setting.functions, usize::from(self.slot));
+        let stamp = functions.stamp;
+        note(&self.constructor, stamp, ACTIVE | HOLDS)?;
+        let function = &functions.all[note(&self.function, stamp, ACTIVE | HOLDS | IRREGULAR)?.function as usize];
+        let index = function.index.as_ref().filter(|_| !functions.has_headless)?;
+        let clause = index.entries.iter().find(|clause| clause.code == entry)?;
+        if !stack.slots().iter().all(|argument| is_ready(argument, stamp)) {
+            return None;
+        }
+        let mut arguments: SmallVec<[Term; 4]> = stack.values.drain(stack.base..).collect();
+        let (own, others): (SmallVec<[_; 4]>, SmallVec<[_; 4]>) =
+            clause.weights.iter().partition(|weight| weight.slot == self.slot);
+        let sizes = others.iter().map(|weight| u64::from(weight.times) * arguments[usize::from(weight.slot)].size());
+        let fixed_cost = sizes.fold(clause.base_cost, u64::wrapping_add);
+        let fee = u64::from(self.price.total) + function.fee;
+
+        let (mut left, mut paid, mut current) = (setting.left, 0, &arguments[slot]);
+        let (mut parent, mut depth) = (stack.parent, stack.depth);
+        // SAFETY: the vector is not used until the window is closed.
+        let mut values = unsafe { Window::open(&mut stack.values, stack.base) };
+        'steps: while let Some(items) = current.as_list()
+            && let Some(next @ Term::List(list)) = items.get(usize::from(self.position))
+            && list.is_normal()
+            && clause.matches(list.items())
+            && values.has_room()
+            && u64::from(depth) < setting.most_depth
+        {
+            let mut cost = fixed_cost;
+            for weight in &own {
+                let size = weight.position.map_or(list.size(), |position| list.items()[usize::from(position)].size());
+                cost = cost.wrapping_add(u64::from(weight.times) * size);
+            }
+            let Some(rest) = left.checked_sub(fee + cost) else { break };
+            let bottom = values.top();
+            // SAFETY: there is room, and `bottom` is not above the top.
+            unsafe {
+                values.push(Term::Symbol(self.constructor.clone()));
+                for leaf in &self.leaves {
+                    let term = if let Operand::Field(_, position) = leaf {
+                        items.get(usize::from(*position))
+                    } else {
+                        leaf.leaf(&arguments)
+                    };
+                    let Some(term) = term.filter(|term| is_value(term, stamp)) else {
+                        values.remove(bottom, values.top());
+                        break 'steps;
+                    };
+                    values.push_copy(term);
+                }
+            }
+            let (base, top) = (values.index(bottom), values.index(values.top()));
+            stack.frames.push(Frame { resume: self.close, detail: self.close - 1, base, top, parent, depth });
+            (parent, depth) = (stack.frames.len() as u32 - 1, depth + 1);
+            (left, paid, current) = (rest, paid + cost, next);
+        }
+        values.base = values.top();
+        // SAFETY: it is the vector that was opened.
+        stack.base = unsafe { values.close(&mut stack.values) };
+        (stack.parent, stack.depth, setting.left) = (parent, depth, left);
+        setting.cost += paid;
+        arguments[slot] = current.clone();
+        stack.values.extend(arguments);
+        Some(())
+    }
+}
+
+/// The constructor at `pc` has given the value on top, which returns to the same operation. Closes that
+/// constructor too, and goes on so for as long as it can. It stops with one about to be closed.
+pub(super) fn ascend(setting: &mut Setting<'_>, stack: &mut Stack, op: &Op, pc: Pc, length: usize) {
+    let (mut left, mut parent, mut depth) = (setting.left, stack.parent, stack.depth);
+    let Some(Term::Symbol(constructor)) = stack.values.last().and_then(|value| value.as_list()?.first()).cloned()
+    else {
+        return;
+    };
+    let fee = u64::from(op.fee) + setting.prices.of_building(length);
+    let is_next =
+        |parent: u32| stack.frames.get(parent as usize).filter(|frame| frame.resume == pc && parent >= stack.protected);
+    // SAFETY: the vector is not used until the window is closed. A frame's values end at or below
+    // its callee's base, and with the value that returns to it, they are the list's elements.
+    unsafe {
+        let mut values = Window::open(&mut stack.values, stack.base);
+        let mut next = is_next(parent);
+        while let Some(frame) = next {
+            values.remove(values.mark(frame.top), values.top().below(1));
+            (parent, depth, values.base) = (frame.parent, frame.depth, values.mark(frame.base));
+            let bottom = values.top().below(length);
+            next = is_next(parent).filter(|_| {
+                let is_same = matches!(&values.read(bottom)[0], Term::Symbol(head) if *head == constructor);
+                is_same && fee <= left && values.close_list(bottom)
+            });
+            left -= if next.is_some() { fee } else { 0 };
+        }
+        stack.base = values.close(&mut stack.values);
+    }
+    stack.frames.truncate(stack.protected.max(parent + 1) as usize);
+    (setting.left, stack.parent, stack.depth) = (left, parent, depth);
+}

@@ -1,0 +1,223 @@
+//! The value stack as the inner loop sees it: three pointers that stay in registers.
+//!
+//! This is `unsafe` for speed; docs/performance.md has the gain. The invariant: the terms from
+//! `start` up to `top` are initialised and owned here, `base` lies between the two, and the vector
+//! counts as empty until the window is closed. Nothing is checked but in debug builds: callers rely
+//! on the compiler having counted each activation's values, and on [`Window::has_room`] at its entry.
+#![allow(unsafe_code)]
+
+use std::{ptr, slice};
+
+use crate::term::{List, Term, copy_term};
+
+/// More values than one activation of a light equation can hold.
+pub const ROOM: usize = 512;
+
+/// A place on the stack.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Mark(*mut Term);
+
+impl Mark {
+    #[inline(always)]
+    pub fn below(self, count: usize) -> Self {
+        Self(self.0.wrapping_sub(count))
+    }
+
+    #[inline(always)]
+    pub fn above(self, count: usize) -> Self {
+        Self(self.0.wrapping_add(count))
+    }
+}
+
+pub struct Window {
+    start: *mut Term,
+    /// Above this there is no longer room for an activation.
+    crowded: *mut Term,
+    /// Where the running activation starts.
+    pub base: Mark,
+    top: *mut Term,
+}
+
+impl Window {
+    /// # Safety
+    /// `vector` must not be used again before it is given to [`Window::close`].
+    #[inline(always)]
+    pub unsafe fn open(vector: &mut Vec<Term>, base: usize) -> Self {
+        vector.reserve(4 * ROOM);
+        let (start, length) = (vector.as_mut_ptr(), vector.len());
+        assert!(base <= length);
+        // SAFETY: the offsets are within the capacity, and a length of zero is always valid.
+        unsafe {
+            vector.set_len(0);
+            Self {
+                start,
+                crowded: start.add(vector.capacity() - 2 * ROOM),
+                base: Mark(start.add(base)),
+                top: start.add(length),
+            }
+        }
+    }
+
+    /// Gives the index of `base`.
+    ///
+    /// # Safety
+    /// `vector` is the one that was opened.
+    #[inline(always)]
+    pub unsafe fn close(self, vector: &mut Vec<Term>) -> usize {
+        // SAFETY: the invariant.
+        unsafe { vector.set_len(self.index(self.top()) as usize) };
+        self.index(self.base) as usize
+    }
+
+    #[inline(always)]
+    pub fn top(&self) -> Mark {
+        Mark(self.top)
+    }
+
+    #[inline(always)]
+    pub fn index(&self, mark: Mark) -> u32 {
+        ((mark.0.addr() - self.start.addr()) / size_of::<Term>()) as u32
+    }
+
+    #[inline(always)]
+    pub fn mark(&self, index: u32) -> Mark {
+        Mark(self.start.wrapping_add(index as usize))
+    }
+
+    #[inline(always)]
+    pub fn has_room(&self) -> bool {
+        self.top <= self.crowded
+    }
+
+    /// The terms from `mark` up.
+    ///
+    /// # Safety
+    /// `mark` is not above the top, and they are not dropped or moved while the slice is in use.
+    #[inline(always)]
+    pub unsafe fn from<'a>(&self, mark: Mark) -> &'a mut [Term] {
+        debug_assert!(self.start <= mark.0 && mark.0 <= self.top);
+        // SAFETY: the invariant.
+        unsafe { slice::from_raw_parts_mut(mark.0, self.top.offset_from_unsigned(mark.0)) }
+    }
+
+    /// As [`Window::from`], for reading.
+    ///
+    /// # Safety
+    /// The same.
+    #[inline(always)]
+    pub unsafe fn read<'a>(&self, mark: Mark) -> &'a [Term] {
+        debug_assert!(self.start <= mark.0 && mark.0 <= self.top);
+        // SAFETY: the invariant.
+        unsafe { slice::from_raw_parts(mark.0, self.top.offset_from_unsigned(mark.0)) }
+    }
+
+    /// # Safety
+    /// There was room when the running activation was entered.
+    #[inline(always)]
+    pub unsafe fn push(&mut self, term: Term) {
+        debug_assert!(self.top < self.crowded.wrapping_add(2 * ROOM));
+        // SAFETY: the place is in the allocation, and holds nothing.
+        unsafe {
+            self.top.write(term);
+            self.top = self.top.add(1);
+        }
+    }
+
+    /// # Safety
+    /// As for [`Window::push`].
+    #[inline(always)]
+    pub unsafe fn push_copy(&mut self, term: &Term) {
+        // SAFETY: passed on to the caller.
+        unsafe {
+            if let Term::Int(value) = term {
+                self.push(Term::Int(*value));
+            } else if let Term::List(list) = term {
+                self.push(Term::List(list.clone()));
+            } else {
+                self.push(clone_rare(term));
+            }
+        }
+    }
+
+    /// Drops the terms from `first` up to `end`, and moves those above down to take their places.
+    ///
+    /// # Safety
+    /// `first` is not above `end`, nor `end` above the top.
+    #[inline(always)]
+    pub unsafe fn remove(&mut self, first: Mark, end: Mark) {
+        debug_assert!(self.start <= first.0 && first.0 <= end.0 && end.0 <= self.top);
+        // SAFETY: each term in the range is dropped once, and dropping a term never panics. Each
+        // one above is moved once, downward, so none is overwritten before it is read.
+        unsafe {
+            let mut place = first.0;
+            while place != end.0 {
+                if let Term::List(list) = &*place {
+                    drop(ptr::read(list));
+                } else if !matches!(*place, Term::Int(_)) {
+                    drop_rare(place);
+                }
+                place = place.add(1);
+            }
+            let mut to = first.0;
+            while place != self.top {
+                copy_term(place, to);
+                (place, to) = (place.add(1), to.add(1));
+            }
+            self.top = to;
+        }
+    }
+
+    /// Puts copies of the terms from `first` up to `end` under the top one.
+    ///
+    /// # Safety
+    /// They are one activation's, below the top term, and there is room.
+    #[inline(always)]
+    pub unsafe fn copy_under_top(&mut self, first: Mark, end: Mark) {
+        // SAFETY: the top term is moved to just above where the copies will end.
+        unsafe {
+            let originals = slice::from_raw_parts(first.0, end.0.offset_from_unsigned(first.0));
+            self.top = self.top.sub(1);
+            copy_term(self.top, self.top.add(originals.len()));
+            originals.iter().for_each(|original| self.push_copy(original));
+            self.top = self.top.add(1);
+        }
+    }
+
+    /// Takes terms that own nothing, such as integers, off the top.
+    ///
+    /// # Safety
+    /// There are that many.
+    #[inline(always)]
+    pub unsafe fn forget(&mut self, count: usize) {
+        self.top = self.top.wrapping_sub(count);
+        debug_assert!(self.base.0 <= self.top);
+    }
+
+    /// Replaces the terms from `first` up by the list of them, if they are a symbol and some ground terms.
+    ///
+    /// # Safety
+    /// `first` is below the top.
+    #[inline(always)]
+    pub unsafe fn close_list(&mut self, first: Mark) -> bool {
+        // SAFETY: if the terms are taken, they are given up by lowering the top.
+        unsafe {
+            let Some(list) = List::closed(self.read(first)) else { return false };
+            self.top = first.0;
+            self.push(Term::List(list));
+        }
+        true
+    }
+}
+
+#[inline(never)]
+fn clone_rare(term: &Term) -> Term {
+    term.clone()
+}
+
+/// # Safety
+/// As for [`std::ptr::drop_in_place`].
+#[inline(never)]
+unsafe fn drop_rare(term: *mut Term) {
+    // SAFETY: passed on to the caller.
+    unsafe { term.drop_in_place() }
+}
