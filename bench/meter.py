@@ -105,7 +105,7 @@ def ledger_cases() -> dict[str, tuple[list[str], str, list[str]]]:
         "cold reads": (facts, loop(f"(let $i {scattered} (match &self (p $i $x) a))", 0, "#"), []),
         "cold misses": (facts, loop("(collapse (match &self (p (k $n) $x) a))", 0, "#"), []),
         "a cold scan": (facts, "!(match &self (p $x $x) a)", []),
-        "many symbols": (facts[:2], f"!(size-atom (quote ({costly.numbered('s#', 9)}))) !(nop {costly.numbered('(s#)', 200_000)})", []),
+        "many symbols": (facts, f"!(nop {costly.numbered('(s#)', 150_000)})", []),
         "a large receipt": ([], loop(f'(println! "{"x" * 100_000}")', 0, "#"), []),
         "many results": ([], "(= (f) a) (= (f) (f)) !(f)", []),
         "a run that may suspend": ([], f"{ARITHMETIC}!(fib 50)", ["--suspend"]),

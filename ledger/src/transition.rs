@@ -233,11 +233,7 @@ fn load(chain: &Chain, state: &dyn StateView, action: &Action, machine: &mut Mac
     match action {
         Action::Run { program, suspend } => {
             machine.charge(prices.deployment)?;
-            let program = Program::decode(program).map_err(Fault::new)?;
-            for input in &program.inputs {
-                machine.charge(prices.of_reading(&input.term) + prices.read_symbol * input.names.len() as u64)?;
-            }
-            machine.load(program);
+            machine.load_deployed(Program::decode(program).map_err(Fault::new)?)?;
             machine.find_standing_atoms()?;
             if *suspend { machine.allow_suspension(false) } else { Ok(()) }
         }

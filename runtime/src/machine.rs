@@ -167,6 +167,17 @@ impl<'a> Machine<'a> {
         self.inputs.extend(program.inputs);
     }
 
+    /// [`Machine::load`] for a deployment, which pays for being read.
+    pub fn load_deployed(&mut self, program: Program) -> Result<(), Halt> {
+        let (prices, Env { knowledge, meter, .. }) = (self.env.prices(), &mut self.env);
+        for input in &program.inputs {
+            meter.charge(prices.read_node * input.term.size() + prices.name * input.names.len() as u64)?;
+            knowledge.own().meet(&input.term, meter)?;
+        }
+        self.load(program);
+        Ok(())
+    }
+
     /// Continues a suspended run. The caller has paid `read_node` by its size.
     pub fn restore(&mut self, bytes: &[u8]) -> Result<(), Halt> {
         let (workspace, inputs) = suspension::restore(&mut self.env, bytes)?;

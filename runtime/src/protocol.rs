@@ -67,9 +67,11 @@ table! {
         read,
         /// each unit of `#` that is read from the ledger or from a deployment
         read_node,
-        /// each different symbol in a term that is read from the ledger or from a deployment, and each named variable
+        /// each plain symbol, the first time that a run reads it for a space
         read_symbol,
-        /// each atom added to or removed from a ledger space
+        /// each named variable in a deployment or a suspended computation
+        name,
+        /// each atom added to a ledger space; removing one costs this and the next two twice
         store,
         /// each bucket of such an atom
         store_bucket,
@@ -145,11 +147,6 @@ impl Prices {
     pub(crate) fn of_building(&self, length: usize) -> u64 {
         self.build * (1 + length as u64)
     }
-
-    /// For reading `term` from the ledger or from a deployment.
-    pub fn of_reading(&self, term: &Term) -> u64 {
-        self.read_node * term.size() + self.read_symbol * term.symbol_count()
-    }
 }
 
 #[derive(Debug)]
@@ -171,32 +168,33 @@ static VERSION_1: Protocol = Protocol {
     version: 1,
     prices: Prices {
         walk: 10,
-        visit: 2,
-        frame: 4,
-        build: 1,
-        dispatch: 20,
-        copy: 6,
-        cross: 8,
+        visit: 3,
+        frame: 8,
+        build: 2,
+        dispatch: 24,
+        copy: 8,
+        cross: 9,
         sort: 3,
         try_equation: 1,
-        pair: 3,
-        bind: 16,
-        choice: 40,
+        pair: 4,
+        bind: 30,
+        choice: 50,
         branch: 20,
         gather: 6,
-        select: 20,
-        candidate: 14,
+        select: 30,
+        candidate: 20,
         text: 4,
-        print: 20,
-        emit: 30,
-        probe: 200,
-        read: 400,
-        read_node: 10,
-        read_symbol: 100,
-        store: 3000,
-        store_bucket: 400,
-        store_node: 30,
-        scratch: 100,
+        print: 30,
+        emit: 80,
+        probe: 700,
+        read: 1200,
+        read_node: 20,
+        read_symbol: 2000,
+        name: 100,
+        store: 7000,
+        store_bucket: 1100,
+        store_node: 110,
+        scratch: 130,
         open_space: 1000,
         deployment: 10_000,
         entry: 3000,

@@ -87,7 +87,7 @@ impl Snapshot {
 
     /// What it costs to store.
     pub fn price(&self, prices: &Prices) -> u64 {
-        prices.entry + prices.store_node * self.term.size() + prices.read_symbol * self.name_count as u64
+        prices.entry + prices.store_node * self.term.size() + prices.name * self.name_count as u64
     }
 
     pub fn encode(self) -> Suspended {
@@ -124,7 +124,7 @@ pub fn restore(env: &mut Env<'_>, bytes: &[u8]) -> Result<(Workspace, VecDeque<I
         (0..input_count).map(|_| read_names(&mut decoder)).collect::<Option<_>>().ok_or_else(damaged)?;
     decoder.variables = names.len() as u64;
     let term = decoder.term().map_err(|_| damaged())?;
-    env.meter.charge_each(env.prices().read_symbol, term.symbol_count())?;
+    env.knowledge.own().meet(&term, &mut env.meter)?;
 
     let Some([finished, running, scratch, inputs]) = term.as_list() else { return Err(damaged()) };
     env.output.first_query = as_count(finished).and_then(|count| count.try_into().ok()).ok_or_else(damaged)?;

@@ -8,6 +8,7 @@ use rocksdb::{LogLevel, Options, WriteBatch, WriteOptions};
 use viriya_runtime::Fault;
 
 use super::Access;
+use super::cache::Cache as Recent;
 use super::tree::{self, TreeUpdate};
 use crate::state::{Changes, StateView};
 use crate::{Block, DeploymentId, Genesis, Header, Height, Receipt};
@@ -24,6 +25,7 @@ const FAMILIES: [&str; 4] = [CHAIN, STATE, HISTORY, TREE];
 /// The newest that both Debian 12's RocksDB and the bundled one read.
 const TABLE_FORMAT: i32 = 5;
 const BLOCK_CACHE_BYTES: usize = 128 << 20;
+const RECENT_BYTES: usize = 192 << 20;
 /// After a batch this large, the log is flushed into tables, or else the next open would replay it.
 const FLUSH_AFTER_BYTES: usize = 1 << 20;
 
@@ -48,6 +50,7 @@ pub struct Database {
     db: DB,
     durability: Durability,
     logged_bytes: usize,
+    recent: Recent,
 }
 
 fn fault(error: rocksdb::Error) -> Fault {
@@ -68,6 +71,8 @@ fn options() -> Options {
     options.set_log_level(LogLevel::Warn);
     options.set_keep_log_file_num(2);
     options.set_max_open_files(512);
+    options.set_memtable_prefix_bloom_ratio(0.02);
+    options.set_memtable_whole_key_filtering(true);
     options
 }
 
@@ -93,7 +98,7 @@ impl Database {
             Access::Write => DB::open_cf_descriptors(options, path, families),
             Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
         };
-        Ok(Self { db: db.map_err(fault)?, durability, logged_bytes: 0 })
+        Ok(Self { db: db.map_err(fault)?, durability, logged_bytes: 0, recent: Recent::new(RECENT_BYTES) })
     }
 
     fn family(&self, name: &str) -> Result<&ColumnFamily, Fault> {
@@ -182,6 +187,8 @@ impl Database {
         receipts.iter().for_each(|receipt| put(ChainKey::Receipt(receipt.id), crate::encode(&(height, receipt))));
 
         let mut options = WriteOptions::default();
+        // The keys come in order.
+        options.set_memtable_insert_hint_per_batch(true);
         match self.durability {
             Durability::Synced => {
                 options.set_sync(true);
@@ -189,13 +196,15 @@ impl Database {
             }
             Durability::Scratch => options.disable_wal(true),
         }
-        self.db.write_opt(batch, &options).map_err(fault)
+        self.db.write_opt(batch, &options).map_err(fault)?;
+        changes.iter().for_each(|(key, value)| self.recent.put(key, value.as_deref()));
+        Ok(())
     }
 }
 
 impl StateView for Database {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        self.get_in(STATE, key)
+        self.recent.get(key, || self.get_in(STATE, key))
     }
 }
 

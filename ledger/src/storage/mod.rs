@@ -1,5 +1,6 @@
 //! The ledger on disk.
 
+mod cache;
 mod database;
 mod home;
 mod tree;

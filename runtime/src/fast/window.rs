@@ -43,7 +43,9 @@ impl Window {
     /// `vector` must not be used again before it is given to [`Window::close`].
     #[inline(always)]
     pub unsafe fn open(vector: &mut Vec<Term>, base: usize) -> Self {
-        vector.reserve(4 * ROOM);
+        if vector.capacity() - vector.len() < 4 * ROOM {
+            grow(vector);
+        }
         let (start, length) = (vector.as_mut_ptr(), vector.len());
         assert!(base <= length);
         // SAFETY: the offsets are within the capacity, and a length of zero is always valid.
@@ -207,6 +209,16 @@ impl Window {
         }
         true
     }
+}
+
+/// Growing holds the old stack and its copy at once, so a large one grows for good. What it never
+/// reaches is only address space.
+#[cold]
+fn grow(vector: &mut Vec<Term>) {
+    if vector.len() >= 1 << 21 {
+        let _ = vector.try_reserve(1 << 28);
+    }
+    vector.reserve(4 * ROOM);
 }
 
 #[inline(never)]

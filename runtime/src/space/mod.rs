@@ -9,7 +9,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use viriya_crypto::Address;
 
@@ -77,6 +77,8 @@ pub struct Space<'a> {
     pub header: SpaceHeader,
     buckets: HashMap<Bucket, Members>,
     removed: BTreeMap<u64, Rc<Atom>>,
+    /// The symbols whose rules an engine may look up without paying again.
+    met: HashSet<Symbol>,
     /// Places whose open buckets were all found empty, which spares the next lookup from asking.
     closed_places: SmallVec<[Place; 8]>,
     /// The buckets of rules that have changed, while an engine that remembers rules is watching.
@@ -92,6 +94,7 @@ impl<'a> Space<'a> {
             header,
             buckets: HashMap::default(),
             removed: BTreeMap::new(),
+            met: HashSet::default(),
             closed_places: SmallVec::new(),
             changed_rules: None,
         }
@@ -100,6 +103,11 @@ impl<'a> Space<'a> {
     pub fn open(address: Address, store: &'a dyn Store) -> Result<Self, Fault> {
         let header = store.header(&address)?;
         Ok(Self { home: Some((address, store)), original: header, header, ..Self::scratch() })
+    }
+
+    /// Pays for the symbols of a term that comes from outside the run to be evaluated here.
+    pub fn meet(&mut self, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
+        meet_symbols(&mut self.met, term, meter)
     }
 
     pub fn count(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<u64, Halt> {
@@ -131,7 +139,8 @@ impl<'a> Space<'a> {
             store.scan(&address, bucket, &mut |serial, bytes| {
                 let (term, variables) = Term::decode(bytes, Dialect::Stored)
                     .map_err(|error| Fault::new(format!("atom {serial} of {address} is damaged: {error}")))?;
-                meter.charge(prices.of_reading(&term))?;
+                meter.charge_each(prices.read_node, term.size())?;
+                meet_symbols(&mut self.met, &term, meter)?;
                 if !self.removed.contains_key(&serial) {
                     read.push((serial, Atom::new(serial, term, variables)));
                 }
@@ -284,7 +293,9 @@ impl<'a> Space<'a> {
 
     pub fn remove(&mut self, atom: &Rc<Atom>, meter: &mut Meter) -> Result<(), Halt> {
         let buckets = Bucket::all_of(&atom.term);
-        meter.charge(self.write_price(&atom.term, buckets.len(), meter))?;
+        // On the ledger, that mends both neighbours in each bucket, and they are seldom in memory.
+        let times = if self.home.is_some() { 2 } else { 1 };
+        meter.charge_each(self.write_price(&atom.term, buckets.len(), meter), times)?;
         self.unlink(atom, buckets);
         Ok(())
     }
@@ -355,6 +366,11 @@ impl<'a> Space<'a> {
         let (space, _) = self.home.filter(|_| header != self.original || !removed.is_empty())?;
         Some(SpaceChange { space, header, removed, added })
     }
+}
+
+fn meet_symbols(met: &mut HashSet<Symbol>, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
+    let is_new = |term: &&Term| matches!(term, Term::Symbol(symbol) if met.insert(symbol.clone()));
+    meter.charge_each(meter.prices().read_symbol, term.subterms().filter(is_new).count() as u64)
 }
 
 fn keys_size(keys: &Keys) -> u64 {

@@ -197,15 +197,6 @@ impl Term {
             }
         })
     }
-
-    /// How many different symbols occur.
-    pub fn symbol_count(&self) -> u64 {
-        let symbols = self.subterms().filter_map(|term| match term {
-            Self::Symbol(symbol) | Self::Inert(symbol) => Some(symbol),
-            _ => None,
-        });
-        symbols.collect::<foldhash::HashSet<_>>().len() as u64
-    }
 }
 
 impl From<&str> for Term {
