@@ -73,7 +73,7 @@ fn only_the_signer_resumes_or_cancels_and_running_out_loses_no_state() {
 #[test]
 fn a_larger_state_costs_more_to_keep_and_is_under_the_root() {
     let least_e = |padding: usize| {
-        let source = format!("!(trace! go (quote ({}))) (= (spin) (spin)) !(spin)", "x ".repeat(padding));
+        let source = format!("(= (spin) (spin)) !(spin) !(quote ({}))", "x ".repeat(padding));
         let mut steps = (1..).map(|n| n * 5000);
         steps.find(|e| World::new().act(ALICE, *e, suspendable(&source)).unwrap().status != Status::OutOfEo).unwrap()
     };

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::pattern::{Pattern, Place, Test};
 use super::recursion::Recursion;
+use super::search::Flat;
 use crate::builtins::Operator;
 use crate::protocol::Protocol;
 use crate::term::{Symbol, Term};
@@ -109,6 +110,7 @@ pub struct Match {
     /// The builtin's flat one.
     pub surcharge: u64,
     pub pattern: Pattern,
+    pub flat: Option<Flat>,
     /// The whole form.
     pub form: Template,
     /// Each variable of the body that may have a value, and how often it occurs.
@@ -179,7 +181,7 @@ pub enum Kind {
         pattern: Box<Pattern>,
         otherwise: Option<Pc>,
     },
-    /// No case matched.
+    /// No case matched, or the term is `(empty)`.
     Fail,
     /// `switch` on cases that are not written out.
     Switch(Box<Template>),

@@ -87,11 +87,11 @@ unsafe fn computed(operand: &Operand, slots: &[Term]) -> Option<i64> {
 
 #[inline(never)]
 unsafe fn rare_integer(operand: &Operand, slots: &[Term]) -> Option<i64> {
-    match operand.leaf(slots) {
-        Some(Term::Int(value)) => Some(*value),
+    if let Operand::Arithmetic(_) = operand {
         // SAFETY: the invariant.
-        _ => unsafe { computed(operand, slots) },
+        return unsafe { computed(operand, slots) };
     }
+    if let Some(Term::Int(value)) = operand.leaf(slots) { Some(*value) } else { None }
 }
 
 #[inline(always)]

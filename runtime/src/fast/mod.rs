@@ -19,6 +19,7 @@ mod operations;
 mod pattern;
 mod recursion;
 mod rewrite;
+mod search;
 mod stack;
 mod walk;
 mod window;

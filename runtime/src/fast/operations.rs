@@ -1,17 +1,16 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
-use super::code::{Kind, Match, Op, Pc, Role, TAIL, Template};
+use super::code::{Kind, Op, Pc, Role, TAIL, Template};
 use super::pattern::{Pattern, Place};
 use super::stack::{Row, Stack, Waiting};
 use super::{Turn, Turned, Vm};
 use crate::bindings::Unifier;
-use crate::builtins::{Arg, Gathering, control, paper};
+use crate::builtins::{Arg, Gathering, control};
 use crate::env::Env;
 use crate::equations::names_builtin;
 use crate::focus::{Focus, Next};
 use crate::form::Form;
-use crate::knowledge::SpaceId;
-use crate::meter::{Halt, Limit};
+use crate::meter::Halt;
 use crate::term::{Items, Term, Var};
 
 /// What resolving the instantiated `term` would give and cost. Its equation is light, which bounds
@@ -50,7 +49,7 @@ fn instantiate(env: &mut Env<'_>, term: &Term, template: &Template, slots: &[Ter
 }
 
 impl Template {
-    fn build(&self, env: &mut Env<'_>, slots: &[Term]) -> Result<Term, Halt> {
+    pub(super) fn build(&self, env: &mut Env<'_>, slots: &[Term]) -> Result<Term, Halt> {
         build(env, &self.term, &self.places, slots)
     }
 
@@ -58,7 +57,7 @@ impl Template {
         self.term.as_list().and_then(|items| items.get(index)).unwrap_or(&self.term)
     }
 
-    fn instantiate(&self, env: &mut Env<'_>, index: usize, slots: &[Term]) -> Term {
+    pub(super) fn instantiate(&self, env: &mut Env<'_>, index: usize, slots: &[Term]) -> Term {
         instantiate(env, self.item(index), self, slots)
     }
 }
@@ -97,7 +96,7 @@ impl Stack {
     }
 
     /// Completes a transition that goes on with the code after `pc` for each of `rows`.
-    fn branch(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, mut rows: Vec<Row>) -> Turned {
+    pub(super) fn branch(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, mut rows: Vec<Row>) -> Turned {
         self.pay_for_branches(env, rows.len().saturating_sub(1))?;
         env.book();
         rows.reverse();
@@ -142,64 +141,6 @@ impl Stack {
         }
         self.values.push(value);
         otherwise.map_or_else(|| fail(env), |otherwise| Ok(Turn::Code(otherwise)))
-    }
-
-    /// The rest of a `match`, once its space has been found.
-    fn search(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, search: &Match, space: SpaceId) -> Turned {
-        let (prices, slots) = (env.prices(), &self.values[self.base..]);
-        let pattern = search.pattern.template.build(env, slots)?;
-        let is_ours = |place: &Place| {
-            search
-                .pattern
-                .simple
-                .iter()
-                .any(|simple| simple.fresh.iter().any(|(_, slot)| Place::slot((*slot).into()) == *place))
-        };
-        let simple = search.pattern.simple.as_ref().filter(|simple| {
-            simple.resolved_size(slots).is_some()
-                && !env.knowledge.is_foreign(space)
-                && pattern.arguments_of(",").is_none()
-                && search.variables.iter().all(|(place, _)| place.of(slots).is_ground() || is_ours(place))
-        });
-        let mut rows = Vec::new();
-        match simple {
-            None => rows.extend(env.match_join(space, &pattern)?.into_iter().map(Row::Unifier)),
-            Some(simple) => {
-                for atom in env.candidates(space, &pattern)? {
-                    if atom.variables > 0 {
-                        let stored = env.rename_apart(&atom.term, atom.variables)?;
-                        rows.extend(env.try_pattern(&stored, &pattern)?.into_iter().map(Row::Unifier));
-                    } else {
-                        env.meter.charge(prices.pair * pattern.size())?;
-                        if simple.matches(&atom.term, slots) {
-                            env.meter.charge(prices.bind * simple.fresh.len() as u64)?;
-                            rows.push(Row::Atom(atom.term.clone()));
-                        }
-                    }
-                    Limit::Branches.check(rows.len() as u64, env.meter.limits().branches)?;
-                }
-            }
-        }
-        let mut body = None;
-        for row in &rows {
-            match (row, simple) {
-                (Row::Atom(atom), Some(simple)) => {
-                    let part =
-                        |place: &Place| simple.fresh.iter().find(|(_, slot)| Place::slot((*slot).into()) == *place);
-                    let value =
-                        |place| part(place).map_or(place.of(slots), |(part, _)| part.of(std::slice::from_ref(atom)));
-                    let variables: u64 =
-                        search.variables.iter().map(|(place, count)| count * value(place).size()).sum();
-                    env.pay(simple.unifier_size(atom) + search.body_size + variables)?;
-                }
-                (Row::Unifier(unifier), _) => {
-                    let body = body.get_or_insert_with(|| search.form.instantiate(env, 3, slots));
-                    paper::pay_for_match(env, unifier, body)?;
-                }
-                (Row::Atom(_), None) => {}
-            }
-        }
-        self.branch(env, op, pc, rows)
     }
 }
 

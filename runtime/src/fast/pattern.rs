@@ -106,6 +106,11 @@ fn passes_rare(test: &Test, slots: &[Term], affordable: u64) -> (bool, u64) {
     }
 }
 
+/// A small ground list is matched faster part by part than by comparing.
+fn is_tested_in_parts(pattern: &Term, place: Place) -> bool {
+    pattern.size() <= 4 && usize::from(place.length) < MOST_STEPS && matches!(pattern.as_list(), Some([_, ..]))
+}
+
 /// Adds the tests for `pattern` at `place`, left to right, and tells `variable` where each variable
 /// is. `None` if it is too deep or has a multiset to search, which also bounds the recursion.
 pub fn compile_tests(
@@ -117,7 +122,9 @@ pub fn compile_tests(
     match pattern {
         Term::Var(var) => return variable(var.0 as usize, place, tests),
         Term::Symbol(name) | Term::Inert(name) => tests.push(Test::Symbol(place, name.clone())),
-        _ if pattern.is_ground() => tests.push(Test::Equals(place, pattern.clone())),
+        _ if pattern.is_ground() && !is_tested_in_parts(pattern, place) => {
+            tests.push(Test::Equals(place, pattern.clone()))
+        }
         _ => {
             let items = pattern.as_list()?;
             let length = items.len() as u32;

@@ -215,7 +215,7 @@ impl Window {
 /// reaches is only address space.
 #[cold]
 fn grow(vector: &mut Vec<Term>) {
-    if vector.len() >= 1 << 21 {
+    if vector.len() >= 1 << 17 {
         let _ = vector.try_reserve(1 << 28);
     }
     vector.reserve(4 * ROOM);

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use crate::term::{Dialect, Encoder, Symbol, Term};
 
 /// Elements past this position select nothing.
-const WIDEST: usize = 16;
+pub const WIDEST: usize = 16;
 /// A larger term is known by its size alone, which bounds the work of making a key.
 const LARGEST_KEY: u64 = 32;
 
@@ -36,6 +36,12 @@ pub enum Bucket {
 /// The length of a list and a position in it, at most twice over.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Place([Step; 2]);
+
+impl Place {
+    pub fn of_leaf(length: usize, position: usize) -> Self {
+        Self([Step::new(length, position), Step::NONE])
+    }
+}
 
 /// A length and a position in one word, which is hashed and compared at once. Zero is no step.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]

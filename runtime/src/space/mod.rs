@@ -14,8 +14,8 @@ use smallvec::SmallVec;
 use viriya_crypto::Address;
 
 pub use bucket::Bucket;
-pub(crate) use bucket::role;
 use bucket::{Key, Keys, Place};
+pub(crate) use bucket::{WIDEST, role};
 pub use filter::Filter;
 pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
 
@@ -181,9 +181,24 @@ impl<'a> Space<'a> {
     /// few atoms, that has been read.
     fn narrow_at_once(&self, keys: &Keys) -> Option<&Members> {
         let (place, key) = keys.iter().rfind(|(_, key)| !matches!(key, Key::Open))?;
-        let members =
-            self.buckets.get(&Bucket::At(*place, key.clone())).filter(|_| self.closed_places.contains(place))?;
+        self.few_at(*place, key.clone())
+    }
+
+    #[inline]
+    fn few_at(&self, place: Place, key: Key) -> Option<&Members> {
+        let members = self.buckets.get(&Bucket::At(place, key)).filter(|_| self.closed_places.contains(&place))?;
         ((members.is_read || self.home.is_none()) && members.count() <= FEW_CANDIDATES).then_some(members)
+    }
+
+    /// The same for a list of this length whose last key is this small leaf. It charges nothing.
+    #[inline]
+    pub(crate) fn few_with(
+        &self,
+        length: usize,
+        position: usize,
+        leaf: &Term,
+    ) -> Option<impl Iterator<Item = &Rc<Atom>>> {
+        Some(self.few_at(Place::of_leaf(length, position), Key::Small(leaf.clone()))?.atoms.values())
     }
 
     fn selector(&mut self, keys: Keys, meter: &mut Meter) -> Result<Selector, Halt> {

@@ -46,7 +46,7 @@ fn check(source: &str, most: u64, tight: &'static Protocol, rng: &mut fastrand::
         agree(source, Protocol::LATEST, e(), load(&program, false)),
         agree(source, tight, most, load(&program, false)),
     ];
-    runs.push(agree(source, Protocol::LATEST, e() + 20_000, load(&program, true)));
+    runs.push(agree(source, Protocol::LATEST, e() + 60_000, load(&program, true)));
     if let Ending::Suspended(state) = &runs[2].ending {
         let resume =
             |machine: &mut Machine<'_>| machine.restore(&state.bytes).and_then(|()| machine.allow_suspension(true));
@@ -89,10 +89,25 @@ fn on_generated_programs_at_random_budgets() {
     for seed in 0..seeds {
         let mut generator = Generator::new(seed);
         let source = generator.program();
-        check(&source, 700_000, tight, &mut generator.rng)
+        check(&source, 1_200_000, tight, &mut generator.rng)
             .into_iter()
             .for_each(|ending| *endings.entry(ending).or_default() += 1);
     }
     println!("{endings:?}");
     assert!(endings.len() == 5 && endings.values().all(|count| *count > seeds / 50), "{endings:?}");
+}
+
+#[test]
+fn on_lookups_that_repeat() {
+    let (mut rng, tight) = (fastrand::Rng::with_seed(5), tight());
+    let facts = "(e 1 2) (e 1.0 (k 3)) (e 2 a) (e a a) (e b +) (e 3 1) (f 1 $x) (f 2 2) (g 1) (g 1) (g 1) (g 1) (g 1)";
+    for pattern in ["(e $a $y)", "(e $y $a)", "(e $a $a)", "(e $y $z)", "(e 1 2)", "(f $a $y)", "(g $a)", "(h $a $y)"] {
+        for body in ["$y", "(P $a $y $y)", "($y 1 2)", "(let () (addAtom (e $u 9)) $z)", "(remAtom (e $a $y))"] {
+            let source = format!(
+                "{facts} (= (look $a) (match &self {pattern} {body}))
+                 !(case (look (superpose (1 1 2 2 a a b b (k 3) (k 3) $v $v 7 7 1))) (($r $r)))"
+            );
+            assert!(!check(&source, 10_000_000, tight, &mut rng).is_empty());
+        }
+    }
 }

@@ -4,6 +4,7 @@ use super::{Compiler, Exits, Site, comparison, each_open, occurrences, operator,
 use crate::builtins::{Arg, Builtin};
 use crate::fast::code::{Kind, Match, Pc, Price, Role, TAIL, Unwind};
 use crate::fast::pattern::{Pattern, Place, SimplePattern, compile_tests};
+use crate::fast::search::Flat;
 use crate::protocol::ListPrices;
 use crate::term::{Symbol, Term};
 
@@ -68,6 +69,10 @@ impl Compiler<'_> {
                 self.either(&[branch], then, otherwise, site)
             }
             ("match", [space, pattern, body]) => self.search(term, builtin.surcharge, [space, pattern, body], site),
+            ("empty", []) => {
+                self.fee += self.whole_fee(term) + builtin.surcharge + self.prices.dispatch;
+                vec![self.emit(Kind::Fail, site)]
+            }
             ("collapse", [inner]) => {
                 self.fee += self.whole_fee(term) + builtin.surcharge;
                 let collapse = self.emit(Kind::Collapse(self.slots as u8), site);
@@ -184,8 +189,10 @@ impl Compiler<'_> {
             .map(|(var, count)| (self.places[var], count))
             .collect();
         let body_size = body.size() - variables.iter().map(|(_, count)| count).sum::<u64>();
+        let flat = pattern.simple.as_ref();
+        let flat = flat.and_then(|simple| Flat::new(&pattern.template.term, &self.places, simple, &variables));
         let search = self.emit(
-            Kind::Match(Box::new(Match { surcharge, pattern, form: self.template(form), variables, body_size })),
+            Kind::Match(Box::new(Match { surcharge, pattern, flat, form: self.template(form), variables, body_size })),
             site,
         );
         let mut exits = self.term(body, site);
