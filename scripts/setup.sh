@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 
 config=.cargo/config.toml
 oldest_rocksdb=7.8
+rocksdb_needs='snappy z bz2 lz4 zstd'
 
 if ! command -v cargo >/dev/null; then
   echo "Viriya needs Rust 1.89 or later, and cargo is not on the PATH." >&2
@@ -30,6 +31,18 @@ install_missing() {
   $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
 }
 
+# Loading the shared library would be half of every command's start-up.
+links_statically() {
+  trial=$(mktemp)
+  flags=
+  for name in $rocksdb_needs; do flags="$flags -l$name"; done
+  # shellcheck disable=SC2086
+  echo 'int main() {}' | g++ -x c++ - -x none -pie -Wl,-u,rocksdb_open "$1" $flags -o "$trial" 2>/dev/null
+  linked=$?
+  rm -f "$trial"
+  return $linked
+}
+
 if [ "${1:-}" = peers ]; then
   command -v maude >/dev/null || install_missing maude
   if [ ! -x target/hyperon/bin/metta-py ]; then
@@ -47,13 +60,17 @@ if command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; then
   if dpkg --compare-versions "$(dpkg-query -W -f '${Version}' librocksdb-dev)" ge "$oldest_rocksdb"; then
     library=$(dpkg-query -L librocksdb-dev | grep '/librocksdb\.so$' | head -n 1)
     setting="ROCKSDB_LIB_DIR = \"$(dirname "$library")\""
+    if links_statically "${library%.so}.a"; then
+      setting=$(printf '%s\nROCKSDB_STATIC = "1"\nVIRIYA_ROCKSDB_NEEDS = "%s"' "$setting" "$rocksdb_needs")
+    fi
   fi
 fi
 
-if ! grep -qsxF "$setting" "$config"; then
+wanted=$(printf '# Written by scripts/setup.sh for this machine.\n[env]\n%s' "$setting")
+if [ "$(cat "$config" 2>/dev/null)" != "$wanted" ]; then
   case $setting in
     CXXFLAGS*) echo "No system RocksDB $oldest_rocksdb or later: cargo will build the bundled one (needs libclang)." >&2 ;;
   esac
   mkdir -p .cargo
-  printf '# Written by scripts/setup.sh for this machine.\n[env]\n%s\n' "$setting" >"$config"
+  echo "$wanted" >"$config"
 fi

@@ -39,6 +39,7 @@ fn is_value(term: &Term, stamp: u64) -> bool {
 
 impl Recursion {
     /// Takes as many steps as lead to this same clause, at `entry`. The running activation is then the last one's.
+    #[inline(never)]
     pub(super) fn descend(&self, setting: &mut Setting<'_>, stack: &mut Stack, entry: Pc) -> Option<()> {
         let (functions, slot) = (setting.functions, usize::from(self.slot));
         let stamp = functions.stamp;
@@ -108,6 +109,7 @@ impl Recursion {
 
 /// The constructor at `pc` has given the value on top, which returns to the same operation. Closes that
 /// constructor too, and goes on so for as long as it can. It stops with one about to be closed.
+#[inline(never)]
 pub(super) fn ascend(setting: &mut Setting<'_>, stack: &mut Stack, op: &Op, pc: Pc, length: usize) {
     let (mut left, mut parent, mut depth) = (setting.left, stack.parent, stack.depth);
     let Some(Term::Symbol(constructor)) = stack.values.last().and_then(|value| value.as_list()?.first()).cloned()

@@ -6,6 +6,7 @@
 //! on the compiler having counted each activation's values, and on [`Window::has_room`] at its entry.
 #![allow(unsafe_code)]
 
+use std::mem::ManuallyDrop;
 use std::{ptr, slice};
 
 use crate::term::{List, Term, copy_term};
@@ -135,8 +136,12 @@ impl Window {
                 self.push(Term::Int(*value));
             } else if let Term::List(list) = term {
                 self.push(Term::List(list.clone()));
+            } else if let Term::Symbol(symbol) = term {
+                self.push(Term::Symbol(symbol.clone()));
             } else {
-                self.push(clone_rare(term));
+                debug_assert!(self.top < self.crowded.wrapping_add(2 * ROOM));
+                clone_rare(term, self.top);
+                self.top = self.top.add(1);
             }
         }
     }
@@ -155,6 +160,8 @@ impl Window {
             while place != end.0 {
                 if let Term::List(list) = &*place {
                     drop(ptr::read(list));
+                } else if let Term::Symbol(symbol) = &*place {
+                    drop(ptr::read(symbol));
                 } else if !matches!(*place, Term::Int(_)) {
                     drop_rare(place);
                 }
@@ -221,9 +228,13 @@ fn grow(vector: &mut Vec<Term>) {
     vector.reserve(4 * ROOM);
 }
 
+/// # Safety
+/// As for [`std::ptr::write`].
 #[inline(never)]
-fn clone_rare(term: &Term) -> Term {
-    term.clone()
+unsafe fn clone_rare(term: &Term, place: *mut Term) {
+    let copy = ManuallyDrop::new(term.clone());
+    // SAFETY: passed on to the caller; the copy is moved.
+    unsafe { copy_term(&*copy, place) }
 }
 
 /// # Safety

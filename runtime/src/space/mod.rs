@@ -3,6 +3,7 @@
 
 mod bucket;
 mod filter;
+mod members;
 mod store;
 
 use std::cell::OnceCell;
@@ -17,6 +18,7 @@ pub use bucket::Bucket;
 use bucket::{Key, Keys, Place};
 pub(crate) use bucket::{WIDEST, role};
 pub use filter::Filter;
+use members::Members;
 pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
 
 use crate::fast::Clause;
@@ -51,24 +53,6 @@ impl Atom {
 
 pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
 type Selector = SmallVec<[Bucket; 4]>;
-
-#[derive(Default)]
-struct Members {
-    atoms: BTreeMap<u64, Rc<Atom>>,
-    /// How many atoms the store holds, once it has been asked.
-    stored: Option<u64>,
-    /// Whether `atoms` includes the stored ones.
-    is_read: bool,
-    /// Stored atoms that this run removed before the bucket was read.
-    removed_unread: u64,
-}
-
-impl Members {
-    fn count(&self) -> u64 {
-        let unread = if self.is_read { 0 } else { self.stored.unwrap_or(0).saturating_sub(self.removed_unread) };
-        self.atoms.len() as u64 + unread
-    }
-}
 
 pub struct Space<'a> {
     /// `None` for a scratch space.
@@ -142,14 +126,14 @@ impl<'a> Space<'a> {
                 meter.charge_each(prices.read_node, term.size())?;
                 meet_symbols(&mut self.met, &term, meter)?;
                 if !self.removed.contains_key(&serial) {
-                    read.push((serial, Atom::new(serial, term, variables)));
+                    read.push(Atom::new(serial, term, variables));
                 }
                 Ok(())
             })?;
-            members.atoms.append(&mut read.into_iter().collect());
+            read.into_iter().for_each(|atom| members.atoms.insert(atom));
             members.is_read = true;
         }
-        found.extend(members.atoms.values().take(most).cloned());
+        found.extend(members.atoms.iter().take(most).cloned());
         Ok(())
     }
 
@@ -167,7 +151,7 @@ impl<'a> Space<'a> {
     pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
         let (keys, prices) = (bucket::keys_of(pattern), meter.prices());
         if let Some(members) = self.narrow_at_once(&keys) {
-            let found: Atoms = members.atoms.values().cloned().collect();
+            let found: Atoms = members.atoms.iter().cloned().collect();
             meter.charge_each(prices.pair, keys_size(&keys))?;
             meter.charge(prices.select)?;
             meter.charge_each(prices.candidate, found.len() as u64)?;
@@ -198,7 +182,7 @@ impl<'a> Space<'a> {
         position: usize,
         leaf: &Term,
     ) -> Option<impl Iterator<Item = &Rc<Atom>>> {
-        Some(self.few_at(Place::of_leaf(length, position), Key::Small(leaf.clone()))?.atoms.values())
+        Some(self.few_at(Place::of_leaf(length, position), Key::Small(leaf.clone()))?.atoms.iter())
     }
 
     fn selector(&mut self, keys: Keys, meter: &mut Meter) -> Result<Selector, Halt> {
@@ -340,7 +324,7 @@ impl<'a> Space<'a> {
             if is_stored && !members.is_read {
                 members.removed_unread -= 1;
             } else {
-                members.atoms.insert(atom.serial, atom.clone());
+                members.atoms.insert(atom.clone());
             }
         }
     }
@@ -353,9 +337,9 @@ impl<'a> Space<'a> {
         }
         for bucket in buckets {
             let members = self.buckets.entry(bucket.clone()).or_default();
-            if members.atoms.remove(&atom.serial).is_none() {
+            if !members.atoms.remove(atom.serial) {
                 members.removed_unread += 1;
-            } else if members.atoms.is_empty() && members.stored.is_none() && members.removed_unread == 0 {
+            } else if members.atoms.len() == 0 && members.stored.is_none() && members.removed_unread == 0 {
                 self.buckets.remove(&bucket);
             }
         }
@@ -369,7 +353,7 @@ impl<'a> Space<'a> {
     /// The atoms that this run added and that are still here, oldest first.
     pub fn added(&self) -> impl Iterator<Item = &Rc<Atom>> {
         let all = self.buckets.get(&Bucket::All).into_iter();
-        all.flat_map(|members| members.atoms.range(self.original.next_serial..).map(|(_, atom)| atom))
+        all.flat_map(|members| members.atoms.iter()).filter(|atom| atom.serial >= self.original.next_serial)
     }
 
     pub fn change(&self) -> Option<SpaceChange> {
