@@ -49,7 +49,8 @@ impl Desk {
 
     pub fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_viriya"));
-        command.current_dir(self.0.path()).env("VIRIYA_HOME", "chain");
+        command.current_dir(self.0.path()).env("VIRIYA_HOME", "chain").env("VIRIYA_PASSPHRASE", "for tests");
+        command.env_remove("VIRIYA_NODE");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

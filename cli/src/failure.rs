@@ -8,6 +8,8 @@ use serde_json::{Map, Value};
 use viriya_crypto::keyfile::KeyFileError;
 use viriya_ledger::transition::ApplyError;
 use viriya_ledger::{Fault, HomeError, LedgerError, Rejection};
+use viriya_node::NodeError;
+use viriya_node::api::Refusal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -16,7 +18,7 @@ pub enum Exit {
     No = 1,
     /// Wrong usage or unreadable input.
     Usage = 2,
-    /// An I/O fault.
+    /// An I/O or node fault.
     Fault = 3,
 }
 
@@ -78,7 +80,7 @@ impl From<Fault> for Failure {
 
 impl From<Rejection> for Failure {
     fn from(rejection: Rejection) -> Self {
-        Self::no(rejection.code(), format!("rejected: {rejection}"))
+        Refusal::from(rejection).into()
     }
 }
 
@@ -97,11 +99,13 @@ impl From<LedgerError> for Failure {
             LedgerError::Home(HomeError::Missing) => (Exit::Usage, "no-ledger"),
             LedgerError::Home(HomeError::Exists) => (Exit::Usage, "exists"),
             LedgerError::Home(HomeError::Format(_)) => (Exit::Usage, "ledger-format"),
+            LedgerError::Home(HomeError::Node(_)) => (Exit::Usage, "in-use"),
             LedgerError::Home(HomeError::Busy) => (Exit::Fault, "busy"),
             LedgerError::Home(HomeError::Io(_)) => (Exit::Fault, "io"),
             LedgerError::Home(HomeError::Marker) | LedgerError::Fault(_) => (Exit::Fault, "ledger-fault"),
             LedgerError::Genesis(_) => (Exit::Usage, "bad-genesis"),
             LedgerError::Future { .. } => (Exit::No, "future-height"),
+            LedgerError::Pruned { .. } => (Exit::No, "pruned"),
         };
         Self::new(exit, code, error)
     }
@@ -109,6 +113,29 @@ impl From<LedgerError> for Failure {
 
 impl From<KeyFileError> for Failure {
     fn from(error: KeyFileError) -> Self {
-        Self::usage(if matches!(error, KeyFileError::Exists) { "exists" } else { "bad-key-file" }, error)
+        let code = match error {
+            KeyFileError::Exists => "exists",
+            KeyFileError::Passphrase => "wrong-passphrase",
+            _ => "bad-key-file",
+        };
+        Self::usage(code, error)
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(Refusal { code, message }: Refusal) -> Self {
+        let exit = match code {
+            "invalid-params" | "syntax" => Exit::Usage,
+            "busy" | "rate-limited" | "stopping" | "forbidden" | "timed-out" => Exit::Fault,
+            "internal" | "ledger-fault" | Refusal::UNREACHABLE => Exit::Fault,
+            _ => Exit::No,
+        };
+        Self::new(exit, code, message)
+    }
+}
+
+impl From<NodeError> for Failure {
+    fn from(error: NodeError) -> Self {
+        if let NodeError::Ledger(error) = error { error.into() } else { Self::new(Exit::Fault, "io", error) }
     }
 }

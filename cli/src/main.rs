@@ -3,11 +3,12 @@
 
 mod args;
 mod commands;
+mod connection;
 mod failure;
 mod memory;
-mod observers;
 mod report;
 mod source;
+mod watch;
 
 use std::process::ExitCode;
 

@@ -3,53 +3,66 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use serde_json::{Map, Value, json};
-use viriya_ledger::{Failure as ReceiptFailure, Fault, Header, Receipt, Status};
-use viriya_runtime::syntax::{Printer, escape_controls};
-use viriya_runtime::{Answers, Ending, Eo, Limit, Output, Run};
+use serde::Serialize;
+use serde_json::json;
+use viriya_node::api::{self, Action, Receipt, Summary, eo, grouped};
+use viriya_runtime::syntax::escape_controls;
 
 use crate::failure::{Exit, Failure, Outcome};
-
-const REASON_BYTES: usize = 2000;
 
 #[derive(Clone, Copy)]
 pub struct Console {
     pub json: bool,
 }
 
-/// Writes to stdout. A reader that has gone away, such as `head`, is not a fault.
-pub fn print(text: &str) -> Result<(), Failure> {
+/// Writes to stdout, and says whether anyone still reads it. A reader that has gone away, such as
+/// `head`, is not a fault.
+pub fn write(text: &str) -> Result<bool, Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
+        written => Ok(written.is_ok()),
     }
 }
 
-/// Writes a line to stderr, with anything in it that could drive a terminal escaped.
+/// Text may come from any node, so anything in it that could drive a terminal is escaped.
+pub fn print(text: &str) -> Result<(), Failure> {
+    write(&escape_controls(text)).map(drop)
+}
+
+/// A line of JSON, with the controls that JSON allows bare escaped too.
+pub fn json_line(value: &impl Serialize) -> String {
+    let text = json!(value).to_string();
+    if escape_controls(&text) == text {
+        return text + "\n";
+    }
+    let mut buffer = [0; 4];
+    let escaped = |c: char| match escape_controls(c.encode_utf8(&mut buffer)) {
+        same if same.starts_with(c) => c.to_string(),
+        _ => format!("\\u{:04x}", u32::from(c)),
+    };
+    text.chars().map(escaped).collect::<String>() + "\n"
+}
+
+/// Writes a line to stderr, escaped as by [`print`].
 pub fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", escape_controls(text));
 }
 
 impl Console {
-    pub fn show(self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Outcome {
-        print(&if self.json { format!("{}\n", json()) } else { text() })?;
-        Ok(Exit::Success)
+    pub fn show<T: Serialize>(self, value: &T, text: impl FnOnce(&T) -> String) -> Outcome {
+        if self.json { write(&json_line(value)).map(drop) } else { print(&text(value)) }.map(|()| Exit::Success)
     }
 
     pub fn refuse(self, failure: &Failure) -> Exit {
         note(&format!("error: {}", failure.message));
         if self.json {
-            let error = json!({"error": {"code": failure.code, "message": failure.message}});
-            let _ = print(&format!("{}\n", merged(error, Value::Object(*failure.fields.clone()))));
+            let mut report = json!({"error": {"code": failure.code, "message": failure.message}});
+            failure.fields.iter().for_each(|(name, value)| report[name] = value.clone());
+            let _ = write(&json_line(&report));
         }
         failure.exit
     }
-}
-
-pub fn merged(first: Value, second: Value) -> Value {
-    let fields = |value| if let Value::Object(fields) = value { fields } else { Map::new() };
-    Value::Object(fields(first).into_iter().chain(fields(second)).collect())
 }
 
 /// Labelled lines, with the values in a column.
@@ -61,143 +74,50 @@ pub fn rows(rows: &[(&str, String)]) -> String {
     })
 }
 
-pub fn grouped(number: u64) -> String {
-    let digits = number.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
-}
-
-pub fn eo(amount: Eo) -> String {
-    format!("{} EO", grouped(amount.0))
-}
-
 /// The log, and then a line for each query.
-pub fn output_lines(log: &[String], queries: &[Answers]) -> String {
-    let log = log.iter().map(|line| format!("{}\n", escape_controls(line)));
-    log.chain(queries.iter().map(|answers| format!("[{}]\n", answers.printed().join(", ")))).collect()
+pub fn output_lines(log: &[String], results: impl IntoIterator<Item = impl AsRef<[String]>>) -> String {
+    let log = log.iter().map(|line| format!("{line}\n"));
+    log.chain(results.into_iter().map(|results| format!("[{}]\n", results.as_ref().join(", ")))).collect()
 }
 
-pub fn error_reason(output: &Output) -> String {
-    let error = output.error.iter().flat_map(|error| error.results.iter().map(|term| (term, &error.names)));
-    let error: String = error.map(|(term, names)| Printer::new(names).abridged(REASON_BYTES).print(term)).collect();
-    format!("a query gave {error}")
+pub fn exit_for(outcome: &api::Outcome) -> Exit {
+    if outcome.reason.is_some() { Exit::No } else { Exit::Success }
 }
 
-/// How a run ended, whether it was kept or not.
-pub struct Summary {
-    pub status: &'static str,
-    pub reason: Option<String>,
-    pub output: Output,
-    pub eo_used: Eo,
-    cost: Eo,
-    surcharge: Eo,
+pub fn verdict(api::Outcome { status, reason, .. }: &api::Outcome) -> String {
+    reason.as_ref().map_or(status.clone(), |reason| format!("{status}: {reason}"))
 }
 
-impl Summary {
-    pub fn of_run(run: Run) -> Self {
-        let (status, limit) = match run.ending {
-            Ending::Ok => ("ok", None),
-            Ending::Error => ("failed", None),
-            Ending::Limit(limit) => ("failed", Some(limit)),
-            Ending::OutOfEo => ("out-of-eo", None),
-            Ending::Suspended(_) => ("suspended", None),
-        };
-        Self::new(status, limit, run.output, [run.eo_used, run.cost, run.surcharge])
-    }
-
-    pub fn of_receipt(receipt: &Receipt) -> Result<Self, Fault> {
-        let limit = if let Status::Failed(ReceiptFailure::Limit(limit)) = receipt.status { Some(limit) } else { None };
-        Ok(Self::new(
-            receipt.status.name(),
-            limit,
-            receipt.output()?,
-            [receipt.eo_used, receipt.cost, receipt.surcharge],
-        ))
-    }
-
-    fn new(status: &'static str, limit: Option<Limit>, output: Output, [eo_used, cost, surcharge]: [Eo; 3]) -> Self {
-        let reason = match status {
-            "failed" => Some(limit.map_or_else(|| error_reason(&output), |limit| limit.to_string())),
-            "out-of-eo" => Some(format!("it needs more than the {} that it was given", eo(eo_used))),
-            _ => None,
-        };
-        Self { status, reason, output, eo_used, cost, surcharge }
-    }
-
-    pub fn exit(&self) -> Exit {
-        if self.reason.is_some() { Exit::No } else { Exit::Success }
-    }
-
-    pub fn verdict(&self) -> String {
-        self.reason.as_ref().map_or(self.status.to_owned(), |reason| format!("{}: {reason}", self.status))
-    }
-
-    pub fn spending(&self) -> String {
-        match self.status {
-            "out-of-eo" => format!("{} (all of e)", eo(self.eo_used)),
-            _ => {
-                format!("{} (cost {}, surcharge {})", eo(self.eo_used), grouped(self.cost.0), grouped(self.surcharge.0))
-            }
-        }
-    }
-
-    pub fn json(&self) -> Value {
-        let output = &self.output;
-        // Queries that an earlier part of a suspended run finished keep their places.
-        let earlier = std::iter::repeat_n(Vec::new(), output.first_query as usize);
-        let results: Vec<Vec<String>> = earlier.chain(output.queries.iter().map(Answers::printed)).collect();
-        json!({
-            "status": self.status,
-            "reason": self.reason,
-            "results": results,
-            "eo_used": self.eo_used.to_string(),
-            "cost": self.cost.to_string(),
-            "surcharge": self.surcharge.to_string(),
-            "standing": vec!["()"; output.standing as usize],
-            "log": output.log,
-        })
+pub fn spending(api::Outcome { status, eo_used, cost, surcharge, .. }: &api::Outcome) -> String {
+    match status.as_str() {
+        "out-of-eo" => format!("{} (all of e)", eo(eo_used.0)),
+        _ => format!("{} (cost {}, surcharge {})", eo(eo_used.0), grouped(cost.0), grouped(surcharge.0)),
     }
 }
 
-/// A receipt, with the block that holds it.
-pub struct Settled {
-    pub receipt: Receipt,
-    pub summary: Summary,
-    header: Header,
+pub fn receipt_text(receipt: &Receipt) -> String {
+    let outcome = &receipt.outcome;
+    let mut details = vec![
+        ("status", verdict(outcome)),
+        ("used", spending(outcome)),
+        ("deployment", receipt.id.to_string()),
+        ("height", receipt.height.to_string()),
+        ("state root", receipt.state_root.to_string()),
+    ];
+    details.extend((!outcome.standing.is_empty()).then(|| ("standing", outcome.standing.join(" "))));
+    details.extend(receipt.resume_id.map(|id| ("to continue", format!("viriya resume {id}"))));
+    output_lines(&outcome.log, outcome.results.iter().skip(receipt.first_query as usize)) + &rows(&details)
 }
 
-impl Settled {
-    pub fn new(receipt: Receipt, header: Header) -> Result<Self, Fault> {
-        Ok(Self { summary: Summary::of_receipt(&receipt)?, receipt, header })
-    }
-
-    pub fn json(&self) -> Value {
-        let resume_id = if let Status::Suspended(id) = self.receipt.status { Some(id.to_string()) } else { None };
-        let place = json!({
-            "id": self.receipt.id.to_string(),
-            "signer": self.receipt.signer.to_string(),
-            "height": self.header.height.to_string(),
-            "state_root": self.header.state_root.to_string(),
-            "resume_id": resume_id,
-        });
-        merged(self.summary.json(), place)
-    }
-
-    pub fn text(&self) -> String {
-        let output = &self.summary.output;
-        let mut details = vec![
-            ("status", self.summary.verdict()),
-            ("used", self.summary.spending()),
-            ("deployment", self.receipt.id.to_string()),
-            ("height", self.header.height.to_string()),
-            ("state root", self.header.state_root.to_string()),
-        ];
-        if output.standing > 0 {
-            details.push(("standing", vec!["()"; output.standing as usize].join(" ")));
-        }
-        if let Status::Suspended(id) = self.receipt.status {
-            details.push(("to continue", format!("viriya resume {id}")));
-        }
-        output_lines(&output.log, &output.queries) + &rows(&details)
-    }
+pub fn summary_text(summary: &Summary) -> String {
+    let action = match &summary.action {
+        Action::Run { .. } => "ran a program".to_owned(),
+        Action::Transfer { to, amount } => format!("sent {} to {to}", eo(amount.0)),
+        Action::Resume { suspended } => format!("resumed {suspended}"),
+        Action::Cancel { suspended } => format!("cancelled {suspended}"),
+        Action::Issue { to, amount } => format!("issued {} to {to}", eo(amount.0)),
+        Action::Freeze { address, frozen } => format!("{} {address}", if *frozen { "froze" } else { "unfroze" }),
+    };
+    let Summary { id, signer, height, status, eo_used, .. } = summary;
+    format!("{id}  height {height}, {status}, used {}\n  {signer} {action}\n", eo(eo_used.0))
 }

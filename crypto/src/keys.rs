@@ -2,7 +2,6 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
-use zeroize::Zeroizing;
 
 use crate::{Address, Domain, Hash};
 
@@ -20,18 +19,8 @@ pub struct Signature(pub [u8; 64]);
 pub struct BadSignature;
 
 impl SecretKey {
-    pub fn generate() -> std::io::Result<Self> {
-        let mut seed = Zeroizing::new([0; 32]);
-        getrandom::fill(seed.as_mut()).map_err(|error| std::io::Error::other(error.to_string()))?;
-        Ok(Self::from_seed(&seed))
-    }
-
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         Self(SigningKey::from_bytes(seed))
-    }
-
-    pub(crate) fn seed(&self) -> &[u8; 32] {
-        self.0.as_bytes()
     }
 
     pub fn public_key(&self) -> PublicKey {

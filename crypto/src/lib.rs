@@ -1,11 +1,20 @@
 //! Everything that Viriya trusts to cryptography: domain-separated blake3 hashes, ed25519 keys and
-//! signatures, the addresses derived from them, and key files. Only [`keyfile`] touches the disk.
+//! signatures, the addresses derived from them, recovery phrases and key files. Only [`keyfile`] touches the disk.
 
 mod address;
 mod hash;
 pub mod keyfile;
 mod keys;
+mod phrase;
 
 pub use address::{Address, AddressError};
 pub use hash::{Domain, Hash, HashError, Hasher, merkle_root};
 pub use keys::{BadSignature, PublicKey, SecretKey, Signature};
+pub use phrase::{Phrase, PhraseError};
+pub use zeroize::Zeroizing;
+
+fn random<const N: usize>() -> std::io::Result<Zeroizing<[u8; N]>> {
+    let mut bytes = Zeroizing::new([0; N]);
+    getrandom::fill(bytes.as_mut()).map_err(|error| std::io::Error::other(error.to_string()))?;
+    Ok(bytes)
+}

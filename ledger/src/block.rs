@@ -3,7 +3,7 @@
 use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use viriya_crypto::{Domain, Hash};
+use viriya_crypto::{Domain, Hash, PublicKey, SecretKey, Signature};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct Height(pub u64);
@@ -47,9 +47,38 @@ impl Header {
     }
 }
 
+/// A node's word that it made a block. It is no part of the block's hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct HeaderSignature {
+    pub public_key: PublicKey,
+    pub signature: Signature,
+}
+
+impl HeaderSignature {
+    pub fn new(header: &Header, key: &SecretKey) -> Self {
+        Self { public_key: key.public_key(), signature: key.sign(&header.hash()) }
+    }
+
+    pub fn holds_for(&self, header: &Header) -> bool {
+        self.public_key.verify(&header.hash(), &self.signature).is_ok()
+    }
+}
+
+/// Where a deployment is in the chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
+pub struct Position {
+    pub height: Height,
+    pub index: u32,
+}
+
+impl Position {
+    pub(crate) const BYTES: usize = 12;
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Block {
     pub header: Header,
+    pub signature: Option<HeaderSignature>,
     /// Signed deployments, as they were submitted.
     pub deployments: Vec<Vec<u8>>,
 }

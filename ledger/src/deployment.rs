@@ -7,7 +7,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use rayon::prelude::*;
 use viriya_crypto::{Address, Domain, Hash, PublicKey, SecretKey, Signature};
 use viriya_runtime::term::DecodeError;
-use viriya_runtime::{Eo, Limits, Program};
+use viriya_runtime::{Eo, Fault, Limits, Program};
 
 use crate::{Height, Rejection};
 
@@ -15,7 +15,7 @@ use crate::{Height, Rejection};
 const FORMAT: u8 = 1;
 
 /// The hash of a deployment's signed part.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
 pub struct DeploymentId(pub Hash);
 
 impl fmt::Display for DeploymentId {
@@ -54,6 +54,14 @@ pub enum Action {
 impl Action {
     pub fn run(program: &Program) -> Self {
         Self::Run { program: program.encode(), suspend: false }
+    }
+
+    /// The address that it names, other than the signer's.
+    pub fn counterparty(&self) -> Option<Address> {
+        match self {
+            Self::Transfer { to, .. } | Self::Issue { to, .. } | Self::Freeze { address: to, .. } => Some(*to),
+            Self::Run { .. } | Self::Resume { .. } | Self::Cancel { .. } => None,
+        }
     }
 }
 
@@ -106,6 +114,25 @@ impl Verified {
         if bytes.len() as u64 > limits.deployment_bytes {
             return Err(Rejection::TooLarge { most: limits.deployment_bytes });
         }
+        let (verified, key, signature) = Self::decode(bytes)?;
+        key.verify(&verified.id.0, &signature).map_err(|_| Rejection::BadSignature)?;
+        let Deployment { eo, action, .. } = &verified.deployment;
+        if *eo == Eo(0) || eo.0 > limits.deployment_eo {
+            return Err(Rejection::EoOutOfRange { eo: *eo, most: limits.deployment_eo });
+        }
+        if let Action::Run { program, .. } = action {
+            Program::decode(program)?;
+        }
+        Ok(verified)
+    }
+
+    /// One that was checked before this ledger stored it.
+    pub(crate) fn stored(bytes: Vec<u8>) -> Result<Self, Fault> {
+        let decoded = Self::decode(bytes).map_err(|why| Fault::new(format!("the ledger is damaged: {why}")));
+        decoded.map(|(verified, ..)| verified)
+    }
+
+    fn decode(bytes: Vec<u8>) -> Result<(Self, PublicKey, Signature), Rejection> {
         if let Some(format) = bytes.first().filter(|format| **format != FORMAT) {
             return Err(Rejection::UnknownFormat(*format));
         }
@@ -118,15 +145,8 @@ impl Verified {
         if !reader.rest.is_empty() {
             return Err(DecodeError::Padded(reader.rest.len()).into());
         }
-        let id = Hash::of(Domain::Deployment, &bytes[..bytes.len() - size_of::<Signature>()]);
-        key.verify(&id, &signature).map_err(|_| Rejection::BadSignature)?;
-        if deployment.eo == Eo(0) || deployment.eo.0 > limits.deployment_eo {
-            return Err(Rejection::EoOutOfRange { eo: deployment.eo, most: limits.deployment_eo });
-        }
-        if let Action::Run { program, .. } = &deployment.action {
-            Program::decode(program)?;
-        }
-        Ok(Self { id: DeploymentId(id), signer: key.address(), deployment, bytes })
+        let id = DeploymentId(Hash::of(Domain::Deployment, &bytes[..bytes.len() - size_of::<Signature>()]));
+        Ok((Self { id, signer: key.address(), deployment, bytes }, key, signature))
     }
 
     pub fn id(&self) -> DeploymentId {

@@ -29,49 +29,68 @@ pub enum GenesisError {
     Protocol(u32),
 }
 
-/// A genesis that has been checked, with what follows from it.
+#[derive(PartialEq, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Identity {
+    protocol_version: u32,
+    chain_id: String,
+    issuer: Option<Address>,
+    genesis_hash: Hash,
+}
+
+impl Genesis {
+    pub fn encode(&self) -> Vec<u8> {
+        crate::encode(self)
+    }
+
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        borsh::from_slice(bytes).ok()
+    }
+
+    pub(crate) fn identity(&self) -> Identity {
+        let (protocol_version, chain_id, issuer) = (self.protocol_version, self.chain_id.clone(), self.issuer);
+        Identity { protocol_version, chain_id, issuer, genesis_hash: Hash::of(Domain::Genesis, &self.encode()) }
+    }
+
+    /// The state at height 0.
+    pub fn first_state(&self) -> Result<Changes, GenesisError> {
+        let supply = self.funds.values().try_fold(Eo(0), |sum, eo| sum.checked_add(*eo)).ok_or(GenesisError::Supply)?;
+        let nothing = Changes::new();
+        let mut state = Overlay::new(&nothing);
+        for (address, eo) in &self.funds {
+            state.set_account(address, &Account { eo: *eo, ..Account::default() });
+        }
+        state.set_supply(&Supply { genesis: supply, issued: Eo(0), spent: Eo(0) });
+        Ok(state.into_changes())
+    }
+}
+
+/// What execution needs of a genesis.
 #[derive(Clone, Debug)]
 pub struct Chain {
-    pub genesis: Genesis,
+    pub id: String,
+    pub issuer: Option<Address>,
     pub genesis_hash: Hash,
     pub protocol: &'static Protocol,
     /// What executes it on this machine, which changes no root.
     pub engine: Engine,
-    supply: Eo,
 }
 
 impl Chain {
-    pub fn new(genesis: Genesis) -> Result<Self, GenesisError> {
-        let id = &genesis.chain_id;
+    pub fn new(genesis: &Genesis) -> Result<Self, GenesisError> {
+        Self::of(genesis.identity())
+    }
+
+    pub(crate) fn of(identity: Identity) -> Result<Self, GenesisError> {
+        let Identity { protocol_version, chain_id: id, issuer, genesis_hash } = identity;
         if id.is_empty() || id.len() > LONGEST_CHAIN_ID || !id.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err(GenesisError::ChainId);
         }
-        let version = genesis.protocol_version;
-        Ok(Self {
-            protocol: Protocol::of_version(version).ok_or(GenesisError::Protocol(version))?,
-            supply: genesis
-                .funds
-                .values()
-                .try_fold(Eo(0), |sum, eo| sum.checked_add(*eo))
-                .ok_or(GenesisError::Supply)?,
-            genesis_hash: Hash::of(Domain::Genesis, &crate::encode(&genesis)),
-            engine: Engine::default(),
-            genesis,
-        })
+        let protocol = Protocol::of_version(protocol_version).ok_or(GenesisError::Protocol(protocol_version))?;
+        Ok(Self { id, issuer, genesis_hash, protocol, engine: Engine::default() })
     }
 
-    pub fn with_engine(self, engine: Engine) -> Self {
-        Self { engine, ..self }
-    }
-
-    /// The state at height 0.
-    pub fn first_state(&self) -> Changes {
-        let nothing = Changes::new();
-        let mut state = Overlay::new(&nothing);
-        for (address, eo) in &self.genesis.funds {
-            state.set_account(address, &Account { eo: *eo, ..Account::default() });
-        }
-        state.set_supply(&Supply { genesis: self.supply, issued: Eo(0), spent: Eo(0) });
-        state.into_changes()
+    pub(crate) fn identity(&self) -> Identity {
+        let (protocol_version, chain_id) = (self.protocol.version, self.id.clone());
+        Identity { protocol_version, chain_id, issuer: self.issuer, genesis_hash: self.genesis_hash }
     }
 }

@@ -1,13 +1,15 @@
-//! A chain on this disk: making blocks, importing them, and reading any height.
+//! A chain on this disk, as its one writer sees it.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use viriya_crypto::{Hash, merkle_root};
-use viriya_runtime::{Fault, Observer};
+use viriya_runtime::{Engine, Fault};
 
-use crate::storage::{Access, Database, Durability, Home, HomeError};
-use crate::transition::{self, Applied, ApplyError, BlockState};
-use crate::{Block, Chain, DeploymentId, GenesisError, Header, Height, Receipt, Root, StateView, Verified};
+use crate::storage::{Access, ChainKey, Database, Durability, Home, HomeError, TreeUpdate, Writer};
+use crate::transition::{Applied, ApplyError, BlockState};
+use crate::{Brief, Chain, Genesis, GenesisError, Header, HeaderSignature, Height, Reader, Root};
+use crate::{StateView, Verified, View};
 
 #[derive(Debug, thiserror::Error)]
 pub enum LedgerError {
@@ -17,56 +19,61 @@ pub enum LedgerError {
     Genesis(#[from] GenesisError),
     #[error("height {asked} is in the future: the head is at {head}")]
     Future { asked: Height, head: Height },
+    #[error("the state at height {asked} has been pruned: the oldest that is kept is at {oldest}")]
+    Pruned { asked: Height, oldest: Height },
     #[error(transparent)]
     Fault(#[from] Fault),
 }
 
-pub struct Committed {
+/// A block that has been executed on the head, with all that committing it will write.
+pub struct Prepared {
     pub header: Header,
-    pub receipts: Vec<Receipt>,
+    pub applied: Applied,
+    pub(crate) tree: TreeUpdate,
+}
+
+impl Prepared {
+    pub fn briefs(&self) -> impl Iterator<Item = Brief> {
+        let Applied { deployments, receipts, .. } = &self.applied;
+        deployments.iter().zip(receipts).map(|(deployment, receipt)| Brief::new(deployment, receipt))
+    }
 }
 
 pub struct Ledger {
     chain: Chain,
     head: Header,
-    database: Database,
-    /// After the database, so that the lock outlives it.
-    _home: Home,
-}
-
-struct StateAt<'a> {
-    database: &'a Database,
-    /// `None` is the head.
-    height: Option<Height>,
-}
-
-impl StateView for StateAt<'_> {
-    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        match self.height {
-            Some(height) => self.database.get_at(key, height),
-            None => self.database.get(key),
-        }
-    }
+    writer: Writer,
 }
 
 impl Ledger {
-    pub fn create(path: &Path, chain: Chain) -> Result<Self, LedgerError> {
-        Self::create_with(path, chain, Durability::Synced)
+    pub fn create(path: &Path, genesis: &Genesis) -> Result<Self, LedgerError> {
+        Self::create_with(path, genesis, Durability::Synced)
     }
 
-    pub(crate) fn create_with(path: &Path, chain: Chain, durability: Durability) -> Result<Self, LedgerError> {
-        let mut home = Home::create(path)?;
-        let mut database = Database::create(&home.database_path(), durability)?;
-        let applied = Applied { changes: chain.first_state(), receipts: Vec::new() };
-        let head = write_block(&mut database, &chain, Height(0), chain.genesis_hash, &[], &applied)?;
-        home.finish_creating()?;
-        Ok(Self { chain, head, database, _home: home })
+    pub(crate) fn create_with(path: &Path, genesis: &Genesis, durability: Durability) -> Result<Self, LedgerError> {
+        let (chain, changes) = (Chain::new(genesis)?, genesis.first_state()?);
+        let mut writer = Writer::new(Database::create(Home::create(path)?)?, durability);
+        let applied = Applied { changes, ..Applied::default() };
+        let block = prepare(&writer, &chain, Height(0), chain.genesis_hash, applied)?;
+        writer.commit(&block, None, Some(genesis))?;
+        writer.database.home.finish_creating()?;
+        Ok(Self { chain, head: block.header, writer })
     }
 
     pub fn open(path: &Path, access: Access) -> Result<Self, LedgerError> {
-        let home = Home::open(path, access)?;
-        let database = Database::open(&home.database_path(), access)?;
-        Ok(Self { chain: Chain::new(database.genesis()?)?, head: database.head()?, database, _home: home })
+        let writer = Writer::new(Database::open(Home::open(path, access)?, access)?, Durability::Synced);
+        let chain = Chain::of(writer.database.latest().require("the chain's identity", &ChainKey::Identity)?)?;
+        let head = writer.database.latest().require("the head", &ChainKey::Head)?;
+        Ok(Self { chain, head, writer })
+    }
+
+    pub fn use_engine(&mut self, engine: Engine) {
+        self.chain.engine = engine;
+    }
+
+    /// Until this ledger closes, other processes that try to open it are sent to the node at `url`.
+    pub fn announce_node(&self, url: &str) -> Result<(), HomeError> {
+        self.writer.database.home.announce_node(url)
     }
 
     pub fn chain(&self) -> &Chain {
@@ -79,82 +86,58 @@ impl Ledger {
 
     /// The state at the head.
     pub fn state(&self) -> &dyn StateView {
-        &self.database
+        &self.writer
     }
 
-    fn reached(&self, height: Height) -> Result<(), LedgerError> {
-        if height > self.head.height {
-            Err(LedgerError::Future { asked: height, head: self.head.height })
-        } else {
-            Ok(())
+    /// For other threads.
+    pub fn reader(&self) -> Reader {
+        Reader::new(self.chain.clone(), self.writer.database.clone())
+    }
+
+    pub fn view(&self) -> View<'_> {
+        View::new(&self.chain, self.head, self.writer.database.latest(), Some(self.state()))
+    }
+
+    /// Starts executing the next block.
+    pub fn next_block(&self) -> BlockState<'_> {
+        BlockState::new(&self.chain, self.state(), self.head.height.next())
+    }
+
+    /// Works out the header of a block that [`Ledger::next_block`] began. Nothing changes.
+    pub fn prepare(&self, block: BlockState<'_>) -> Result<Prepared, Fault> {
+        prepare(&self.writer, &self.chain, self.head.height.next(), self.head.hash(), block.finish())
+    }
+
+    /// Makes `block` the head, and returns once it is on disk.
+    pub fn write(&mut self, block: &Prepared, signature: Option<HeaderSignature>) -> Result<(), Fault> {
+        if block.header.parent != self.head.hash() {
+            return Err(Fault::new(format!("block {} was not prepared on the head", block.header.height)));
         }
+        self.writer.commit(block, signature, None)?;
+        self.head = block.header;
+        Ok(())
     }
 
-    pub fn state_at(&self, height: Height) -> Result<Box<dyn StateView + '_>, LedgerError> {
-        self.reached(height)?;
-        Ok(Box::new(StateAt { database: &self.database, height: (height < self.head.height).then_some(height) }))
-    }
-
-    pub fn header(&self, height: Height) -> Result<Header, LedgerError> {
-        self.reached(height)?;
-        Ok(self.database.header(height)?)
-    }
-
-    pub fn block(&self, height: Height) -> Result<Block, LedgerError> {
-        self.reached(height)?;
-        Ok(self.database.block(height)?)
-    }
-
-    pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Height, Receipt)>, Fault> {
-        self.database.receipt(id)
-    }
-
-    /// Makes the next block from `deployments`, and returns once it is on disk. If one is rejected,
-    /// nothing changes.
-    pub fn commit(&mut self, deployments: &[Verified]) -> Result<Committed, ApplyError> {
-        let applied = transition::apply(&self.chain, &self.database, self.head.height.next(), deployments)?;
-        self.write(deployments, applied)
-    }
-
-    /// [`Ledger::commit`] for one deployment, whose transitions `observer` sees.
-    pub fn commit_one(
-        &mut self,
-        deployment: &Verified,
-        observer: Option<&mut dyn Observer>,
-    ) -> Result<(Header, Receipt), ApplyError> {
-        let mut block = BlockState::new(&self.chain, &self.database, self.head.height.next());
-        let receipts = vec![block.include(deployment, observer)?];
-        let applied = Applied { changes: block.into_changes(), receipts };
-        let Committed { header, mut receipts } = self.write(std::slice::from_ref(deployment), applied)?;
-        Ok((header, receipts.remove(0)))
-    }
-
-    fn write(&mut self, deployments: &[Verified], applied: Applied) -> Result<Committed, ApplyError> {
-        let (height, parent) = (self.head.height.next(), self.head.hash());
-        self.head = write_block(&mut self.database, &self.chain, height, parent, deployments, &applied)?;
-        Ok(Committed { header: self.head, receipts: applied.receipts })
+    /// Makes the next block from `deployments`, unsigned. If one is rejected, nothing changes.
+    pub fn commit(&mut self, deployments: &[Arc<Verified>]) -> Result<Prepared, ApplyError> {
+        let mut block = self.next_block();
+        deployments.iter().try_for_each(|deployment| block.include(deployment, None))?;
+        let prepared = self.prepare(block)?;
+        self.write(&prepared, None)?;
+        Ok(prepared)
     }
 }
 
-fn write_block(
-    database: &mut Database,
-    chain: &Chain,
-    height: Height,
-    parent: Hash,
-    deployments: &[Verified],
-    Applied { changes, receipts }: &Applied,
-) -> Result<Header, Fault> {
-    let tree = database.update_tree(height, changes)?;
+fn prepare(writer: &Writer, chain: &Chain, height: Height, parent: Hash, applied: Applied) -> Result<Prepared, Fault> {
+    let Applied { deployments, receipts, changes, .. } = &applied;
+    let tree = writer.update_tree(height, changes)?;
     let header = Header {
         protocol_version: chain.protocol.version,
         height,
         parent,
-        deployments_root: Root(merkle_root(deployments.iter().map(Verified::bytes))),
+        deployments_root: Root(merkle_root(deployments.iter().map(|deployment| deployment.bytes()))),
         receipts_root: Root(merkle_root(receipts.iter().map(crate::encode))),
         state_root: tree.root,
     };
-    let block =
-        Block { header, deployments: deployments.iter().map(|deployment| deployment.bytes().to_vec()).collect() };
-    database.commit((height == Height(0)).then_some(&chain.genesis), &block, receipts, changes, &tree)?;
-    Ok(header)
+    Ok(Prepared { header, applied, tree })
 }

@@ -10,6 +10,7 @@ mod block;
 mod deployment;
 mod genesis;
 mod ledger;
+pub mod proof;
 mod receipt;
 mod rejection;
 mod replay;
@@ -17,20 +18,23 @@ pub mod simulate;
 pub mod state;
 mod storage;
 pub mod transition;
+pub mod validity;
+mod view;
 
-pub use block::{Block, Header, Height, Root};
+pub use block::{Block, Header, HeaderSignature, Height, Position, Root};
 pub use deployment::{Action, Deployment, DeploymentId, Verified, verify_all};
 pub use genesis::{Chain, Genesis, GenesisError};
-pub use ledger::{Committed, Ledger, LedgerError};
-pub use receipt::{EncodedAnswers, Failure, Receipt, Status};
+pub use ledger::{Ledger, LedgerError, Prepared};
+pub use receipt::{Brief, EncodedAnswers, Failure, Receipt, Status};
 pub use rejection::Rejection;
-pub use replay::{Divergence, replay};
+pub use replay::{BlockSource, Divergence, replay};
 pub use state::StateView;
 pub use storage::{Access, HomeError};
+pub use view::{Reader, StateAt, View};
 pub use viriya_runtime::Fault;
 
 /// Borsh can fail only when its writer does, or on a NaN, and neither is possible here.
-fn encode(value: &impl borsh::BorshSerialize) -> Vec<u8> {
+pub fn encode(value: &impl borsh::BorshSerialize) -> Vec<u8> {
     borsh::to_vec(value).expect("a vector takes any number of bytes")
 }
 

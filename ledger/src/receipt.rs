@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::Address;
 use viriya_runtime::{Answers, Ending, Eo, Fault, Limit, Output, Run};
 
-use crate::DeploymentId;
+use crate::{Action, DeploymentId, Verified};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct EncodedAnswers {
@@ -106,5 +106,28 @@ impl Receipt {
                 _ => None,
             },
         })
+    }
+}
+
+/// A deployment and its outcome in a few bytes, for listings.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Brief {
+    pub id: DeploymentId,
+    pub signer: Address,
+    /// Without its program.
+    pub action: Action,
+    /// As [`Status::name`] gives it.
+    pub status: String,
+    pub eo_used: Eo,
+}
+
+impl Brief {
+    pub(crate) fn new(deployment: &Verified, receipt: &Receipt) -> Self {
+        let action = match &deployment.deployment().action {
+            Action::Run { suspend, .. } => Action::Run { program: Vec::new(), suspend: *suspend },
+            other => other.clone(),
+        };
+        let status = receipt.status.name().to_owned();
+        Self { id: receipt.id, signer: receipt.signer, action, status, eo_used: receipt.eo_used }
     }
 }

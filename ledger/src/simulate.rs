@@ -7,7 +7,7 @@ use crate::state::Spaces;
 use crate::{Action, Chain, Height, StateView, transition};
 
 pub struct Estimate {
-    /// The run, given the largest `e`.
+    /// The run, given the most that was allowed.
     pub run: Run,
     /// The least `e` with which it ends in the same way, unless it ran out.
     pub eo: Eo,
@@ -20,8 +20,8 @@ pub fn estimate(
     head: Height,
     signer: Address,
     action: &Action,
+    most: Eo,
 ) -> Result<Estimate, Fault> {
-    let most = Eo(chain.protocol.limits.deployment_eo);
     let run = transition::execute(chain, state, head.next(), signer, most, action, None)?;
     // The guard is strict, so a run needs one more than it spends.
     Ok(Estimate { eo: most.min(Eo(run.eo_used.0 + 1)), run })

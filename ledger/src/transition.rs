@@ -1,9 +1,12 @@
 //! The state-transition function.
 
+use std::sync::Arc;
+
 use viriya_crypto::Address;
-use viriya_runtime::{Budget, Ending, Eo, Fault, Halt, Machine, Observer, Program, Run, Setup};
+use viriya_runtime::{Budget, Ending, Eo, Fault, Halt, Machine, Observer, Program, Protocol, Run, Setup};
 
 use crate::state::{Changes, Overlay, Spaces, StateView, Suspension};
+use crate::validity::rejection;
 use crate::{Action, Chain, DeploymentId, Height, Receipt, Rejection, Verified};
 
 #[derive(Debug, thiserror::Error)]
@@ -15,9 +18,13 @@ pub enum ApplyError {
     Fault(#[from] Fault),
 }
 
+#[derive(Default)]
 pub struct Applied {
-    pub changes: Changes,
+    pub deployments: Vec<Arc<Verified>>,
     pub receipts: Vec<Receipt>,
+    /// For each deployment: its signer, the address that it names, and those whose spaces it changed.
+    pub parties: Vec<Vec<Address>>,
+    pub changes: Changes,
 }
 
 /// Executes the deployments of the block at `height` on the state before it.
@@ -25,11 +32,11 @@ pub fn apply(
     chain: &Chain,
     before: &dyn StateView,
     height: Height,
-    deployments: &[Verified],
+    deployments: &[Arc<Verified>],
 ) -> Result<Applied, ApplyError> {
     let mut block = BlockState::new(chain, before, height);
-    let receipts = deployments.iter().map(|deployment| block.include(deployment, None)).collect::<Result<_, _>>()?;
-    Ok(Applied { changes: block.into_changes(), receipts })
+    deployments.iter().try_for_each(|deployment| block.include(deployment, None))?;
+    Ok(block.finish())
 }
 
 /// A block part-way through.
@@ -37,28 +44,28 @@ pub struct BlockState<'a> {
     chain: &'a Chain,
     height: Height,
     state: Overlay<'a>,
-    deployments: u64,
+    done: Applied,
     bytes: u64,
     eo: u64,
 }
 
 impl<'a> BlockState<'a> {
     pub fn new(chain: &'a Chain, before: &'a dyn StateView, height: Height) -> Self {
-        Self { chain, height, state: Overlay::new(before), deployments: 0, bytes: 0, eo: 0 }
+        Self { chain, height, state: Overlay::new(before), done: Applied::default(), bytes: 0, eo: 0 }
     }
 
     /// Validates and executes the next deployment. A rejection changes nothing.
-    pub fn include(&mut self, verified: &Verified, observer: Option<&mut dyn Observer>) -> Result<Receipt, ApplyError> {
-        let deployment = verified.deployment();
-        let totals = (self.deployments + 1, self.bytes + verified.bytes().len() as u64, self.eo + deployment.eo.0);
+    pub fn include(&mut self, verified: &Arc<Verified>, observer: Option<&mut dyn Observer>) -> Result<(), ApplyError> {
+        let (deployment, index) = (verified.deployment(), self.done.receipts.len());
+        let totals = (index as u64 + 1, self.bytes + verified.bytes().len() as u64, self.eo + deployment.eo.0);
         let reason = match self.exceeded_limit(totals) {
             Some(limit) => Some(Rejection::BlockFull(limit)),
             None => rejection(self.chain, &self.state, self.height, verified)?,
         };
         if let Some(reason) = reason {
-            return Err(ApplyError::Rejected { index: self.deployments as usize, reason });
+            return Err(ApplyError::Rejected { index, reason });
         }
-        (self.deployments, self.bytes, self.eo) = totals;
+        (_, self.bytes, self.eo) = totals;
 
         let run = execute(
             self.chain,
@@ -71,11 +78,18 @@ impl<'a> BlockState<'a> {
         )?;
         let began = if let Action::Resume { suspended } = deployment.action { suspended } else { verified.id() };
         self.settle(verified, began, &run)?;
-        Ok(Receipt::new(verified.id(), verified.signer(), began, &run))
+        let mut parties: Vec<_> = run.changes.iter().map(|change| change.space).chain([verified.signer()]).collect();
+        parties.extend(deployment.action.counterparty());
+        parties.sort();
+        parties.dedup();
+        self.done.parties.push(parties);
+        self.done.receipts.push(Receipt::new(verified.id(), verified.signer(), began, &run));
+        self.done.deployments.push(verified.clone());
+        Ok(())
     }
 
-    pub fn into_changes(self) -> Changes {
-        self.state.into_changes()
+    pub fn finish(self) -> Applied {
+        Applied { changes: self.state.into_changes(), ..self.done }
     }
 
     fn exceeded_limit(&self, (deployments, bytes, eo): (u64, u64, u64)) -> Option<&'static str> {
@@ -135,72 +149,9 @@ fn debit(state: &mut Overlay<'_>, address: &Address, amount: Eo) -> Result<(), F
     state.update_account(address, |account| account.eo.checked_sub(amount).map(|eo| account.eo = eo))
 }
 
-/// Why `verified` cannot be next in the block at `height`, if it cannot. Admission, execution and
-/// replay all ask this.
-pub fn rejection(
-    chain: &Chain,
-    state: &dyn StateView,
-    height: Height,
-    verified: &Verified,
-) -> Result<Option<Rejection>, Fault> {
-    let (deployment, signer) = (verified.deployment(), verified.signer());
-    let account = state.account(&signer)?;
-    let (nonce, next) = (deployment.nonce, account.nonce);
-    Ok(Some(if deployment.genesis_hash != chain.genesis_hash {
-        Rejection::WrongChain(deployment.genesis_hash)
-    } else if deployment.expiry < height {
-        Rejection::Expired(deployment.expiry)
-    } else if nonce < next {
-        Rejection::NonceUsed { nonce, next }
-    } else if nonce > next {
-        Rejection::NonceAhead { nonce, next }
-    } else if account.frozen {
-        Rejection::Frozen
-    } else if let Some(reason) = action_rejection(chain, state, signer, &deployment.action)? {
-        reason
-    } else {
-        let e = u128::from(deployment.eo.0);
-        let needed = match deployment.action {
-            Action::Transfer { amount, .. } => e + u128::from(amount.0),
-            // An issuer with no EOs can pay for issuing to itself out of what it issues.
-            Action::Issue { to, amount } if to == signer && fixed_fee(chain) < deployment.eo.0 => {
-                e.saturating_sub(amount.0.into())
-            }
-            _ => e,
-        };
-        if needed <= u128::from(account.eo.0) {
-            return Ok(None);
-        }
-        Rejection::InsufficientFunds { needed, balance: account.eo }
-    }))
-}
-
-fn action_rejection(
-    chain: &Chain,
-    state: &dyn StateView,
-    signer: Address,
-    action: &Action,
-) -> Result<Option<Rejection>, Fault> {
-    Ok(match *action {
-        Action::Run { .. } | Action::Transfer { .. } => None,
-        Action::Resume { suspended } | Action::Cancel { suspended } => match state.suspension(suspended)? {
-            None => Some(Rejection::NotSuspended(suspended)),
-            Some(suspension) => (suspension.signer != signer).then_some(Rejection::NotOwner(suspended)),
-        },
-        _ if chain.genesis.issuer.is_none() => Some(Rejection::NoIssuer),
-        _ if chain.genesis.issuer != Some(signer) => Some(Rejection::NotIssuer),
-        Action::Freeze { address, frozen } => (frozen && address == signer).then_some(Rejection::IssuerFrozen),
-        Action::Issue { amount, .. } => {
-            let supply = state.supply()?;
-            let total = supply.genesis.checked_add(supply.issued).and_then(|total| total.checked_add(amount));
-            total.is_none().then_some(Rejection::SupplyOverflow)
-        }
-    })
-}
-
 /// What an action that runs no program uses.
-pub fn fixed_fee(chain: &Chain) -> u64 {
-    chain.protocol.prices.deployment + chain.protocol.prices.entry
+pub fn fixed_fee(protocol: &Protocol) -> u64 {
+    protocol.prices.deployment + protocol.prices.entry
 }
 
 /// Runs an action under the meter, and changes nothing.
@@ -239,10 +190,10 @@ fn load(chain: &Chain, state: &dyn StateView, action: &Action, machine: &mut Mac
         }
         Action::Resume { suspended } => {
             let size = state.suspension(*suspended)?.map_or(0, |suspension| suspension.size);
-            machine.charge(fixed_fee(chain) + prices.read_node * size)?;
+            machine.charge(fixed_fee(chain.protocol) + prices.read_node * size)?;
             machine.restore(&state.suspended_state(*suspended)?)?;
             machine.allow_suspension(true)
         }
-        _ => machine.charge(fixed_fee(chain)),
+        _ => machine.charge(fixed_fee(chain.protocol)),
     }
 }

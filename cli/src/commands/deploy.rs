@@ -1,34 +1,38 @@
-//! Signing deployments and committing them.
+//! Signing a deployment, and seeing it into a block.
 
 use std::fs;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::json;
-use viriya_crypto::{Address, Hash};
+use viriya_crypto::{Address, Hash, SecretKey};
 use viriya_ledger::transition::fixed_fee;
-use viriya_ledger::{
-    Access, Action, Deployment, DeploymentId, Ledger, Rejection, Status, Verified, simulate, verify_all,
-};
-use viriya_runtime::{Ending, Eo, Input, InputKind, Program, Protocol, list};
+use viriya_ledger::{Access, Action, Deployment, DeploymentId, Fault, Height, Rejection, Verified};
+use viriya_node::api::{self, Bytes, Estimate, Text, eo};
+use viriya_runtime::{Eo, Input, InputKind, Program, Protocol, list};
 
-use super::keys;
-use crate::args::{Deploy, Home, Sign, Signer};
-use crate::failure::{Exit, Failure, Outcome};
-use crate::observers::Watcher;
-use crate::report::{Console, Settled, Summary, eo, note, print};
+use super::keys::Unlocking;
+use crate::args::{Deploy, Place, Sign, Signer};
+use crate::connection::Connection;
+use crate::failure::{Failure, Outcome};
+use crate::report::{Console, exit_for, note, receipt_text};
 use crate::source;
+use crate::watch::Recorder;
 
 /// Without `--eo`, `e` is the estimate and this fraction more. What is not spent is not lost.
 const MARGIN_DIVISOR: u64 = 10;
+/// How often to sign again when another command takes the nonce first.
+const NONCE_ATTEMPTS: u64 = 40;
 
 pub fn deploy(args: &Deploy, console: Console) -> Outcome {
     let files = std::slice::from_ref(&args.file);
-    let action = Action::Run { program: source::load(files)?.encode(), suspend: args.suspend };
-    sign_and_commit(|_| Ok(action), &args.signer, Watcher::new(&args.watch, files)?, console)
+    let action = Action::Run { program: encoded(files)?, suspend: args.suspend };
+    sign_and_commit(|_| Ok(action), &args.signer, Recorder::new(&args.watch, files)?, console)
 }
 
 pub fn act(action: Action, signer: &Signer, console: Console) -> Outcome {
-    sign_and_commit(|_| Ok(action), signer, Watcher::default(), console)
+    sign_and_commit(|_| Ok(action), signer, Recorder::default(), console)
 }
 
 pub fn seal(signer: &Signer, console: Console) -> Outcome {
@@ -38,78 +42,119 @@ pub fn seal(signer: &Signer, console: Console) -> Outcome {
 
 /// `id` may be that of the deployment that began the run, or of any that has resumed it.
 pub fn on_suspended(id: Hash, action: fn(DeploymentId) -> Action, signer: &Signer, console: Console) -> Outcome {
-    let action = |ledger: &Ledger| {
-        Ok(action(match ledger.receipt(DeploymentId(id))?.map(|(_, receipt)| receipt.status) {
-            Some(Status::Suspended(began)) => began,
-            _ => DeploymentId(id),
-        }))
+    let action = |chain: &Connection| match chain.read(api::GetReceipt { id: Text(id) }) {
+        Err(refusal) if refusal.code != "not-found" => Err(refusal.into()),
+        receipt => {
+            Ok(action(DeploymentId(receipt.ok().and_then(|receipt| receipt.resume_id).map_or(id, |began| began.0))))
+        }
     };
-    sign_and_commit(action, signer, Watcher::default(), console)
+    sign_and_commit(action, signer, Recorder::default(), console)
+}
+
+/// Refuses an oversized program before any time goes into sending or estimating it.
+fn encoded(files: &[PathBuf]) -> Result<Vec<u8>, Failure> {
+    let (program, most) = (source::load(files)?.encode(), Protocol::LATEST.limits.deployment_bytes);
+    if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok(program) }
+}
+
+pub fn protocol_of(status: &api::Status) -> Result<&'static Protocol, Fault> {
+    let version = status.protocol_version;
+    Protocol::of_version(version)
+        .ok_or_else(|| Fault::new(format!("the chain has protocol version {version}: update Viriya")))
 }
 
 fn sign_and_commit(
-    action: impl FnOnce(&Ledger) -> Result<Action, Failure>,
+    action: impl FnOnce(&Connection) -> Result<Action, Failure>,
     signer: &Signer,
-    mut watcher: Watcher,
+    mut recorder: Recorder,
     console: Console,
 ) -> Outcome {
-    let key = keys::read(&signer.key)?;
-    let mut ledger = super::open(&signer.home, Access::Write)?;
-    let action = action(&ledger)?;
-    check_size(&action, ledger.chain().protocol)?;
-    let deployment = Deployment {
-        genesis_hash: ledger.chain().genesis_hash,
-        nonce: ledger.state().account(&key.address())?.nonce,
-        expiry: Deployment::NEVER_EXPIRES,
-        eo: signer.eo.map_or_else(|| default_eo(&ledger, key.address(), &action), Ok)?,
-        action,
-    };
-    let verified = Verified::new(deployment.sign(&key), &ledger.chain().protocol.limits)?;
-    let settled = commit(&mut ledger, &verified, &mut watcher)?;
-    let mut report = console.json.then(|| settled.json());
+    let key = Unlocking::begin(&signer.key)?;
+    let mut chain = Connection::open(&signer.place, Access::Write)?;
+    let (status, action) = (chain.read(api::GetStatus {})?, action(&chain)?);
+    let protocol = protocol_of(&status)?;
+    let eo = signer.eo.map_or_else(|| default_eo(&chain, protocol, key.address, &action, console), Ok)?;
+    let expiry = signer.expiry.map_or(Deployment::NEVER_EXPIRES, Height);
+    let deployment = Deployment { genesis_hash: status.genesis_hash.0, nonce: 0, expiry, eo, action };
+    let id = submit_with_next_nonce(&mut chain, protocol, deployment, &key.finish()?.0)?;
+    let receipt = chain.wait(id)?;
+
+    let mut report = json!(receipt);
+    let recorded =
+        recorder.record(|page| chain.read(api::GetTrace { id: receipt.id, after: page.after, limit: page.limit }));
     // The deployment is committed whatever became of its trace, so the receipt must get out.
-    if let Err(failure) = watcher.finish(settled.summary.eo_used, report.as_mut()) {
+    if let Err(failure) =
+        recorded.map_err(Failure::from).and_then(|()| recorder.finish(console.json.then_some(&mut report)))
+    {
         note(&format!("warning: {}", failure.message));
     }
-    print(&report.map_or_else(|| settled.text(), |report| format!("{report}\n")))?;
-    Ok(settled.summary.exit())
+    console.show(&report, |_| receipt_text(&receipt)).map(|_| exit_for(&receipt.outcome))
 }
 
-/// Refuses an oversized program before any time goes into estimating it.
-fn check_size(action: &Action, protocol: &Protocol) -> Result<(), Rejection> {
-    let most = protocol.limits.deployment_bytes;
-    match action {
-        Action::Run { program, .. } if program.len() as u64 > most => Err(Rejection::TooLarge { most }),
-        _ => Ok(()),
+fn submit_with_next_nonce(
+    chain: &mut Connection,
+    protocol: &Protocol,
+    mut deployment: Deployment,
+    key: &SecretKey,
+) -> Result<DeploymentId, Failure> {
+    let mut attempt = 0;
+    loop {
+        deployment.nonce = chain.next_nonce(key.address())?;
+        let verified = Arc::new(Verified::new(deployment.sign(key), &protocol.limits)?);
+        match chain.submit(&verified) {
+            // Two commands that do the same thing sign the same bytes, and each means its own deployment.
+            Ok(submitted) if submitted.is_new => return Ok(verified.id()),
+            Ok(_) | Err(Failure { code: "nonce-taken" | "nonce-used", .. }) if attempt < NONCE_ATTEMPTS => attempt += 1,
+            Ok(_) => return Err(Failure::no("nonce-taken", "other commands keep taking this key's next nonce")),
+            Err(failure) => return Err(failure),
+        }
+        std::thread::sleep(Duration::from_millis(attempt));
     }
 }
 
-fn default_eo(ledger: &Ledger, signer: Address, action: &Action) -> Result<Eo, Failure> {
-    let chain = ledger.chain();
-    let most = ledger.state().account(&signer)?.eo.min(Eo(chain.protocol.limits.deployment_eo));
-    match action {
-        Action::Run { suspend: false, .. } => {
-            let estimate = simulate::estimate(chain, ledger.state(), ledger.head().height, signer, action)?;
-            if estimate.run.ending == Ending::OutOfEo {
-                return Err(beyond_largest_e(estimate.eo));
+fn default_eo(
+    chain: &Connection,
+    protocol: &Protocol,
+    signer: Address,
+    action: &Action,
+    console: Console,
+) -> Result<Eo, Failure> {
+    let balance = chain.read(api::GetBalance { address: Text(signer), height: None })?.eo.0;
+    let (most, least) = (balance.min(protocol.limits.deployment_eo), fixed_fee(protocol) + 1);
+    Ok(Eo(match action {
+        Action::Run { program, suspend: false } => {
+            let estimate = estimated(chain, signer, program.clone())?.eo.0;
+            let e = estimate.saturating_add(estimate / MARGIN_DIVISOR).min(most).max(estimate);
+            if !console.json {
+                note(&format!("signing for {}: the estimate of {}, and up to a tenth more", eo(e), eo(estimate)));
             }
-            Ok(Eo(estimate.eo.0 + estimate.eo.0 / MARGIN_DIVISOR).min(most).max(estimate.eo))
+            e
         }
         // A run that may suspend loses nothing by running out, and so takes all that it can.
-        Action::Run { .. } | Action::Resume { .. } => Ok(most.max(Eo(fixed_fee(chain) + 1))),
-        _ => Ok(Eo(fixed_fee(chain) + 1)),
+        Action::Run { .. } | Action::Resume { .. } => most.max(least),
+        _ => least,
+    }))
+}
+
+fn estimated(chain: &Connection, from: Address, program: Vec<u8>) -> Result<Estimate, Failure> {
+    let estimate =
+        chain.read(api::GetEstimate { from: Text(from), source: None, program: Some(Bytes(program)), height: None })?;
+    if estimate.status == "out-of-eo" {
+        let largest = eo(estimate.eo.0);
+        let message =
+            format!("the program needs more than the largest e, {largest}; `deploy --suspend` can run it in parts");
+        return Err(Failure::no("out-of-eo", message).with("status", "out-of-eo"));
     }
+    Ok(estimate)
 }
 
-fn beyond_largest_e(largest: Eo) -> Failure {
-    let message =
-        format!("the program needs more than the largest e, {}; `deploy --suspend` can run it in parts", eo(largest));
-    Failure::no("out-of-eo", message).with("status", "out-of-eo")
-}
-
-fn commit(ledger: &mut Ledger, verified: &Verified, watcher: &mut Watcher) -> Result<Settled, Failure> {
-    let (header, receipt) = ledger.commit_one(verified, watcher.observer())?;
-    Ok(Settled::new(receipt, header)?)
+pub fn estimate(file: PathBuf, from: Address, place: &Place, console: Console) -> Outcome {
+    let program = encoded(&[file])?;
+    let estimate = estimated(&Connection::open(place, Access::Read)?, from, program)?;
+    match &estimate.reason {
+        Some(reason) => Err(Failure::no("failed", format!("no e succeeds: {reason}")).with("status", "failed")),
+        None => console.show(&estimate, |estimate| format!("{}\n", estimate.eo)),
+    }
 }
 
 pub fn sign(args: &Sign, console: Console) -> Outcome {
@@ -117,52 +162,13 @@ pub fn sign(args: &Sign, console: Console) -> Outcome {
     let deployment = Deployment {
         genesis_hash: args.genesis_hash,
         nonce: args.nonce,
-        expiry: args.expiry.unwrap_or(Deployment::NEVER_EXPIRES),
+        expiry: args.expiry.map_or(Deployment::NEVER_EXPIRES, Height),
         eo: args.eo,
-        action: Action::Run { program: source::load(files)?.encode(), suspend: args.suspend },
+        action: Action::Run { program: encoded(files)?, suspend: args.suspend },
     };
-    let verified = Verified::new(deployment.sign(&keys::read(&args.key)?), &Protocol::LATEST.limits)?;
+    let verified = Verified::new(deployment.sign(&Unlocking::begin(&args.key)?.finish()?.0), &Protocol::LATEST.limits)?;
     source::refuse_to_overwrite(&args.out, files)?;
     fs::write(&args.out, verified.bytes()).map_err(|error| Failure::unwritable(&args.out, error))?;
     let id = verified.id();
-    console.show(|| json!({"id": id.to_string()}), || format!("{id}\n"))
-}
-
-pub fn submit(paths: &[PathBuf], home: &Home, console: Console) -> Outcome {
-    let mut ledger = super::open(home, Access::Write)?;
-    let limits = &ledger.chain().protocol.limits;
-    let signed =
-        paths.iter().map(|path| source::read_bytes(path, limits.deployment_bytes + 1)).collect::<Result<_, _>>()?;
-    let checked = verify_all(signed, limits).into_iter().zip(paths);
-    let deployments: Vec<_> =
-        checked.map(|(checked, path)| checked.map_err(|why| Failure::from(why).at(path))).collect::<Result<_, _>>()?;
-
-    let (mut receipts, mut exit) = (Vec::new(), Exit::Success);
-    for (verified, path) in deployments.iter().zip(paths) {
-        let settled = commit(&mut ledger, verified, &mut Watcher::default());
-        let settled = settled.map_err(|failure| failure.at(path).with("receipts", receipts.clone()))?;
-        if settled.summary.exit() != Exit::Success {
-            exit = Exit::No;
-        }
-        match console.json {
-            true => receipts.push(settled.json()),
-            false => print(&settled.text())?,
-        }
-    }
-    console.show(|| json!({"receipts": receipts}), String::new).map(|_| exit)
-}
-
-pub fn estimate(file: PathBuf, from: Address, home: &Home, console: Console) -> Outcome {
-    let action = Action::run(&source::load(&[file])?);
-    let ledger = super::open(home, Access::Read)?;
-    check_size(&action, ledger.chain().protocol)?;
-    let simulate::Estimate { run, eo } =
-        simulate::estimate(ledger.chain(), ledger.state(), ledger.head().height, from, &action)?;
-    if run.ending == Ending::OutOfEo {
-        return Err(beyond_largest_e(eo));
-    }
-    match Summary::of_run(run).reason {
-        Some(reason) => Err(Failure::no("failed", format!("no e succeeds: {reason}")).with("status", "failed")),
-        None => console.show(|| json!({"eo": eo.to_string()}), || format!("{eo}\n")),
-    }
+    console.show(&json!({"id": id.to_string()}), |_| format!("{id}\n"))
 }

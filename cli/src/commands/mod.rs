@@ -3,13 +3,18 @@
 mod deploy;
 mod inspect;
 mod keys;
+mod ledger;
+mod node;
+mod proofs;
 mod repl;
 mod run;
+mod submit;
 
-use viriya_ledger::{Access, Action, DeploymentId, Ledger};
+use viriya_ledger::{Access, Action};
 
-use crate::args::{Command, Home, Key, Payment, Target};
-use crate::failure::{Failure, Outcome};
+use crate::args::{Command, Key, Payment, Target};
+use crate::connection::Connection;
+use crate::failure::Outcome;
 use crate::report::Console;
 
 pub fn dispatch(command: Command, console: Console) -> Outcome {
@@ -17,19 +22,27 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Run(args) => run::run(&args, console),
         Command::Query(args) => run::query(&args, console),
         Command::Repl { files, memory } => repl::repl(&files, &memory, console),
-        Command::Key(Key::New { file }) => keys::new(&file, console),
+        Command::Key(Key::New(args)) => keys::new(&args, console),
+        Command::Key(Key::Recover { key, account }) => keys::recover(&key, account, console),
         Command::Key(Key::Address { file }) => keys::address(&file, console),
-        Command::Init(args) => inspect::init(args, console),
-        Command::Status(home) => inspect::status(&open(&home, Access::Read)?, console),
-        Command::Block { height, home } => inspect::block(height, &home, console),
-        Command::Balance { address, at } => inspect::balance(address, &at, console),
+        Command::Key(Key::Phrase { file }) => keys::phrase(&file, console),
+        Command::Init(args) => ledger::init(args, console),
+        Command::Prune { keep, home } => ledger::prune(keep, &home, console),
+        Command::Replay(args) => ledger::replay(&args, console),
+        Command::Node(args) => node::node(&args, console),
+        Command::Status(place) => inspect::status(&Connection::open(&place, Access::Read)?, console),
+        Command::Block { height, place } => inspect::block(height, &place, console),
+        Command::Balance(args) => inspect::balance(&args, console),
+        Command::History(args) => inspect::history(&args, console),
         Command::Atoms(args) => inspect::atoms(&args, console),
-        Command::Receipt { id, home } => inspect::receipt(DeploymentId(id), &home, console),
-        Command::Replay(args) => inspect::replay(&args, console),
+        Command::Receipt { id, place } => inspect::receipt(id, &place, console),
+        Command::Trace { id, place } => inspect::trace(id, &place),
+        Command::Prove(args) => proofs::prove(&args, console),
+        Command::Verify(args) => proofs::verify(&args, console),
         Command::Deploy(args) => deploy::deploy(&args, console),
         Command::Sign(args) => deploy::sign(&args, console),
-        Command::Submit { signed, home } => deploy::submit(&signed, &home, console),
-        Command::Estimate { file, from, home } => deploy::estimate(file, from, &home, console),
+        Command::Submit(args) => submit::submit(&args, console),
+        Command::Estimate { file, from, place } => deploy::estimate(file, from, &place, console),
         Command::Seal(signer) => deploy::seal(&signer, console),
         Command::Resume { id, signer } => {
             deploy::on_suspended(id, |suspended| Action::Resume { suspended }, &signer, console)
@@ -50,8 +63,4 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
             deploy::act(Action::Freeze { address, frozen: false }, &signer, console)
         }
     }
-}
-
-fn open(home: &Home, access: Access) -> Result<Ledger, Failure> {
-    Ledger::open(&home.path, access).map_err(|error| Failure::from(error).at(&home.path))
 }

@@ -6,12 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
-use viriya_runtime::{Budget, Eo, Halt, Input, InputKind, Machine, Program, Setup, syntax};
+use viriya_node::api::{eo, error_reason};
+use viriya_runtime::{Answers, Budget, Halt, Input, InputKind, Machine, Program, Setup, syntax};
 
 use crate::args::Memory;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::memory;
-use crate::report::{Console, eo, error_reason, note, output_lines, print};
+use crate::report::{Console, note, output_lines, print};
 use crate::source::{Loader, Source};
 
 const HELP: &str = "\
@@ -102,9 +103,9 @@ fn evaluate(machine: &mut Machine<'_>, inputs: Vec<Input>) -> Result<(), Failure
         }
         machine.discard_work();
         let output = machine.take_output();
-        print(&output_lines(&output.log, &output.queries))?;
+        print(&output_lines(&output.log, output.queries.iter().map(Answers::printed)))?;
         if is_query {
-            print(&format!("; {}\n", eo(Eo(machine.meter().spent().0 - before.0))))?;
+            print(&format!("; {}\n", eo(machine.meter().spent().0 - before.0)))?;
         }
         let reason = match stepped {
             Ok(false) => continue,

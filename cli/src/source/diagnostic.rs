@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use unicode_width::UnicodeWidthStr;
-use viriya_runtime::syntax::{SyntaxError, escape_controls};
+use viriya_runtime::syntax::{SyntaxError, escape_controls, line_and_column};
 
 use crate::failure::Failure;
 
@@ -22,10 +22,9 @@ impl Source {
 
     pub fn error(&self, code: &'static str, span: Range<usize>, message: &str, hint: Option<&str>) -> Failure {
         let (before, after) = self.text.split_at(span.start);
-        let line = 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
+        let (line, column) = line_and_column(&self.text, span.start);
         let before = before.rsplit(['\n', '\r']).next().unwrap_or("");
         let after = after.split(['\n', '\r']).next().unwrap_or("");
-        let column = 1 + before.chars().count();
 
         let visible = |text: &str| escape_controls(text).replace('\t', "    ");
         let lead = match before.char_indices().nth_back(CONTEXT) {

@@ -10,8 +10,9 @@ use std::path::{Path, PathBuf};
 
 pub use diagnostic::Source;
 pub use imports::Loader;
-use viriya_crypto::keyfile;
-use viriya_runtime::Program;
+use viriya_crypto::Zeroizing;
+use viriya_crypto::keyfile::{KeyFile, KeyFileError};
+use viriya_runtime::{Input, Program, syntax};
 
 use crate::failure::Failure;
 
@@ -26,6 +27,32 @@ pub fn load(paths: &[PathBuf]) -> Result<Program, Failure> {
         program.inputs.append(&mut loader.file(path)?);
     }
     Ok(program)
+}
+
+/// A term that was given on the command line.
+pub fn parse_argument(name: &str, text: &str) -> Result<Input, Failure> {
+    syntax::parse_term(text)
+        .map_err(|error| Source { name: name.to_owned(), text: text.to_owned() }.syntax_error(&error))
+}
+
+/// A file that is not MeTTa, in any encoding that source may have.
+pub fn read_text(path: &Path) -> Result<String, Failure> {
+    let bytes = read_bytes(path, MOST_SOURCE_BYTES + 1)?;
+    if bytes.len() as u64 > MOST_SOURCE_BYTES {
+        return Err(Failure::unreadable(path, format!("it has more than {} MiB", MOST_SOURCE_BYTES >> 20)));
+    }
+    encoding::decode(bytes).map_err(|error| Failure::unreadable(path, error.message))
+}
+
+/// Up to `most` bytes of stdin, in memory that is wiped.
+pub fn read_secret(most: u64) -> Result<Zeroizing<String>, Failure> {
+    let mut text = Zeroizing::new(String::with_capacity(2 * most as usize));
+    io::stdin()
+        .lock()
+        .take(most)
+        .read_to_string(&mut text)
+        .map_err(|error| Failure::unreadable(Path::new("-"), error))?;
+    Ok(text)
 }
 
 /// Up to `most` bytes of a file, or of stdin for `-`.
@@ -43,7 +70,7 @@ pub fn read_bytes(path: &Path, most: u64) -> Result<Vec<u8>, Failure> {
 pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<(), Failure> {
     let Some(existing) = fs::canonicalize(output).ok().filter(|path| path.is_file()) else { return Ok(()) };
     if inputs.iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == existing))
-        || keyfile::read(output).is_ok()
+        || matches!(KeyFile::read(output), Ok(_) | Err(KeyFileError::Format(_) | KeyFileError::Damaged))
     {
         return Err(Failure::usage("exists", "this is an input or a key file, and will not be overwritten").at(output));
     }

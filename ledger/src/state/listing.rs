@@ -2,20 +2,30 @@
 
 use viriya_crypto::Address;
 use viriya_runtime::term::Dialect;
-use viriya_runtime::{Bucket, Fault, Filter, Halt, Input, Protocol, Term};
+use viriya_runtime::{Bucket, Fault, Filter, Halt, Term};
 
 use super::index::BucketId;
 use super::spaces::{BySerial, atom_hash, serial_key};
 use super::{AtomRecord, Key, Spaces, StateView};
+
+/// A page ends once its atoms have this many bytes.
+const PAGE_BYTES: usize = 4 << 20;
 
 pub struct ListedAtom {
     pub term: Term,
     pub record: AtomRecord,
 }
 
+#[derive(Default)]
+pub struct Page {
+    pub atoms: Vec<ListedAtom>,
+    /// The serial number to go on after, unless no later atom matches.
+    pub next: Option<u64>,
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum ListingError {
-    #[error("matching this pattern takes more work than a deployment may do")]
+    #[error("matching this pattern on one atom takes more work than a listing may do")]
     TooCostly,
     #[error(transparent)]
     Fault(#[from] Fault),
@@ -27,40 +37,41 @@ impl From<Halt> for ListingError {
     }
 }
 
-/// Up to `most` atoms of `space` that unify with `pattern` and have a serial number above `after`,
-/// oldest first.
+/// Up to `most` atoms of `space` that pass `filter` and have a serial number above `after`, oldest
+/// first. The page ends early if it is large, or the filter's budget is spent.
 pub fn list_atoms(
     state: &dyn StateView,
-    protocol: &'static Protocol,
     space: Address,
-    pattern: Option<&Input>,
+    mut filter: Option<Filter<'_>>,
     after: Option<u64>,
     most: usize,
-) -> Result<Vec<ListedAtom>, ListingError> {
-    let mut filter = pattern.map(|pattern| Filter::new(pattern, protocol));
-    let buckets = match &mut filter {
-        Some(filter) => filter.buckets(space, &Spaces(state))?,
-        None => vec![Bucket::All],
-    };
-    let mut page = Vec::new();
-    for bucket in &buckets {
-        let full = page.len().saturating_add(most);
-        for serial in BucketId::new(&space, bucket).serials(state, after)? {
-            if page.len() == full {
-                break;
-            }
-            let BySerial { copy, term } = state.require(&serial_key(&space, serial?))?;
-            let (term, variables) = Term::decode(&term, Dialect::Stored)
-                .map_err(|error| Fault::new(format!("an atom of {space} is damaged: {error}")))?;
-            if filter.as_mut().map_or(Ok(true), |filter| filter.matches(&term, variables))? {
-                page.push(ListedAtom {
+) -> Result<Page, ListingError> {
+    let buckets = filter.as_mut().map_or(Ok(vec![Bucket::All]), |filter| filter.buckets(space, &Spaces(state)))?;
+    let serials = |bucket| BucketId::new(&space, bucket).serials(state, after).map(Iterator::peekable);
+    let mut buckets = buckets.iter().map(serials).collect::<Result<Vec<_>, _>>()?;
+    let (mut atoms, mut bytes, mut examined) = (Vec::new(), 0, None);
+    loop {
+        // A fault has no serial number, and so comes first.
+        let heads = buckets.iter_mut().filter_map(|bucket| Some((bucket.peek()?.as_ref().ok().copied(), bucket)));
+        let Some(serial) = heads.min_by_key(|(serial, _)| *serial).and_then(|(_, bucket)| bucket.next()).transpose()?
+        else {
+            return Ok(Page { atoms, next: None });
+        };
+        let BySerial { copy, term: encoded } = state.require(&serial_key(&space, serial))?;
+        let (term, variables) = Term::decode(&encoded, Dialect::Stored)
+            .map_err(|error| Fault::new(format!("an atom of {space} is damaged: {error}")))?;
+        match filter.as_mut().map_or(Ok(true), |filter| filter.matches(&term, variables)) {
+            Ok(false) => {}
+            Ok(true) if atoms.len() < most && bytes < PAGE_BYTES => {
+                bytes += encoded.len();
+                atoms.push(ListedAtom {
                     record: state.require(&Key::Atom { space, hash: atom_hash(&term), copy })?,
                     term,
                 });
             }
+            Err(halt) if examined.is_none() => return Err(halt.into()),
+            Ok(true) | Err(_) => return Ok(Page { atoms, next: examined }),
         }
+        examined = Some(serial);
     }
-    page.sort_by_key(|atom| atom.record.serial);
-    page.truncate(most);
-    Ok(page)
 }

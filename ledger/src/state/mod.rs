@@ -11,8 +11,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Hash};
 use viriya_runtime::{Eo, Fault};
 
-pub use listing::{ListedAtom, ListingError, list_atoms};
-pub use spaces::{AtomRecord, Spaces};
+pub use listing::{ListedAtom, ListingError, Page, list_atoms};
+pub use spaces::{AtomRecord, Spaces, atom_hash};
 
 use crate::DeploymentId;
 
@@ -85,7 +85,7 @@ pub trait StateView {
 }
 
 impl dyn StateView + '_ {
-    fn read<T: BorshDeserialize>(&self, key: &Key) -> Result<Option<T>, Fault> {
+    pub fn read<T: BorshDeserialize>(&self, key: &Key) -> Result<Option<T>, Fault> {
         self.get(&crate::encode(key))?.map(|bytes| crate::decode("an entry of the state", &bytes)).transpose()
     }
 

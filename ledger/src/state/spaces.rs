@@ -30,7 +30,7 @@ pub(super) fn serial_key(space: &Address, serial: u64) -> Key {
 }
 
 /// Inert marks are left out, so anyone who knows an atom's text can find its key.
-pub(super) fn atom_hash(term: &Term) -> Hash {
+pub fn atom_hash(term: &Term) -> Hash {
     Hash::of(Domain::Atom, &term.encode(Dialect::Source))
 }
 

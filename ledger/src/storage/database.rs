@@ -1,59 +1,85 @@
-//! The layout in RocksDB, and the one batch that commits a block.
+//! RocksDB: its column families, their keys, and reading them at one moment.
 
 use std::path::Path;
 
-use borsh::BorshDeserialize;
+use borsh::{BorshDeserialize, BorshSerialize};
 use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType, DBRecoveryMode};
-use rocksdb::{LogLevel, Options, WriteBatch, WriteOptions};
+use rocksdb::{DBRawIterator, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
+use viriya_crypto::Address;
 use viriya_runtime::Fault;
 
-use super::Access;
-use super::cache::Cache as Recent;
-use super::tree::{self, TreeUpdate};
-use crate::state::{Changes, StateView};
-use crate::{Block, DeploymentId, Genesis, Header, Height, Receipt};
-
-/// The genesis, blocks and receipts.
-const CHAIN: &str = "default";
-/// The state at the head.
-const STATE: &str = "state";
-/// Each key and height at which it changed, to the value that it had before.
-const HISTORY: &str = "history";
-const TREE: &str = "tree";
-const FAMILIES: [&str; 4] = [CHAIN, STATE, HISTORY, TREE];
+use super::{Access, Home};
+use crate::{DeploymentId, Height, Position};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
 const TABLE_FORMAT: i32 = 5;
 const BLOCK_CACHE_BYTES: usize = 128 << 20;
-const RECENT_BYTES: usize = 192 << 20;
-/// After a batch this large, the log is flushed into tables, or else the next open would replay it.
-const FLUSH_AFTER_BYTES: usize = 1 << 20;
+const MEMTABLE_BYTES: usize = 32 << 20;
+/// Bounds what a restart must read, whichever family is written least.
+const LOG_BYTES: u64 = 256 << 20;
 
-#[derive(borsh::BorshSerialize)]
-enum ChainKey {
+#[derive(Clone, Copy)]
+pub enum Family {
+    /// What a [`ChainKey`] names.
+    Chain,
+    /// The state at the head.
+    State,
+    /// Each key and height at which it changed, to the value that it had before.
+    History,
+    Tree,
+}
+
+impl Family {
+    pub const ALL: [Self; 4] = [Self::Chain, Self::State, Self::History, Self::Tree];
+
+    fn name(self) -> &'static str {
+        ["default", "state", "history", "tree"][self as usize]
+    }
+}
+
+/// Big-endian, so that keys lie in the order of their heights.
+#[derive(BorshSerialize)]
+pub struct Ordered([u8; 8]);
+
+impl From<Height> for Ordered {
+    fn from(height: Height) -> Self {
+        Self(height.0.to_be_bytes())
+    }
+}
+
+#[derive(BorshSerialize)]
+pub enum ChainKey {
     Genesis,
     Head,
-    Block([u8; 8]),
-    Header([u8; 8]),
-    /// To the height and the receipt.
+    /// To its signed deployments.
+    Block(Ordered),
+    /// To the header and its signature, if it has one.
+    Header(Ordered),
+    /// To its position and its receipt.
     Receipt(DeploymentId),
+    /// What [`Chain`](crate::Chain) needs of the genesis, whose funds may be many.
+    Identity,
+    /// To a [`Brief`](crate::Brief) of each of the block's deployments.
+    Briefs(Ordered),
+    /// To the brief of a deployment that concerns the address.
+    Party(Address, Ordered, [u8; 4]),
+    /// The oldest height whose state is kept.
+    Floor,
+    /// To the keys of the tree's nodes that this height replaced.
+    Stale(Ordered),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Durability {
-    Synced,
-    /// For a ledger that is thrown away.
-    Scratch,
+impl ChainKey {
+    pub fn party(address: Address, at: Position) -> Self {
+        Self::Party(address, at.height.into(), at.index.to_be_bytes())
+    }
 }
 
-pub struct Database {
-    db: DB,
-    durability: Durability,
-    logged_bytes: usize,
-    recent: Recent,
+pub fn history_key(key: &[u8], height: Height) -> Vec<u8> {
+    [key, &height.0.to_be_bytes()].concat()
 }
 
-fn fault(error: rocksdb::Error) -> Fault {
+pub fn fault(error: rocksdb::Error) -> Fault {
     Fault::new(format!("the ledger's database failed: {error}"))
 }
 
@@ -71,150 +97,109 @@ fn options() -> Options {
     options.set_log_level(LogLevel::Warn);
     options.set_keep_log_file_num(2);
     options.set_max_open_files(512);
+    options.set_write_buffer_size(MEMTABLE_BYTES);
+    options.set_max_total_wal_size(LOG_BYTES);
     options.set_memtable_prefix_bloom_ratio(0.02);
     options.set_memtable_whole_key_filtering(true);
     options
 }
 
-fn history_key(key: &[u8], height: Height) -> Vec<u8> {
-    [key, &height.0.to_be_bytes()].concat()
+pub struct Database {
+    db: DB,
+    /// After the database, so that the lock outlives it.
+    pub home: Home,
 }
 
 impl Database {
-    pub fn create(path: &Path, durability: Durability) -> Result<Self, Fault> {
+    pub fn create(home: Home) -> Result<Self, Fault> {
         let mut options = options();
         options.create_if_missing(true);
         options.create_missing_column_families(true);
-        Self::open_with(path, &options, Access::Write, durability)
+        Self::open_with(home, &options, Access::Write)
     }
 
-    pub fn open(path: &Path, access: Access) -> Result<Self, Fault> {
-        Self::open_with(path, &options(), access, Durability::Synced)
+    pub fn open(home: Home, access: Access) -> Result<Self, Fault> {
+        Self::open_with(home, &options(), access)
     }
 
-    fn open_with(path: &Path, options: &Options, access: Access, durability: Durability) -> Result<Self, Fault> {
-        let families = FAMILIES.map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
+    fn open_with(home: Home, options: &Options, access: Access) -> Result<Self, Fault> {
+        let families = Family::ALL.map(|family| ColumnFamilyDescriptor::new(family.name(), options.clone()));
+        let path: &Path = &home.database_path();
         let db = match access {
             Access::Write => DB::open_cf_descriptors(options, path, families),
             Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
         };
-        Ok(Self { db: db.map_err(fault)?, durability, logged_bytes: 0, recent: Recent::new(RECENT_BYTES) })
+        Ok(Self { db: db.map_err(fault)?, home })
     }
 
-    fn family(&self, name: &str) -> Result<&ColumnFamily, Fault> {
+    pub fn family(&self, family: Family) -> Result<&ColumnFamily, Fault> {
+        let name = family.name();
         self.db.cf_handle(name).ok_or_else(|| Fault::new(format!("the ledger is damaged: it has no `{name}` table")))
     }
 
-    fn get_in(&self, family: &str, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        self.db.get_cf(self.family(family)?, key).map_err(fault)
+    /// Reads whatever was last written. Only the writer can rely on two such reads agreeing.
+    pub fn latest(&self) -> Moment<'_> {
+        Moment { database: self, snapshot: None }
     }
 
-    fn read<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<Option<T>, Fault> {
-        self.get_in(CHAIN, &crate::encode(key))?.map(|bytes| crate::decode(what, &bytes)).transpose()
+    pub fn snapshot(&self) -> Moment<'_> {
+        Moment { database: self, snapshot: Some(self.db.snapshot()) }
     }
 
-    fn require<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<T, Fault> {
-        self.read(what, key)?.ok_or_else(|| Fault::new(format!("the ledger is damaged: {what} is missing")))
+    pub fn write(&self, batch: WriteBatch, options: &WriteOptions) -> Result<(), Fault> {
+        self.db.write_opt(batch, options).map_err(fault)
     }
 
-    pub fn genesis(&self) -> Result<Genesis, Fault> {
-        self.require("the genesis", &ChainKey::Genesis)
+    pub fn flush(&self) -> Result<(), Fault> {
+        Family::ALL.into_iter().try_for_each(|family| self.db.flush_cf(self.family(family)?).map_err(fault))
     }
 
-    pub fn head(&self) -> Result<Header, Fault> {
-        self.require("the head", &ChainKey::Head)
-    }
-
-    pub fn header(&self, height: Height) -> Result<Header, Fault> {
-        self.require(&format!("header {height}"), &ChainKey::Header(height.0.to_be_bytes()))
-    }
-
-    pub fn block(&self, height: Height) -> Result<Block, Fault> {
-        let deployments = self.require(&format!("block {height}"), &ChainKey::Block(height.0.to_be_bytes()))?;
-        Ok(Block { header: self.header(height)?, deployments })
-    }
-
-    pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Height, Receipt)>, Fault> {
-        self.read("a receipt", &ChainKey::Receipt(id))
-    }
-
-    /// The value of `key` at `height`: what the first later change replaced, or else the head's.
-    pub fn get_at(&self, key: &[u8], height: Height) -> Result<Option<Vec<u8>>, Fault> {
-        let mut changes = self.db.raw_iterator_cf(self.family(HISTORY)?);
-        changes.seek(history_key(key, height.next()));
-        changes.status().map_err(fault)?;
-        match changes.item() {
-            // Keys with one tag have one length, so a prefix is the key itself.
-            Some((found, before)) if found.starts_with(key) => crate::decode("an earlier value", before),
-            _ => self.get(key),
-        }
-    }
-
-    pub fn update_tree(&self, height: Height, changes: &Changes) -> Result<TreeUpdate, Fault> {
-        tree::update(|key| self.get_in(TREE, key), height, changes)
-    }
-
-    /// Writes a block and all that follows from it, or nothing.
-    pub fn commit(
-        &mut self,
-        genesis: Option<&Genesis>,
-        block: &Block,
-        receipts: &[Receipt],
-        changes: &Changes,
-        tree: &TreeUpdate,
-    ) -> Result<(), Fault> {
-        let height = block.header.height;
-        let mut batch = WriteBatch::default();
-        let (state, history, nodes) = (self.family(STATE)?, self.family(HISTORY)?, self.family(TREE)?);
-        for (key, value) in changes {
-            if genesis.is_none() && self.durability == Durability::Synced {
-                batch.put_cf(history, history_key(key, height), crate::encode(&self.get(key)?));
-            }
-            match value {
-                Some(value) => batch.put_cf(state, key, value),
-                None => batch.delete_cf(state, key),
-            }
-        }
-        tree.nodes.iter().for_each(|(key, node)| batch.put_cf(nodes, key, node));
-
-        let mut put = |key: ChainKey, value: Vec<u8>| batch.put(crate::encode(&key), value);
-        if let Some(genesis) = genesis {
-            put(ChainKey::Genesis, crate::encode(genesis));
-        }
-        put(ChainKey::Head, crate::encode(&block.header));
-        put(ChainKey::Header(height.0.to_be_bytes()), crate::encode(&block.header));
-        put(ChainKey::Block(height.0.to_be_bytes()), crate::encode(&block.deployments));
-        receipts.iter().for_each(|receipt| put(ChainKey::Receipt(receipt.id), crate::encode(&(height, receipt))));
-
-        let mut options = WriteOptions::default();
-        // The keys come in order.
-        options.set_memtable_insert_hint_per_batch(true);
-        match self.durability {
-            Durability::Synced => {
-                options.set_sync(true);
-                self.logged_bytes += batch.size_in_bytes();
-            }
-            Durability::Scratch => options.disable_wal(true),
-        }
-        self.db.write_opt(batch, &options).map_err(fault)?;
-        changes.iter().for_each(|(key, value)| self.recent.put(key, value.as_deref()));
+    pub fn compact(&self, family: Family) -> Result<(), Fault> {
+        self.db.compact_range_cf(self.family(family)?, None::<&[u8]>, None::<&[u8]>);
         Ok(())
     }
 }
 
-impl StateView for Database {
-    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        self.recent.get(key, || self.get_in(STATE, key))
-    }
+pub struct Moment<'a> {
+    database: &'a Database,
+    snapshot: Option<rocksdb::Snapshot<'a>>,
 }
 
-impl Drop for Database {
-    fn drop(&mut self) {
-        if self.logged_bytes > FLUSH_AFTER_BYTES {
-            // If this fails, the log still holds everything.
-            for family in FAMILIES.iter().filter_map(|name| self.db.cf_handle(name)) {
-                let _ = self.db.flush_cf(family);
-            }
+impl Moment<'_> {
+    pub fn get(&self, family: Family, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        let family = self.database.family(family)?;
+        match &self.snapshot {
+            Some(snapshot) => snapshot.get_cf(family, key),
+            None => self.database.db.get_cf(family, key),
         }
+        .map_err(fault)
+    }
+
+    pub fn read<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<Option<T>, Fault> {
+        self.get(Family::Chain, &crate::encode(key))?.map(|bytes| crate::decode(what, &bytes)).transpose()
+    }
+
+    pub fn require<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<T, Fault> {
+        self.read(what, key)?.ok_or_else(|| Fault::new(format!("the ledger is damaged: {what} is missing")))
+    }
+
+    /// Over the keys from `first` and below `end`. The bounds keep it from stepping over deleted neighbours.
+    pub fn cursor(&self, family: Family, first: Vec<u8>, end: Vec<u8>) -> Result<DBRawIterator<'_>, Fault> {
+        let (family, mut options) = (self.database.family(family)?, ReadOptions::default());
+        options.set_iterate_range(first..end);
+        Ok(match &self.snapshot {
+            Some(snapshot) => snapshot.raw_iterator_cf_opt(family, options),
+            None => self.database.db.raw_iterator_cf_opt(family, options),
+        })
+    }
+
+    /// The value of `key` at `height`: what the first later change replaced, or else the head's.
+    pub fn get_at(&self, key: &[u8], height: Height) -> Result<Option<Vec<u8>>, Fault> {
+        // Keys with one tag have one length, so no other key lies between these.
+        let (first, end) = (history_key(key, height.next()), history_key(key, Height(u64::MAX)));
+        let mut changes = self.cursor(Family::History, first, end)?;
+        changes.seek_to_first();
+        changes.status().map_err(fault)?;
+        changes.value().map_or_else(|| self.get(Family::State, key), |before| crate::decode("an earlier value", before))
     }
 }

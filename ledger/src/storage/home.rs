@@ -3,12 +3,15 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 const FORMAT: u32 = 1;
 const MARKER: &str = "FORMAT";
 const MARKER_PREFIX: &str = "viriya ledger ";
 const DATABASE: &str = "db";
+/// Holds a node's URL, and is locked while that runs.
+const NODE: &str = "NODE";
 /// Long enough for other commands to take their turns.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -31,6 +34,8 @@ pub enum HomeError {
     Marker,
     #[error("another process has had the ledger open for {} seconds", LOCK_PATIENCE.as_secs())]
     Busy,
+    #[error("a node has this ledger open: use --node {0}")]
+    Node(String),
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -39,6 +44,7 @@ pub enum HomeError {
 pub struct Home {
     path: PathBuf,
     marker: File,
+    node: OnceLock<File>,
 }
 
 impl Home {
@@ -55,8 +61,8 @@ impl Home {
         Self::lock(path, marker, Access::Write)
     }
 
-    pub fn finish_creating(&mut self) -> Result<(), HomeError> {
-        writeln!(self.marker, "{MARKER_PREFIX}{FORMAT}")?;
+    pub fn finish_creating(&self) -> Result<(), HomeError> {
+        writeln!(&self.marker, "{MARKER_PREFIX}{FORMAT}")?;
         self.marker.sync_all()?;
         #[cfg(unix)]
         File::open(&self.path)?.sync_all()?;
@@ -82,15 +88,31 @@ impl Home {
         let start = Instant::now();
         loop {
             match if access == Access::Write { marker.try_lock() } else { marker.try_lock_shared() } {
-                Ok(()) => return Ok(Self { path: path.to_owned(), marker }),
+                Ok(()) => return Ok(Self { path: path.to_owned(), marker, node: OnceLock::new() }),
                 Err(TryLockError::Error(error)) => return Err(error.into()),
                 Err(TryLockError::WouldBlock) if start.elapsed() > LOCK_PATIENCE => return Err(HomeError::Busy),
-                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
+                Err(TryLockError::WouldBlock) => match running_node(path) {
+                    Some(url) => return Err(HomeError::Node(url)),
+                    None => std::thread::sleep(Duration::from_millis(10)),
+                },
             }
         }
+    }
+
+    pub fn announce_node(&self, url: &str) -> Result<(), HomeError> {
+        let mut file = File::create(self.path.join(NODE))?;
+        writeln!(file, "{url}")?;
+        file.lock()?;
+        self.node.get_or_init(|| file);
+        Ok(())
     }
 
     pub fn database_path(&self) -> PathBuf {
         self.path.join(DATABASE)
     }
+}
+
+fn running_node(path: &Path) -> Option<String> {
+    let file = File::open(path.join(NODE)).ok().filter(|file| file.try_lock_shared().is_err())?;
+    io::read_to_string(file.take(1000)).ok().map(|url| url.trim().to_owned())
 }

@@ -55,19 +55,20 @@ impl Recorder {
         let block: Vec<_> = signed.collect();
         self.world.block(&block).unwrap();
         let committed = self.ledger.commit(&block).unwrap();
-        let deployments = actions.iter().zip(&block).zip(&committed.receipts).map(|((action, signed), receipt)| {
-            json!({
-                "about": action.2,
-                "signed": hex::encode(signed.bytes()),
-                "id": signed.id().to_string(),
-                "status": receipt.status.name(),
-                "results": lines(receipt),
-                "cost": receipt.cost.to_string(),
-                "surcharge": receipt.surcharge.to_string(),
-                "eo_used": receipt.eo_used.to_string(),
-                "receipt": hex_of(receipt),
-            })
-        });
+        let deployments =
+            actions.iter().zip(&block).zip(&committed.applied.receipts).map(|((action, signed), receipt)| {
+                json!({
+                    "about": action.2,
+                    "signed": hex::encode(signed.bytes()),
+                    "id": signed.id().to_string(),
+                    "status": receipt.status.name(),
+                    "results": lines(receipt),
+                    "cost": receipt.cost.to_string(),
+                    "surcharge": receipt.surcharge.to_string(),
+                    "eo_used": receipt.eo_used.to_string(),
+                    "receipt": hex_of(receipt),
+                })
+            });
         let header = committed.header;
         self.blocks.push(json!({
             "deployments": deployments.collect::<Vec<_>>(),
@@ -75,14 +76,14 @@ impl Recorder {
             "hash": header.hash().to_string(),
             "state_root": header.state_root.to_string(),
         }));
-        committed.receipts[0].status.clone()
+        committed.applied.receipts[0].status.clone()
     }
 }
 
 fn chain() -> Value {
     let folder = tempfile::tempdir().unwrap();
     let world = World::new();
-    let ledger = Ledger::create(folder.path(), world.chain.clone()).unwrap();
+    let ledger = Ledger::create(folder.path(), &genesis()).unwrap();
     let mut chain = Recorder { world, ledger, blocks: Vec::new() };
     let run = |who, source| (who, AMPLE, source, program(source));
     chain.block(vec![
@@ -119,7 +120,7 @@ fn chain() -> Value {
     json!({
         "genesis": hex_of(&genesis()),
         "genesis_hash": chain.world.chain.genesis_hash.to_string(),
-        "first_header": hex_of(&chain.ledger.header(Height(0)).unwrap()),
+        "first_header": hex_of(&chain.ledger.view().header(Height(0)).unwrap().0),
         "blocks": chain.blocks,
     })
 }

@@ -30,7 +30,8 @@ fn an_estimate_is_exact() {
     let mut world = World::new();
     world.deploy(ALICE, "(edge a b) (edge b c) (= (next $x) (match &self (edge $x $y) $y))");
     let action = program("(edge c d) !(next (next a))");
-    let e = simulate::estimate(&world.chain, world.view(), world.height, address(ALICE), &action).unwrap().eo.0;
+    let e =
+        simulate::estimate(&world.chain, world.view(), world.height, address(ALICE), &action, Eo(AMPLE)).unwrap().eo.0;
     assert_eq!(world.clone().act(ALICE, e - 1, action.clone()).unwrap().status, Status::OutOfEo);
     assert_eq!(lines(&world.act(ALICE, e, action).unwrap()), ["[c]"]);
 }

@@ -1,7 +1,7 @@
 //! Seeded random chains.
 
 use fastrand::Rng;
-use viriya_ledger::{Access, Action, Height, Ledger, Status, replay};
+use viriya_ledger::{Access, Action, Height, Ledger, StateView, Status, replay};
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Engine, Eo, Machine, Setup};
 
@@ -54,8 +54,8 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
         let folder = tempfile::tempdir().unwrap();
         let (steady_home, restarted_home) = (folder.path().join("steady"), folder.path().join("restarted"));
         let mut world = World::new();
-        let mut steady = Ledger::create(&steady_home, world.chain.clone()).unwrap();
-        drop(Ledger::create(&restarted_home, world.chain.clone()).unwrap());
+        let mut steady = Ledger::create(&steady_home, &genesis()).unwrap();
+        drop(Ledger::create(&restarted_home, &genesis()).unwrap());
         let (mut history, mut suspended) = (vec![world.state.clone()], Vec::new());
 
         for _ in 0..20 {
@@ -84,17 +84,21 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
             assert_eq!(world.state, trial.state, "one block or many gives one state");
             let committed = steady.commit(&block).unwrap();
             let after_restart = Ledger::open(&restarted_home, Access::Write).unwrap().commit(&block).unwrap();
-            assert_eq!((committed.header, &committed.receipts), (after_restart.header, &after_restart.receipts));
-            assert_eq!((committed.header.state_root.0, committed.receipts), (world.root(), receipts));
+            assert_eq!(
+                (committed.header, &committed.applied.receipts),
+                (after_restart.header, &after_restart.applied.receipts)
+            );
+            assert_eq!((committed.header.state_root.0, committed.applied.receipts), (world.root(), receipts));
             history.push(world.state.clone());
         }
 
         for engine in [Engine::Fast, Engine::Reference] {
-            assert_eq!(replay(&steady, engine, |_| {}).unwrap(), Ok(*steady.head()));
+            assert_eq!(replay(&steady.view(), engine, |_| {}).unwrap(), Ok((world.chain.genesis_hash, *steady.head())));
         }
         let keys: std::collections::BTreeSet<_> = history.iter().flat_map(|state| state.keys()).collect();
         for (state, height) in history.iter().zip(0..).step_by(3) {
-            let stored = steady.state_at(Height(height)).unwrap();
+            let view = steady.view();
+            let stored = view.state_at(Some(Height(height))).unwrap();
             assert!(
                 keys.iter().all(|key| stored.get(key).unwrap() == state.get(*key).cloned().flatten()),
                 "height {height}"

@@ -11,7 +11,7 @@ use crate::support::*;
 
 fn two_blocks(home: &Path) {
     let mut world = World::new();
-    let mut ledger = Ledger::create(home, world.chain.clone()).unwrap();
+    let mut ledger = Ledger::create(home, &genesis()).unwrap();
     for source in ["(p 1)", "!(match &self (p $n) $n)"] {
         let block = [verified(&world.next(ALICE, AMPLE, program(source)), ALICE)];
         world.block(&block).unwrap();
@@ -25,8 +25,11 @@ fn a_ledger_is_never_overwritten_and_another_format_is_refused() {
     let home = folder.path();
     assert!(matches!(Ledger::open(home, Access::Write), Err(LedgerError::Home(HomeError::Missing))));
     two_blocks(home);
-    assert!(matches!(Ledger::create(home, World::new().chain), Err(LedgerError::Home(HomeError::Exists))));
-    assert!(matches!(Ledger::open(home, Access::Read).unwrap().block(Height(3)), Err(LedgerError::Future { .. })));
+    assert!(matches!(Ledger::create(home, &genesis()), Err(LedgerError::Home(HomeError::Exists))));
+    assert!(matches!(
+        Ledger::open(home, Access::Read).unwrap().view().block(Height(3)),
+        Err(LedgerError::Future { .. })
+    ));
     fs::write(home.join("FORMAT"), "viriya ledger 2\n").unwrap();
     assert!(matches!(Ledger::open(home, Access::Write), Err(LedgerError::Home(HomeError::Format(2)))));
 }
@@ -43,12 +46,14 @@ fn replay_names_the_block_whose_stored_bytes_were_changed() {
         let options = rocksdb::Options::default();
         let db = rocksdb::DB::open_cf(&options, folder.path().join("db"), ["state", "history", "tree"]).unwrap();
         let mut value = db.get(&key).unwrap().unwrap();
-        *value.last_mut().unwrap() ^= 1;
+        // A header is followed by a byte that says it has no signature.
+        *value.iter_mut().nth_back(1).unwrap() ^= 1;
         db.put(&key, value).unwrap();
         drop(db);
 
-        let divergence =
-            replay(&Ledger::open(folder.path(), Access::Read).unwrap(), Engine::Fast, |_| {}).unwrap().unwrap_err();
+        let divergence = replay(&Ledger::open(folder.path(), Access::Read).unwrap().view(), Engine::Fast, |_| {})
+            .unwrap()
+            .unwrap_err();
         assert!(divergence.height == Height(height) && divergence.difference.contains(difference), "{divergence}");
     }
 }

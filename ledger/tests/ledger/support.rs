@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use viriya_crypto::{Address, Domain, Hash, Hasher, SecretKey};
 use viriya_ledger::state::{Changes, is_in_tree, list_atoms};
 use viriya_ledger::transition::{ApplyError, apply};
@@ -51,8 +53,8 @@ pub fn suspendable(source: &str) -> Action {
     Action::Run { program: parse_program(&with_addresses(source)).unwrap().encode(), suspend: true }
 }
 
-pub fn verified(deployment: &Deployment, who: u8) -> Verified {
-    Verified::new(deployment.sign(&key(who)), &Protocol::LATEST.limits).unwrap()
+pub fn verified(deployment: &Deployment, who: u8) -> Arc<Verified> {
+    Verified::new(deployment.sign(&key(who)), &Protocol::LATEST.limits).unwrap().into()
 }
 
 /// Each query's results, as `run` prints them.
@@ -80,8 +82,8 @@ impl World {
     }
 
     pub fn from_genesis(genesis: Genesis) -> Self {
-        let chain = Chain::new(genesis).unwrap();
-        Self { state: chain.first_state(), chain, height: Height(0) }
+        let chain = Chain::new(&genesis).unwrap();
+        Self { state: genesis.first_state().unwrap(), chain, height: Height(0) }
     }
 
     pub fn view(&self) -> &dyn StateView {
@@ -103,7 +105,7 @@ impl World {
         }
     }
 
-    pub fn block(&mut self, deployments: &[Verified]) -> Result<Vec<Receipt>, Rejection> {
+    pub fn block(&mut self, deployments: &[Arc<Verified>]) -> Result<Vec<Receipt>, Rejection> {
         let applied =
             apply(&self.chain, &self.state, self.height.next(), deployments).map_err(|error| match error {
                 ApplyError::Rejected { reason, .. } => reason,
@@ -129,7 +131,7 @@ impl World {
     }
 
     pub fn atoms(&self, who: u8) -> Vec<String> {
-        let listed = list_atoms(self.view(), self.chain.protocol, address(who), None, None, usize::MAX).unwrap();
+        let listed = list_atoms(self.view(), address(who), None, None, usize::MAX).unwrap().atoms;
         listed.iter().map(|atom| with_names(atom.term.to_string())).collect()
     }
 

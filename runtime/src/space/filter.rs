@@ -10,15 +10,15 @@ use crate::protocol::Protocol;
 use crate::term::Term;
 use crate::unify::unify;
 
-/// Nobody pays for a listing, so one budget bounds all of its unifying.
+/// Nobody pays for a listing, so one budget bounds all of its reading and unifying.
 pub struct Filter<'a> {
     pattern: &'a Input,
     meter: Meter,
 }
 
 impl<'a> Filter<'a> {
-    pub fn new(pattern: &'a Input, protocol: &'static Protocol) -> Self {
-        Self { pattern, meter: Meter::new(protocol, Budget::Capped(Eo(protocol.limits.deployment_eo))) }
+    pub fn new(pattern: &'a Input, protocol: &'static Protocol, most: Eo) -> Self {
+        Self { pattern, meter: Meter::new(protocol, Budget::Capped(most.min(Eo(protocol.limits.deployment_eo)))) }
     }
 
     /// Buckets that between them hold every atom that could match, each once.
@@ -28,6 +28,7 @@ impl<'a> Filter<'a> {
 
     /// Whether a canonical atom with this many variables unifies with the pattern.
     pub fn matches(&mut self, atom: &Term, variables: u64) -> Result<bool, Halt> {
+        self.meter.charge(self.meter.prices().read + self.meter.prices().read_node * atom.size())?;
         let mut bindings = Bindings::new(0, self.pattern.names.len() as u64);
         let atom = bindings.rename_apart(atom, variables, &mut self.meter)?;
         Ok(!unify(&atom, &self.pattern.term, 0, &mut bindings, &mut self.meter)?.is_empty())

@@ -36,3 +36,10 @@ impl SyntaxError {
         Self { incomplete: true, ..self }
     }
 }
+
+/// Where the byte at `offset` is, both counted from 1.
+pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
+    let before = text.get(..offset).unwrap_or(text);
+    let line = 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
+    (line, 1 + before.rsplit(['\n', '\r']).next().unwrap_or("").chars().count())
+}

@@ -1,0 +1,198 @@
+//! The command line.
+
+mod options;
+mod values;
+
+use std::path::PathBuf;
+
+use clap::{Parser, Subcommand};
+pub use options::*;
+use values::number;
+pub use values::parse_fund;
+use viriya_crypto::{Address, Hash, Phrase};
+
+#[derive(Parser)]
+#[command(
+    name = "viriya",
+    version,
+    about = "Runs MeTTa under a meter, and commits it to a ledger that anyone can replay."
+)]
+#[command(after_help = "\
+Examples:
+  viriya run family.metta
+  viriya key new alice.key
+  viriya init --home chain --chain-id demo --fund $(viriya key address alice.key)=1000000000
+  viriya deploy family.metta --key alice.key --home chain
+  viriya replay --home chain
+  viriya node --dev
+
+Exit codes: 0 success, 1 the answer is no, 2 wrong usage or unreadable input, 3 an I/O or node fault.")]
+pub struct Cli {
+    /// Print one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Evaluate files as one program, with no ledger
+    #[command(
+        after_help = "Examples:\n  viriya run facts.metta questions.metta\n  echo '!(+ 1 2)' | viriya run - --eo 1000 --trace steps.jsonl"
+    )]
+    Run(Run),
+    /// Evaluate terms at a prompt, with the cost of each query
+    #[command(after_help = "Example:\n  viriya repl facts.metta")]
+    Repl {
+        /// Files to load first
+        files: Vec<PathBuf>,
+        #[command(flatten)]
+        memory: Memory,
+    },
+    /// Make or read a key file
+    #[command(subcommand)]
+    Key(Key),
+    /// Start a ledger from a genesis
+    #[command(
+        after_help = "Example:\n  viriya init --home chain --chain-id demo --fund $(viriya key address alice.key)=1000000000"
+    )]
+    Init(Init),
+    /// Show the head of the chain
+    #[command(after_help = "Example:\n  viriya status --home chain")]
+    Status(Place),
+    /// Show one block
+    #[command(after_help = "Example:\n  viriya block 1 --home chain")]
+    Block {
+        #[arg(value_parser = number)]
+        height: u64,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// Sign a program, run it and commit it
+    #[command(
+        after_help = "Examples:\n  viriya deploy family.metta --key alice.key --home chain\n  viriya deploy search.metta --key alice.key --home chain --eo 500000 --suspend"
+    )]
+    Deploy(Deploy),
+    /// Sign a program offline
+    #[command(
+        after_help = "Example:\n  viriya sign family.metta --key alice.key --eo 500000 --nonce 0 --genesis-hash HASH --out family.signed"
+    )]
+    Sign(Sign),
+    /// Submit signed deployments, and wait for their receipts
+    #[command(after_help = "Example:\n  viriya submit family.signed --home chain")]
+    Submit(Submit),
+    /// Find the least e with which a program succeeds on today's state
+    #[command(after_help = "Example:\n  viriya estimate family.metta --from ADDRESS --home chain")]
+    Estimate {
+        /// The program, or - for stdin
+        file: PathBuf,
+        /// The address that would sign it
+        #[arg(long, value_name = "ADDRESS")]
+        from: Address,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// Evaluate a program against a space, and keep nothing
+    #[command(
+        after_help = "Example:\n  echo '!(match &self (parent $p $c) $p)' | viriya query - --space ADDRESS --home chain"
+    )]
+    Query(Query),
+    /// List the atoms of a space, with who added each
+    #[command(after_help = "Example:\n  viriya atoms ADDRESS '(parent $p bob)' --limit 20 --home chain")]
+    Atoms(Atoms),
+    /// Move EOs to another address
+    #[command(after_help = "Example:\n  viriya transfer ADDRESS 5000 --key alice.key --home chain")]
+    Transfer(Payment),
+    /// Continue a suspended deployment
+    #[command(after_help = "Example:\n  viriya resume ID --key alice.key --eo 500000 --home chain")]
+    Resume {
+        /// The deployment that was suspended
+        id: Hash,
+        #[command(flatten)]
+        signer: Signer,
+    },
+    /// Give up a suspended deployment
+    #[command(after_help = "Example:\n  viriya cancel ID --key alice.key --home chain")]
+    Cancel {
+        /// The deployment that was suspended
+        id: Hash,
+        #[command(flatten)]
+        signer: Signer,
+    },
+    /// Seal your space for good, so that only its exported functions change it
+    #[command(after_help = "Example:\n  viriya seal --key token.key --home chain")]
+    Seal(Signer),
+    /// Create EOs for an address (the issuer only)
+    #[command(after_help = "Example:\n  viriya issue ADDRESS 1000000 --key issuer.key --home chain")]
+    Issue(Payment),
+    /// Stop an address from signing deployments (the issuer only)
+    #[command(after_help = "Example:\n  viriya freeze ADDRESS --key issuer.key --home chain")]
+    Freeze(Target),
+    /// Let a frozen address sign again (the issuer only)
+    #[command(after_help = "Example:\n  viriya unfreeze ADDRESS --key issuer.key --home chain")]
+    Unfreeze(Target),
+    /// Show an address's EOs and next nonce
+    #[command(after_help = "Example:\n  viriya balance ADDRESS --height 2 --home chain")]
+    Balance(Balance),
+    /// List the deployments that concern an address, newest first
+    #[command(after_help = "Example:\n  viriya history ADDRESS --limit 10 --node http://127.0.0.1:7420")]
+    History(History),
+    /// Get a proof that a space holds an atom, or does not
+    #[command(after_help = "Example:\n  viriya prove ADDRESS '(parent ada ben)' --out proof.json --home chain")]
+    Prove(Prove),
+    /// Check a proof offline, and say what it proves
+    #[command(after_help = "Example:\n  viriya verify proof.json --root ROOT")]
+    Verify(Verify),
+    /// Show what came of a deployment
+    #[command(after_help = "Example:\n  viriya receipt ID --home chain")]
+    Receipt {
+        id: Hash,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// Execute a committed deployment again, with a line of JSON for each transition
+    #[command(after_help = "Example:\n  viriya trace ID --home chain")]
+    Trace {
+        id: Hash,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// Execute the whole chain again and compare every root
+    #[command(after_help = "Example:\n  viriya replay --home chain --engine reference")]
+    Replay(Replay),
+    /// Forget the state of old heights, to free disk; blocks and receipts stay
+    #[command(after_help = "Example:\n  viriya prune --keep 1000 --home chain")]
+    Prune {
+        /// How many of the latest heights to keep
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+        keep: u64,
+        #[command(flatten)]
+        home: Home,
+    },
+    /// Serve a ledger: admit deployments, make blocks, and answer JSON-RPC
+    #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
+    Node(Node),
+}
+
+#[derive(Subcommand)]
+pub enum Key {
+    /// Make a key, encrypted and readable by you alone, and print its address
+    #[command(after_help = "Example:\n  viriya key new alice.key")]
+    New(NewKey),
+    /// Make a key file from a recovery phrase, which is asked for or read from stdin
+    #[command(after_help = "Example:\n  viriya key recover alice.key --account 1")]
+    Recover {
+        #[command(flatten)]
+        key: NewKey,
+        /// Which of the phrase's keys
+        #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u32).range(..i64::from(Phrase::MOST_ACCOUNTS)))]
+        account: u32,
+    },
+    /// Print a key's recovery phrase
+    #[command(after_help = "Example:\n  viriya key phrase alice.key")]
+    Phrase { file: PathBuf },
+    /// Print a key's address
+    #[command(after_help = "Example:\n  viriya key address alice.key")]
+    Address { file: PathBuf },
+}

@@ -1,0 +1,297 @@
+//! The options of each command.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use viriya_crypto::{Address, Hash};
+use viriya_runtime::{Engine, Eo};
+
+use super::values::{engine, eo, number, parse_fund};
+
+#[derive(Args)]
+pub struct Home {
+    /// The ledger's folder
+    #[arg(long = "home", value_name = "DIR", env = "VIRIYA_HOME")]
+    pub path: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Place {
+    /// The folder of a ledger on this disk [env: VIRIYA_HOME]
+    #[arg(long, value_name = "DIR", conflicts_with = "node")]
+    pub home: Option<PathBuf>,
+    /// A node to ask instead [env: VIRIYA_NODE]
+    #[arg(long, value_name = "URL")]
+    pub node: Option<String>,
+}
+
+#[derive(Args)]
+pub struct At {
+    /// Read the state at this height, not the head
+    #[arg(long, value_parser = number)]
+    pub height: Option<u64>,
+    #[command(flatten)]
+    pub place: Place,
+}
+
+#[derive(Args)]
+pub struct Watch {
+    /// Write each transition to this file, as a line of JSON
+    #[arg(long, value_name = "OUT")]
+    pub trace: Option<PathBuf>,
+    /// Show which functions the EOs went to
+    #[arg(long)]
+    pub profile: bool,
+}
+
+#[derive(Args)]
+pub struct Memory {
+    /// Stop a run that has no --eo once the process holds this much
+    #[arg(long = "max-memory", value_name = "MIB", default_value_t = 4096)]
+    pub most_mib: u64,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// The program's files, or - for stdin
+    #[arg(required = true)]
+    pub files: Vec<PathBuf>,
+    /// Stop before spending this many EOs
+    #[arg(long, value_name = "N", value_parser = eo)]
+    pub eo: Option<Eo>,
+    /// Charge nothing: the paper's four-register semantics
+    #[arg(long, conflicts_with_all = ["eo", "profile"])]
+    pub unmetered: bool,
+    #[command(flatten)]
+    pub engine: EngineChoice,
+    #[command(flatten)]
+    pub watch: Watch,
+    #[command(flatten)]
+    pub memory: Memory,
+}
+
+#[derive(Args)]
+pub struct EngineChoice {
+    /// Both give the same results at the same price; the reference one is the readable specification
+    #[arg(long = "engine", value_name = "ENGINE", default_value = "fast", value_parser = engine())]
+    pub kind: Engine,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    #[command(flatten)]
+    pub place: Place,
+    #[command(flatten)]
+    pub engine: EngineChoice,
+}
+
+#[derive(Args)]
+pub struct Init {
+    #[command(flatten)]
+    pub home: Home,
+    /// A name for the chain; signatures for one chain are worthless on another
+    #[arg(long, value_name = "ID")]
+    pub chain_id: String,
+    /// An opening balance; give as many as you like
+    #[arg(long, value_name = "ADDRESS=EO", value_parser = parse_fund, num_args = 1..)]
+    pub fund: Vec<(Address, Eo)>,
+    /// A file of further opening balances, with ADDRESS=EO on each line
+    #[arg(long, value_name = "FILE")]
+    pub funds: Option<PathBuf>,
+    /// The address that may issue EOs and freeze accounts; without one, the supply is fixed
+    #[arg(long, value_name = "ADDRESS")]
+    pub issuer: Option<Address>,
+}
+
+#[derive(Args)]
+pub struct Signer {
+    /// The signer's key file
+    #[arg(long)]
+    pub key: PathBuf,
+    /// The most that this may cost [default: the estimate and a tenth more]
+    #[arg(long, value_name = "N", value_parser = eo)]
+    pub eo: Option<Eo>,
+    /// The last height at which it may be included [default: never expires]
+    #[arg(long, value_name = "HEIGHT", value_parser = number)]
+    pub expiry: Option<u64>,
+    #[command(flatten)]
+    pub place: Place,
+}
+
+#[derive(Args)]
+pub struct Deploy {
+    /// The program, or - for stdin
+    pub file: PathBuf,
+    /// On running out of EOs, keep the computation for `resume`
+    #[arg(long)]
+    pub suspend: bool,
+    #[command(flatten)]
+    pub signer: Signer,
+    #[command(flatten)]
+    pub watch: Watch,
+}
+
+#[derive(Args)]
+pub struct Sign {
+    /// The program, or - for stdin
+    pub file: PathBuf,
+    /// The signer's key file
+    #[arg(long)]
+    pub key: PathBuf,
+    /// The most that the deployment may cost
+    #[arg(long, value_name = "N", value_parser = eo)]
+    pub eo: Eo,
+    /// The signer's next nonce, as `balance` shows it
+    #[arg(long, value_name = "N", value_parser = number)]
+    pub nonce: u64,
+    /// The chain's genesis hash, as `status` shows it
+    #[arg(long, value_name = "HASH")]
+    pub genesis_hash: Hash,
+    /// The last height at which it may be included [default: never expires]
+    #[arg(long, value_name = "HEIGHT", value_parser = number)]
+    pub expiry: Option<u64>,
+    /// On running out of EOs, keep the computation for `resume`
+    #[arg(long)]
+    pub suspend: bool,
+    /// Where to write the signed deployment
+    #[arg(long)]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Query {
+    /// The program, or - for stdin
+    pub file: PathBuf,
+    /// The address whose space is &self
+    #[arg(long, value_name = "ADDRESS")]
+    pub space: Address,
+    /// Stop before spending this many EOs [default: the largest e]
+    #[arg(long, value_name = "N", value_parser = eo)]
+    pub eo: Option<Eo>,
+    #[command(flatten)]
+    pub at: At,
+    #[command(flatten)]
+    pub watch: Watch,
+}
+
+#[derive(Args)]
+pub struct Atoms {
+    pub address: Address,
+    /// List only the atoms that unify with this
+    pub pattern: Option<String>,
+    /// Atoms on a page
+    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    pub limit: u32,
+    /// Start after this serial number, as the previous page gives it
+    #[arg(long, value_name = "SERIAL", value_parser = number)]
+    pub after: Option<u64>,
+    #[command(flatten)]
+    pub at: At,
+}
+
+#[derive(Args)]
+pub struct Payment {
+    pub address: Address,
+    #[arg(value_name = "EO", value_parser = eo)]
+    pub amount: Eo,
+    #[command(flatten)]
+    pub signer: Signer,
+}
+
+#[derive(Args)]
+pub struct Target {
+    pub address: Address,
+    #[command(flatten)]
+    pub signer: Signer,
+}
+
+#[derive(Args)]
+pub struct NewKey {
+    pub file: PathBuf,
+    /// Ask for no passphrase: anyone who gets the file gets the key
+    #[arg(long)]
+    pub unencrypted: bool,
+}
+
+#[derive(Args)]
+pub struct Submit {
+    #[arg(required = true)]
+    pub signed: Vec<PathBuf>,
+    /// Return once a node has admitted them
+    #[arg(long)]
+    pub no_wait: bool,
+    #[command(flatten)]
+    pub place: Place,
+}
+
+#[derive(Args)]
+pub struct Balance {
+    pub address: Address,
+    /// Write a proof of it to this file
+    #[arg(long, value_name = "OUT")]
+    pub proof: Option<PathBuf>,
+    #[command(flatten)]
+    pub at: At,
+}
+
+#[derive(Args)]
+pub struct History {
+    pub address: Address,
+    /// Deployments on a page
+    #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    pub limit: u32,
+    /// Start before this deployment, as the previous page gives it
+    #[arg(long, value_name = "ID")]
+    pub before: Option<Hash>,
+    #[command(flatten)]
+    pub at: At,
+}
+
+#[derive(Args)]
+pub struct Prove {
+    pub address: Address,
+    #[arg(allow_hyphen_values = true)]
+    pub atom: String,
+    /// Where to write the proof
+    #[arg(long)]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub at: At,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    pub proof: PathBuf,
+    #[command(flatten)]
+    pub trusted: Trusted,
+}
+
+#[derive(Args)]
+#[group(required = true)]
+pub struct Trusted {
+    /// A state root that you trust
+    #[arg(long)]
+    pub root: Option<Hash>,
+    /// The hash of a block that you trust
+    #[arg(long, value_name = "HASH")]
+    pub block: Option<Hash>,
+    /// The address of a node whose headers you trust
+    #[arg(long, value_name = "ADDRESS")]
+    pub signer: Option<Address>,
+}
+
+#[derive(Args)]
+pub struct Node {
+    /// The ledger's folder [env: VIRIYA_HOME]
+    #[arg(long, value_name = "DIR")]
+    pub home: Option<PathBuf>,
+    /// Start a throwaway chain with funded keys
+    #[arg(long, conflicts_with = "home")]
+    pub dev: bool,
+    /// Where to listen; port 0 takes any that is free [default: 127.0.0.1:7420]
+    #[arg(long, value_name = "HOST:PORT")]
+    pub listen: Option<String>,
+    /// The settings [default: node.toml in the home, if it is there]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+}

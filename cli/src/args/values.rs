@@ -1,0 +1,23 @@
+//! Reading the values of options.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use viriya_crypto::Address;
+use viriya_runtime::{Engine, Eo};
+
+pub fn engine() -> impl TypedValueParser<Value = Engine> {
+    PossibleValuesParser::new(["fast", "reference"])
+        .map(|name| if name == "fast" { Engine::Fast } else { Engine::Reference })
+}
+
+pub fn number(text: &str) -> Result<u64, String> {
+    text.replace('_', "").parse().map_err(|_| format!("expected a whole number from 0 to {}", u64::MAX))
+}
+
+pub fn eo(text: &str) -> Result<Eo, String> {
+    number(text).map(Eo)
+}
+
+pub fn parse_fund(text: &str) -> Result<(Address, Eo), String> {
+    let (address, amount) = text.split_once('=').ok_or("expected ADDRESS=EO")?;
+    Ok((address.trim().parse().map_err(|error| format!("{error}"))?, eo(amount.trim())?))
+}

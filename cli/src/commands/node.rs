@@ -1,0 +1,106 @@
+//! `node`.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+use viriya_crypto::{Address, Phrase};
+use viriya_ledger::{Access, Genesis, Ledger};
+use viriya_node::api::eo;
+use viriya_node::config::{Log, LogFormat, LogLevel};
+use viriya_node::{Config, Node};
+use viriya_runtime::{Eo, Protocol};
+
+use super::keys::{self, Unlocking};
+use crate::connection::open_ledger;
+use crate::failure::{Exit, Failure, Outcome};
+use crate::report::{Console, rows};
+use crate::{args, source};
+
+const CONFIG_FILE: &str = "node.toml";
+/// The first of BIP-39's published vectors, so a wallet under development can derive the same keys.
+const DEV_PHRASE: &str =
+    "abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon about";
+const DEV_KEYS: u32 = 5;
+const DEV_FUNDS: u64 = 1_000_000_000_000;
+
+pub fn node(args: &args::Node, console: Console) -> Outcome {
+    if !args.dev {
+        let home = args.home.clone().or_else(|| std::env::var_os("VIRIYA_HOME").map(PathBuf::from));
+        let home = home.ok_or_else(|| Failure::usage("usage", "name a ledger with --home DIR, or use --dev"))?;
+        let config = configured(args, Some(home.join(CONFIG_FILE)).filter(|path| path.exists()))?;
+        return serve(open_ledger(&home, Access::Write)?, &home, config, &[], console);
+    }
+    let mut config = configured(args, None)?;
+    if args.config.is_none() {
+        config.rpc.origins.push("*".to_owned());
+    }
+    let home = tempfile::Builder::new().prefix("viriya-dev-").tempdir()?;
+    let phrase = Phrase::parse(DEV_PHRASE).map_err(|error| Failure::usage("bad-phrase", error))?;
+    let key = |account| {
+        let path = home.path().join(format!("dev{account}.key"));
+        keys::create(&path, &phrase, account, None).map(|address| (path, address))
+    };
+    let keys = (0..DEV_KEYS).map(key).collect::<Result<Vec<_>, _>>()?;
+    let funds = keys.iter().map(|(_, address)| (*address, Eo(DEV_FUNDS))).collect();
+    let genesis = Genesis {
+        protocol_version: Protocol::LATEST.version,
+        chain_id: "dev".to_owned(),
+        funds,
+        issuer: Some(keys[0].1),
+    };
+    serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, console)
+}
+
+fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Failure> {
+    let read = |path: PathBuf| {
+        Config::parse(&source::read_text(&path)?).map_err(|why| Failure::usage("bad-config", why.trim_end()).at(&path))
+    };
+    let config = args.config.clone().or(in_home).map(read).transpose()?.unwrap_or_default();
+    Ok(Config { listen: args.listen.clone().unwrap_or(config.listen), ..config })
+}
+
+fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Address)], console: Console) -> Outcome {
+    let key_file = home.join(&config.key);
+    // A node must restart with nobody there, so the key that it makes for itself has no passphrase.
+    if config.key == Config::default().key && !key_file.exists() {
+        keys::create(&key_file, &Phrase::generate()?, 0, None)?;
+    }
+    let (key, _) = Unlocking::begin(&key_file)?.finish()?;
+    let (signer, genesis_hash) = (key.address().to_string(), ledger.chain().genesis_hash.to_string());
+    start_logging(&config.log);
+    let node = Node::new(ledger, home, key, config)?;
+
+    let listed: Vec<_> = dev_keys
+        .iter()
+        .map(|(path, address)| json!({"file": path.to_string_lossy(), "address": address.to_string()}))
+        .collect();
+    let report = json!({"url": node.url, "genesis_hash": genesis_hash, "signer": signer, "keys": listed});
+    let mut lines =
+        vec![("RPC and explorer", node.url.clone()), ("genesis hash", genesis_hash), ("signing as", signer)];
+    lines.extend(dev_keys.iter().map(|(path, address)| ("key", format!("{}  {address}", path.display()))));
+    if !dev_keys.is_empty() {
+        lines.push(("funds", format!("{} each; the first key is the issuer", eo(DEV_FUNDS))));
+        lines.push(("note", "everyone knows these keys, and the chain is deleted when the node stops".to_owned()));
+    }
+    node.run(|| drop(console.show(&report, |_| rows(&lines))))?;
+    Ok(Exit::Success)
+}
+
+fn start_logging(log: &Log) {
+    let level = match log.level {
+        LogLevel::Error => Level::ERROR,
+        LogLevel::Warn => Level::WARN,
+        LogLevel::Info => Level::INFO,
+        LogLevel::Debug => Level::DEBUG,
+    };
+    let lines =
+        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let is_text = log.format == LogFormat::Text || (log.format == LogFormat::Auto && std::io::stderr().is_terminal());
+    let lines = if is_text { lines.boxed() } else { lines.json().flatten_event(true).boxed() };
+    // The libraries would log what clients send.
+    tracing_subscriber::registry().with(lines.with_filter(Targets::new().with_target("viriya_node", level))).init();
+}

@@ -1,0 +1,87 @@
+//! Getting a proof, and checking one offline.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::{Value, json};
+use viriya_ledger::Access;
+use viriya_node::api::{self, Claim, Proof, Text, eo};
+
+use crate::args::{Prove, Verify};
+use crate::connection::Connection;
+use crate::failure::{Failure, Outcome};
+use crate::report::{Console, rows};
+use crate::source;
+
+fn bad_proof(why: impl std::fmt::Display) -> Failure {
+    Failure::no("bad-proof", format!("the proof is not valid: {why}")).with("valid", false)
+}
+
+/// A node's proof is checked before anyone is told of it.
+pub fn save(proof: &Proof, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
+    proof.check().and(is_as_asked.then_some(()).ok_or("it is not of what was asked")).map_err(bad_proof)?;
+    source::refuse_to_overwrite(path, &[])?;
+    fs::write(path, format!("{:#}\n", json!(proof))).map_err(|error| Failure::unwritable(path, error))
+}
+
+fn statement(Proof { address, claim, .. }: &Proof) -> String {
+    match claim {
+        Claim::Balance { eo: amount, nonce, .. } if nonce.0 > 0 || amount.0 > 0 => {
+            format!("{address} has {}, and its next nonce is {nonce}", eo(amount.0))
+        }
+        Claim::Balance { .. } => format!("{address} has no EOs, and has signed nothing"),
+        Claim::Atom { atom, record: None } => format!("the space of {address} does not hold {atom}"),
+        Claim::Atom { atom, record: Some(record) } => {
+            format!("the space of {address} holds {atom}, which {} added in {}", record.signer, record.deployment)
+        }
+    }
+}
+
+fn show(proof: &Proof, mut report: Value, trust: Option<&str>, console: Console) -> Outcome {
+    let (statement, header) = (statement(proof), &proof.header);
+    let place = json!({"address": proof.address, "present": proof.present, "height": header.height, "state_root": header.state_root});
+    for fields in [json!({"proves": statement}), json!(proof.claim), place] {
+        fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
+    }
+    console.show(&report, |_| {
+        let mut lines = vec![
+            ("proves", statement),
+            ("state root", header.state_root.to_string()),
+            ("height", header.height.to_string()),
+        ];
+        lines.extend(trust.map(|trust| ("valid", trust.to_owned())));
+        rows(&lines)
+    })
+}
+
+pub fn prove(args: &Prove, console: Console) -> Outcome {
+    let (address, atom) = (Text(args.address), source::parse_argument("<atom>", &args.atom)?.term.to_string());
+    let params = api::ProveAtom { address, atom: atom.clone(), height: args.at.height.map(Text) };
+    let proof = Connection::open(&args.at.place, Access::Read)?.read(params)?;
+    let is_as_asked =
+        proof.address == address && matches!(&proof.claim, Claim::Atom { atom: proved, .. } if *proved == atom);
+    save(&proof, is_as_asked, &args.out)?;
+    show(&proof, json!({}), None, console)
+}
+
+pub fn verify(args: &Verify, console: Console) -> Outcome {
+    let document: Value = serde_json::from_str(&source::read_text(&args.proof)?)
+        .map_err(|error| Failure::unreadable(&args.proof, format!("it is not JSON ({error})")).with("valid", false))?;
+    let proof: Proof = serde_json::from_value(document).map_err(bad_proof)?;
+    proof.check().map_err(bad_proof)?;
+    let (header, trusted) = (&proof.header, &args.trusted);
+    if trusted.root.is_some_and(|root| root != header.state_root.0) {
+        return Err(bad_proof(format!("it leads to another root, {}", header.state_root)));
+    }
+    if trusted.block.is_some_and(|hash| hash != header.hash.0) {
+        return Err(bad_proof(format!("it is for another block, {}", header.hash)));
+    }
+    if trusted.signer.is_some_and(|signer| header.signature.as_ref().is_none_or(|signed| signed.signer.0 != signer)) {
+        return Err(bad_proof("that key has not signed its header"));
+    }
+    let trust = match trusted.block.is_some() || trusted.signer.is_some() {
+        true => "for this root and this height",
+        false => "for this root; a root alone does not vouch for the height",
+    };
+    show(&proof, json!({"valid": true}), Some(trust), console)
+}

@@ -1,0 +1,109 @@
+//! The chain that a command works on: a ledger on this disk, or a node.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use viriya_crypto::Address;
+use viriya_ledger::{Access, DeploymentId, Ledger, Verified};
+use viriya_node::Client;
+use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, Read, Receipt, Refusal, Text};
+use viriya_runtime::Eo;
+
+use crate::args::Place;
+use crate::failure::Failure;
+use crate::report::note;
+
+/// The user's own machine does the work, so only a page's memory needs a bound.
+const ALLOWANCE: Allowance = Allowance { eo: Eo(u64::MAX), rows: 200_000 };
+const WAIT_MS: u32 = 30_000;
+
+pub enum Connection {
+    Local(Box<Ledger>),
+    Remote(Client),
+}
+
+pub fn open_ledger(home: &Path, access: Access) -> Result<Ledger, Failure> {
+    Ledger::open(home, access).map_err(|error| Failure::from(error).at(home))
+}
+
+impl Connection {
+    /// A flag outranks both variables.
+    pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
+        let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+        let from_variable = || variable("VIRIYA_NODE").filter(|_| place.home.is_none())?.into_string().ok();
+        if let Some(url) = place.node.clone().or_else(from_variable) {
+            return Client::new(&url)
+                .map(Self::Remote)
+                .map_err(|why| Failure::usage("usage", format!("--node: {why}")));
+        }
+        let home = place.home.clone().or_else(|| variable("VIRIYA_HOME").map(Into::into));
+        let home = home.ok_or_else(|| Failure::usage("usage", "name a chain with --home DIR or --node URL"))?;
+        Ok(Self::Local(Box::new(open_ledger(&home, access)?)))
+    }
+
+    pub fn read<M: Read>(&self, params: M) -> Result<M::Reply, Refusal> {
+        match self {
+            Self::Local(ledger) => params.answer(&ledger.view(), ALLOWANCE),
+            Self::Remote(client) => client.call(&params),
+        }
+    }
+
+    pub fn next_nonce(&self, address: Address) -> Result<u64, Refusal> {
+        Ok(match self {
+            Self::Local(ledger) => ledger.state().account(&address)?.nonce,
+            Self::Remote(client) => client.call(&api::GetNextNonce { address: Text(address) })?.nonce.0,
+        })
+    }
+
+    /// On a ledger, this commits it in a block of its own.
+    pub fn submit(&mut self, deployment: &Arc<Verified>) -> Result<api::Submitted, Failure> {
+        let id = Text(deployment.id().0);
+        match self {
+            Self::Local(ledger) => {
+                let height = Text(ledger.commit(std::slice::from_ref(deployment))?.header.height.0);
+                Ok(api::Submitted {
+                    status: DeploymentStatus { id, state: DeploymentState::Committed { height } },
+                    is_new: true,
+                })
+            }
+            Self::Remote(client) => {
+                client.call(&api::Submit { signed: Bytes(deployment.bytes().to_vec()) }).map_err(|refusal| {
+                    if refusal.code == Refusal::UNREACHABLE {
+                        in_doubt(refusal, deployment.id())
+                    } else {
+                        refusal.into()
+                    }
+                })
+            }
+        }
+    }
+
+    /// `None` for a ledger, which has no mempool.
+    pub fn state_of(&self, id: DeploymentId, wait_ms: u32) -> Result<Option<DeploymentState>, Refusal> {
+        let Self::Remote(client) = self else { return Ok(None) };
+        Ok(Some(client.call(&api::GetDeploymentStatus { id: Text(id.0), wait_ms: Some(wait_ms) })?.state))
+    }
+
+    /// The receipt of a deployment that was submitted, once it has one.
+    pub fn wait(&self, id: DeploymentId) -> Result<Receipt, Failure> {
+        let mut wait_ms = 0;
+        loop {
+            match self.state_of(id, wait_ms).map_err(|refusal| in_doubt(refusal, id))? {
+                Some(DeploymentState::Held { missing_nonce }) => note(&format!("{id} waits for nonce {missing_nonce}")),
+                Some(DeploymentState::Pending) => {}
+                Some(DeploymentState::Dropped { code, message }) => {
+                    let refusal = Refusal::named(&code, format!("the node dropped {id}: {message}"));
+                    return Err(Failure::from(refusal).with("id", id.to_string()));
+                }
+                _ => return self.read(api::GetReceipt { id: Text(id.0) }).map_err(|refusal| in_doubt(refusal, id)),
+            }
+            wait_ms = WAIT_MS;
+        }
+    }
+}
+
+/// Deploying again would pay again, so the user must learn how to find out first.
+fn in_doubt(refusal: Refusal, id: DeploymentId) -> Failure {
+    let message = format!("{refusal}; if the deployment was committed, `viriya receipt {id}` shows it");
+    Failure::from(Refusal { message, ..refusal }).with("id", id.to_string())
+}

@@ -1,0 +1,171 @@
+//! Reading a chain as it stood at one moment, while its writer goes on.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use viriya_crypto::Address;
+use viriya_runtime::{Fault, Observer};
+
+use crate::proof::Path;
+use crate::state::Key;
+use crate::storage::{self, ChainKey, Database, Family, Moment};
+use crate::transition::{ApplyError, BlockState};
+use crate::{Block, Brief, Chain, DeploymentId, Genesis, Header, HeaderSignature, Height, LedgerError, Position};
+use crate::{Receipt, StateView, Verified, decode, encode};
+
+#[derive(Clone)]
+pub struct Reader {
+    chain: Chain,
+    database: Arc<Database>,
+}
+
+impl Reader {
+    pub(crate) fn new(chain: Chain, database: Arc<Database>) -> Self {
+        Self { chain, database }
+    }
+
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    pub fn view(&self) -> Result<View<'_>, Fault> {
+        let moment = self.database.snapshot();
+        Ok(View::new(&self.chain, moment.require("the head", &ChainKey::Head)?, moment, None))
+    }
+
+    /// Forgets all but the last `keep` states, at least one, unless `stop` is set first. Gives the oldest that is kept.
+    pub fn prune(&self, keep: u64, stop: &AtomicBool) -> Result<Height, Fault> {
+        let floor = self.view().and_then(|view| {
+            Ok(view.oldest()?.max(Height(view.head.height.0.saturating_sub(keep.saturating_sub(1)))))
+        })?;
+        storage::prune(&self.database, floor, stop).map(|()| floor)
+    }
+
+    /// Gives back the disk that pruning has freed now, which otherwise happens over time.
+    pub fn compact(&self) -> Result<(), Fault> {
+        [Family::History, Family::Tree].into_iter().try_for_each(|family| self.database.compact(family))?;
+        self.database.flush()
+    }
+}
+
+pub struct View<'a> {
+    pub chain: &'a Chain,
+    pub head: Header,
+    moment: Moment<'a>,
+    /// The writer's own way to the head's state, which remembers what it reads.
+    cached: Option<&'a dyn StateView>,
+}
+
+/// The state after the block at `height`.
+pub struct StateAt<'a> {
+    view: &'a View<'a>,
+    pub height: Height,
+}
+
+impl StateView for StateAt<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        match self.view.cached {
+            _ if self.height < self.view.head.height => self.view.moment.get_at(key, self.height),
+            Some(cached) => cached.get(key),
+            None => self.view.moment.get(Family::State, key),
+        }
+    }
+}
+
+impl StateAt<'_> {
+    pub fn state(&self) -> &dyn StateView {
+        self
+    }
+
+    /// The way from this state's root to where `key` is, or would be.
+    pub fn path(&self, key: &Key) -> Result<Path, Fault> {
+        storage::path(&self.view.moment, self.height, &encode(key))
+    }
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(chain: &'a Chain, head: Header, moment: Moment<'a>, cached: Option<&'a dyn StateView>) -> Self {
+        Self { chain, head, moment, cached }
+    }
+
+    /// The oldest height whose state is kept.
+    pub fn oldest(&self) -> Result<Height, Fault> {
+        Ok(self.moment.read("the oldest height", &ChainKey::Floor)?.unwrap_or_default())
+    }
+
+    fn reached(&self, asked: Height) -> Result<(), LedgerError> {
+        if asked > self.head.height { Err(LedgerError::Future { asked, head: self.head.height }) } else { Ok(()) }
+    }
+
+    /// `None` is the head.
+    pub fn state_at(&self, height: Option<Height>) -> Result<StateAt<'_>, LedgerError> {
+        let asked = height.unwrap_or(self.head.height);
+        self.reached(asked)?;
+        match if asked < self.head.height { self.oldest()? } else { asked } {
+            oldest if asked < oldest => Err(LedgerError::Pruned { asked, oldest }),
+            _ => Ok(StateAt { view: self, height: asked }),
+        }
+    }
+
+    pub fn genesis(&self) -> Result<Genesis, Fault> {
+        self.moment.require("the genesis", &ChainKey::Genesis)
+    }
+
+    pub fn header(&self, height: Height) -> Result<(Header, Option<HeaderSignature>), LedgerError> {
+        self.reached(height)?;
+        Ok(self.moment.require(&format!("header {height}"), &ChainKey::Header(height.into()))?)
+    }
+
+    pub fn block(&self, height: Height) -> Result<Block, LedgerError> {
+        let (header, signature) = self.header(height)?;
+        let deployments = self.moment.require(&format!("block {height}"), &ChainKey::Block(height.into()))?;
+        Ok(Block { header, signature, deployments })
+    }
+
+    pub fn briefs(&self, height: Height) -> Result<Vec<Brief>, LedgerError> {
+        self.reached(height)?;
+        Ok(self.moment.require(&format!("the contents of block {height}"), &ChainKey::Briefs(height.into()))?)
+    }
+
+    pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Position, Receipt)>, Fault> {
+        self.moment.read("a receipt", &ChainKey::Receipt(id))
+    }
+
+    pub fn position(&self, id: DeploymentId) -> Result<Option<Position>, Fault> {
+        let stored = self.moment.get(Family::Chain, &encode(&ChainKey::Receipt(id)))?;
+        stored.map(|bytes| decode("a receipt", bytes.get(..Position::BYTES).unwrap_or_default())).transpose()
+    }
+
+    pub fn deployment(&self, at: Position) -> Result<Verified, LedgerError> {
+        let bytes = self.block(at.height)?.deployments.into_iter().nth(at.index as usize);
+        Ok(Verified::stored(bytes.unwrap_or_default())?)
+    }
+
+    /// Up to `most` deployments that concern `address` and come before `before`, newest first.
+    pub fn history(&self, address: Address, before: Position, most: usize) -> Result<Vec<(Position, Brief)>, Fault> {
+        let [first, end] = [Position::default(), before].map(|at| encode(&ChainKey::party(address, at)));
+        let (mut cursor, mut found) = (self.moment.cursor(Family::Chain, first, end)?, Vec::new());
+        cursor.seek_to_last();
+        while let Some((key, brief)) = cursor.item().filter(|_| found.len() < most) {
+            let (_, _, height, index): (u8, Address, [u8; 8], [u8; 4]) = decode("an address's history", key)?;
+            let at = Position { height: Height(u64::from_be_bytes(height)), index: u32::from_be_bytes(index) };
+            found.push((at, decode("an address's history", brief)?));
+            cursor.prev();
+        }
+        cursor.status().map_err(storage::fault).map(|()| found)
+    }
+
+    /// Executes a block again up to and including the deployment at `at`, whose transitions `observer` sees.
+    pub fn retrace(&self, at: Position, observer: &mut dyn Observer) -> Result<Receipt, LedgerError> {
+        let before = self.state_at(Some(Height(at.height.0.saturating_sub(1))))?;
+        let (mut block, mut observer) = (BlockState::new(self.chain, &before, at.height), Some(observer));
+        let damaged = || Fault::new(format!("the ledger is damaged: block {} does not execute again", at.height));
+        for (bytes, index) in self.block(at.height)?.deployments.into_iter().zip(0..=at.index) {
+            let included = block.include(&Verified::stored(bytes)?.into(), observer.take_if(|_| index == at.index));
+            included.map_err(|error| if let ApplyError::Fault(fault) = error { fault } else { damaged() })?;
+        }
+        let receipt = block.finish().receipts.pop().ok_or_else(damaged)?;
+        let stored = self.receipt(receipt.id)?.map(|(_, stored)| stored);
+        Ok(stored.filter(|stored| *stored == receipt).ok_or_else(damaged)?)
+    }
+}

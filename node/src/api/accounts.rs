@@ -1,0 +1,141 @@
+//! What an address has, and what it has done.
+
+use viriya_crypto::{Address, Hash};
+use viriya_ledger::state::{ListedAtom, ListingError, list_atoms};
+use viriya_ledger::{Height, Position, View};
+use viriya_runtime::Filter;
+
+use super::runs::parse_term;
+use super::{Allowance, Read, Refusal, Summary, Text, at, params, replies};
+
+const USUAL_ROWS: u32 = 100;
+
+params! {
+    /// An account. An address that has never been used has one of zeros.
+    pub struct GetBalance {
+        pub address: Text<Address>,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+    }
+
+    /// The deployments that an address signed, that name it, or that changed its space, newest first.
+    pub struct GetHistory {
+        pub address: Text<Address>,
+        /// The newest height to include; the head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+        /// The `next` of the page before.
+        #[serde(default)]
+        pub before: Option<Text<Hash>>,
+        /// 100, if left out. A node may give fewer.
+        #[serde(default)]
+        pub limit: Option<u32>,
+    }
+
+    /// A page of a space, oldest first. A page may be short, or empty, and still have a `next`.
+    pub struct GetAtoms {
+        pub address: Text<Address>,
+        /// Source text of a term that the atoms must unify with.
+        #[serde(default)]
+        pub pattern: Option<String>,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+        /// The `next` of the page before.
+        #[serde(default)]
+        pub after: Option<Text<u64>>,
+        /// 100, if left out.
+        #[serde(default)]
+        pub limit: Option<u32>,
+    }
+}
+
+replies! {
+    pub struct Balance {
+        pub address: Text<Address>,
+        pub eo: Text<u64>,
+        /// That of its next deployment, not counting the mempool.
+        pub nonce: Text<u64>,
+        pub height: Text<u64>,
+        pub sealed: bool,
+        pub frozen: bool,
+    }
+
+    pub struct History {
+        pub deployments: Vec<Summary>,
+        /// Null on the last page.
+        pub next: Option<Text<Hash>>,
+        pub height: Text<u64>,
+    }
+
+    pub struct Atoms {
+        pub atoms: Vec<Atom>,
+        /// Null on the last page.
+        pub next: Option<Text<u64>>,
+        pub height: Text<u64>,
+    }
+
+    pub struct Atom {
+        pub atom: String,
+        pub serial: Text<u64>,
+        pub signer: Text<Address>,
+        pub deployment: Text<Hash>,
+    }
+}
+
+impl Allowance {
+    fn page(self, limit: Option<u32>) -> usize {
+        limit.unwrap_or(USUAL_ROWS).clamp(1, self.rows) as usize
+    }
+}
+
+impl Read for GetBalance {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Balance, Refusal> {
+        let at = view.state_at(at(self.height))?;
+        let account = at.state().account(&self.address.0)?;
+        Ok(Balance {
+            address: self.address,
+            eo: Text(account.eo.0),
+            nonce: Text(account.nonce),
+            height: Text(at.height.0),
+            sealed: account.sealed,
+            frozen: account.frozen,
+        })
+    }
+}
+
+impl Read for GetHistory {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<History, Refusal> {
+        let height: Height = view.header(at(self.height).unwrap_or(view.head.height))?.0.height;
+        let end = Position { height: height.next(), index: 0 };
+        let before = self.before.map_or(Ok(end), |id| super::position(view, id))?.min(end);
+        let rows = allowance.page(self.limit);
+        // One more than a page shows whether there is another.
+        let mut found = view.history(self.address.0, before, rows + 1)?;
+        let next = (found.len() > rows).then(|| Text(found[rows - 1].1.id.0));
+        found.truncate(rows);
+        let deployments = found.into_iter().map(|(at, brief)| Summary::new(at, brief)).collect();
+        Ok(History { deployments, next, height: Text(height.0) })
+    }
+}
+
+impl Read for GetAtoms {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Atoms, Refusal> {
+        let (pattern, at) = (self.pattern.as_deref().map(parse_term).transpose()?, view.state_at(at(self.height))?);
+        let filter = pattern.as_ref().map(|pattern| Filter::new(pattern, view.chain.protocol, allowance.eo));
+        let (after, rows) = (self.after.map(|serial| serial.0), allowance.page(self.limit));
+        let page = list_atoms(&at, self.address.0, filter, after, rows).map_err(|error| match error {
+            ListingError::Fault(fault) => fault.into(),
+            ListingError::TooCostly => Refusal::new("too-costly", error),
+        })?;
+        let row = |ListedAtom { term, record }| Atom {
+            atom: term.to_string(),
+            serial: Text(record.serial),
+            signer: Text(record.signer),
+            deployment: Text(record.deployment.0),
+        };
+        let atoms = page.atoms.into_iter().map(row).collect();
+        Ok(Atoms { atoms, next: page.next.map(Text), height: Text(at.height.0) })
+    }
+}

@@ -1,0 +1,187 @@
+//! The chain and its blocks.
+
+use viriya_crypto::{Address, Hash, PublicKey, Signature};
+use viriya_ledger::{self as ledger, Height, Root, View};
+
+use super::{Allowance, Bytes, Read, Refusal, Summary, Text, params, replies};
+
+params! {
+    /// The chain, and its head.
+    pub struct GetStatus {}
+
+    /// The genesis, to replay from.
+    pub struct GetGenesis {}
+
+    /// One block. Blocks are never pruned.
+    pub struct GetBlock {
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+        /// Whether to give the signed deployments too.
+        #[serde(default)]
+        pub signed: bool,
+    }
+
+    /// Sends each new head, in order. It ends with an error if the client falls behind.
+    pub struct SubscribeHeads {}
+}
+
+replies! {
+    pub struct Status {
+        pub chain_id: String,
+        pub protocol_version: u32,
+        pub genesis_hash: Text<Hash>,
+        pub height: Text<u64>,
+        pub hash: Text<Hash>,
+        pub state_root: Text<Hash>,
+        /// The oldest height whose state is kept.
+        pub oldest_height: Text<u64>,
+        pub eo_genesis: Text<u64>,
+        pub eo_issued: Text<u64>,
+        pub eo_spent: Text<u64>,
+        pub issuer: Option<Text<Address>>,
+        /// Null if no node serves the ledger.
+        pub node: Option<NodeStatus>,
+    }
+
+    pub struct NodeStatus {
+        pub version: String,
+        /// The address of the key that signs its headers.
+        pub signer: Text<Address>,
+        /// Deployments in the mempool that can go into a block.
+        pub pending: u32,
+        /// Those that wait for an earlier nonce.
+        pub held: u32,
+        /// The most that it spends on a query, an estimate or a trace.
+        pub eo_cap: Text<u64>,
+    }
+
+    pub struct Genesis {
+        pub genesis_hash: Text<Hash>,
+        pub encoded: Bytes,
+    }
+
+    pub struct Header {
+        pub height: Text<u64>,
+        pub hash: Text<Hash>,
+        pub protocol_version: u32,
+        pub parent: Text<Hash>,
+        pub deployments_root: Text<Hash>,
+        pub receipts_root: Text<Hash>,
+        pub state_root: Text<Hash>,
+        /// Null for the genesis, and for a block that no node made.
+        pub signature: Option<HeaderSignature>,
+    }
+
+    pub struct HeaderSignature {
+        pub signer: Text<Address>,
+        pub public_key: Text<Hash>,
+        /// ed25519 over `hash`.
+        pub signature: Bytes,
+    }
+
+    pub struct Head {
+        #[serde(flatten)]
+        pub header: Header,
+        pub deployment_count: u32,
+        pub eo_used: Text<u64>,
+    }
+
+    pub struct Block {
+        #[serde(flatten)]
+        pub head: Head,
+        pub deployments: Vec<Text<Hash>>,
+        pub summaries: Vec<Summary>,
+        /// Null unless asked for.
+        pub signed: Option<Vec<Bytes>>,
+    }
+}
+
+impl Header {
+    pub fn new(header: &ledger::Header, signature: Option<ledger::HeaderSignature>) -> Self {
+        Self {
+            height: Text(header.height.0),
+            hash: Text(header.hash()),
+            protocol_version: header.protocol_version,
+            parent: Text(header.parent),
+            deployments_root: Text(header.deployments_root.0),
+            receipts_root: Text(header.receipts_root.0),
+            state_root: Text(header.state_root.0),
+            signature: signature.map(|ledger::HeaderSignature { public_key, signature }| HeaderSignature {
+                signer: Text(public_key.address()),
+                public_key: Text(Hash(public_key.0)),
+                signature: Bytes(signature.0.into()),
+            }),
+        }
+    }
+
+    /// `None` if its hash or its signer does not follow from its other fields. The signature is not checked.
+    pub fn decode(&self) -> Option<(ledger::Header, Option<ledger::HeaderSignature>)> {
+        let header = ledger::Header {
+            protocol_version: self.protocol_version,
+            height: Height(self.height.0),
+            parent: self.parent.0,
+            deployments_root: Root(self.deployments_root.0),
+            receipts_root: Root(self.receipts_root.0),
+            state_root: Root(self.state_root.0),
+        };
+        let signature = self.signature.as_ref().and_then(|given| {
+            let signature = Signature(given.signature.0.as_slice().try_into().ok()?);
+            Some(ledger::HeaderSignature { public_key: PublicKey(given.public_key.0.0), signature })
+        });
+        (Self::new(&header, signature) == *self).then_some((header, signature))
+    }
+}
+
+impl Head {
+    pub fn new(header: Header, briefs: &[ledger::Brief]) -> Self {
+        let eo_used = Text(briefs.iter().map(|brief| brief.eo_used.0).sum());
+        Self { header, deployment_count: briefs.len() as u32, eo_used }
+    }
+}
+
+impl Read for GetStatus {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Status, Refusal> {
+        let (chain, head, supply) = (view.chain, view.head, view.state_at(None)?.state().supply()?);
+        Ok(Status {
+            chain_id: chain.id.clone(),
+            protocol_version: head.protocol_version,
+            genesis_hash: Text(chain.genesis_hash),
+            height: Text(head.height.0),
+            hash: Text(head.hash()),
+            state_root: Text(head.state_root.0),
+            oldest_height: Text(view.oldest()?.0),
+            eo_genesis: Text(supply.genesis.0),
+            eo_issued: Text(supply.issued.0),
+            eo_spent: Text(supply.spent.0),
+            issuer: chain.issuer.map(Text),
+            node: None,
+        })
+    }
+}
+
+impl Read for GetGenesis {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Genesis, Refusal> {
+        Ok(Genesis { genesis_hash: Text(view.chain.genesis_hash), encoded: Bytes(view.genesis()?.encode()) })
+    }
+}
+
+impl Read for GetBlock {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Block, Refusal> {
+        let height = self.height.map_or(view.head.height, |height| Height(height.0));
+        let ((header, signature), briefs) = (view.header(height)?, view.briefs(height)?);
+        let signed = self.signed.then(|| view.block(height)).transpose()?;
+        let summary = |(brief, index)| Summary::new(ledger::Position { height, index }, brief);
+        Ok(Block {
+            head: Head::new(Header::new(&header, signature), &briefs),
+            deployments: briefs.iter().map(|brief| Text(brief.id.0)).collect(),
+            summaries: briefs.into_iter().zip(0..).map(summary).collect(),
+            signed: signed.map(|block| block.deployments.into_iter().map(Bytes).collect()),
+        })
+    }
+}
+
+/// A height as a parameter gives it.
+pub(super) fn at(height: Option<Text<u64>>) -> Option<Height> {
+    height.map(|height| Height(height.0))
+}

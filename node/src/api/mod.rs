@@ -1,0 +1,94 @@
+//! The methods of the JSON-RPC interface. Each is a struct of its parameters, and the doc comments
+//! here are the descriptions in the OpenRPC document.
+
+mod accounts;
+mod blocks;
+mod pool;
+mod proofs;
+mod receipts;
+mod refusal;
+mod runs;
+mod text;
+mod watch;
+
+pub use accounts::*;
+pub use blocks::*;
+pub use pool::*;
+pub use proofs::*;
+pub use receipts::*;
+pub use refusal::{CODES, Refusal};
+pub use runs::*;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+pub use text::{Bytes, Text, eo, grouped};
+use viriya_ledger::View;
+use viriya_runtime::Eo;
+pub use watch::*;
+
+pub trait Method: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
+    const NAME: &'static str;
+    type Reply: Serialize + DeserializeOwned + JsonSchema + Send + 'static;
+}
+
+/// A method that the ledger alone answers.
+pub trait Read: Method {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Self::Reply, Refusal>;
+}
+
+/// What one call may use. Nobody pays for it.
+#[derive(Clone, Copy)]
+pub struct Allowance {
+    pub eo: Eo,
+    /// The most rows on a page.
+    pub rows: u32,
+}
+
+macro_rules! methods {
+    ($($params:ty: $name:literal -> $reply:ty,)*) => {
+        $(impl Method for $params {
+            const NAME: &'static str = $name;
+            type Reply = $reply;
+        })*
+    };
+}
+
+methods! {
+    GetStatus: "status" -> Status,
+    GetGenesis: "genesis" -> Genesis,
+    GetBlock: "block" -> Block,
+    GetBalance: "balance" -> Balance,
+    GetHistory: "history" -> History,
+    GetAtoms: "atoms" -> Atoms,
+    GetReceipt: "receipt" -> Receipt,
+    GetDeployment: "deployment" -> Deployment,
+    GetTrace: "trace" -> Trace,
+    GetEstimate: "estimate" -> Estimate,
+    Query: "query" -> QueryOutcome,
+    ProveBalance: "balance_proof" -> Proof,
+    ProveAtom: "atom_proof" -> Proof,
+    Submit: "submit" -> Submitted,
+    GetDeploymentStatus: "deployment_status" -> DeploymentStatus,
+    GetNextNonce: "next_nonce" -> NextNonce,
+    SubscribeHeads: "subscribe_heads" -> Head,
+    SubscribeReceipts: "subscribe_receipts" -> Receipt,
+}
+
+/// Gives a struct what every set of parameters has.
+macro_rules! params {
+    ($($item:item)*) => {
+        $(#[derive(Clone, Debug, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        $item)*
+    };
+}
+
+/// Gives a type what every reply has. Unknown fields are allowed, since later nodes may add them.
+macro_rules! replies {
+    ($($item:item)*) => {
+        $(#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+        $item)*
+    };
+}
+
+use {params, replies};

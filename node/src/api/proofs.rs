@@ -1,0 +1,155 @@
+//! Proofs, as JSON that says what it proves.
+
+use viriya_crypto::{Address, Hash};
+use viriya_ledger::proof::{Leaf, Path};
+use viriya_ledger::state::{Account, AtomRecord, Key, atom_hash};
+use viriya_ledger::{DeploymentId, Root, StateAt, View, encode};
+use viriya_runtime::{Eo, Term};
+
+use super::runs::parse_term;
+use super::{Allowance, Bytes, Header, Read, Refusal, Text, at, params, replies};
+
+const FORMAT: u32 = 1;
+
+params! {
+    /// A proof of an account, or that the address has none.
+    pub struct ProveBalance {
+        pub address: Text<Address>,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+    }
+
+    /// A proof that a space holds an atom, or does not. Only the names of its variables may differ.
+    pub struct ProveAtom {
+        pub address: Text<Address>,
+        /// Source text.
+        pub atom: String,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+    }
+}
+
+replies! {
+    pub struct Proof {
+        /// The format: 1.
+        pub viriya_proof: u32,
+        pub address: Text<Address>,
+        /// Whether the state has the entry.
+        pub present: bool,
+        #[serde(flatten)]
+        pub claim: Claim,
+        /// The block after which this holds.
+        pub header: Header,
+        /// From the root down.
+        pub siblings: Vec<Text<Hash>>,
+        /// For an absent entry, the one that is alone where it would be, if there is one.
+        pub neighbour: Option<Neighbour>,
+    }
+
+    #[serde(tag = "kind", rename_all = "lowercase")]
+    pub enum Claim {
+        Balance { eo: Text<u64>, nonce: Text<u64>, next_serial: Text<u64>, sealed: bool, frozen: bool },
+        Atom { atom: String, record: Option<Record> },
+    }
+
+    /// One copy of an atom.
+    pub struct Record {
+        pub serial: Text<u64>,
+        pub signer: Text<Address>,
+        pub deployment: Text<Hash>,
+        /// Its encoding, with any inert marks.
+        pub term: Bytes,
+    }
+
+    pub struct Neighbour {
+        pub key_hash: Text<Hash>,
+        pub value_hash: Text<Hash>,
+    }
+}
+
+fn atom_key(space: Address, atom: &Term) -> Key {
+    Key::Atom { space, hash: atom_hash(atom), copy: 0 }
+}
+
+impl Proof {
+    fn new(view: &View<'_>, at: &StateAt<'_>, address: Address, key: &Key, claim: Claim) -> Result<Self, Refusal> {
+        let ((header, signature), Path { siblings, neighbour }) = (view.header(at.height)?, at.path(key)?);
+        Ok(Self {
+            viriya_proof: FORMAT,
+            address: Text(address),
+            present: claim.value().is_some(),
+            claim,
+            header: Header::new(&header, signature),
+            siblings: siblings.into_iter().map(Text).collect(),
+            neighbour: neighbour
+                .map(|leaf| Neighbour { key_hash: Text(leaf.key_hash), value_hash: Text(leaf.value_hash) }),
+        })
+    }
+
+    /// Checks that the claim holds in the state of `header`, and that the header is whole and its
+    /// signature, if any, good. Whether to trust that header is for the caller to say.
+    pub fn check(&self) -> Result<(), &'static str> {
+        if self.viriya_proof != FORMAT {
+            return Err("it is in a format that this version of Viriya does not know");
+        }
+        let (header, signature) = self.header.decode().ok_or("its header's hash or signer is wrong")?;
+        if signature.is_some_and(|signature| !signature.holds_for(&header)) {
+            return Err("the signature on its header is wrong");
+        }
+        let key = match &self.claim {
+            Claim::Balance { .. } => Key::Account(self.address.0),
+            Claim::Atom { atom, .. } => {
+                atom_key(self.address.0, &parse_term(atom).or(Err("its atom does not parse"))?.term)
+            }
+        };
+        let neighbour =
+            self.neighbour.as_ref().map(|leaf| Leaf { key_hash: leaf.key_hash.0, value_hash: leaf.value_hash.0 });
+        let path = Path { siblings: self.siblings.iter().map(|sibling| sibling.0).collect(), neighbour };
+        let value = self.claim.value();
+        let holds = value.is_some() == self.present
+            && path.root(&key, value.as_deref()) == Some(Root(self.header.state_root.0));
+        if holds { Ok(()) } else { Err("what it claims does not lead to its root") }
+    }
+}
+
+impl Claim {
+    /// The entry that it says the state has.
+    fn value(&self) -> Option<Vec<u8>> {
+        match *self {
+            Self::Balance { eo, nonce, next_serial, sealed, frozen } => {
+                let account = Account { eo: Eo(eo.0), nonce: nonce.0, next_serial: next_serial.0, sealed, frozen };
+                (account != Account::default()).then(|| encode(&account))
+            }
+            Self::Atom { ref record, .. } => record.as_ref().map(|Record { serial, signer, deployment, term }| {
+                let deployment = DeploymentId(deployment.0);
+                encode(&AtomRecord { serial: serial.0, signer: signer.0, deployment, term: term.0.clone() })
+            }),
+        }
+    }
+}
+
+impl Read for ProveBalance {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Proof, Refusal> {
+        let (at, address) = (view.state_at(at(self.height))?, self.address.0);
+        let Account { eo, nonce, next_serial, sealed, frozen } = at.state().account(&address)?;
+        let claim =
+            Claim::Balance { eo: Text(eo.0), nonce: Text(nonce), next_serial: Text(next_serial), sealed, frozen };
+        Proof::new(view, &at, address, &Key::Account(address), claim)
+    }
+}
+
+impl Read for ProveAtom {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Proof, Refusal> {
+        let (at, atom) = (view.state_at(at(self.height))?, parse_term(&self.atom)?.term);
+        let key = atom_key(self.address.0, &atom);
+        let record = at.state().read(&key)?.map(|AtomRecord { serial, signer, deployment, term }| Record {
+            serial: Text(serial),
+            signer: Text(signer),
+            deployment: Text(deployment.0),
+            term: Bytes(term),
+        });
+        Proof::new(view, &at, self.address.0, &key, Claim::Atom { atom: atom.to_string(), record })
+    }
+}

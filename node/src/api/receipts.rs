@@ -1,0 +1,228 @@
+//! Committed deployments, and what came of them.
+
+use viriya_crypto::{Address, Hash};
+use viriya_ledger::{self as ledger, DeploymentId, Failure, Fault, Position, View};
+use viriya_runtime::syntax::Printer;
+use viriya_runtime::{Answers, Ending, Eo, Input, InputKind, Limit, Output, Program, Run};
+
+use super::{Allowance, Read, Refusal, Text, eo, params, replies};
+
+const REASON_BYTES: usize = 2000;
+
+params! {
+    /// What came of a deployment. `deployment_status` says why one has no receipt.
+    pub struct GetReceipt {
+        pub id: Text<Hash>,
+    }
+
+    /// What a committed deployment asked for.
+    pub struct GetDeployment {
+        pub id: Text<Hash>,
+    }
+
+    /// Sends each new receipt, in order. It ends with an error if the client falls behind.
+    pub struct SubscribeReceipts {
+        /// Only those that belong in this address's history.
+        #[serde(default)]
+        pub address: Option<Text<Address>>,
+    }
+}
+
+replies! {
+    /// How a run ended, whether it was kept or not.
+    pub struct Outcome {
+        /// `ok`, `failed`, `out-of-eo` or `suspended`.
+        pub status: String,
+        /// Null unless it failed or ran out.
+        pub reason: Option<String>,
+        /// For each query, its results as source text.
+        pub results: Vec<Vec<String>>,
+        pub eo_used: Text<u64>,
+        pub cost: Text<u64>,
+        pub surcharge: Text<u64>,
+        /// `()` for each standing atom that fired.
+        pub standing: Vec<String>,
+        pub log: Vec<String>,
+    }
+
+    pub struct Receipt {
+        #[serde(flatten)]
+        pub outcome: Outcome,
+        pub id: Text<Hash>,
+        pub signer: Text<Address>,
+        pub height: Text<u64>,
+        /// Its place in the block, from 0.
+        pub index: u32,
+        /// After the whole block.
+        pub state_root: Text<Hash>,
+        /// If it is suspended, the id to resume or cancel.
+        pub resume_id: Option<Text<Hash>>,
+        /// How many queries earlier parts of a suspended run finished. Their `results` are empty here.
+        pub first_query: u32,
+        /// Only in a subscription: `results` and `log` were too large to send, and `receipt` has them.
+        pub abridged: bool,
+    }
+
+    #[serde(tag = "kind", rename_all = "lowercase")]
+    pub enum Action {
+        Run { suspend: bool },
+        Transfer { to: Text<Address>, amount: Text<u64> },
+        Resume { suspended: Text<Hash> },
+        Cancel { suspended: Text<Hash> },
+        Issue { to: Text<Address>, amount: Text<u64> },
+        Freeze { address: Text<Address>, frozen: bool },
+    }
+
+    pub struct Summary {
+        pub id: Text<Hash>,
+        pub signer: Text<Address>,
+        pub height: Text<u64>,
+        pub index: u32,
+        pub action: Action,
+        pub status: String,
+        pub eo_used: Text<u64>,
+    }
+
+    pub struct Deployment {
+        pub id: Text<Hash>,
+        pub signer: Text<Address>,
+        pub height: Text<u64>,
+        pub index: u32,
+        pub nonce: Text<u64>,
+        pub expiry: Text<u64>,
+        /// The `e` that was signed.
+        pub eo: Text<u64>,
+        pub action: Action,
+        /// A run's program, printed with one input on each line. Comments and layout are not on the chain.
+        pub source: Option<String>,
+    }
+}
+
+pub fn error_reason(output: &Output) -> String {
+    let error = output.error.iter().flat_map(|error| error.results.iter().map(|term| (term, &error.names)));
+    let error: String = error.map(|(term, names)| Printer::new(names).abridged(REASON_BYTES).print(term)).collect();
+    format!("a query gave {error}")
+}
+
+impl Outcome {
+    pub fn of_run(run: Run) -> Self {
+        let (status, limit) = match run.ending {
+            Ending::Ok => ("ok", None),
+            Ending::Error => ("failed", None),
+            Ending::Limit(limit) => ("failed", Some(limit)),
+            Ending::OutOfEo => ("out-of-eo", None),
+            Ending::Suspended(_) => ("suspended", None),
+        };
+        Self::new(status, limit, run.output, [run.eo_used, run.cost, run.surcharge])
+    }
+
+    fn new(status: &str, limit: Option<Limit>, output: Output, spending: [Eo; 3]) -> Self {
+        let [eo_used, cost, surcharge] = spending.map(|amount| Text(amount.0));
+        let reason = match status {
+            "failed" => Some(limit.map_or_else(|| error_reason(&output), |limit| limit.to_string())),
+            "out-of-eo" => Some(format!("it needs more than the {} that it was given", eo(eo_used.0))),
+            _ => None,
+        };
+        let earlier = std::iter::repeat_n(Vec::new(), output.first_query as usize);
+        let results = earlier.chain(output.queries.iter().map(Answers::printed)).collect();
+        let standing = vec!["()".to_owned(); output.standing as usize];
+        Self { status: status.to_owned(), reason, results, eo_used, cost, surcharge, standing, log: output.log }
+    }
+}
+
+impl Receipt {
+    pub fn new(receipt: &ledger::Receipt, header: &ledger::Header, index: u32) -> Result<Self, Fault> {
+        let (limit, resume_id) = match receipt.status {
+            ledger::Status::Failed(Failure::Limit(limit)) => (Some(limit), None),
+            ledger::Status::Suspended(id) => (None, Some(Text(id.0))),
+            _ => (None, None),
+        };
+        let spending = [receipt.eo_used, receipt.cost, receipt.surcharge];
+        Ok(Self {
+            outcome: Outcome::new(receipt.status.name(), limit, receipt.output()?, spending),
+            id: Text(receipt.id.0),
+            signer: Text(receipt.signer),
+            height: Text(header.height.0),
+            index,
+            state_root: Text(header.state_root.0),
+            resume_id,
+            first_query: receipt.first_query,
+            abridged: false,
+        })
+    }
+}
+
+impl Action {
+    fn new(action: &ledger::Action) -> Self {
+        use ledger::Action::*;
+        match *action {
+            Run { suspend, .. } => Self::Run { suspend },
+            Transfer { to, amount } => Self::Transfer { to: Text(to), amount: Text(amount.0) },
+            Resume { suspended } => Self::Resume { suspended: Text(suspended.0) },
+            Cancel { suspended } => Self::Cancel { suspended: Text(suspended.0) },
+            Issue { to, amount } => Self::Issue { to: Text(to), amount: Text(amount.0) },
+            Freeze { address, frozen } => Self::Freeze { address: Text(address), frozen },
+        }
+    }
+}
+
+impl Summary {
+    pub(super) fn new(at: Position, brief: ledger::Brief) -> Self {
+        Self {
+            id: Text(brief.id.0),
+            signer: Text(brief.signer),
+            height: Text(at.height.0),
+            index: at.index,
+            action: Action::new(&brief.action),
+            status: brief.status,
+            eo_used: Text(brief.eo_used.0),
+        }
+    }
+}
+
+fn not_found(id: Text<Hash>) -> Refusal {
+    Refusal::new("not-found", format!("no block holds deployment {id}"))
+}
+
+pub(super) fn position(view: &View<'_>, id: Text<Hash>) -> Result<Position, Refusal> {
+    view.position(DeploymentId(id.0))?.ok_or_else(|| not_found(id))
+}
+
+impl Read for GetReceipt {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Receipt, Refusal> {
+        let (at, receipt) = view.receipt(DeploymentId(self.id.0))?.ok_or_else(|| not_found(self.id))?;
+        Ok(Receipt::new(&receipt, &view.header(at.height)?.0, at.index)?)
+    }
+}
+
+fn source_line(Input { kind, term, names }: &Input) -> String {
+    let text = Printer::new(names).print(term);
+    match kind {
+        InputKind::Atom => format!("{text}\n"),
+        InputKind::Query => format!("!{text}\n"),
+        InputKind::Effect => format!("!{text} ; its results are not shown\n"),
+    }
+}
+
+impl Read for GetDeployment {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Deployment, Refusal> {
+        let at = position(view, self.id)?;
+        let verified = view.deployment(at)?;
+        let deployment = verified.deployment();
+        let program = match &deployment.action {
+            ledger::Action::Run { program, .. } => Some(Program::decode(program).map_err(Fault::new)?),
+            _ => None,
+        };
+        Ok(Deployment {
+            id: self.id,
+            signer: Text(verified.signer()),
+            height: Text(at.height.0),
+            index: at.index,
+            nonce: Text(deployment.nonce),
+            expiry: Text(deployment.expiry.0),
+            eo: Text(deployment.eo.0),
+            action: Action::new(&deployment.action),
+            source: program.map(|program| program.inputs.iter().map(source_line).collect()),
+        })
+    }
+}

@@ -1,0 +1,150 @@
+//! The methods that execute MeTTa, and keep nothing.
+
+use viriya_crypto::{Address, Hash};
+use viriya_ledger::{Action, Rejection, View, simulate};
+use viriya_runtime::syntax::{self, SyntaxError};
+use viriya_runtime::{Ending, Eo, Input, Observer, Program};
+
+use super::{Allowance, Bytes, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
+
+params! {
+    /// The least `e` with which a program ends as it would with any more, in the block after `height`. The
+    /// signer's balance plays no part.
+    pub struct GetEstimate {
+        /// The address that would sign it.
+        pub from: Text<Address>,
+        /// MeTTa source, without imports. Give this or `program`.
+        #[serde(default)]
+        pub source: Option<String>,
+        /// An encoded program.
+        #[serde(default)]
+        pub program: Option<Bytes>,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+    }
+
+    /// Evaluates a program as an address, and keeps nothing. No standing atom fires.
+    pub struct Query {
+        /// The address whose space is `&self`.
+        pub space: Text<Address>,
+        /// MeTTa source, without imports. Give this or `program`.
+        #[serde(default)]
+        pub source: Option<String>,
+        /// An encoded program.
+        #[serde(default)]
+        pub program: Option<Bytes>,
+        /// The head, if left out.
+        #[serde(default)]
+        pub height: Option<Text<u64>>,
+        /// Its `e`. It never has more than the node's cap.
+        #[serde(default)]
+        pub eo: Option<Text<u64>>,
+        /// Asks for a trace and a profile.
+        #[serde(default)]
+        pub trace: Option<Page>,
+    }
+
+    /// Executes a committed deployment again, transition by transition. It needs the state before its block.
+    pub struct GetTrace {
+        pub id: Text<Hash>,
+        /// The `next` of the page before. Each page executes the deployment again.
+        #[serde(default)]
+        pub after: Option<Text<u64>>,
+        /// As many lines as the node allows, if left out. With 0, there is only the profile.
+        #[serde(default)]
+        pub limit: Option<u32>,
+    }
+}
+
+replies! {
+    pub struct Estimate {
+        /// One less runs out. If `status` is `out-of-eo`, this is the largest `e`, and it is not enough.
+        pub eo: Text<u64>,
+        /// `ok`, `failed` or `out-of-eo`.
+        pub status: String,
+        pub reason: Option<String>,
+        pub height: Text<u64>,
+    }
+
+    pub struct QueryOutcome {
+        #[serde(flatten)]
+        pub outcome: Outcome,
+        pub height: Text<u64>,
+        /// Null unless asked for.
+        pub trace: Option<Trace>,
+    }
+}
+
+fn syntax_refusal(source: &str, error: &SyntaxError) -> Refusal {
+    let (line, column) = syntax::line_and_column(source, error.span.start);
+    let hint = error.hint.map(|hint| format!("; {hint}")).unwrap_or_default();
+    Refusal::new("syntax", format!("line {line}, column {column}: {error}{hint}"))
+}
+
+pub(super) fn parse_term(source: &str) -> Result<Input, Refusal> {
+    syntax::parse_term(source).map_err(|error| syntax_refusal(source, &error))
+}
+
+fn given_program(source: Option<String>, program: Option<Bytes>) -> Result<Program, Refusal> {
+    match (source, program) {
+        (Some(source), None) => syntax::parse_program(&source).map_err(|error| syntax_refusal(&source, &error)),
+        (None, Some(bytes)) => Ok(Program::decode(&bytes.0).map_err(Rejection::from)?),
+        _ => Err(Refusal::new("invalid-params", "give either `source` or `program`")),
+    }
+}
+
+fn too_costly(allowance: Allowance) -> Refusal {
+    Refusal::new("too-costly", format!("it needs more than the {} that this node spends on a call", eo(allowance.eo.0)))
+}
+
+impl Read for GetEstimate {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Estimate, Refusal> {
+        let (limits, program) = (&view.chain.protocol.limits, given_program(self.source, self.program)?.encode());
+        if program.len() as u64 > limits.deployment_bytes {
+            return Err(Rejection::TooLarge { most: limits.deployment_bytes }.into());
+        }
+        let (at, most) = (view.state_at(at(self.height))?, allowance.eo.min(Eo(limits.deployment_eo)));
+        let action = Action::Run { program, suspend: false };
+        let simulate::Estimate { mut run, eo } =
+            simulate::estimate(view.chain, &at, at.height, self.from.0, &action, most)?;
+        if run.ending == Ending::OutOfEo && most.0 < limits.deployment_eo {
+            return Err(too_costly(allowance));
+        }
+        run.output.queries.clear();
+        let Outcome { status, reason, .. } = Outcome::of_run(run);
+        Ok(Estimate { eo: Text(eo.0), status, reason, height: Text(at.height.0) })
+    }
+}
+
+impl Read for Query {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<QueryOutcome, Refusal> {
+        let (program, at) = (given_program(self.source, self.program)?, view.state_at(at(self.height))?);
+        let e = allowance.eo.min(Eo(self.eo.map_or(view.chain.protocol.limits.deployment_eo, |e| e.0)));
+        let run = |observer: Option<&mut dyn Observer>| {
+            simulate::query(view.chain, &at, at.height, self.space.0, program, e, observer)
+        };
+        let (run, trace) = match self.trace {
+            Some(page) => {
+                let watched = |observer: &mut dyn Observer| run(Some(observer)).map(|run| (run.eo_used, run));
+                let (run, trace) =
+                    page.watch(allowance, |observer| watched(observer).map(|(used, run)| (run, used)))?;
+                (run, Some(trace))
+            }
+            None => (run(None)?, None),
+        };
+        Ok(QueryOutcome { outcome: Outcome::of_run(run), height: Text(at.height.0), trace })
+    }
+}
+
+impl Read for GetTrace {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Trace, Refusal> {
+        let at = super::position(view, self.id)?;
+        let used: u64 = view.briefs(at.height)?.iter().zip(0..=at.index).map(|(brief, _)| brief.eo_used.0).sum();
+        if used > allowance.eo.0 {
+            return Err(too_costly(allowance));
+        }
+        let retrace = |observer: &mut dyn Observer| view.retrace(at, observer).map(|receipt| ((), receipt.eo_used));
+        Ok(Page { after: self.after, limit: self.limit }.watch(allowance, retrace)?.1)
+    }
+}

@@ -1,0 +1,123 @@
+//! Calling a node over HTTP.
+
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use serde_json::json;
+use ureq::Agent;
+use ureq::http::Uri;
+use viriya_ledger::{Block, BlockSource, Fault, Genesis, Header, Height, LedgerError};
+
+use crate::api::{self, Method, Refusal, Text};
+use crate::server::MOST_REPLY_BYTES;
+
+const TIMEOUT: Duration = Duration::from_secs(150);
+/// A node that says it is busy is asked again for this long.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub struct Client {
+    agent: Agent,
+    url: Uri,
+}
+
+#[derive(Deserialize)]
+struct Reply<T> {
+    result: Option<T>,
+    error: Option<ErrorReply>,
+}
+
+#[derive(Deserialize)]
+struct ErrorReply {
+    message: String,
+    #[serde(default)]
+    data: serde_json::Value,
+}
+
+impl Client {
+    /// Without a scheme, `url` is taken to be `http`.
+    pub fn new(url: &str) -> Result<Self, String> {
+        let whole = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
+        let url = whole.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
+        let url = url.ok_or("expected a URL such as http://127.0.0.1:7420")?;
+        let mut config = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .timeout_connect(Some(Duration::from_secs(10)))
+            .timeout_recv_response(Some(TIMEOUT))
+            .timeout_recv_body(Some(TIMEOUT))
+            .timeout_send_body(Some(TIMEOUT))
+            // Less than a node lets a connection idle.
+            .max_idle_age(Duration::from_secs(5));
+        if matches!(url.host(), Some("localhost" | "127.0.0.1" | "[::1]")) {
+            config = config.proxy(None);
+        }
+        Ok(Self { agent: config.build().into(), url })
+    }
+
+    pub fn call<M: Method>(&self, params: &M) -> Result<M::Reply, Refusal> {
+        let (start, mut pause) = (Instant::now(), Duration::from_millis(10));
+        loop {
+            match self.call_once(params) {
+                Err(Refusal { code: "busy" | "rate-limited", .. }) if start.elapsed() < PATIENCE => {}
+                other => return other,
+            }
+            std::thread::sleep(pause);
+            pause = (2 * pause).min(Duration::from_secs(1));
+        }
+    }
+
+    pub fn call_once<M: Method>(&self, params: &M) -> Result<M::Reply, Refusal> {
+        let body = json!({"jsonrpc": "2.0", "id": 1, "method": M::NAME, "params": params}).to_string();
+        let silent = |error: ureq::Error| self.fault(format!("does not answer: {error}"));
+        let mut response = self.agent.post(&self.url).content_type("application/json").send(body).map_err(silent)?;
+        let bytes = response.body_mut().with_config().limit(MOST_REPLY_BYTES.into()).read_to_vec().map_err(silent)?;
+        match serde_json::from_slice(&bytes) {
+            Ok(Reply { result: Some(result), .. }) => Ok(result),
+            Ok(Reply { error: Some(ErrorReply { message, data }), .. }) => {
+                Err(Refusal::named(data["code"].as_str().unwrap_or_default(), message))
+            }
+            _ => Err(self.fault(format!("answered `{}` with something else (HTTP {})", M::NAME, response.status()))),
+        }
+    }
+
+    /// Names the host alone, since the rest of a URL may be a secret.
+    fn fault(&self, what: String) -> Refusal {
+        let port = self.url.port().map(|port| format!(":{port}")).unwrap_or_default();
+        Refusal::new(Refusal::UNREACHABLE, format!("the node at {}{port} {what}", self.url.host().unwrap_or_default()))
+    }
+}
+
+/// A node's chain up to its present head, to replay.
+pub struct RemoteChain<'a> {
+    client: &'a Client,
+    head: Header,
+}
+
+impl<'a> RemoteChain<'a> {
+    pub fn new(client: &'a Client) -> Result<Self, Fault> {
+        Ok(Self { client, head: fetch(client, None)?.header })
+    }
+}
+
+fn fetch(client: &Client, height: Option<Height>) -> Result<Block, Fault> {
+    let params = api::GetBlock { height: height.map(|height| Text(height.0)), signed: true };
+    let block = client.call(&params).map_err(Fault::new)?;
+    let (header, signature) =
+        block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
+    Ok(Block { header, signature, deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect() })
+}
+
+impl BlockSource for RemoteChain<'_> {
+    fn genesis(&self) -> Result<Genesis, LedgerError> {
+        let encoded = self.client.call(&api::GetGenesis {}).map_err(Fault::new)?.encoded;
+        Ok(Genesis::decode(&encoded.0).ok_or_else(|| Fault::new("the node sent a malformed genesis"))?)
+    }
+
+    fn head(&self) -> Header {
+        self.head
+    }
+
+    fn block(&self, height: Height) -> Result<Block, LedgerError> {
+        Ok(fetch(self.client, Some(height))?)
+    }
+}

@@ -1,0 +1,22 @@
+//! A node, and all that talks to one.
+//!
+//! [`api`] defines each question that can be put to a chain, with its answer. The command line asks
+//! them of a ledger on this disk, or through a [`Client`] of a [`Node`], which serves them as JSON-RPC.
+//!
+//! Inside a node, `service` holds what its threads share: the mempool, a reader of the ledger, and
+//! the news of each block. Only `producer` decides what the next block is and writes it, through
+//! `Service::propose` and `Service::committed`; consensus would take its place and change nothing else.
+
+pub mod api;
+mod client;
+pub mod config;
+mod mempool;
+mod metrics;
+mod node;
+mod producer;
+mod server;
+mod service;
+
+pub use client::{Client, RemoteChain};
+pub use config::Config;
+pub use node::{Node, NodeError};

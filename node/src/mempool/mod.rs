@@ -1,0 +1,253 @@
+//! Deployments that wait for a block: bounded, and fair between signers.
+
+mod dropped;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use dropped::Dropped;
+pub use queue::Size;
+use queue::{Entry, Queue};
+use viriya_crypto::Address;
+use viriya_ledger::transition::Applied;
+use viriya_ledger::validity::{rejection, rejection_in_any_turn};
+use viriya_ledger::{Chain, DeploymentId, Fault, Height, Rejection, StateView, Verified};
+
+use crate::api::{DeploymentState, Refusal, Text, eo};
+use crate::config;
+
+/// Held deployments may never pay, so they get only this part of the room.
+const HELD_SHARE: usize = 4;
+
+pub struct Mempool {
+    chain: Chain,
+    config: config::Mempool,
+    queues: BTreeMap<Address, Queue>,
+    places: HashMap<DeploymentId, (Address, u64)>,
+    by_count: BTreeSet<(usize, Address)>,
+    by_bytes: BTreeSet<(usize, Address)>,
+    last_turn: u64,
+    pub size: Size,
+    pub held: Size,
+    pub dropped: Dropped,
+}
+
+fn full(whose: &str) -> Refusal {
+    Refusal::new("mempool-full", format!("{whose} is full; try again after the next block"))
+}
+
+impl Mempool {
+    pub fn new(chain: Chain, config: config::Mempool) -> Self {
+        let (queues, places, by_count, by_bytes, size, held, dropped) = Default::default();
+        Self { chain, config, queues, places, by_count, by_bytes, last_turn: 0, size, held, dropped }
+    }
+
+    pub fn pending(&self) -> usize {
+        self.size.count - self.held.count
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Verified> {
+        self.queues.values().flat_map(|queue| queue.entries.values().map(|entry| &*entry.deployment))
+    }
+
+    /// `None` if it is not here.
+    pub fn state_of(&self, id: DeploymentId) -> Option<DeploymentState> {
+        let (signer, nonce) = self.places.get(&id)?;
+        let missing = self.queues.get(signer)?.missing;
+        Some(if *nonce < missing {
+            DeploymentState::Pending
+        } else {
+            DeploymentState::Held { missing_nonce: Text(missing) }
+        })
+    }
+
+    pub fn next_nonce(&self, signer: &Address, state: &dyn StateView) -> Result<u64, Fault> {
+        Ok(state.account(signer)?.nonce.max(self.queues.get(signer).map_or(0, |queue| queue.missing)))
+    }
+
+    /// `state` is that after the block at `head`.
+    pub fn admit(
+        &mut self,
+        deployment: Arc<Verified>,
+        state: &dyn StateView,
+        head: Height,
+        now: Instant,
+    ) -> Result<(), Refusal> {
+        let (id, signer, nonce) = (deployment.id(), deployment.signer(), deployment.deployment().nonce);
+        if self.places.contains_key(&id) {
+            return Ok(());
+        }
+        let first = self.check_validity(&deployment, state, head)?;
+        self.check_share(&deployment, first)?;
+        self.make_room(signer, Size::of(&deployment))?;
+        self.places.insert(id, (signer, nonce));
+        self.last_turn += 1;
+        let turn = self.last_turn;
+        self.queues.entry(signer).or_insert_with(|| Queue { first, turn, ..Queue::default() });
+        self.change(signer, |queue| queue.entries.insert(nonce, Entry { deployment, admitted: now }));
+        Ok(())
+    }
+
+    /// Gives the account's nonce.
+    fn check_validity(&self, deployment: &Verified, state: &dyn StateView, head: Height) -> Result<u64, Refusal> {
+        let (account, signed) = (state.account(&deployment.signer())?, deployment.deployment());
+        let reason = match signed.nonce == account.nonce {
+            true => rejection(&self.chain, state, head.next(), deployment)?,
+            false => rejection_in_any_turn(&self.chain, &account, head.next(), deployment),
+        };
+        reason.map_or(Ok(()), Err)?;
+        if signed.nonce - account.nonce >= self.config.deployments_per_signer as u64 {
+            return Err(Rejection::NonceAhead { nonce: signed.nonce, next: account.nonce }.into());
+        }
+        let least = self.config.min_eo_per_byte.saturating_mul(deployment.bytes().len() as u64);
+        if signed.eo.0 < least {
+            return Err(Refusal::new("underpriced", format!("this node asks for an e of {} for its size", eo(least))));
+        }
+        Ok(account.nonce)
+    }
+
+    fn check_share(&self, deployment: &Verified, first: u64) -> Result<(), Refusal> {
+        let (nonce, size) = (deployment.deployment().nonce, Size::of(deployment));
+        let empty = Queue { missing: first, ..Queue::default() };
+        let queue = self.queues.get(&deployment.signer()).unwrap_or(&empty);
+        if let Some(other) = queue.entries.get(&nonce) {
+            let message = format!("deployment {} is waiting with nonce {nonce}", other.deployment.id());
+            return Err(Refusal::new("nonce-taken", message));
+        }
+        // What is held must not keep out the deployment that it waits for.
+        let own = if nonce == queue.missing { queue.size.minus(queue.held) } else { queue.size };
+        let most_held = Size { count: self.config.deployments / HELD_SHARE, bytes: self.config.bytes / HELD_SHARE };
+        if own.bytes + size.bytes > self.config.bytes_per_signer {
+            Err(full("the signer's share of the mempool"))
+        } else if nonce > queue.missing && !self.held.plus(size).fits(most_held) {
+            Err(full("the room for nonces that come early"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Takes the last deployments of whoever has most waiting, as long as that is more than `signer` would have.
+    fn make_room(&mut self, signer: Address, size: Size) -> Result<(), Refusal> {
+        let most = Size { count: self.config.deployments, bytes: self.config.bytes };
+        let own = self.queues.get(&signer).map_or(size, |queue| queue.size.plus(size));
+        while !self.size.plus(size).fits(most) {
+            let (ranking, own) =
+                if self.size.count < most.count { (&self.by_bytes, own.bytes) } else { (&self.by_count, own.count) };
+            let last_of = |heavy: &Address| {
+                let queue = self.queues.get(heavy)?;
+                queue.entries.keys().next_back().filter(|nonce| **nonce >= queue.proposed).map(|nonce| (*heavy, *nonce))
+            };
+            let mut heavier = ranking.iter().rev().take_while(|(load, _)| *load > own);
+            let (heavy, last) = heavier.find_map(|(_, heavy)| last_of(heavy)).ok_or_else(|| full("the mempool"))?;
+            let reason = Refusal::new("evicted", "the mempool was full, and its signer had the most waiting");
+            self.drop_where(heavy, |_, entry| (entry.deployment.deployment().nonce == last).then(|| reason.clone()));
+        }
+        Ok(())
+    }
+
+    /// The next block's deployments: one from each signer in turn, and then another. A signer whose
+    /// next does not fit keeps its place in line.
+    pub fn propose(&mut self) -> Vec<Arc<Verified>> {
+        let limits = &self.chain.protocol.limits;
+        let mut line: Vec<_> = self.queues.values().map(|queue| (queue.turn, queue.pending())).collect();
+        line.sort_unstable_by_key(|(turn, _)| *turn);
+        let (mut block, mut bytes, mut e) = (Vec::new(), 0, 0);
+        while !line.is_empty() {
+            line.retain_mut(|(_, pending)| {
+                let Some(next) = pending.next() else { return false };
+                let with_it = (bytes + next.bytes().len() as u64, e + next.deployment().eo.0);
+                let fits = (block.len() as u64) < limits.block_deployments
+                    && with_it.0 <= limits.block_bytes
+                    && with_it.1 <= limits.block_eo;
+                if fits {
+                    (bytes, e) = with_it;
+                    block.push(next.clone());
+                }
+                fits
+            });
+        }
+        drop(line);
+        for deployment in &block {
+            if let Some(queue) = self.queues.get_mut(&deployment.signer()) {
+                self.last_turn += 1;
+                (queue.turn, queue.proposed) = (self.last_turn, deployment.deployment().nonce + 1);
+            }
+        }
+        block
+    }
+
+    /// A proposed deployment turned out to be invalid in its turn.
+    pub fn reject(&mut self, deployment: &Verified, reason: Rejection) {
+        let (signed, reason) = (deployment.deployment(), Refusal::from(reason));
+        self.drop_where(deployment.signer(), |_, entry| {
+            (entry.deployment.id() == deployment.id()).then(|| reason.clone())
+        });
+        self.change(deployment.signer(), |queue| queue.proposed = queue.proposed.min(signed.nonce));
+    }
+
+    /// Takes out what the block at `head` holds, and drops what can no longer enter one.
+    pub fn settle(&mut self, block: &Applied, state: &dyn StateView, head: Height) -> Result<(), Fault> {
+        block.deployments.iter().for_each(|deployment| _ = self.places.remove(&deployment.id()));
+        let expiring = self.queues.iter().filter(|(_, queue)| queue.soonest_expiry <= head).map(|(signer, _)| signer);
+        let concerned = block.parties.iter().flatten().filter(|party| self.queues.contains_key(party));
+        let chain = self.chain.clone();
+        for signer in concerned.chain(expiring).copied().collect::<BTreeSet<_>>() {
+            let account = state.account(&signer)?;
+            self.change(signer, |queue| queue.first = account.nonce);
+            self.drop_where(signer, |_, entry| {
+                rejection_in_any_turn(&chain, &account, head.next(), &entry.deployment).map(Refusal::from)
+            });
+        }
+        Ok(())
+    }
+
+    /// Drops what has been held for too long, and says whether there was any.
+    pub fn sweep(&mut self, now: Instant) -> bool {
+        let (before, seconds) = (self.size, self.config.hold_seconds);
+        let holding = self.queues.iter().filter(|(_, queue)| queue.held.count > 0).map(|(signer, _)| *signer);
+        for signer in holding.collect::<Vec<_>>() {
+            self.drop_where(signer, |missing, Entry { deployment, admitted }| {
+                let is_late = deployment.deployment().nonce > missing && (now - *admitted).as_secs() >= seconds;
+                is_late
+                    .then(|| Refusal::new("held-too-long", format!("nonce {missing} did not come within {seconds} s")))
+            });
+        }
+        self.size != before
+    }
+
+    /// `reason` is given the first missing nonce too. One that `settle` has unlisted was committed, not dropped.
+    fn drop_where(&mut self, signer: Address, mut reason: impl FnMut(u64, &Entry) -> Option<Refusal>) {
+        let mut dropped = Vec::new();
+        self.change(signer, |Queue { entries, missing, .. }| {
+            entries.retain(|_, entry| {
+                reason(*missing, entry).map(|why| dropped.push((entry.deployment.id(), why))).is_none()
+            });
+        });
+        for (id, reason) in dropped {
+            if self.places.remove(&id).is_some() {
+                self.dropped.insert(id, reason);
+            }
+        }
+    }
+
+    /// Keeps the totals and the rankings in step with a change to a queue.
+    fn change<T>(&mut self, signer: Address, change: impl FnOnce(&mut Queue) -> T) {
+        let Some(queue) = self.queues.get_mut(&signer) else { return };
+        let (size, held) = (queue.size, queue.held);
+        change(queue);
+        queue.measure();
+        (self.size, self.held) = (self.size.minus(size).plus(queue.size), self.held.minus(held).plus(queue.held));
+        self.by_count.remove(&(size.count, signer));
+        self.by_bytes.remove(&(size.bytes, signer));
+        if queue.entries.is_empty() {
+            self.queues.remove(&signer);
+        } else {
+            self.by_count.insert((queue.size.count, signer));
+            self.by_bytes.insert((queue.size.bytes, signer));
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! One signer's waiting deployments.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use viriya_ledger::{Height, Verified};
+
+pub struct Entry {
+    pub deployment: Arc<Verified>,
+    pub admitted: Instant,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Size {
+    pub count: usize,
+    pub bytes: usize,
+}
+
+impl Size {
+    pub fn of(deployment: &Verified) -> Self {
+        Self { count: 1, bytes: deployment.bytes().len() }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self { count: self.count + other.count, bytes: self.bytes + other.bytes }
+    }
+
+    pub fn minus(self, other: Self) -> Self {
+        Self { count: self.count - other.count, bytes: self.bytes - other.bytes }
+    }
+
+    pub fn fits(self, most: Self) -> bool {
+        self.count <= most.count && self.bytes <= most.bytes
+    }
+}
+
+#[derive(Default)]
+pub struct Queue {
+    pub entries: BTreeMap<u64, Entry>,
+    /// The account's nonce.
+    pub first: u64,
+    /// The lowest goes first.
+    pub turn: u64,
+    /// The nonces below this are in the block that is being made.
+    pub proposed: u64,
+
+    // These follow from the above, by `measure`.
+    /// The entries below this are pending, and those above it held.
+    pub missing: u64,
+    pub size: Size,
+    pub held: Size,
+    pub soonest_expiry: Height,
+}
+
+impl Queue {
+    pub fn measure(&mut self) {
+        (self.missing, self.soonest_expiry) = (self.first, Height(u64::MAX));
+        (self.size, self.held) = Default::default();
+        for (nonce, Entry { deployment, .. }) in &self.entries {
+            self.size = self.size.plus(Size::of(deployment));
+            self.soonest_expiry = self.soonest_expiry.min(deployment.deployment().expiry);
+            match *nonce == self.missing {
+                true => self.missing += 1,
+                false => self.held = self.held.plus(Size::of(deployment)),
+            }
+        }
+    }
+
+    pub fn pending(&self) -> impl Iterator<Item = &Arc<Verified>> {
+        self.entries.range(..self.missing).map(|(_, entry)| &entry.deployment)
+    }
+}

@@ -1,0 +1,68 @@
+//! What a node tells Prometheus.
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Metric, Registry};
+
+/// Labels are ours alone, so that no client can add a series.
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+pub struct Metrics {
+    registry: Registry,
+    pub height: Gauge,
+    pub block_seconds: Histogram,
+    pub deployments: Family<Labels<1>, Counter>,
+    pub eo_used: Counter,
+    pub admitted: Counter,
+    pub dropped: Counter,
+    pub pending: Gauge,
+    pub held: Gauge,
+    pub mempool_bytes: Gauge,
+    pub calls: Family<Labels<2>, Counter>,
+    pub call_seconds: Family<Labels<1>, Histogram>,
+    pub connections: Gauge,
+    pub refused_requests: Family<Labels<1>, Counter>,
+    resident_bytes: Gauge,
+}
+
+fn seconds() -> Histogram {
+    Histogram::new(exponential_buckets(0.000_25, 4.0, 9))
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
+            registry.register(name, help, metric.clone());
+            metric
+        }
+        let mut registry = Registry::with_prefix("viriya");
+        let to = &mut registry;
+        Self {
+            height: add(to, "height", "The head's height", Gauge::default()),
+            block_seconds: add(to, "block_seconds", "Time to execute and commit a block", seconds()),
+            deployments: add(to, "deployments", "Committed deployments, by status", Family::default()),
+            eo_used: add(to, "eo_used", "EOs that committed deployments paid", Counter::default()),
+            admitted: add(to, "mempool_admitted", "Deployments that entered the mempool", Counter::default()),
+            dropped: add(to, "mempool_dropped", "Deployments that left it without a receipt", Counter::default()),
+            pending: add(to, "mempool_pending", "Deployments that wait for a block", Gauge::default()),
+            held: add(to, "mempool_held", "Deployments that wait for an earlier nonce", Gauge::default()),
+            mempool_bytes: add(to, "mempool_bytes", "Bytes of both kinds", Gauge::default()),
+            calls: add(to, "rpc_calls", "Calls, by method and by `ok` or the refusal's name", Family::default()),
+            call_seconds: add(to, "rpc_seconds", "Time to answer, by method", Family::new_with_constructor(seconds)),
+            connections: add(to, "connections", "Open connections", Gauge::default()),
+            refused_requests: add(to, "refused_requests", "Requests refused unread, by reason", Family::default()),
+            resident_bytes: add(to, "resident_bytes", "The process's memory", Gauge::default()),
+            registry,
+        }
+    }
+
+    pub fn text(&self) -> String {
+        self.resident_bytes.set(memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as i64));
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
+        text
+    }
+}

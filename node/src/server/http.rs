@@ -1,0 +1,182 @@
+//! What each request goes to, and the ones that are refused unread.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use hyper::body::{Body, Incoming};
+use hyper::header::{self, HeaderValue};
+use hyper::http::uri::Authority;
+use hyper::{Method, Request, StatusCode};
+use jsonrpsee_server::{BatchRequestConfig, HttpResponse, Methods, PingConfig, Server, ServerConfig, StopHandle, ws};
+use serde_json::json;
+use tokio::sync::Semaphore;
+use tower_service::Service as _;
+
+use super::MOST_REPLY_BYTES;
+use super::clients::Client;
+use super::rpc::{error_object, methods};
+use crate::api::Refusal;
+use crate::service::Service;
+
+/// The largest deployment in hexadecimal, and a little more.
+const MOST_BODY_BYTES: u32 = (8 << 20) + (64 << 10);
+const MOST_MESSAGE_BYTES: u32 = 256 << 10;
+/// Bodies that are larger than a WebSocket message share this much memory.
+const LARGE_BODIES_BYTES: usize = 64 << 20;
+/// From a request's headers to its answer.
+const REQUEST_TIME: Duration = Duration::from_secs(120);
+/// The page loads nothing from outside, and runs no script but its own.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
+                      base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+const FILES: [(&str, &str, &str); 4] = [
+    ("/", "text/html; charset=utf-8", include_str!("../../explorer/index.html")),
+    ("/explorer.css", "text/css; charset=utf-8", include_str!("../../explorer/explorer.css")),
+    ("/explorer.js", "text/javascript; charset=utf-8", include_str!("../../explorer/explorer.js")),
+    ("/parts.js", "text/javascript; charset=utf-8", include_str!("../../explorer/parts.js")),
+];
+
+pub struct Router {
+    service: Arc<Service>,
+    methods: Methods,
+    is_on_loopback: bool,
+    large_bodies: Semaphore,
+    /// Subscriptions belong to the connection with their number.
+    next_id: AtomicU32,
+}
+
+fn response(status: StatusCode, kind: &'static str, body: impl Into<jsonrpsee_server::HttpBody>) -> HttpResponse {
+    let mut response = HttpResponse::new(body.into());
+    *response.status_mut() = status;
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
+    response
+}
+
+pub fn refusal_body(refusal: &Refusal) -> String {
+    json!({"jsonrpc": "2.0", "id": null, "error": error_object(refusal)}).to_string()
+}
+
+impl Router {
+    pub fn new(service: &Arc<Service>, is_on_loopback: bool) -> io::Result<Self> {
+        let large_bodies = Semaphore::new(LARGE_BODIES_BYTES);
+        Ok(Self {
+            service: service.clone(),
+            methods: methods(service)?,
+            is_on_loopback,
+            large_bodies,
+            next_id: AtomicU32::new(0),
+        })
+    }
+
+    fn refuse(&self, status: StatusCode, code: &'static str, message: &str) -> HttpResponse {
+        self.service.metrics.refused_requests.get_or_create(&[("reason", code)]).inc();
+        response(status, "application/json", refusal_body(&Refusal::new(code, message)))
+    }
+
+    /// A page on any site can point a name of its own at loopback, and would then count as this node's.
+    fn is_ours(&self, host: &str) -> bool {
+        let Ok(authority) = host.parse::<Authority>() else { return false };
+        let (name, listed) = (authority.host(), &self.service.config.rpc.hosts);
+        name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+            || listed.iter().map(String::as_str).chain(["localhost"]).any(|ours| ours.eq_ignore_ascii_case(name))
+    }
+
+    pub async fn respond(
+        self: Arc<Self>,
+        request: Request<Incoming>,
+        client: Arc<Client>,
+        stop: StopHandle,
+    ) -> Result<HttpResponse, Infallible> {
+        let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
+        if self.is_on_loopback && host.is_some_and(|host| !self.is_ours(host)) {
+            return Ok(self.refuse(StatusCode::FORBIDDEN, "forbidden", "this host name is not in `rpc.hosts`"));
+        }
+        let origin = request.headers().get(header::ORIGIN).cloned();
+        let is_welcome = |origin: &str| {
+            origin.split_once("://").is_some_and(|(_, site)| Some(site) == host)
+                || self.service.config.rpc.origins.iter().any(|listed| listed == "*" || listed == origin)
+        };
+        if origin.as_ref().is_some_and(|origin| !origin.to_str().is_ok_and(is_welcome)) {
+            return Ok(self.refuse(StatusCode::FORBIDDEN, "forbidden", "this page's origin is not in `rpc.origins`"));
+        }
+        let mut response = self.route(request, client, stop).await;
+        let headers = response.headers_mut();
+        headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        if let Some(origin) = origin {
+            headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+            headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, HeaderValue::from_static("content-type"));
+            headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("600"));
+            headers.insert(header::VARY, HeaderValue::from_static("origin"));
+        }
+        Ok(response)
+    }
+
+    async fn route(&self, request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
+        if request.method() == Method::POST || ws::is_upgrade_request(&request) {
+            let late = || self.refuse(StatusCode::REQUEST_TIMEOUT, "timed-out", "the request took too long");
+            return tokio::time::timeout(REQUEST_TIME, self.call(request, client, stop))
+                .await
+                .unwrap_or_else(|_| late());
+        }
+        match (request.method(), request.uri().path()) {
+            (&Method::OPTIONS, _) => response(StatusCode::NO_CONTENT, "text/plain", ""),
+            (&Method::GET | &Method::HEAD, "/health") => self.health(),
+            _ if !client.may_call() => self.refuse(StatusCode::TOO_MANY_REQUESTS, "rate-limited", "too many requests"),
+            (&Method::GET | &Method::HEAD, "/metrics") => {
+                let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+                response(StatusCode::OK, kind, self.service.metrics_text())
+            }
+            (&Method::GET | &Method::HEAD, path) => file(path),
+            _ => response(StatusCode::METHOD_NOT_ALLOWED, "text/plain", "JSON-RPC takes POST\n"),
+        }
+    }
+
+    fn health(&self) -> HttpResponse {
+        let (code, body) = match self.service.reader.view() {
+            _ if self.service.is_stopping() => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "stopping"})),
+            Ok(view) => (StatusCode::OK, json!({"status": "ok", "height": view.head.height.to_string()})),
+            Err(_) => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "ledger-fault"})),
+        };
+        response(code, "application/json", body.to_string())
+    }
+
+    async fn call(&self, mut request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
+        let bytes = request.body().size_hint().upper().unwrap_or(MOST_BODY_BYTES.into());
+        if bytes > MOST_BODY_BYTES.into() {
+            let message = format!("a request may have {MOST_BODY_BYTES} bytes");
+            return self.refuse(StatusCode::PAYLOAD_TOO_LARGE, "too-large", &message);
+        }
+        let share = if bytes > MOST_MESSAGE_BYTES.into() { bytes as u32 } else { 0 };
+        let Ok(_share) = self.large_bodies.try_acquire_many(share) else {
+            return self.refuse(StatusCode::SERVICE_UNAVAILABLE, "busy", "too many large requests; try again");
+        };
+        let config = ServerConfig::builder()
+            .max_request_body_size(if ws::is_upgrade_request(&request) { MOST_MESSAGE_BYTES } else { MOST_BODY_BYTES })
+            .max_response_body_size(MOST_REPLY_BYTES)
+            .set_batch_request_config(BatchRequestConfig::Limit(self.service.config.rpc.batch))
+            .max_subscriptions_per_connection(16)
+            .set_message_buffer_capacity(16)
+            .enable_ws_ping(PingConfig::new())
+            .build();
+        request.extensions_mut().insert(client);
+        let builder = Server::builder()
+            .set_config(config)
+            .to_service_builder()
+            .connection_id(self.next_id.fetch_add(1, Ordering::Relaxed));
+        let answer = builder.build(self.methods.clone(), stop).call(request).await;
+        answer.unwrap_or_else(|_| self.refuse(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the request failed"))
+    }
+}
+
+fn file(path: &str) -> HttpResponse {
+    let Some((_, kind, text)) = FILES.into_iter().find(|file| file.0 == path) else {
+        return response(StatusCode::NOT_FOUND, "text/plain", "There is nothing here. The explorer is at /\n");
+    };
+    let mut response = response(StatusCode::OK, kind, text);
+    response.headers_mut().insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(POLICY));
+    response
+}

@@ -1,0 +1,182 @@
+//! What a node's threads share.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::{broadcast, watch};
+use viriya_crypto::Address;
+use viriya_ledger::{DeploymentId, Fault, Header, HeaderSignature, Prepared, Reader, Receipt, StateView, Verified};
+
+use crate::Config;
+use crate::api::{self, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
+use crate::mempool::Mempool;
+use crate::metrics::Metrics;
+
+/// A subscriber that falls this many blocks behind is cut off.
+const NEWS_KEPT: usize = 256;
+/// Subscribers get a receipt without its results and log if those are larger.
+const LARGEST_NEWS_BYTES: usize = 128 << 10;
+
+/// A committed block, for subscribers.
+pub struct News {
+    pub head: api::Head,
+    header: Header,
+    receipts: Vec<ReceiptNews>,
+}
+
+struct ReceiptNews {
+    receipt: Receipt,
+    parties: Vec<Address>,
+    /// Made by the first subscriber that needs it.
+    shown: OnceLock<Result<api::Receipt, Fault>>,
+    is_abridged: bool,
+}
+
+impl News {
+    fn new(block: Prepared, signature: Option<HeaderSignature>) -> Self {
+        let (header, briefs) = (block.header, Vec::from_iter(block.briefs()));
+        let news = |(mut receipt, parties): (Receipt, _)| {
+            let is_abridged = borsh::object_length(&receipt).is_ok_and(|bytes| bytes > LARGEST_NEWS_BYTES);
+            if is_abridged {
+                (receipt.queries, receipt.log) = Default::default();
+            }
+            ReceiptNews { receipt, parties, shown: OnceLock::new(), is_abridged }
+        };
+        let receipts = block.applied.receipts.into_iter().zip(block.applied.parties).map(news).collect();
+        Self { head: api::Head::new(api::Header::new(&header, signature), &briefs), header, receipts }
+    }
+
+    pub fn receipts(&self, party: Option<Address>) -> impl Iterator<Item = &Result<api::Receipt, Fault>> {
+        let numbered = self.receipts.iter().zip(0..);
+        numbered.filter(move |(news, _)| party.is_none_or(|party| news.parties.contains(&party))).map(
+            |(news, index)| {
+                let shown = || api::Receipt::new(&news.receipt, &self.header, index);
+                news.shown.get_or_init(|| shown().map(|shown| api::Receipt { abridged: news.is_abridged, ..shown }))
+            },
+        )
+    }
+}
+
+pub struct Service {
+    pub config: Config,
+    pub reader: Reader,
+    pub signer: Address,
+    pub metrics: Metrics,
+    pub news: broadcast::Sender<Arc<News>>,
+    /// Marked whenever deployments leave the mempool.
+    pub departures: watch::Sender<()>,
+    /// Set once no more deployments are admitted.
+    pub is_stopping: AtomicBool,
+    mempool: Mutex<Mempool>,
+    arrivals: Condvar,
+}
+
+impl Service {
+    pub fn new(config: Config, reader: Reader, signer: Address) -> Self {
+        Self {
+            mempool: Mutex::new(Mempool::new(reader.chain().clone(), config.mempool.clone())),
+            config,
+            reader,
+            signer,
+            metrics: Metrics::new(),
+            news: broadcast::Sender::new(NEWS_KEPT),
+            departures: watch::Sender::new(()),
+            is_stopping: AtomicBool::new(false),
+            arrivals: Condvar::new(),
+        }
+    }
+
+    /// A view that is taken under this lock is never older than the mempool.
+    pub fn mempool(&self) -> MutexGuard<'_, Mempool> {
+        self.mempool.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+
+    pub fn stop(&self) {
+        let _mempool = self.mempool();
+        self.is_stopping.store(true, Ordering::Relaxed);
+        self.arrivals.notify_all();
+    }
+
+    pub fn admit(&self, deployment: Verified) -> Result<Submitted, Refusal> {
+        let (id, mut mempool) = (deployment.id(), self.mempool());
+        if self.is_stopping() {
+            return Err(Refusal::new("stopping", "the node is shutting down"));
+        }
+        let (view, is_new, dropped) = (self.reader.view()?, mempool.state_of(id).is_none(), mempool.dropped.total);
+        let admitted = mempool.admit(deployment.into(), &view.state_at(None)?, view.head.height, Instant::now());
+        if mempool.dropped.total > dropped {
+            self.departures.send_replace(());
+        }
+        admitted?;
+        self.metrics.admitted.inc_by(is_new.into());
+        self.arrivals.notify_all();
+        let state = mempool.state_of(id).unwrap_or(DeploymentState::Unknown);
+        Ok(Submitted { status: DeploymentStatus { id: Text(id.0), state }, is_new })
+    }
+
+    pub fn status_of(&self, id: DeploymentId) -> Result<DeploymentStatus, Refusal> {
+        let mempool = self.mempool();
+        let (waiting, dropped) = (mempool.state_of(id), mempool.dropped.reason(id).cloned());
+        // A deployment is on disk before it leaves the mempool, so it is never missed in between.
+        drop(mempool);
+        let state = match (waiting, dropped) {
+            (Some(state), _) => state,
+            (None, dropped) => match (self.reader.view()?.position(id)?, dropped) {
+                (Some(at), _) => DeploymentState::Committed { height: Text(at.height.0) },
+                (None, Some(Refusal { code, message })) => DeploymentState::Dropped { code: code.to_owned(), message },
+                (None, None) => DeploymentState::Unknown,
+            },
+        };
+        Ok(DeploymentStatus { id: Text(id.0), state })
+    }
+
+    pub fn next_nonce(&self, address: &Address) -> Result<u64, Refusal> {
+        let mempool = self.mempool();
+        Ok(mempool.next_nonce(address, &self.reader.view()?.state_at(None)?)?)
+    }
+
+    /// Waits until the node is stopping, `is_ready` holds or `patience` is over.
+    pub fn wait(&self, patience: Duration, is_ready: impl Fn(&Mempool) -> bool) {
+        let is_idle = |mempool: &mut Mempool| !self.is_stopping() && !is_ready(mempool);
+        drop(self.arrivals.wait_timeout_while(self.mempool(), patience, is_idle));
+    }
+
+    pub fn propose(&self) -> Vec<Arc<Verified>> {
+        self.mempool().propose()
+    }
+
+    /// To be told of each block once it is on disk, with the state after it.
+    pub fn committed(
+        &self,
+        block: Prepared,
+        signature: Option<HeaderSignature>,
+        state: &dyn StateView,
+    ) -> Result<(), Fault> {
+        self.mempool().settle(&block.applied, state, block.header.height)?;
+        self.metrics.height.set(block.header.height.0 as i64);
+        for receipt in &block.applied.receipts {
+            self.metrics.deployments.get_or_create(&[("status", receipt.status.name())]).inc();
+            self.metrics.eo_used.inc_by(receipt.eo_used.0);
+        }
+        self.departures.send_replace(());
+        if self.news.receiver_count() > 0 {
+            let _ = self.news.send(Arc::new(News::new(block, signature)));
+        }
+        Ok(())
+    }
+
+    pub fn metrics_text(&self) -> String {
+        let (mempool, metrics) = (self.mempool(), &self.metrics);
+        metrics.pending.set(mempool.pending() as i64);
+        metrics.held.set(mempool.held.count as i64);
+        metrics.mempool_bytes.set(mempool.size.bytes as i64);
+        metrics.dropped.inc_by(mempool.dropped.total - metrics.dropped.get());
+        drop(mempool);
+        metrics.text()
+    }
+}
