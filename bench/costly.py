@@ -156,7 +156,29 @@ def many_variables(count: int) -> str:
     return numbered("$v#", count)
 
 
+# Lists that are opened and never closed, since their branch ends or their recursion does not. `@` is the innermost term.
+UNCLOSED = {
+    "constructors": nested("(S ", "@", ")", 28),
+    "variable heads": nested("($u ", "@", ")", 28),
+    "literal heads": nested("(1 ", "@", ")", 28),
+    "builtin heads": nested("(format-args ", "@", ")", 28),
+    "declared heads": nested("(held ", "@", ")", 28),
+    "unbound variables": f"(S {numbered('$u', 26)} @)",
+    "bound variables": f"(let ($u $z) (a $y) (S {numbered('$u', 26)} @))",
+    "held lists": f"(holds {numbered('(k)', 12)} @)",
+    "conditions": f"(S {numbered('(if True $u a)', 24)} @)",
+    "patterns": f"(S {numbered('(let 1 1 $x)', 24)} @)",
+    "cases": f"(S {numbered('(case $x ((1 1)))', 24)} @)",
+    "unifications": f"(S {numbered('(unify $x 1 1 1)', 24)} @)",
+}
+DECLARATIONS = f"(: held (-> Number Atom)) (: holds (-> {numbered('Atom', 12)} Number Number))"
+
 WHOLE_PROGRAMS = {
+    **{f"unclosed {name} in recursion": f"{DECLARATIONS} (= (f $x) {lists.replace('@', '(f $x)')}) !(f 1)" for name, lists in UNCLOSED.items()},
+    **{
+        f"unclosed {name} in branches": f"{DECLARATIONS} (= (f $x) (if (== {HUNDRED} -1) a {lists.replace('@', '(empty)')})) !(P {HUNDRED} {HUNDRED} {HUNDRED} (f 1))"
+        for name, lists in UNCLOSED.items()
+    },
     "an endless loop": "(= (f) (f)) !(f)",
     "endless recursion": "(= (f) (S (f))) !(f)",
     "endless recursion through case": "(= (f) (case (f) ((a a)))) !(f)",

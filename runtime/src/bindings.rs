@@ -66,6 +66,11 @@ impl Bindings {
         self.trail.clear();
     }
 
+    #[inline]
+    pub fn value(&self, var: Var) -> Option<&Term> {
+        self.values.get(&var)
+    }
+
     /// Follows bound variables without paying; for display and for checks that follow a paid walk.
     pub fn peek<'a>(&'a self, mut term: &'a Term) -> &'a Term {
         while let Term::Var(var) = term

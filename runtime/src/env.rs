@@ -1,6 +1,7 @@
 //! What every rule works on, whichever engine fires it: the meter, `k`, `o` and the bindings.
 
 use crate::bindings::{Bindings, Unifier};
+use crate::form::Form;
 use crate::knowledge::Knowledge;
 use crate::meter::{Eo, Halt, Limit, Meter};
 use crate::output::{Answers, Output};
@@ -125,6 +126,35 @@ impl<'a> Env<'a> {
     #[inline]
     pub fn follow(&mut self, term: &Term) -> Result<Term, Halt> {
         self.bindings.follow(term, &mut self.meter).cloned()
+    }
+
+    /// Follows a term that is to be evaluated.
+    #[inline]
+    pub fn follow_value(&mut self, term: &Term) -> Result<Term, Halt> {
+        let term = self.follow(term)?;
+        if matches!(term, Term::Var(_)) {
+            self.meter.charge(self.prices().walk)?;
+        }
+        Ok(term)
+    }
+
+    /// Resolves an element that is passed as Data.
+    #[inline]
+    pub fn hold(&mut self, form: &Form, element: &Term) -> Result<Term, Halt> {
+        let element = self.follow(element)?;
+        if matches!(form, Form::Declared(_)) && (matches!(element, Term::Var(_)) || !element.is_settled()) {
+            self.meter.charge(self.prices().walk)?;
+        }
+        self.resolve(&element)
+    }
+
+    /// For a redex with this many frames around it, once equations have been found to apply.
+    #[inline]
+    pub fn descend(&mut self, depth: u64) -> Result<(), Halt> {
+        if depth > self.meter.limits().free_depth {
+            self.meter.charge(self.prices().deep)?;
+        }
+        Limit::Depth.check(depth, self.meter.limits().depth)
     }
 
     /// Pays for a list or multiset that closes as a value, and marks it normal if it is.

@@ -8,6 +8,7 @@ use crate::env::Env;
 use crate::focus::{Focus, Next};
 use crate::list;
 use crate::meter::{Halt, Limit};
+use crate::protocol::DIRECT;
 use crate::space::Atom;
 use crate::term::{Term, Var, Visit};
 use crate::unify::unify;
@@ -135,6 +136,18 @@ pub fn breadth(equation: &Atom) -> u32 {
     (elements as u64 + equation.variables) as u32
 }
 
+/// That of a list with a variable in the right side of an equation that has this breadth. It is direct
+/// if an engine can tell from its head alone how to pass its elements.
+pub fn list_breadth(list: &Term, breadth: u32) -> u32 {
+    let is_direct = match list.as_list() {
+        Some([Term::Symbol(head), args @ ..]) => head
+            .builtin()
+            .is_none_or(|builtin| builtin.accepts(args.len()) && (builtin.takes_code() || builtin.is_operator())),
+        _ => false,
+    };
+    if is_direct && breadth > 0 { breadth | DIRECT } else { breadth }
+}
+
 /// Builds and pays for `uσ`.
 pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result<Rewrite, Halt> {
     let right = sides(equation).1;
@@ -144,7 +157,7 @@ pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result
         Ok(match term {
             Term::Var(var) => Visit::Put(instance.values[var.0 as usize].clone()),
             _ if term.is_ground() => Visit::Put(term.clone()),
-            _ => Visit::EnterUnresolved(term.clone(), breadth),
+            _ => Visit::EnterUnresolved(term.clone(), list_breadth(term, breadth)),
         })
     })?;
     env.pay(instance.size + term.size())?;

@@ -23,12 +23,14 @@ macro_rules! table {
 table! {
     /// The surcharges, in EOs: real work that the paper's costs leave unpriced.
     Prices {
-        /// each list or multiset that is opened and is not compiled, and each of its elements
+        /// each list or multiset that is opened and is not direct, each of its elements, and each variable that is evaluated
         walk,
         /// each element of such a list when it is passed and when the list closes, and each frame that an error leaves
         visit,
         /// each whole 8 in the length and breadth of a compiled list, when it opens and when it closes
         frame,
+        /// each rewriting with more than `free_depth` frames around it
+        deep,
         /// each list or multiset that closes as a value, and each of its elements
         build,
         /// each step that is not plain matching or integer arithmetic, where the rules say so
@@ -115,8 +117,13 @@ table! {
         results,
         /// calls in progress
         calls,
+        /// frames around a redex that is rewritten without paying `deep`
+        free_depth,
     }
 }
+
+/// Added to the breadth of a compiled list that is direct.
+pub(crate) const DIRECT: u32 = 1 << 8;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ListPrices {
@@ -126,15 +133,15 @@ pub(crate) struct ListPrices {
 }
 
 impl Prices {
-    /// For evaluating a list or multiset of this length, which is compiled unless `breadth` is zero.
+    /// For evaluating a list or multiset of this length, whose breadth is zero unless it is compiled.
     #[inline]
     pub(crate) fn of_list(&self, length: usize, breadth: u32) -> ListPrices {
-        let length = length as u64;
-        if breadth == 0 {
-            return ListPrices { open: self.walk * (1 + length), element: self.visit, close: self.visit * length };
+        let (length, is_direct) = (length as u64, breadth & DIRECT != 0);
+        let frame = if breadth == 0 { 0 } else { self.frame * ((length + u64::from(breadth & !DIRECT)) / 8) };
+        if is_direct {
+            return ListPrices { open: frame, element: 0, close: frame };
         }
-        let frame = self.frame * ((length + u64::from(breadth)) / 8);
-        ListPrices { open: frame, element: 0, close: frame }
+        ListPrices { open: frame + self.walk * (1 + length), element: self.visit, close: frame + self.visit * length }
     }
 
     #[inline]
@@ -170,6 +177,7 @@ static VERSION_1: Protocol = Protocol {
         walk: 10,
         visit: 3,
         frame: 8,
+        deep: 24,
         build: 2,
         dispatch: 24,
         copy: 8,
@@ -179,7 +187,7 @@ static VERSION_1: Protocol = Protocol {
         pair: 4,
         bind: 30,
         choice: 50,
-        branch: 20,
+        branch: 40,
         gather: 6,
         select: 30,
         candidate: 20,
@@ -212,5 +220,6 @@ static VERSION_1: Protocol = Protocol {
         branches: 1 << 22,
         results: 1 << 24,
         calls: 32,
+        free_depth: 1024,
     },
 };

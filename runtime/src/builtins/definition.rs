@@ -204,12 +204,19 @@ impl Builtin {
         if self.is_lenient { Step::Stuck } else { Step::Misfit(Term::symbol("IncorrectNumberOfArguments")) }
     }
 
+    pub(crate) fn takes_code(&self) -> bool {
+        self.args.contains(&Arg::Code)
+    }
+
+    /// Whether it is arithmetic, a comparison or logic.
+    pub(crate) fn is_operator(&self) -> bool {
+        self.signature.is_some() && self.surcharge == 0
+    }
+
     /// Charges the price and runs the function on as many arguments as it accepts.
     pub(crate) fn call(&self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
-        let is_direct = self.signature.is_some() && self.surcharge == 0 && matches!(args, [Term::Int(_), Term::Int(_)]);
-        env.meter.charge(
-            self.surcharge + if is_direct || self.args.contains(&Arg::Code) { 0 } else { env.prices().dispatch },
-        )?;
+        let is_direct = self.is_operator() && matches!(args, [Term::Int(_), Term::Int(_)]);
+        env.meter.charge(self.surcharge + if is_direct || self.takes_code() { 0 } else { env.prices().dispatch })?;
         match self.cost {
             Cost::One => env.pay(1)?,
             Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,

@@ -14,6 +14,7 @@ use super::recursion::{LEAST_SIZE, ascend};
 use super::stack::{FIRST_SPECIAL, Frame, Stack};
 use super::window::Window;
 use super::{TURNS, Turn, Turned, Vm};
+use crate::bindings::Bindings;
 use crate::env::Env;
 use crate::focus::Focus;
 use crate::protocol::Prices;
@@ -35,7 +36,9 @@ enum Exit {
 pub(super) struct Setting<'a> {
     ops: &'a [Op],
     pub functions: &'a Functions,
+    bindings: &'a Bindings,
     pub most_depth: u64,
+    pub free_depth: u64,
     pub prices: &'static Prices,
     /// What the loop may still charge. It is within the limit on one cost, which so needs no check.
     pub left: u64,
@@ -142,6 +145,13 @@ pub(super) fn is_ready(term: &Term, stamp: u64) -> bool {
     }
 }
 
+/// The value of an operand that is a variable, if one step finds it and it is ready.
+#[inline(never)]
+fn bound_value<'a>(setting: &Setting<'a>, operand: &Operand, slots: &[Term]) -> Option<&'a Term> {
+    let Term::Var(var) = operand.leaf(slots)? else { return None };
+    setting.bindings.value(*var).filter(|value| is_ready(value, setting.functions.stamp))
+}
+
 /// The code and the cost of the one clause that matches, if the function's index can tell.
 #[inline(always)]
 unsafe fn indexed(function: &Function, arguments: &[Term]) -> Option<(Pc, u64)> {
@@ -170,8 +180,17 @@ impl Vm {
         let limits = env.meter.limits();
         let (stint, variable) = (env.meter.headroom().min(limits.cost), env.bindings.fresh(0).0);
         let (ops, functions, prices) = (&self.library.ops, &self.functions, env.prices());
-        let mut setting =
-            Setting { ops, functions, most_depth: limits.depth, prices, left: stint, cost: 0, next_variable: variable };
+        let mut setting = Setting {
+            ops,
+            functions,
+            bindings: &env.bindings,
+            free_depth: limits.free_depth,
+            most_depth: limits.depth,
+            prices,
+            left: stint,
+            cost: 0,
+            next_variable: variable,
+        };
         // SAFETY: `pc` and the stack come from the compiler's operations.
         let mut exit = unsafe { run(&mut setting, &mut self.stack, pc) };
         if let Exit::Repeat(pc) = exit {
@@ -188,9 +207,10 @@ impl Vm {
                 _ => {}
             }
         }
-        env.meter.record(stint - setting.left, setting.cost);
-        env.bindings.fresh(setting.next_variable - variable);
-        if setting.left < stint / 2 {
+        let Setting { left, cost, next_variable, .. } = setting;
+        env.meter.record(stint - left, cost);
+        env.bindings.fresh(next_variable - variable);
+        if left < stint / 2 {
             *turns += TURNS / 64;
         }
         match exit {
@@ -250,7 +270,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 let (function, arguments) = (at(&setting.functions.all, $function), values.read($start));
                 let mut fee = u64::from(op.fee) + u64::from($price) + function.fee;
                 let (entry, cost, matched) = match indexed(function, arguments) {
-                    Some((entry, cost)) => (entry, cost, 1),
+                    Some((entry, cost)) => (entry, cost, 1u32),
                     None => {
                         let selection = function.select(arguments, left);
                         fee += selection.units * setting.prices.pair;
@@ -261,7 +281,14 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                     fee += setting.prices.of_building(1 + arguments.len());
                 }
                 let depth = stack.depth + u32::from(op.nesting);
-                if fee + cost > left || u64::from(depth) > setting.most_depth {
+                if u64::from(depth) > setting.free_depth {
+                    if u64::from(depth) > setting.most_depth {
+                        $give_up
+                    }
+                    // A fork pays this with its cost.
+                    fee += if matched.is_power_of_two() { setting.prices.deep } else { 0 };
+                }
+                if fee + cost > left {
                     $give_up
                 }
                 left -= fee;
@@ -364,8 +391,12 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 }
             }
             Kind::Leaf(operand, _) => {
-                if u64::from(op.fee) > left || !push_ready(&mut values, operand, stamp) {
+                if u64::from(op.fee) > left {
                     uncommon!()
+                }
+                if !push_ready(&mut values, operand, stamp) {
+                    let Some(value) = bound_value(setting, operand, values.read(values.base)) else { uncommon!() };
+                    values.push_copy(value);
                 }
                 left -= u64::from(op.fee);
             }
@@ -373,12 +404,13 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 charge!(0u32, 0u32);
                 values.push_copy(term);
             }
-            Kind::Argument { index, is_error, .. } => match values.read(top.below(usize::from(*index))) {
+            Kind::Argument { index, length, is_error, .. } => match values.read(top.below(usize::from(*index))) {
                 [Term::Symbol(head), ..]
                     if note(head, stamp, if *is_error { HOLDS | DECLARED } else { HOLDS }).is_some() =>
                 {
                     pass!()
                 }
+                [Term::Symbol(head), ..] if !*is_error && setting.functions.evaluates(head, *index, *length) => pass!(),
                 _ => uncommon!(),
             },
             // On a whole term, the paper's rules send their result straight to the output.

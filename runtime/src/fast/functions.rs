@@ -4,10 +4,12 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::code::{Clause, Library, Pc};
 use super::index::Index;
 use super::pattern::passes;
+use crate::builtins::Arg;
 use crate::env::Env;
 use crate::form::{self, Form};
 use crate::meter::Halt;
@@ -35,6 +37,8 @@ pub struct Function {
     /// The surcharge for trying them all.
     pub fee: u64,
     signatures: Option<Vec<Term>>,
+    /// For each of those that code could use: the list's length, and a bit for each element that it holds back.
+    held: SmallVec<[(u8, u32); 2]>,
 }
 
 /// The clauses that match a redex.
@@ -197,8 +201,26 @@ impl Functions {
             self.remember(name, Note { flags: note.flags & !HOLDS, ..note });
         }
         let form = Form::declared(&signatures, arity);
-        self.all[note.function as usize].signatures = Some(signatures);
+        let held = |signature: &Term| {
+            let length = signature.as_list().map(|parts| parts.len() - 1).filter(|length| *length <= 32)?;
+            let form = Form::Declared(signature.clone());
+            let held = (1..length).filter(|index| form.passing(*index, false, Term::unit) != Arg::Value);
+            Some((length as u8, held.map(|index| 1 << index).sum()))
+        };
+        let function = &mut self.all[note.function as usize];
+        (function.held, function.signatures) = (signatures.iter().filter_map(held).collect(), Some(signatures));
         Ok(form)
+    }
+
+    /// Whether a declaration that has been read passes this element of a list of this length as Value.
+    #[inline]
+    pub fn evaluates(&self, head: &Symbol, index: u8, length: u8) -> bool {
+        let note = head.note().get();
+        let function =
+            self.all.get(note.function as usize).filter(|_| note.stamp == self.stamp && head.builtin().is_none());
+        function.filter(|function| function.signatures.is_some()).is_some_and(|function| {
+            function.held.iter().find(|held| held.0 == length).is_none_or(|held| held.1 >> index & 1 == 0)
+        })
     }
 
     /// Reads and compiles the equations of `name`, if they can simply be matched. This pays what

@@ -7,7 +7,7 @@ use super::{Turn, Turned, Vm};
 use crate::bindings::Unifier;
 use crate::builtins::{Arg, Gathering, control};
 use crate::env::Env;
-use crate::equations::names_builtin;
+use crate::equations::{list_breadth, names_builtin};
 use crate::focus::{Focus, Next};
 use crate::form::Form;
 use crate::meter::Halt;
@@ -43,7 +43,7 @@ fn instantiate(env: &mut Env<'_>, term: &Term, template: &Template, slots: &[Ter
         },
         Term::List(list) if !list.is_ground() => term
             .with_elements(list.items().iter().map(|item| instantiate(env, item, template, slots)).collect())
-            .marked_unresolved(template.breadth),
+            .marked_unresolved(list_breadth(term, template.breadth)),
         _ => term.clone(),
     }
 }
@@ -186,14 +186,14 @@ impl Vm {
                         (Some(self.functions.form(env, head, usize::from(length) - 1)?), index.into())
                     }
                 };
-                if form
-                    .as_ref()
-                    .is_none_or(|form| form.passing(index, false, || stack.values[top - 1].clone()) == Arg::Value)
-                {
-                    term = env.follow(&term)?;
-                    if self.functions.needs_evaluating(env, matches!(form, Some(Form::Plain)), index, &term)? {
-                        return stack.leave_for(op, pc, Focus::Evaluate(term));
-                    }
+                let is_held = |form: &&Form| form.passing(index, false, || stack.values[top - 1].clone()) != Arg::Value;
+                if let Some(form) = form.as_ref().filter(is_held) {
+                    let value = env.hold(form, &term)?;
+                    return stack.pass(op, pc, value);
+                }
+                term = env.follow_value(&term)?;
+                if self.functions.needs_evaluating(env, matches!(form, Some(Form::Plain)), index, &term)? {
+                    return stack.leave_for(op, pc, Focus::Evaluate(term));
                 }
                 let value = env.resolve(&term)?;
                 stack.pass(op, pc, value)
@@ -202,8 +202,10 @@ impl Vm {
                 let form =
                     self.functions.form(env, &stack.values[top - usize::from(*index)], usize::from(*length) - 1)?;
                 let is_passed = *is_error && !matches!(form, Form::Plain);
-                if !is_passed && form.passing((*index).into(), false, || stack.values[top - 1].clone()) == Arg::Value {
-                    return Ok(Turn::Code(pc + 1));
+                match form.passing((*index).into(), false, || stack.values[top - 1].clone()) {
+                    Arg::Value if !is_passed => return Ok(Turn::Code(pc + 1)),
+                    Arg::Data if matches!(form, Form::Declared(_)) => env.meter.charge(env.prices().walk)?,
+                    _ => {}
                 }
                 let value = template.build(env, stack.slots())?;
                 stack.pass(op, pc, value)

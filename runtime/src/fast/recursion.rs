@@ -73,7 +73,8 @@ impl Recursion {
                 let size = weight.position.map_or(list.size(), |position| list.items()[usize::from(position)].size());
                 cost = cost.wrapping_add(u64::from(weight.times) * size);
             }
-            let Some(rest) = left.checked_sub(fee + cost) else { break };
+            let deep = if u64::from(depth) >= setting.free_depth { setting.prices.deep } else { 0 };
+            let Some(rest) = left.checked_sub(fee + deep + cost) else { break };
             let bottom = values.top();
             // SAFETY: there is room, and `bottom` is not above the top.
             unsafe {

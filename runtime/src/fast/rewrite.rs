@@ -44,7 +44,7 @@ impl Stack {
     /// Completes a call on the running activation. `matched` has a bit for each clause that applies.
     pub fn enter(&mut self, env: &mut Env<'_>, function: &Function, matched: u32, cost: u64) -> Turned {
         env.pay(cost)?;
-        Limit::Depth.check(self.depth.into(), env.meter.limits().depth)?;
+        env.descend(self.depth.into())?;
         let others = matched & (matched - 1);
         self.pay_for_branches(env, others.count_ones() as usize)?;
         env.book();
@@ -115,7 +115,7 @@ impl Vm {
             return Ok(None);
         }
         let stack = &mut self.stack;
-        Limit::Depth.check(stack.depth.into(), env.meter.limits().depth)?;
+        env.descend(stack.depth.into())?;
         stack.pay_for_branches(env, bodies.len() - 1)?;
         env.book();
         let (parent, mark) = (stack.parent, env.bindings.mark());

@@ -102,7 +102,7 @@ impl Vm {
 
     fn evaluate(&mut self, env: &mut Env<'_>, mut term: Term) -> Turned {
         if matches!(term, Term::Var(_)) {
-            term = env.follow(&term)?;
+            term = env.follow_value(&term)?;
         }
         match &term {
             Term::Symbol(name) if self.functions.note(env, name)?.flags & ACTIVE != 0 => {
@@ -144,7 +144,7 @@ impl Vm {
                 let value = match form.passing(index, is_written, || values[values.len() - 1].clone()) {
                     Arg::Code => items[index].clone(),
                     Arg::Value => {
-                        let element = env.follow(&items[index])?;
+                        let element = env.follow_value(&items[index])?;
                         if self.functions.needs_evaluating(env, matches!(form, Form::Plain), index, &element)? {
                             self.stack.push_open(folded);
                             if matches!(element, Term::Symbol(_)) {
@@ -156,7 +156,7 @@ impl Vm {
                         }
                         if element.is_ground() { element } else { env.resolve(&element)? }
                     }
-                    _ => env.resolve(&items[index])?,
+                    _ => env.hold(form, &items[index])?,
                 };
                 self.stack.values.push(value);
             }
@@ -213,7 +213,7 @@ impl Vm {
         let items = self.stack.values.drain(base..);
         let mut term =
             if is_multiset { Term::multiset([]).rebuilt(items.collect(), &mut env.meter)? } else { Term::list(items) };
-        if builtin.is_some_and(|builtin| builtin.args.contains(&Arg::Code)) {
+        if builtin.is_some_and(Builtin::takes_code) {
             term = env.resolve(&term)?;
         }
         if term.is_error() {

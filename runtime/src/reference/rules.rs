@@ -33,7 +33,7 @@ impl Workspace {
                 step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Evaluate, context),
             }
             env.abandon();
-            if builtin.args.contains(&Arg::Code) {
+            if builtin.takes_code() {
                 term = env.resolve(&term)?;
             }
         }
@@ -80,7 +80,7 @@ impl Workspace {
         if rewrites.is_empty() {
             return otherwise(env, redex, context);
         }
-        Limit::Depth.check(context.depth, env.meter.limits().depth)?;
+        env.descend(context.depth)?;
         if let Term::Symbol(function) = redex.innermost_head() {
             context.function = Some(function.clone());
         }

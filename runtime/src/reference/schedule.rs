@@ -36,7 +36,7 @@ impl Workspace {
     }
 
     fn evaluate(&mut self, env: &mut Env<'_>, term: &Term, context: Context) -> Moved {
-        let term = env.follow(term)?;
+        let term = env.follow_value(term)?;
         if matches!(term, Term::Symbol(_)) {
             return self
                 .rewrite(env, term, Next::Evaluate, context, |_, term, context| go(Focus::Return(term), context));
@@ -64,13 +64,13 @@ impl Workspace {
             match form.passing(index, is_written(&open), || open.finished(index - 1)) {
                 Arg::Code => open.push(element),
                 Arg::Value => {
-                    let element = env.follow(&element)?;
+                    let element = env.follow_value(&element)?;
                     if needs_evaluating(env, form, index, &element)? {
                         return go(Focus::Evaluate(element), context.push(Frame::Open(open)));
                     }
                     open.push(env.resolve(&element)?);
                 }
-                _ => open.push(env.resolve(&element)?),
+                _ => open.push(env.hold(form, &element)?),
             }
         }
     }

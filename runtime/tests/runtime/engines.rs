@@ -66,7 +66,7 @@ fn check(source: &str, most: u64, tight: &'static Protocol, rng: &mut fastrand::
 fn tight() -> &'static Protocol {
     let latest = Protocol::LATEST;
     Box::leak(Box::new(Protocol {
-        limits: Limits { cost: 300, depth: 9, branches: 12, results: 40, ..latest.limits },
+        limits: Limits { cost: 300, depth: 9, free_depth: 3, branches: 12, results: 40, ..latest.limits },
         ..*latest
     }))
 }

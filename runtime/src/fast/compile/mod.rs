@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::code::{Clause, Comparison, Kind, Library, Op, Operand, Pc, Price, Role, TAIL, Template, Unwind};
 use super::pattern::{Place, Test, compile_tests};
 use crate::builtins::{Arg, Builtin, Operator};
-use crate::equations::{breadth, sides};
+use crate::equations::{breadth, list_breadth, sides};
 use crate::protocol::{ListPrices, Prices};
 use crate::space::Atom;
 use crate::term::{Symbol, Term};
@@ -223,7 +223,10 @@ impl Compiler<'_> {
 
     /// The surcharges for evaluating a list. Only one with a variable counts as compiled.
     fn fees(&self, term: &Term) -> ListPrices {
-        self.prices.of_list(term.as_list().map_or(0, <[Term]>::len), if term.is_ground() { 0 } else { self.breadth })
+        self.prices.of_list(
+            term.as_list().map_or(0, <[Term]>::len),
+            if term.is_ground() { 0 } else { list_breadth(term, self.breadth) },
+        )
     }
 
     /// All of those, for a list that nothing interrupts.
@@ -265,6 +268,7 @@ impl Compiler<'_> {
                 Kind::Literal(term.clone())
             }
             Some(operand) => Kind::Leaf(operand, role),
+            None if is_passed && term.is_ground() => Kind::Literal(term.clone()),
             None if term.is_inert() || is_passed => Kind::Build(Box::new(self.template(term))),
             None => {
                 let mut exits = Exits::new();
