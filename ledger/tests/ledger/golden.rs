@@ -4,6 +4,7 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
+use viriya_crypto::Phrase;
 use viriya_ledger::{Action, Height, Ledger, Status};
 use viriya_runtime::Eo;
 use viriya_runtime::syntax::parse_term;
@@ -40,6 +41,12 @@ fn terms() -> Value {
 fn keys() -> Value {
     let vector = |who| json!({"seed": hex::encode([who + 1; 32]), "public_key": hex_of(&key(who).public_key()), "address": address(who).to_string()});
     (ALICE..=UNFUNDED).map(vector).collect()
+}
+
+fn phrases() -> Value {
+    let words = "legal winner thank year wave sausage worth useful legal winner thank yellow";
+    let address = |account| Phrase::parse(words).unwrap().key(account).address().to_string();
+    [0, 1, 2_000_000_000].map(|account| json!({"phrase": words, "account": account, "address": address(account)})).into()
 }
 
 struct Recorder {
@@ -128,7 +135,7 @@ fn chain() -> Value {
 #[test]
 fn the_golden_vectors_hold() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/golden.json");
-    let vectors = json!({"terms": terms(), "keys": keys(), "chain": chain()});
+    let vectors = json!({"terms": terms(), "keys": keys(), "phrases": phrases(), "chain": chain()});
     if std::env::var_os("VIRIYA_REGENERATE").is_some() {
         std::fs::write(&path, format!("{vectors:#}\n")).unwrap();
     }
