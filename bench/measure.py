@@ -32,6 +32,7 @@ def measure(*command: str | Path, deep_stack: bool = False) -> Measured:
         start = time.perf_counter()
         child = subprocess.Popen(
             command,
+            env={**os.environ, "VIRIYA_PASSPHRASE": "benchmark"},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.DEVNULL,

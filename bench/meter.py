@@ -59,7 +59,7 @@ class Ledger:
     def __init__(self, meter: Meter) -> None:
         self.meter, self.homes = meter, 0
         self.key = meter.folder / "key"
-        self.address = measure(meter.binary, "key", "new", self.key, "--json").json()["address"]
+        self.address = measure(meter.binary, "key", "new", self.key, "--unencrypted", "--json").json()["address"]
         spec = (Path(__file__).parent.parent / "SPEC.md").read_text()
         self.block_eo = int(re.findall(r"`block_eo` \| (\d+)", spec)[0])
 

@@ -14,7 +14,8 @@ viriya() {
   "$binary" "$@"
 }
 
-say "Two keys"
+say "Two keys, encrypted under the passphrase in VIRIYA_PASSPHRASE"
+export VIRIYA_PASSPHRASE=demo
 viriya key new alice.key
 viriya key new bob.key
 alice=$("$binary" key address alice.key)

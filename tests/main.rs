@@ -3,5 +3,8 @@
 mod chain;
 mod examples;
 mod files;
+mod keys;
+mod node;
+mod proofs;
 mod run;
 mod support;

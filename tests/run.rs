@@ -91,8 +91,10 @@ fn every_command_has_help_with_an_example() {
     let desk = Desk::new();
     let help = desk.run("--help", "").stdout;
     let listed = help.split_once("Commands:\n").unwrap().1.lines().map_while(|line| line.split_whitespace().next());
-    let commands: Vec<_> =
-        listed.filter(|name| !["help", "key"].contains(name)).chain(["key new", "key address"]).collect();
+    let commands: Vec<_> = listed
+        .filter(|name| !["help", "key"].contains(name))
+        .chain(["key new", "key recover", "key phrase", "key address"])
+        .collect();
     assert!(commands.len() > 15);
     for command in commands {
         assert!(

@@ -22,11 +22,19 @@ impl Ran {
 }
 
 /// A folder to run commands in.
-pub struct Desk(TempDir);
+pub struct Desk {
+    folder: TempDir,
+    node: String,
+}
 
 impl Desk {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), node: String::new() }
+    }
+
+    /// Chain commands go to this node from now on, or with `""` to the home again.
+    pub fn use_node(&mut self, url: &str) {
+        url.clone_into(&mut self.node);
     }
 
     /// With a ledger, and a funded key named after each of `signers`. The first is the issuer.
@@ -39,7 +47,7 @@ impl Desk {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
@@ -49,8 +57,8 @@ impl Desk {
 
     pub fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_viriya"));
-        command.current_dir(self.0.path()).env("VIRIYA_HOME", "chain").env("VIRIYA_PASSPHRASE", "for tests");
-        command.env_remove("VIRIYA_NODE");
+        command.current_dir(self.folder.path()).env("VIRIYA_HOME", "chain").env("VIRIYA_PASSPHRASE", "for tests");
+        command.env("VIRIYA_NODE", &self.node);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -1,0 +1,200 @@
+// The explorer's pages, and moving between them.
+
+import { SUMMARY_HEADINGS, badge, call, card, chart, describe, element, eo, facts, grouped, halfCard, hash, later } from "./parts.js";
+import { link, output, pagedTable, problem, shortened, spending, summaryRow, table } from "./parts.js";
+
+const RECENT_BLOCKS = 12;
+const PAGE_ROWS = 25;
+const REFRESH_MS = 400;
+const NEVER = (2n ** 64n - 1n).toString();
+
+/** Brings the page that is showing up to date with the chain. @type {() => Promise<void>} */
+let refresh = async () => {};
+
+/** @param {string} label @param {HTMLElement} control @param {object} properties */
+const field = (label, control, properties) => element("label", label, Object.assign(control, { spellcheck: false, ...properties }));
+
+/** @param {string} space */
+function queryBox(space) {
+  const [address, source, answer] = [element("input.hash"), element("textarea"), element("div")];
+  const form = element(
+    "form",
+    field("As the address", address, { value: space, required: true }),
+    field("MeTTa", source, { rows: 5, value: "(= (double $x) (* 2 $x))\n!(double 21)" }),
+    element("button", "Run"),
+  );
+  const run = async () => {
+    const params = { source: source.value };
+    const outcome = await call("query", { ...params, space: address.value.trim(), trace: { limit: 0 } });
+    const estimate = outcome.status === "ok" && (await call("estimate", { ...params, from: address.value.trim(), height: outcome.height }));
+    const deployed = estimate.status === "ok" && `needs an e of ${eo(estimate.eo)}`;
+    const summary = facts({ Status: badge(outcome.status), Reason: outcome.reason, Used: spending(outcome), "If deployed": deployed });
+    return [summary, element("h3", "Results"), ...output(outcome), element("h3", "Where the EOs went"), chart(outcome.trace.profile)];
+  };
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    answer.replaceChildren(later(run()));
+  };
+  return halfCard("Try a query", element("p.faint", "Nothing is signed, paid or kept."), form, answer);
+}
+
+async function home() {
+  const [overview, blocks] = [element("div"), table(["#Block", "Hash", "#Deployments", "#EO used"])];
+  /** @type {Map<bigint, Promise<HTMLElement>>} */
+  let rows = new Map();
+  const row = async (/** @type {bigint} */ height) => {
+    const block = await call("block", { height: height.toString() });
+    return blocks.row([link("block", block.height), hash(shortened(block.hash)), grouped(block.deployment_count), grouped(block.eo_used)]);
+  };
+  const update = async () => {
+    const status = await call("status");
+    const heights = Array.from({ length: RECENT_BLOCKS }, (_, back) => BigInt(status.height) - BigInt(back)).filter((height) => height >= 0n);
+    const wanted = new Map(heights.map((height) => [height, rows.get(height) ?? row(height)]));
+    blocks.body.replaceChildren(...(await Promise.all(wanted.values())));
+    rows = wanted;
+    const supply = BigInt(status.eo_genesis) + BigInt(status.eo_issued) - BigInt(status.eo_spent);
+    overview.replaceChildren(facts({
+      Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
+      "Genesis hash": hash(status.genesis_hash),
+      "State root": hash(status.state_root),
+      Supply: `${eo(supply.toString())}; ${eo(status.eo_spent)} spent`,
+      Issuer: status.issuer ? link("address", status.issuer, true) : "none: the supply is fixed",
+      Mempool: `${grouped(status.node.pending)} pending, ${grouped(status.node.held)} held`,
+      Pruned: status.oldest_height !== "0" && `below height ${grouped(status.oldest_height)}`,
+    }));
+    return status;
+  };
+  const status = await update();
+  return { cards: [card("Chain", overview), halfCard("Latest blocks", blocks.whole), queryBox(status.issuer ?? status.node.signer)], update };
+}
+
+/** @param {string} height */
+async function block(height) {
+  const found = await call("block", { height });
+  const load = async (from = "0") => {
+    const end = Number(from) + 4 * PAGE_ROWS;
+    return { rows: found.summaries.slice(Number(from), end).map(summaryRow), next: end < found.summaries.length ? String(end) : null };
+  };
+  const about = facts({
+    Hash: hash(found.hash),
+    Parent: found.height !== "0" && link("block", (BigInt(found.height) - 1n).toString()),
+    "State root": hash(found.state_root),
+    "Receipts root": hash(found.receipts_root),
+    "Signed by": found.signature && link("address", found.signature.signer, true),
+    Used: eo(found.eo_used),
+  });
+  return { cards: [card(`Block ${grouped(found.height)}`, about), card("Deployments", pagedTable(SUMMARY_HEADINGS, load, "There are none."))] };
+}
+
+/** @param {string} id */
+async function deployment(id) {
+  const { state, missing_nonce, message } = await call("deployment_status", { id });
+  if (state !== "committed") {
+    const why = { held: `It waits for nonce ${missing_nonce}.`, dropped: message, unknown: "No block holds it, and it is not in this node's mempool." };
+    return { cards: [card("Deployment", facts({ Id: hash(id), State: badge(state), Why: why[state] }))], update: show };
+  }
+  const [receipt, signed] = await Promise.all([call("receipt", { id }), call("deployment", { id })]);
+  const about = facts({
+    Id: hash(id),
+    Status: badge(receipt.status),
+    Reason: receipt.reason && element("code", receipt.reason),
+    Block: link("block", receipt.height),
+    Signer: [link("address", receipt.signer, true), `, nonce ${signed.nonce}`],
+    Action: describe(signed.action),
+    "Signed for": eo(signed.eo) + (signed.expiry === NEVER ? "" : `, until height ${grouped(signed.expiry)}`),
+    Used: spending(receipt),
+    "To resume": receipt.resume_id && link("deployment", receipt.resume_id, true),
+  });
+  const cards = [card("Deployment", about)];
+  if (signed.source !== null) cards.push(halfCard("Source", element("pre", signed.source)));
+  if (["run", "resume"].includes(signed.action.kind)) {
+    cards.push(halfCard("Results", output(receipt)), card("Where the EOs went", later(call("trace", { id, limit: 0 }).then((trace) => chart(trace.profile)))));
+  }
+  return { cards };
+}
+
+/** @param {string} name */
+async function address(name) {
+  const [about, atoms, pattern] = [element("div"), element("div"), element("input.hash")];
+  const update = async () => {
+    const account = await call("balance", { address: name });
+    about.replaceChildren(facts({
+      Address: hash(name),
+      Balance: eo(account.eo),
+      "Next nonce": account.nonce,
+      Space: account.sealed && "sealed: only its exports change it",
+      Account: account.frozen && "frozen by the issuer",
+    }));
+  };
+  await update();
+  const listAtoms = () => {
+    const params = { address: name, pattern: pattern.value.trim() || null, limit: PAGE_ROWS };
+    const load = async (/** @type {string | undefined} */ after) => {
+      const page = await call("atoms", { ...params, after });
+      return { rows: page.atoms.map((atom) => [element("code", atom.atom), link("deployment", atom.deployment)]), next: page.next };
+    };
+    atoms.replaceChildren(pagedTable(["Atom", "Added in"], load, "There are none."));
+  };
+  const filter = element("form.inline", Object.assign(pattern, { placeholder: "A pattern, such as (parent $p $c)", ariaLabel: "Pattern" }), element("button", "Match"));
+  filter.onsubmit = (event) => {
+    event.preventDefault();
+    listAtoms();
+  };
+  listAtoms();
+  const history = async (/** @type {string | undefined} */ before) => {
+    const page = await call("history", { address: name, before, limit: PAGE_ROWS });
+    return { rows: page.deployments.map(summaryRow), next: page.next };
+  };
+  const cards = [card("Account", about), halfCard("Atoms", filter, atoms), queryBox(name), card("History", pagedTable(SUMMARY_HEADINGS, history, "There is none."))];
+  return { cards, update };
+}
+
+const PAGES = new Map(Object.entries({ block, deployment, address }));
+const unknown = async () => Promise.reject(new Error("Search for a height, an address or a deployment id."));
+
+async function show() {
+  const place = location.hash;
+  const [, kind, name = ""] = place.split("/");
+  const load = async () => (kind ? (PAGES.get(kind) ?? unknown)(decodeURIComponent(name)) : home());
+  const page = await load().catch((error) => ({ cards: [card("Nothing to show", problem(error))] }));
+  if (place !== location.hash) return;
+  document.querySelector("main").replaceChildren(...page.cards);
+  refresh = page.update ?? (async () => {});
+}
+
+function search(/** @type {SubmitEvent} */ event) {
+  event.preventDefault();
+  const text = event.target.elements.text.value.trim();
+  const height = text.replace(/[,_]/g, "");
+  const kind = /^[0-9a-f]{64}$/i.test(text) ? "deployment" : /^\d+$/.test(height) ? "block" : /^vir1/i.test(text) ? "address" : "search";
+  location.hash = `#/${kind}/${encodeURIComponent(kind === "block" ? height : text.toLowerCase())}`;
+}
+
+/** Follows the heads, and refreshes no more often than a person can read. */
+function follow() {
+  const [live, socket] = [document.querySelector("#live"), new WebSocket(new URL(".", location.href).href.replace(/^http/, "ws"))];
+  let [isStale, isBusy] = [false, false];
+  const catchUp = async () => {
+    for (isBusy = true; isStale; await new Promise((done) => setTimeout(done, REFRESH_MS))) {
+      isStale = false;
+      await refresh().catch(() => {});
+    }
+    isBusy = false;
+  };
+  socket.onopen = () => socket.send(JSON.stringify({ jsonrpc: "2.0", id: 1, method: "subscribe_heads" }));
+  socket.onmessage = ({ data }) => {
+    const { params, error } = JSON.parse(data);
+    if (error || params?.error) return socket.close();
+    live.textContent = params ? `live, at height ${grouped(params.result.height)}` : "live";
+    isStale = true;
+    if (!isBusy) catchUp();
+  };
+  socket.onclose = () => {
+    live.textContent = "offline; trying again";
+    setTimeout(follow, 2000);
+  };
+}
+
+document.querySelector("#search").onsubmit = search;
+addEventListener("hashchange", show);
+show().then(follow);

@@ -1,0 +1,170 @@
+// The pieces that pages are made of. Whatever comes from the chain enters the page through `element`,
+// and so only ever as text.
+
+/** @typedef {Node | string | null | undefined | false} Child */
+
+const LONGEST_TEXT = 200_000;
+const CHART_ROWS = 12;
+// Controls, and the marks that would reorder the text around them.
+const UNSAFE = /[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
+
+/** @param {string} text */
+function visible(text) {
+  const cut = text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}… (the command line shows the rest)` : text;
+  return cut.replace(UNSAFE, (control) => `\\u{${control.charCodeAt(0).toString(16)}}`);
+}
+
+/**
+ * @param {string} tag A name, and then any classes after dots.
+ * @param {...(Child | Child[])} children
+ */
+export function element(tag, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const made = document.createElement(name);
+  made.classList.add(...classes);
+  for (const child of children.flat()) {
+    if (child) made.append(typeof child === "string" ? visible(child) : child);
+  }
+  return made;
+}
+
+/** @param {string} method @param {object} [params] */
+export async function call(method, params = {}) {
+  const request = { method: "POST", headers: { "content-type": "application/json" } };
+  const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
+  const response = await fetch(".", { ...request, body }).catch(() => Promise.reject(new Error("The node does not answer.")));
+  const { result, error } = await response.json();
+  if (error) throw new Error(error.message);
+  return result;
+}
+
+/** @param {string | number} digits */
+export const grouped = (digits) => BigInt(digits).toLocaleString("en-US");
+/** @param {string} digits */
+export const eo = (digits) => `${grouped(digits)} EO`;
+/** @param {string} text */
+export const hash = (text) => element("span.hash", text);
+/** @param {string} text */
+export const shortened = (text) => `${text.slice(0, 10)}…${text.slice(-6)}`;
+/** @param {Error} error */
+export const problem = (error) => element("p.problem", error.message);
+
+/** @param {"block" | "address" | "deployment"} kind @param {string} name */
+export function link(kind, name, isWhole = false) {
+  const text = kind === "block" ? grouped(name) : isWhole ? name : shortened(name);
+  return Object.assign(element(kind === "block" ? "a" : "a.hash", text), { href: `#/${kind}/${encodeURIComponent(name)}` });
+}
+
+/** @param {string} status */
+export const badge = (status) => element(`span.status.${status.replace(/[^a-z-]/g, "")}`, status);
+
+/** @param {string} title @param {...(Child | Child[])} children */
+export const card = (title, ...children) => element("section", element("h2", title), ...children);
+/** @param {string} title @param {...(Child | Child[])} children */
+export const halfCard = (title, ...children) => element("section.half", element("h2", title), ...children);
+
+/** Leaves out the empty ones. @param {Record<string, Child | Child[]>} values */
+export function facts(values) {
+  const rows = Object.entries(values).filter(([, value]) => value);
+  return element("dl", rows.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+}
+
+/** A heading that starts with `#` is that of a column of numbers. @param {string[]} headings */
+export function table(headings) {
+  const cells = (/** @type {string} */ tag, /** @type {(Child | Child[])[]} */ values) =>
+    element("tr", values.map((value, index) => element(headings[index].startsWith("#") ? `${tag}.number` : tag, value)));
+  const body = element("tbody");
+  const whole = element("table", element("thead", cells("th", headings.map((heading) => heading.replace("#", "")))), body);
+  return { whole, body, row: (/** @type {(Child | Child[])[]} */ values) => cells("td", values) };
+}
+
+/**
+ * A table that loads a page at a time.
+ * @param {string[]} headings
+ * @param {(next: string | undefined) => Promise<{rows: (Child | Child[])[][], next: string | null}>} load
+ * @param {string} ifEmpty
+ */
+export function pagedTable(headings, load, ifEmpty) {
+  const { whole, body, row } = table(headings);
+  const [more, notice] = [element("button", "More"), element("div")];
+  const fill = async (/** @type {string | undefined} */ after) => {
+    more.hidden = true;
+    try {
+      const { rows, next } = await load(after);
+      body.append(...rows.map(row));
+      Object.assign(more, { hidden: next === null, onclick: () => fill(next ?? undefined) });
+      whole.hidden = !body.firstChild;
+      notice.replaceChildren(whole.hidden && next === null ? element("p.faint", ifEmpty) : "");
+    } catch (error) {
+      notice.replaceChildren(problem(error));
+    }
+  };
+  whole.hidden = true;
+  fill(undefined);
+  return element("div", whole, more, notice);
+}
+
+/** @param {{kind: string} & Record<string, any>} action @returns {Child[]} */
+export function describe(action) {
+  switch (action.kind) {
+    case "transfer":
+    case "issue":
+      return [`${action.kind} ${eo(action.amount)} to `, link("address", action.to)];
+    case "resume":
+    case "cancel":
+      return [`${action.kind} `, link("deployment", action.suspended)];
+    case "freeze":
+      return [action.frozen ? "freeze " : "unfreeze ", link("address", action.address)];
+    default:
+      return [action.suspend ? "run, and suspend if need be" : action.kind];
+  }
+}
+
+export const SUMMARY_HEADINGS = ["Deployment", "#Block", "Signer", "Action", "Status", "#EO used"];
+
+/** @param {Record<string, any>} summary */
+export const summaryRow = ({ id, height, signer, action, status, eo_used }) => [
+  link("deployment", id),
+  link("block", height),
+  link("address", signer),
+  describe(action),
+  badge(status),
+  grouped(eo_used),
+];
+
+/** @param {Record<string, any>} outcome */
+export const spending = ({ status, eo_used, cost, surcharge }) =>
+  status === "out-of-eo" ? `${eo(eo_used)} (all of e)` : `${eo(eo_used)} (cost ${grouped(cost)}, surcharge ${grouped(surcharge)})`;
+
+/** @param {{results: string[][], log: string[], first_query?: number}} outcome @returns {Child[]} */
+export function output({ results, log, first_query = 0 }) {
+  const shown = results.slice(first_query, first_query + 1000);
+  const list = Object.assign(element("ol", shown.map((terms) => element("li", element("code", `[${terms.join(", ")}]`)))), { start: first_query + 1 });
+  return [
+    shown.length > 0 ? list : element("p.faint", "There are no queries."),
+    results.length > first_query + shown.length && element("p.faint", "The command line shows the rest."),
+    log.length > 0 && element("h3", "Log"),
+    log.length > 0 && element("pre", log.join("\n")),
+  ];
+}
+
+/** A bar for each function. @param {{function: string, calls: number, eo: string}[]} profile */
+export function chart(profile) {
+  const sum = (/** @type {typeof profile} */ shares) => shares.reduce((total, share) => total + Number(share.eo), 0);
+  const [total, rest] = [sum(profile), profile.slice(CHART_ROWS)];
+  const others = rest.length > 0 ? [{ function: `(${rest.length} others)`, calls: 0, eo: String(sum(rest)) }] : [];
+  const rows = [...profile.slice(0, CHART_ROWS), ...others].flatMap((share) => {
+    const [bar, percent] = [element("div.bar"), (100 * Number(share.eo)) / (total || 1)];
+    bar.style.width = `${percent}%`;
+    const calls = share.calls > 0 && element("span.faint", ` ×${grouped(share.calls)}`);
+    return [element("code", share.function, calls), element("div", bar), element("span.number", grouped(share.eo)), element("span.number.faint", `${percent.toFixed(1)}%`)];
+  });
+  return element("div.chart", rows);
+}
+
+/** Shows what `load` gives once it has. @param {Promise<Child | Child[]>} load */
+export function later(load) {
+  const place = element("div", element("p.faint", "Loading…"));
+  load.catch(problem).then((children) => place.replaceChildren(element("div", children)));
+  return place;
+}

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use viriya_crypto::SecretKey;
 use viriya_ledger::transition::ApplyError;
-use viriya_ledger::{Fault, HeaderSignature, Ledger, Rejection};
+use viriya_ledger::{Fault, HeaderSignature, Ledger};
 
 use crate::service::Service;
 
@@ -42,8 +42,6 @@ fn make_block(service: &Service, ledger: &mut Ledger, key: &SecretKey) -> Result
     for deployment in &proposed {
         match block.include(deployment, None) {
             Ok(()) => included += 1,
-            // An earlier one of its signer's was rejected, so it is held from now on.
-            Err(ApplyError::Rejected { reason: Rejection::NonceAhead { .. }, .. }) => {}
             Err(ApplyError::Rejected { reason, .. }) => service.mempool().reject(deployment, reason),
             Err(ApplyError::Fault(fault)) => return Err(fault),
         }

@@ -1,7 +1,8 @@
 //! The substitution of the running branch. Applying σ to a whole context at once would cost its
 //! full depth at every step, so bindings are recorded here and applied where a term is next used.
 
-use foldhash::HashMap;
+use std::collections::HashMap;
+use std::hash::{BuildHasher, Hasher};
 
 use crate::meter::{Halt, Meter};
 use crate::term::{Term, Var, Visit};
@@ -14,9 +15,40 @@ pub fn unifier_size(unifier: &[(Var, Term)]) -> u64 {
     unifier.iter().map(|(_, value)| 1 + value.size()).sum()
 }
 
+/// Keeps variables that were made together side by side. A branch mostly uses its newest, and in a large
+/// table each would otherwise be a cache miss.
+#[derive(Clone, Default)]
+struct Neighbourly {
+    blocks: foldhash::fast::RandomState,
+    hash: u64,
+}
+
+impl BuildHasher for Neighbourly {
+    type Hasher = Self;
+
+    fn build_hasher(&self) -> Self {
+        self.clone()
+    }
+}
+
+impl Hasher for Neighbourly {
+    /// The table takes a place from the low bits, and tells neighbours apart by the high ones.
+    fn write_u64(&mut self, number: u64) {
+        self.hash = self.blocks.hash_one(number / 16).wrapping_add(number % 16 * (1 << 60 | 1));
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.hash = self.blocks.hash_one((self.hash, bytes));
+    }
+
+    fn finish(&self) -> u64 {
+        self.hash
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Bindings {
-    values: HashMap<Var, Term>,
+    values: HashMap<Var, Term, Neighbourly>,
     /// The variables bound since the oldest waiting branch, in order.
     trail: Vec<Var>,
     /// The variables below this are the input's own.

@@ -46,7 +46,9 @@ fn keys() -> Value {
 fn phrases() -> Value {
     let words = "legal winner thank year wave sausage worth useful legal winner thank yellow";
     let address = |account| Phrase::parse(words).unwrap().key(account).address().to_string();
-    [0, 1, 2_000_000_000].map(|account| json!({"phrase": words, "account": account, "address": address(account)})).into()
+    [0, 1, 2_000_000_000]
+        .map(|account| json!({"phrase": words, "account": account, "address": address(account)}))
+        .into()
 }
 
 struct Recorder {

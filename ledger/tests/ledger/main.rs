@@ -4,6 +4,7 @@ mod contracts;
 mod golden;
 mod issuing;
 mod outcomes;
+mod proofs;
 mod properties;
 mod storage;
 mod support;

@@ -182,6 +182,10 @@ impl Mempool {
 
     /// A proposed deployment turned out to be invalid in its turn.
     pub fn reject(&mut self, deployment: &Verified, reason: Rejection) {
+        // An earlier one of its signer's was rejected, so it is held from now on.
+        if matches!(reason, Rejection::NonceAhead { .. }) {
+            return;
+        }
         let (signed, reason) = (deployment.deployment(), Refusal::from(reason));
         self.drop_where(deployment.signer(), |_, entry| {
             (entry.deployment.id() == deployment.id()).then(|| reason.clone())

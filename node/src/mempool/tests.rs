@@ -1,1 +1,202 @@
+use std::time::Duration;
 
+use viriya_crypto::SecretKey;
+use viriya_ledger::state::Changes;
+use viriya_ledger::transition::{ApplyError, BlockState};
+use viriya_ledger::{Action, Deployment, Genesis};
+use viriya_runtime::{Eo, Protocol, syntax};
+
+use super::*;
+
+const FUNDS: u64 = 1_000_000_000;
+const SIGNERS: u8 = 6;
+
+fn key(who: u8) -> SecretKey {
+    SecretKey::from_seed(&[who; 32])
+}
+
+struct Fixture {
+    pool: Mempool,
+    state: Changes,
+    head: Height,
+    now: Instant,
+}
+
+impl Fixture {
+    fn new(config: config::Mempool) -> Self {
+        let funds = (0..SIGNERS).map(|who| (key(who).address(), Eo(FUNDS))).collect();
+        let genesis = Genesis { protocol_version: 1, chain_id: "test".to_owned(), funds, issuer: None };
+        let pool = Mempool::new(Chain::new(&genesis).unwrap(), config);
+        Self { pool, state: genesis.first_state().unwrap(), head: Height(0), now: Instant::now() }
+    }
+
+    fn transfer(&self, nonce: u64, amount: u64) -> Deployment {
+        let action = Action::Transfer { to: Address::default(), amount: Eo(amount) };
+        Deployment {
+            genesis_hash: self.pool.chain.genesis_hash,
+            nonce,
+            expiry: Deployment::NEVER_EXPIRES,
+            eo: Eo(20_000),
+            action,
+        }
+    }
+
+    fn of_size(&self, nonce: u64, bytes: usize) -> Deployment {
+        let action = Action::run(&syntax::parse_program(&format!("\"{}\"", "x".repeat(bytes))).unwrap());
+        Deployment { action, ..self.transfer(nonce, 0) }
+    }
+
+    fn offer(&mut self, who: u8, deployment: Deployment) -> Result<DeploymentId, &'static str> {
+        let verified = Arc::new(Verified::new(deployment.sign(&key(who)), &Protocol::LATEST.limits).unwrap());
+        self.pool
+            .admit(verified.clone(), &self.state, self.head, self.now)
+            .map(|()| verified.id())
+            .map_err(|why| why.code)
+    }
+
+    fn send(&mut self, who: u8, nonce: u64) -> Result<DeploymentId, &'static str> {
+        self.offer(who, self.transfer(nonce, 1))
+    }
+
+    fn block(&mut self) -> Vec<Arc<Verified>> {
+        let chain = self.pool.chain.clone();
+        let mut block = BlockState::new(&chain, &self.state, self.head.next());
+        for deployment in self.pool.propose() {
+            if let Err(ApplyError::Rejected { reason, .. }) = block.include(&deployment, None) {
+                self.pool.reject(&deployment, reason);
+            }
+        }
+        let applied = block.finish();
+        self.state.extend(applied.changes.clone());
+        self.head = self.head.next();
+        self.pool.settle(&applied, &self.state, self.head).unwrap();
+        applied.deployments
+    }
+
+    fn next_nonce(&self, who: u8) -> u64 {
+        self.pool.next_nonce(&key(who).address(), &self.state).unwrap()
+    }
+
+    fn why_dropped(&self, id: DeploymentId) -> Option<&'static str> {
+        self.pool.dropped.reason(id).map(|reason| reason.code)
+    }
+}
+
+#[test]
+fn an_early_nonce_is_held_until_the_gap_closes() {
+    let mut it = Fixture::new(config::Mempool::default());
+    let early = it.send(0, 2).unwrap();
+    it.send(0, 0).unwrap();
+    assert_eq!(
+        (it.pool.state_of(early), it.next_nonce(0)),
+        (Some(DeploymentState::Held { missing_nonce: Text(1) }), 1)
+    );
+    assert_eq!(it.block().len(), 1);
+    assert_eq!(
+        [it.send(0, 0), it.offer(0, it.transfer(2, 9)), it.send(0, 2)],
+        [Err("nonce-used"), Err("nonce-taken"), Ok(early)]
+    );
+    assert_eq!(it.send(0, 1025), Err("nonce-ahead"));
+    it.send(0, 1).unwrap();
+    assert_eq!((it.pool.state_of(early), it.next_nonce(0)), (Some(DeploymentState::Pending), 3));
+    assert_eq!((it.block().len(), it.pool.size, it.why_dropped(early)), (2, Size::default(), None));
+}
+
+#[test]
+fn what_expires_cannot_pay_or_is_held_too_long_is_dropped_with_its_reason() {
+    let mut it = Fixture::new(config::Mempool::default());
+    let expiring = it.offer(0, Deployment { expiry: Height(1), ..it.transfer(1, 1) }).unwrap();
+    let [_, overspent, behind] =
+        [(0, FUNDS / 2), (1, FUNDS / 2), (2, 1)].map(|(nonce, eo)| it.offer(1, it.transfer(nonce, eo)).unwrap());
+    let [_, held_and_overspent] = [0, 5].map(|nonce| it.offer(2, it.transfer(nonce, FUNDS / 2)).unwrap());
+    it.block();
+    let reasons = [expiring, overspent, held_and_overspent, behind].map(|id| it.why_dropped(id));
+    assert_eq!(reasons, [Some("expired"), Some("insufficient-funds"), Some("insufficient-funds"), None]);
+    assert!(!it.pool.sweep(it.now + Duration::from_secs(599)) && it.pool.sweep(it.now + Duration::from_secs(600)));
+    assert_eq!((it.why_dropped(behind), it.next_nonce(1)), (Some("held-too-long"), 1));
+}
+
+#[test]
+fn a_full_pool_takes_from_the_signer_with_the_most() {
+    let mut it = Fixture::new(config::Mempool { deployments: 8, bytes: 20_000, ..Default::default() });
+    let flood: Vec<_> = (0..8).map(|nonce| it.send(0, nonce).unwrap()).collect();
+    assert_eq!(it.send(0, 8), Err("mempool-full"));
+    assert_eq!((0..8).take_while(|nonce| it.send(1, *nonce).is_ok()).count(), 4);
+    assert_eq!([flood[3], flood[4]].map(|id| it.why_dropped(id)), [None, Some("evicted")]);
+    it.block();
+
+    let large = it.offer(2, it.of_size(0, 15_000)).unwrap();
+    assert_eq!(it.offer(3, it.of_size(0, 16_000)), Err("mempool-full"));
+    it.offer(3, it.of_size(0, 6000)).unwrap();
+    assert_eq!(it.why_dropped(large), Some("evicted"));
+}
+
+#[test]
+fn what_is_held_has_a_quarter_of_the_room_and_never_blocks_its_own_gap() {
+    let mut it = Fixture::new(config::Mempool {
+        deployments: 8,
+        bytes_per_signer: 5000,
+        min_eo_per_byte: 2,
+        ..Default::default()
+    });
+    it.offer(0, it.of_size(1, 4000)).unwrap();
+    assert_eq!(it.offer(0, it.of_size(2, 4000)), Err("mempool-full"));
+    assert_eq!([it.send(1, 1).err(), it.send(2, 1).err(), it.send(2, 0).err()], [None, Some("mempool-full"), None]);
+    it.offer(0, it.of_size(0, 4000)).unwrap();
+    assert_eq!(it.offer(3, Deployment { eo: Eo(300), ..it.transfer(0, 1) }), Err("underpriced"));
+}
+
+#[test]
+fn signers_take_turns_and_one_that_needs_a_whole_block_gets_it() {
+    let mut it = Fixture::new(config::Mempool::default());
+    let whole = Protocol::LATEST.limits.block_eo;
+    for (who, count, e) in [(0, 9, whole / 4), (1, 1, whole), (2, 2, whole / 4)] {
+        (0..count).for_each(|nonce| _ = it.offer(who, Deployment { eo: Eo(e), ..it.transfer(nonce, 1) }).unwrap());
+    }
+    let who = |deployment: &Arc<Verified>| (0..SIGNERS).find(|who| key(*who).address() == deployment.signer()).unwrap();
+    let blocks: Vec<Vec<u8>> = (0..3).map(|_| it.block().iter().map(who).collect()).collect();
+    assert_eq!(blocks, [vec![0, 2, 0, 2], vec![1], vec![0; 4]]);
+}
+
+#[test]
+fn every_admitted_deployment_is_accounted_for_and_the_bounds_hold() {
+    let mut reasons = BTreeSet::new();
+    for seed in 0..10 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let config = config::Mempool {
+            deployments: 16,
+            bytes: 9000,
+            deployments_per_signer: 9,
+            hold_seconds: 40,
+            ..Default::default()
+        };
+        let (mut it, mut admitted, mut committed) = (Fixture::new(config), Vec::new(), Vec::new());
+        for _ in 0..300 {
+            let who = rng.u8(..SIGNERS).min(rng.u8(..SIGNERS));
+            let nonce = it.next_nonce(who) + rng.u64(..8).saturating_sub(5);
+            let deployment = if rng.bool() {
+                it.transfer(nonce, rng.u64(..FUNDS / 3))
+            } else {
+                it.of_size(nonce, rng.usize(..1500))
+            };
+            admitted.extend(it.offer(who, Deployment { expiry: Height(it.head.0 + rng.u64(1..5)), ..deployment }));
+            if rng.usize(..25) == 0 {
+                committed.extend(it.block().iter().map(|deployment| deployment.id()));
+            }
+            it.now += Duration::from_secs(1);
+            it.pool.sweep(it.now);
+            let size = it.pool.all().map(Size::of).fold(Size::default(), Size::plus);
+            assert!(
+                size == it.pool.size
+                    && size.fits(Size { count: 16, bytes: 9000 })
+                    && size.count == it.pool.places.len()
+            );
+        }
+        for id in admitted {
+            let is_waiting = it.pool.state_of(id).is_some();
+            assert!(if committed.contains(&id) { !is_waiting } else { is_waiting || it.why_dropped(id).is_some() });
+            reasons.extend(it.why_dropped(id));
+        }
+    }
+    assert_eq!(Vec::from_iter(reasons), ["evicted", "expired", "held-too-long", "insufficient-funds"]);
+}

@@ -29,7 +29,7 @@ pub const TABLE: &[Builtin] = &[
     .about("Evaluates `then` on `True` and `else` on `False`.")
     .example("!(if (< 1 2) yes no)", "[yes]"),
     Builtin::new("(let pattern value body)", &[Code, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
-        .price(BINDING, 0)
+        .price(BINDING, 4)
         .rule("Resolves `pattern`, tries it on `value`, and evaluates `body` under each unifier.")
         .about("Evaluates `value`, unifies it with `pattern`, and evaluates `body`. No match gives no result.")
         .example("!(let ($x $y) (1 (+ 1 1)) (+ $x $y))", "[3]"),
@@ -40,6 +40,7 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(case term ((pattern body)…))", &[Code, Code], |_, args| {
         Ok(Step::Await(args[0].clone(), Continuation::Case { cases: args[1].clone() }))
     })
+    .surcharge(20)
     .rule(
         "Evaluates `term`, and applies `switch` to each value, errors too. If there is none, applies it to `Empty`.",
     )
@@ -54,7 +55,7 @@ pub const TABLE: &[Builtin] = &[
         .about("As `case`, but an error or the lack of a value is passed on.")
         .example("!(switch (+ 1 1) ((1 one) (2 two)))", "[two]"),
     Builtin::new("(unify a b then else)", &[Code, Code, Code, Code], unify)
-        .price(BINDING, 0)
+        .price(BINDING, 8)
         .instruction()
         .rule(
             "Resolves `a` and `b`, tries `b` on `a`, and evaluates `then` under each unifier, or `else` if there is none. If one side names \

@@ -1,7 +1,7 @@
 //! The builtins whose names are written out. Those that take Code become control flow.
 
 use super::{Compiler, Exits, Site, comparison, each_open, occurrences, operator, pairs};
-use crate::builtins::{Arg, Builtin};
+use crate::builtins::{Arg, Builtin, named};
 use crate::fast::code::{Kind, Match, Pc, Price, Role, TAIL, Unwind};
 use crate::fast::pattern::{Pattern, Place, SimplePattern, compile_tests};
 use crate::fast::search::Flat;
@@ -146,6 +146,7 @@ impl Compiler<'_> {
     /// A `let`, up to its body.
     fn binding(&mut self, fees: ListPrices, pattern: &Term, value: &Term, site: Site) {
         self.evaluate_one(fees, 4, 2, value, site);
+        self.fee += named("let").map_or(0, |builtin| builtin.surcharge);
         self.attempt(pattern, site);
     }
 

@@ -1,0 +1,121 @@
+//! A real node on loopback.
+
+mod limits;
+mod openrpc;
+mod operating;
+mod wallet;
+
+use std::io::{BufRead, BufReader};
+use std::net::TcpStream;
+use std::process::{Child, Command};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use tungstenite::{Message, WebSocket};
+
+use crate::support::{Desk, text};
+
+pub struct Node {
+    child: Child,
+    /// What it printed once it was ready.
+    pub ready: Value,
+    pub url: String,
+    agent: ureq::Agent,
+}
+
+impl Node {
+    /// On the desk's chain. Its log goes to `node.log`.
+    pub fn start(desk: &Desk, config: &str) -> Self {
+        desk.write("chain/node.toml", config);
+        Self::spawn(desk, &[])
+    }
+
+    pub fn spawn(desk: &Desk, more: &[&str]) -> Self {
+        let mut command = desk.command();
+        command.args(["node", "--listen", "127.0.0.1:0", "--json"]).args(more);
+        let mut child = command.stderr(std::fs::File::create(desk.path("node.log")).unwrap()).spawn().unwrap();
+        let mut line = String::new();
+        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let ready: Value = serde_json::from_str(&line).unwrap();
+        let url = ready["url"].as_str().unwrap_or_else(|| panic!("{line}")).to_owned();
+        let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
+        Self { child, ready, url, agent }
+    }
+
+    pub fn host(&self) -> &str {
+        self.url.trim_start_matches("http://")
+    }
+
+    pub fn get(&self, path: &str) -> (u16, String) {
+        let mut response = self.agent.get(format!("{}{path}", self.url)).call().unwrap();
+        (response.status().as_u16(), response.body_mut().read_to_string().unwrap())
+    }
+
+    pub fn post(&self, body: &Value) -> Value {
+        let mut response = self.agent.post(&self.url).content_type("application/json").send(body.to_string()).unwrap();
+        serde_json::from_str(&response.body_mut().read_to_string().unwrap()).unwrap()
+    }
+
+    #[track_caller]
+    pub fn call(&self, method: &str, params: Value) -> Value {
+        let reply = self.post(&request(method, params));
+        reply.get("result").unwrap_or_else(|| panic!("{method}: {reply}")).clone()
+    }
+
+    /// The refusal's name.
+    #[track_caller]
+    pub fn refused(&self, method: &str, params: Value) -> String {
+        text(&self.post(&request(method, params))["error"]["data"]["code"])
+    }
+
+    pub fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(self.host()).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        stream
+    }
+
+    pub fn socket(&self) -> Socket {
+        Socket(tungstenite::client(format!("ws://{}", self.host()), self.connect()).unwrap().0)
+    }
+
+    /// Sends SIGTERM, and gives the exit code.
+    pub fn stop(mut self) -> Option<i32> {
+        assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
+        self.child.wait().unwrap().code()
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+pub fn request(method: &str, params: Value) -> Value {
+    json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params})
+}
+
+pub struct Socket(WebSocket<TcpStream>);
+
+impl Socket {
+    pub fn call(&mut self, method: &str, params: Value) -> Value {
+        self.0.send(Message::text(request(method, params).to_string())).unwrap();
+        self.next()
+    }
+
+    pub fn next(&mut self) -> Value {
+        loop {
+            if let Message::Text(text) = self.0.read().unwrap() {
+                return serde_json::from_str(&text).unwrap();
+            }
+        }
+    }
+}
+
+/// Signs `source` into the file `name`, and gives the parameters of `submit`.
+pub fn signed(desk: &Desk, node: &Node, name: &str, flags: &str, source: &str) -> Value {
+    let genesis = text(&node.ready["genesis_hash"]);
+    desk.ok(&format!("sign - --genesis-hash {genesis} --out {name} {flags}"), source);
+    json!({"signed": hex::encode(std::fs::read(desk.path(name)).unwrap())})
+}
