@@ -1,0 +1,68 @@
+import { parseAddress } from "./address.js";
+import { MAX_U64, Writer, checkU64, toHex } from "./bytes.js";
+import { InputError } from "./errors.js";
+import { hash } from "./hash.js";
+import type { Key } from "./key.js";
+import { type Program, encodeProgram } from "./metta/encode.js";
+
+/** The largest `e` of a deployment. */
+export const MAX_EO = 250_000_000n;
+/** What a transfer, cancel, issue or freeze costs. Its `e` must be above this. */
+export const FEE = 13_000n;
+export const MAX_DEPLOYMENT_BYTES = 4_194_304;
+
+const FORMAT = 1;
+
+export type Action =
+  | { kind: "run"; program: Program; suspend?: boolean }
+  | { kind: "transfer" | "issue"; to: string; amount: bigint }
+  | { kind: "resume" | "cancel"; suspended: string }
+  | { kind: "freeze"; address: string; frozen: boolean };
+
+export interface UnsignedDeployment {
+  genesisHash: string;
+  nonce: bigint;
+  /** The most that it may cost: its `e`. */
+  eo: bigint;
+  /** The last height at which it may be included. Without one, it never expires. */
+  expiry?: bigint;
+  action: Action;
+}
+
+export interface SignedDeployment {
+  id: string;
+  bytes: Uint8Array;
+}
+
+function writeAction(writer: Writer, action: Action): Writer {
+  switch (action.kind) {
+    case "run":
+      return writer.u8(0).bytes(encodeProgram(action.program)).bool(action.suspend ?? false, "suspend");
+    case "transfer":
+      return writer.u8(1).raw(parseAddress(action.to)).u64(action.amount, "amount");
+    case "resume":
+      return writer.u8(2).hash(action.suspended, "the suspended run's id");
+    case "cancel":
+      return writer.u8(3).hash(action.suspended, "the suspended run's id");
+    case "issue":
+      return writer.u8(4).raw(parseAddress(action.to)).u64(action.amount, "amount");
+    case "freeze":
+      return writer.u8(5).raw(parseAddress(action.address)).bool(action.frozen, "frozen");
+    default:
+      throw new InputError("an action is a run, transfer, resume, cancel, issue or freeze");
+  }
+}
+
+/** Needs no network. */
+export function signDeployment(key: Key, deployment: UnsignedDeployment): SignedDeployment {
+  const { genesisHash, nonce, eo, expiry = MAX_U64, action } = deployment;
+  if (checkU64(eo, "eo") === 0n || eo > MAX_EO) throw new InputError(`eo must be from 1 to ${MAX_EO}`);
+  const writer = new Writer().u8(FORMAT).hash(key.publicKey, "the public key").hash(genesisHash, "the genesis hash");
+  writeAction(writer.u64(nonce, "nonce").u64(expiry, "expiry").u64(eo, "eo"), action);
+  const id = hash("deployment", writer.finish());
+  const bytes = writer.raw(key.sign(id)).finish();
+  if (bytes.length > MAX_DEPLOYMENT_BYTES) {
+    throw new InputError(`a deployment may have ${MAX_DEPLOYMENT_BYTES} bytes, and this has ${bytes.length}`);
+  }
+  return { id: toHex(id), bytes };
+}
