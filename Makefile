@@ -1,6 +1,8 @@
 VIRIYA := target/release/viriya
+# Where the set-up puts a Node, if the system's is too old.
+WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 
-.PHONY: build setup demo test lint regenerate bench bench-meter
+.PHONY: build setup client demo test test-rust lint regenerate bench bench-meter bench-node
 
 build: setup
 	cargo build --release --locked
@@ -11,12 +13,22 @@ setup:
 demo: build
 	@scripts/demo.sh $(VIRIYA)
 
-test: setup
+client: client/node_modules/.package-lock.json
+
+client/node_modules/.package-lock.json: client/package-lock.json
+	@scripts/setup.sh client
+	cd client && $(WITH_NODE) npm ci --no-audit --no-fund
+
+test: test-rust client
+	cd client && $(WITH_NODE) npm test
+
+test-rust: setup
 	cargo test --workspace --locked
 
-lint: setup
+lint: setup client
 	cargo fmt --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cd client && $(WITH_NODE) npm run lint && $(WITH_NODE) npm run check
 
 bench: build
 	@scripts/setup.sh peers
@@ -24,6 +36,9 @@ bench: build
 
 bench-meter: build
 	python3 bench/meter.py $(VIRIYA) --search 1500
+
+bench-node: build
+	cargo run --locked --example load -- $(VIRIYA) 300
 
 # Rewrites the golden vectors and the generated tables. If the vectors change, so has the protocol.
 regenerate: setup

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs what the build lacks and points cargo at the system's RocksDB, which links in seconds
-# where the bundled one compiles for twenty minutes. With `peers`, installs what `make bench` compares with.
+# where the bundled one compiles for twenty minutes. With `client`, installs what the TypeScript
+# tests need, and with `peers` what `make bench` compares with.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -13,6 +14,10 @@ if ! command -v cargo >/dev/null; then
   exit 1
 fi
 
+has() {
+  command -v "$1" >/dev/null
+}
+
 installed() {
   [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
 }
@@ -23,6 +28,7 @@ install_missing() {
     installed "$package" || missing="$missing $package"
   done
   [ -n "$missing" ] || return 0
+  has apt-get || { echo "Please install:$missing" >&2; exit 1; }
   echo "Installing with apt-get:$missing" >&2
   as_root=
   [ "$(id -u)" = 0 ] || as_root=sudo
@@ -43,8 +49,23 @@ links_statically() {
   return $linked
 }
 
+has_new_node() {
+  PATH=target/node/node_modules/.bin:$PATH node -e \
+    'const [major, minor] = process.versions.node.split("."); process.exit(major * 100 + +minor < 2019 ? 1 : 0)' 2>/dev/null
+}
+
+if [ "${1:-}" = client ]; then
+  has npm || install_missing nodejs npm
+  if ! has_new_node; then
+    echo "Installing Node 22 from npm into target/node" >&2
+    npm install --no-audit --no-fund --prefix target/node node@22 >&2
+  fi
+  [ -n "${CHROMIUM:-}" ] || has chromium || has chromium-browser || has google-chrome || install_missing chromium fonts-dejavu-core
+  exit
+fi
+
 if [ "${1:-}" = peers ]; then
-  command -v maude >/dev/null || install_missing maude
+  has maude || install_missing maude
   if [ ! -x target/hyperon/bin/metta-py ]; then
     echo "Installing Hyperon from PyPI into target/hyperon" >&2
     python3 -m venv target/hyperon
@@ -55,7 +76,7 @@ fi
 
 # The bundled RocksDB omits an include that GCC 13 and later insist on.
 setting='CXXFLAGS = "-include cstdint"'
-if command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; then
+if has apt-get && has dpkg-query; then
   install_missing g++ libclang-dev librocksdb-dev
   if dpkg --compare-versions "$(dpkg-query -W -f '${Version}' librocksdb-dev)" ge "$oldest_rocksdb"; then
     library=$(dpkg-query -L librocksdb-dev | grep '/librocksdb\.so$' | head -n 1)

@@ -167,6 +167,7 @@ function search(/** @type {SubmitEvent} */ event) {
   const text = event.target.elements.text.value.trim();
   const height = text.replace(/[,_]/g, "");
   const kind = /^[0-9a-f]{64}$/i.test(text) ? "deployment" : /^\d+$/.test(height) ? "block" : /^vir1/i.test(text) ? "address" : "search";
+  event.target.reset();
   location.hash = `#/${kind}/${encodeURIComponent(kind === "block" ? height : text.toLowerCase())}`;
 }
 

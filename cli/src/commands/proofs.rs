@@ -67,8 +67,12 @@ pub fn prove(args: &Prove, console: Console) -> Outcome {
 pub fn verify(args: &Verify, console: Console) -> Outcome {
     let document: Value = serde_json::from_str(&source::read_text(&args.proof)?)
         .map_err(|error| Failure::unreadable(&args.proof, format!("it is not JSON ({error})")).with("valid", false))?;
-    let proof: Proof = serde_json::from_value(document).map_err(bad_proof)?;
+    let mut proof: Proof = serde_json::from_value(document).map_err(bad_proof)?;
     proof.check().map_err(bad_proof)?;
+    // A comment in it could say anything.
+    if let Claim::Atom { atom, .. } = &mut proof.claim {
+        *atom = source::parse_argument("<atom>", atom)?.term.to_string();
+    }
     let (header, trusted) = (&proof.header, &args.trusted);
     if trusted.root.is_some_and(|root| root != header.state_root.0) {
         return Err(bad_proof(format!("it leads to another root, {}", header.state_root)));

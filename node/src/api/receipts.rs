@@ -198,6 +198,8 @@ impl Read for GetReceipt {
 fn source_line(Input { kind, term, names }: &Input) -> String {
     let text = Printer::new(names).print(term);
     match kind {
+        // Written bare, it would read as a query.
+        InputKind::Atom if text.starts_with('!') => format!("!(addAtom {text}) ; its results are not shown\n"),
         InputKind::Atom => format!("{text}\n"),
         InputKind::Query => format!("!{text}\n"),
         InputKind::Effect => format!("!{text} ; its results are not shown\n"),

@@ -34,7 +34,8 @@ pub enum Word<'a> {
 }
 
 pub fn classify(word: &str) -> Result<Word<'_>, &'static str> {
-    if word.starts_with(['"', '`']) || word.starts_with(is_curly_quote) {
+    // After `@`, one starts a comprehension's quoted source.
+    if word.strip_prefix('@').unwrap_or(word).starts_with(['"', '`']) || word.starts_with(is_curly_quote) {
         return Err("a name cannot start with a quotation mark");
     }
     Ok(match word {

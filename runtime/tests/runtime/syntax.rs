@@ -146,3 +146,17 @@ fn mutated_bytes_and_text_are_refused_or_read_back_exactly() {
     }
     assert!(decoded > 100 && parsed > 100);
 }
+
+#[test]
+fn every_short_name_that_may_be_a_symbol_reads_back_as_one() {
+    let letters = ["", "a", "1", "@", "\"", "`", "!", "$", "|", "\\", ".", ",", "-", "<", "u"];
+    let names = letters.iter().flat_map(|a| letters.iter().flat_map(move |b| letters.map(|c| format!("{a}{b}{c}"))));
+    let symbols: Vec<_> =
+        names.filter(|name| viriya_runtime::syntax::is_symbol(name)).map(|name| Term::symbol(&name)).collect();
+    assert!(symbols.len() > 2000);
+    for symbol in symbols {
+        for term in [Term::list([symbol.clone(), symbol.clone(), symbol.clone()]), symbol] {
+            assert_eq!(read(&term.to_string()), term);
+        }
+    }
+}

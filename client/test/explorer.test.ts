@@ -1,0 +1,114 @@
+// The node's explorer. With SCREENSHOTS set to a folder, each page is saved there too.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, afterEach, test } from "node:test";
+import { Client } from "../src/index.js";
+import { launchChromium } from "./browser.js";
+import { REPOSITORY, devKey, startNode } from "./support.js";
+
+const [node, browser] = await Promise.all([startNode(), launchChromium()]);
+after(() => Promise.all([node.stop(), browser.close()]));
+const client = new Client(node.url);
+const [alice, bob] = [devKey(0), devKey(1)];
+
+const page = await browser.newPage({ viewport: { width: 1150, height: 720 } });
+const surprises: string[] = [];
+page.on("request", (request) => void (request.url().startsWith(node.url) || surprises.push(request.url())));
+page.on("console", (message) => void (message.type() === "error" && surprises.push(message.text())));
+page.on("pageerror", (error) => surprises.push(error.message));
+afterEach(() => assert.deepEqual(surprises.splice(0), []));
+
+const section = (title: string) => page.locator("section", { has: page.getByRole("heading", { name: title, exact: true, level: 2 }) });
+const shows = (title: string, text: string) => section(title).getByText(text).first().waitFor();
+
+async function search(text: string): Promise<void> {
+  await page.getByLabel("Search").fill(text);
+  await page.keyboard.press("Enter");
+}
+
+async function screenshot(name: string): Promise<void> {
+  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
+}
+
+test("blocks appear as they are made, and lead to their deployments", async () => {
+  await page.goto(node.url);
+  await page.getByRole("status").getByText("live").waitFor();
+  const family = readFileSync(join(REPOSITORY, "fixtures/examples/family.metta"), "utf8");
+  const receipt = await client.deploy(alice, `${family} (= (fib $n) (if (< $n 2) $n (+ (fib (- $n 1)) (fib (- $n 2))))) !(fib 17)`);
+  await client.transfer(alice, bob.address, 1234n);
+  await section("Latest blocks").getByRole("link", { name: "2", exact: true }).waitFor();
+  await section("Latest blocks").getByRole("link", { name: "1", exact: true }).click();
+  await shows("Block 1", receipt.stateRoot);
+  await screenshot("block");
+  await section("Deployments").getByRole("link", { name: receipt.id.slice(0, 10) }).click();
+  await shows("Source", "(= (ancestor $x) (match &self (parent $p $x) $p))");
+  await shows("Results", "[cleo, ben, ada]");
+
+  await shows("Where the EOs went", "fib ×5,167");
+  const amounts = await page.locator(".chart .number:not(.faint)").allTextContents();
+  assert.equal(amounts.reduce((sum, amount) => sum + BigInt(amount.replaceAll(",", "")), 0n), receipt.eoUsed);
+  const widths = await Promise.all((await page.locator(".bar").all()).map(async (bar) => (await bar.boundingBox())!.width));
+  assert.ok(widths[0]! > widths[1]! && widths[1]! > widths.at(-1)!, String(widths));
+  await screenshot("deployment");
+});
+
+test("an address shows its balance, its atoms a page at a time, and its history", async () => {
+  await client.deploy(bob, Array.from({ length: 30 }, (_, n) => `(stock item${n} ${n})`).join(" "));
+  await search(` ${bob.address} `);
+  await shows("Account", `${(await client.balance(bob.address)).eo.toLocaleString("en-US")} EO`);
+  await shows("History", "transfer 1,234 EO");
+  await section("Atoms").getByRole("button", { name: "More" }).click();
+  await shows("Atoms", "(stock item29 29)");
+  await page.getByLabel("Pattern").fill("(stock $item 7)");
+  await page.keyboard.press("Enter");
+  await shows("Atoms", "(stock item7 7)");
+  assert.equal(await section("Atoms").locator("tbody tr").count(), 1);
+  await screenshot("address");
+});
+
+test("a query shows its results and its cost, or what is wrong with it", async () => {
+  await page.getByRole("link", { name: "Viriya" }).click();
+  await section("Latest blocks").waitFor();
+  for (const [source, expected] of [["(oops", "line 1, column 1"], ["!(/ 1 0)", "DivisionByZero"], ["!(ancestor dev)", "[ben, ada]"]] as const) {
+    await page.getByLabel("MeTTa").fill(source);
+    await page.getByRole("button", { name: "Run" }).click();
+    await shows("Try a query", expected);
+  }
+  const { eo } = await client.estimate(alice.address, "!(ancestor dev)");
+  await shows("Try a query", `needs an e of ${eo.toLocaleString("en-US")} EO`);
+  await screenshot("home");
+  await page.setViewportSize({ width: 380, height: 720 });
+  assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 380);
+  await page.emulateMedia({ colorScheme: "dark" });
+  await screenshot("phone");
+  await page.setViewportSize({ width: 1150, height: 720 });
+});
+
+test("a search that finds nothing says why", async () => {
+  const mistyped = bob.address.slice(0, -1) + (bob.address.endsWith("q") ? "p" : "q");
+  for (const [text, why] of [["999", "in the future"], [mistyped, "mistyped"], ["%<b>", "Search for a height"]] as const) {
+    await search(text);
+    await shows("Nothing to show", why);
+  }
+  await search("ab".repeat(32));
+  await shows("Deployment", "No block holds it");
+});
+
+test("users' text stays text", async () => {
+  const markup = "<img/src=x/onerror=alert`1`></pre><script>";
+  const stored = await client.deploy(bob, `(= (${markup}) "${markup}") !(${markup}) !(println! "\\u{202e}${markup}")`);
+  await search(stored.id);
+  for (const title of ["Source", "Results", "Where the EOs went"]) await shows(title, markup);
+  await shows("Results", `\\u{202e}${markup}`);
+  assert.equal(await page.locator("main img, main script").count(), 0);
+  await search((await client.deploy(bob, `!(Error ${markup} x)`, { eo: 100_000n })).id);
+  await shows("Deployment", markup);
+  assert.equal(await page.locator("main img, main script").count(), 0);
+  await search(bob.address);
+  await page.getByLabel("Pattern").fill("(= $l $r)");
+  await page.keyboard.press("Enter");
+  await shows("Atoms", markup);
+  assert.equal(await page.locator("main img, main script").count(), 0);
+});
