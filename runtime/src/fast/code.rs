@@ -38,6 +38,8 @@ pub struct Clause {
 
 /// A part of an equation's right side, with the place of each of the equation's variables.
 pub struct Template {
+    /// The variables below this are the left side's.
+    pub first_local: u8,
     pub term: Term,
     pub places: Rc<[Place]>,
     pub breadth: u32,

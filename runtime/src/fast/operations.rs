@@ -34,9 +34,12 @@ fn build(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]) -> Re
 fn instantiate(env: &mut Env<'_>, term: &Term, template: &Template, slots: &[Term]) -> Term {
     match term {
         Term::Var(var) => match template.places[var.0 as usize].of(slots) {
-            name if names_builtin(name) => {
+            // Only the left side's variables are put in place, so the others are still variables.
+            value
+                if names_builtin(value) || (var.0 >= template.first_local.into() && !matches!(value, Term::Var(_))) =>
+            {
                 let var = env.bindings.fresh(1);
-                env.bindings.bind(var, name.clone());
+                env.bindings.bind(var, value.clone());
                 Term::Var(var)
             }
             value => value.clone(),

@@ -98,6 +98,23 @@ fn on_generated_programs_at_random_budgets() {
 }
 
 #[test]
+fn on_small_generated_programs() {
+    let seeds = std::env::var("VIRIYA_SEEDS").map_or(3000, |seeds| seeds.parse().unwrap());
+    for seed in 0..5 * seeds {
+        let source = Generator::new(seed).small_program();
+        agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
+    }
+}
+
+#[test]
+fn on_a_stuck_form_that_holds_a_local_variable() {
+    for form in ["(if f $u N)", "(if f N $u)", "(match nospace $u N)", "(match nospace N $u)"] {
+        let source = format!("(= (c) (let $u 1 {form})) !(c)");
+        agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
+    }
+}
+
+#[test]
 fn on_lookups_that_repeat() {
     let (mut rng, tight) = (fastrand::Rng::with_seed(5), tight());
     let facts = "(e 1 2) (e 1.0 (k 3)) (e 2 a) (e a a) (e b +) (e 3 1) (f 1 $x) (f 2 2) (g 1) (g 1) (g 1) (g 1) (g 1)";

@@ -48,6 +48,24 @@ const STEPS: &[&str] = &[
     "(if (< $x 2) (Cons $x (walk $z $y)) (S (walk $z $x)))",
 ];
 
+/// The ways in which `$x` gets the value `VALUE` for `BODY`.
+const BINDERS: &[&str] = &[
+    "(= (c) (let $x VALUE BODY))",
+    "(= (c) (let ($x $y) (noeval (VALUE 1)) BODY))",
+    "(= (c) (let $x (superpose (1 VALUE)) (S BODY)))",
+    "(= (c) (case (noeval VALUE) (($x BODY))))",
+    "(= (c) (unify $x VALUE BODY no))",
+    "(= (c) (let $y $x (let $y VALUE BODY)))",
+    "(q VALUE) (q 2) (= (c) (match &self (q $x) BODY))",
+    "(= (c) (g VALUE)) (= (g $x) BODY)",
+    "(= (c) (g (S VALUE))) (: g (-> Atom Number)) (= (g (S $x)) (let $y $x BODY))",
+];
+#[rustfmt::skip]
+const VALUES: &[&str] = &[
+    "1", "0", "a", "True", "+", "if", "f", "()", "(1 2)", "((1 a) ($z b))", "(+ 1 2)", "(S $z)", "$z", "{1 2}", "Empty",
+    "(Error a b)", "&self", "(p 1 $z)", "1.0",
+];
+
 impl Generator {
     pub fn new(seed: u64) -> Self {
         Self { rng: Rng::with_seed(seed) }
@@ -94,6 +112,15 @@ impl Generator {
             2 | 3 => self.call("E", depth - 1),
             _ => self.pick(FORMS, depth),
         }
+    }
+
+    /// One form or two, directly on a variable. Whole programs seldom get so far with so little in the way.
+    pub fn small_program(&mut self) -> String {
+        let depth = self.rng.usize(1..3);
+        let body = self.pick(FORMS, depth).replace("$u", "$x").replace("$v", "$x");
+        let [binder, value] = [BINDERS, VALUES].map(|choices| choices[self.rng.usize(..choices.len())]);
+        let equations = binder.replace("VALUE", value).replace("BODY", &body);
+        format!("!(bind! &kb (new-space)) (p 1 2) (= (f $x) $x) {equations} !(collapse (c)) !(c)")
     }
 
     pub fn program(&mut self) -> String {

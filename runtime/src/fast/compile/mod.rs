@@ -81,6 +81,7 @@ fn compile(equation: &Atom, ops: &mut Vec<Op>, prices: &'static Prices) -> Claus
         places: places.into(),
         breadth: breadth(equation),
         slots,
+        first_local: bound as u8,
         seen: (1 << bound) - 1,
         fee: 0,
     };
@@ -152,6 +153,7 @@ struct Compiler<'a> {
     places: Rc<[Place]>,
     breadth: u32,
     slots: usize,
+    first_local: u8,
     /// A bit for each variable that may have a value, or be referred to, by now.
     seen: u64,
     /// Surcharges that no operation has taken yet.
@@ -244,7 +246,12 @@ impl Compiler<'_> {
     }
 
     fn template(&self, term: &Term) -> Template {
-        Template { term: term.clone(), places: self.places.clone(), breadth: self.breadth }
+        Template {
+            first_local: self.first_local,
+            term: term.clone(),
+            places: self.places.clone(),
+            breadth: self.breadth,
+        }
     }
 
     fn leaf(&self, term: &Term) -> Option<Operand> {
