@@ -1,10 +1,13 @@
 //! The real binary, as its users run it. One test binary, so that it links once.
 
+mod audit;
 mod chain;
+mod damage;
 mod examples;
 mod files;
 mod keys;
 mod node;
 mod proofs;
+mod recovery;
 mod run;
 mod support;

@@ -56,7 +56,17 @@ impl Desk {
     }
 
     pub fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_viriya"));
+        self.prepared(Command::new(env!("CARGO_BIN_EXE_viriya")))
+    }
+
+    /// The system refuses any write that would take a file past about `bytes`.
+    pub fn command_with_small_files(&self, bytes: u64) -> Command {
+        let mut shell = Command::new("bash");
+        shell.args(["-c", &format!("ulimit -f {}; exec \"$0\" \"$@\"", bytes / 1024), env!("CARGO_BIN_EXE_viriya")]);
+        self.prepared(shell)
+    }
+
+    fn prepared(&self, mut command: Command) -> Command {
         command.current_dir(self.folder.path()).env("VIRIYA_HOME", "chain").env("VIRIYA_PASSPHRASE", "for tests");
         command.env("VIRIYA_NODE", &self.node);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
@@ -111,4 +121,19 @@ pub fn number(value: &Value) -> u64 {
 
 pub fn example(name: &str) -> String {
     std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/examples").join(name)).unwrap()
+}
+
+/// At any depth, in order.
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect();
+    files.sort();
+    files
+}
+
+pub fn copy_folder(from: &Path, to: &Path) {
+    for file in files_in(from) {
+        let copy = to.join(file.strip_prefix(from).unwrap());
+        std::fs::create_dir_all(copy.parent().unwrap()).and_then(|()| std::fs::copy(file, copy)).unwrap();
+    }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use viriya_crypto::Address;
 use viriya_ledger::{Access, DeploymentId, Ledger, Verified};
-use viriya_node::Client;
+use viriya_ledger::source::Source;
+use viriya_node::{Client, RemoteChain};
 use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, Read, Receipt, Refusal, Text};
 use viriya_runtime::Eo;
 
@@ -26,9 +27,22 @@ pub fn open_ledger(home: &Path, access: Access) -> Result<Ledger, Failure> {
     Ledger::open(home, access).map_err(|error| Failure::from(error).at(home))
 }
 
+pub fn open_frozen(home: &Path) -> Result<Ledger, Failure> {
+    Ledger::open_frozen(home).map_err(|error| Failure::from(error).at(home))
+}
+
 impl Connection {
-    /// A flag outranks both variables.
     pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
+        Self::open_with(place, |home| open_ledger(home, access))
+    }
+
+    /// For reading, even if a node has the home.
+    pub fn open_frozen(place: &Place) -> Result<Self, Failure> {
+        Self::open_with(place, open_frozen)
+    }
+
+    /// A flag outranks both variables.
+    fn open_with(place: &Place, open: impl FnOnce(&Path) -> Result<Ledger, Failure>) -> Result<Self, Failure> {
         let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
         let from_variable = || variable("VIRIYA_NODE").filter(|_| place.home.is_none())?.into_string().ok();
         if let Some(url) = place.node.clone().or_else(from_variable) {
@@ -38,7 +52,14 @@ impl Connection {
         }
         let home = place.home.clone().or_else(|| variable("VIRIYA_HOME").map(Into::into));
         let home = home.ok_or_else(|| Failure::usage("usage", "name a chain with --home DIR or --node URL"))?;
-        Ok(Self::Local(Box::new(open_ledger(&home, access)?)))
+        Ok(Self::Local(Box::new(open(&home)?)))
+    }
+
+    pub fn source(&self) -> Box<dyn Source + '_> {
+        match self {
+            Self::Local(ledger) => Box::new(ledger.reader()),
+            Self::Remote(client) => Box::new(RemoteChain(client)),
+        }
     }
 
     pub fn read<M: Read>(&self, params: M) -> Result<M::Reply, Refusal> {
@@ -68,7 +89,7 @@ impl Connection {
             }
             Self::Remote(client) => {
                 client.call(&api::Submit { signed: Bytes(deployment.bytes().to_vec()) }).map_err(|refusal| {
-                    if refusal.code == Refusal::UNREACHABLE {
+                    if matches!(refusal.code, Refusal::UNREACHABLE | "ledger-fault") {
                         in_doubt(refusal, deployment.id())
                     } else {
                         refusal.into()

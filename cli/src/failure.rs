@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 use viriya_crypto::keyfile::KeyFileError;
+use viriya_ledger::archive::ArchiveError;
 use viriya_ledger::transition::ApplyError;
 use viriya_ledger::{Fault, HomeError, LedgerError, Rejection};
 use viriya_node::NodeError;
@@ -102,10 +103,14 @@ impl From<LedgerError> for Failure {
             LedgerError::Home(HomeError::Node(_)) => (Exit::Usage, "in-use"),
             LedgerError::Home(HomeError::Busy) => (Exit::Fault, "busy"),
             LedgerError::Home(HomeError::Io(_)) => (Exit::Fault, "io"),
-            LedgerError::Home(HomeError::Marker) | LedgerError::Fault(_) => (Exit::Fault, "ledger-fault"),
+            LedgerError::Home(HomeError::Marker | HomeError::LostBlocks { .. }) | LedgerError::Fault(_) => (Exit::Fault, "ledger-fault"),
             LedgerError::Genesis(_) => (Exit::Usage, "bad-genesis"),
             LedgerError::Future { .. } => (Exit::No, "future-height"),
-            LedgerError::Pruned { .. } => (Exit::No, "pruned"),
+            LedgerError::Archive(ArchiveError::NotAnArchive | ArchiveError::Read(_)) => (Exit::Usage, "unreadable"),
+            LedgerError::Archive(ArchiveError::Format(_)) => (Exit::Usage, "archive-format"),
+            LedgerError::Archive(ArchiveError::Write(_) | ArchiveError::TooLarge(_)) => (Exit::Fault, "io"),
+            LedgerError::Archive(_) => (Exit::No, "bad-archive"),
+            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => (Exit::No, "pruned"),
         };
         Self::new(exit, code, error)
     }

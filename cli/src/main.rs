@@ -2,10 +2,12 @@
 //! the exit codes.
 
 mod args;
+mod bench;
 mod commands;
 mod connection;
 mod failure;
 mod memory;
+mod progress;
 mod report;
 mod source;
 mod watch;
@@ -22,6 +24,9 @@ use report::Console;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
+    // A write past the system's limit on a file's size then gives an error to report, in place of a core dump.
+    #[cfg(unix)]
+    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGXFSZ).thread_block();
     let exit = match Cli::try_parse() {
         Ok(Cli { json, command }) => {
             let console = Console { json };

@@ -32,9 +32,13 @@ pub fn print(text: &str) -> Result<(), Failure> {
 
 /// A line of JSON, with the controls that JSON allows bare escaped too.
 pub fn json_line(value: &impl Serialize) -> String {
-    let text = json!(value).to_string();
-    if escape_controls(&text) == text {
-        return text + "\n";
+    json_text(&json!(value).to_string())
+}
+
+/// The same for JSON that is laid out already.
+pub fn json_text(text: &str) -> String {
+    if escape_controls(text) == text {
+        return format!("{text}\n");
     }
     let mut buffer = [0; 4];
     let escaped = |c: char| match escape_controls(c.encode_utf8(&mut buffer)) {

@@ -9,6 +9,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 #[derive(Clone, Copy, Debug)]
 pub enum Domain {
     Address,
+    Archive,
     Atom,
     Bucket,
     Deployment,
@@ -24,6 +25,7 @@ impl Domain {
     pub const fn tag(self) -> &'static [u8] {
         match self {
             Self::Address => b"viriya/address\0",
+            Self::Archive => b"viriya/archive\0",
             Self::Atom => b"viriya/atom\0",
             Self::Bucket => b"viriya/bucket\0",
             Self::Deployment => b"viriya/deployment\0",
@@ -36,31 +38,28 @@ impl Domain {
     }
 }
 
-pub struct Hasher(blake3::Hasher);
-
-impl Hasher {
-    pub fn new(domain: Domain) -> Self {
-        let mut hasher = blake3::Hasher::new();
-        hasher.update(domain.tag());
-        Self(hasher)
-    }
-
-    pub fn update(&mut self, bytes: &[u8]) -> &mut Self {
-        self.0.update(bytes);
-        self
-    }
-
-    pub fn finish(&self) -> Hash {
-        Hash(self.0.finalize().into())
-    }
-}
-
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Hash(pub [u8; 32]);
 
 impl Hash {
     pub fn of(domain: Domain, bytes: &[u8]) -> Self {
-        Hasher::new(domain).update(bytes).finish()
+        Self::of_parts(domain, &[bytes])
+    }
+
+    /// The hash of `parts`, end to end.
+    #[inline]
+    pub fn of_parts(domain: Domain, parts: &[&[u8]]) -> Self {
+        let tagged = || [domain.tag()].into_iter().chain(parts.iter().copied());
+        // Most of what is hashed is short, and then setting up a hasher costs as much as the hashing.
+        let (mut short, mut length) = ([0; 128], 0);
+        for part in tagged() {
+            let Some(room) = short.get_mut(length..length + part.len()) else {
+                return Self(tagged().fold(&mut blake3::Hasher::new(), blake3::Hasher::update).finalize().into());
+            };
+            room.copy_from_slice(part);
+            length += part.len();
+        }
+        Self(blake3::hash(&short[..length]).into())
     }
 }
 
@@ -71,7 +70,7 @@ pub fn merkle_root<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Hash 
         level = level
             .chunks(2)
             .map(|pair| match pair {
-                [left, right] => Hasher::new(Domain::MerkleNode).update(&left.0).update(&right.0).finish(),
+                [left, right] => Hash::of_parts(Domain::MerkleNode, &[&left.0, &right.0]),
                 _ => pair[0],
             })
             .collect();
@@ -111,7 +110,10 @@ mod tests {
 
     #[test]
     fn a_hash_is_blake3_of_the_tag_and_the_bytes() {
-        assert_eq!(Hash::of(Domain::Atom, b"x").0, *blake3::hash(b"viriya/atom\0x").as_bytes());
+        for bytes in (0..200).map(|length| vec![7; length]) {
+            let whole = [b"viriya/atom\0", &bytes[..], b"x"].concat();
+            assert_eq!(Hash::of_parts(Domain::Atom, &[&bytes, b"x"]).0, *blake3::hash(&whole).as_bytes());
+        }
         assert_ne!(Hash::of(Domain::Atom, b"x"), Hash::of(Domain::Header, b"x"));
     }
 

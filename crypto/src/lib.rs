@@ -8,7 +8,7 @@ mod keys;
 mod phrase;
 
 pub use address::{Address, AddressError};
-pub use hash::{Domain, Hash, HashError, Hasher, merkle_root};
+pub use hash::{Domain, Hash, HashError, merkle_root};
 pub use keys::{BadSignature, PublicKey, SecretKey, Signature};
 pub use phrase::{Phrase, PhraseError};
 pub use zeroize::Zeroizing;

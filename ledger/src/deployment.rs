@@ -9,7 +9,7 @@ use viriya_crypto::{Address, Domain, Hash, PublicKey, SecretKey, Signature};
 use viriya_runtime::term::DecodeError;
 use viriya_runtime::{Eo, Fault, Limits, Program};
 
-use crate::{Height, Rejection};
+use crate::{Height, Rejection, damaged};
 
 /// The first byte of a signed deployment.
 const FORMAT: u8 = 1;
@@ -111,11 +111,18 @@ impl Read for Bytes<'_> {
 
 impl Verified {
     pub fn new(bytes: Vec<u8>, limits: &Limits) -> Result<Self, Rejection> {
+        Self::checked(bytes, limits, true)
+    }
+
+    /// Replay leaves out the signatures of blocks before its range.
+    pub(crate) fn checked(bytes: Vec<u8>, limits: &Limits, checks_signature: bool) -> Result<Self, Rejection> {
         if bytes.len() as u64 > limits.deployment_bytes {
             return Err(Rejection::TooLarge { most: limits.deployment_bytes });
         }
         let (verified, key, signature) = Self::decode(bytes)?;
-        key.verify(&verified.id.0, &signature).map_err(|_| Rejection::BadSignature)?;
+        if checks_signature {
+            key.verify(&verified.id.0, &signature).map_err(|_| Rejection::BadSignature)?;
+        }
         let Deployment { eo, action, .. } = &verified.deployment;
         if *eo == Eo(0) || eo.0 > limits.deployment_eo {
             return Err(Rejection::EoOutOfRange { eo: *eo, most: limits.deployment_eo });
@@ -128,8 +135,7 @@ impl Verified {
 
     /// One that was checked before this ledger stored it.
     pub(crate) fn stored(bytes: Vec<u8>) -> Result<Self, Fault> {
-        let decoded = Self::decode(bytes).map_err(|why| Fault::new(format!("the ledger is damaged: {why}")));
-        decoded.map(|(verified, ..)| verified)
+        Self::decode(bytes).map(|(verified, ..)| verified).map_err(damaged)
     }
 
     fn decode(bytes: Vec<u8>) -> Result<(Self, PublicKey, Signature), Rejection> {

@@ -51,9 +51,13 @@ impl Genesis {
         Identity { protocol_version, chain_id, issuer, genesis_hash: Hash::of(Domain::Genesis, &self.encode()) }
     }
 
+    pub(crate) fn supply(&self) -> Result<Eo, GenesisError> {
+        self.funds.values().try_fold(Eo(0), |sum, eo| sum.checked_add(*eo)).ok_or(GenesisError::Supply)
+    }
+
     /// The state at height 0.
     pub fn first_state(&self) -> Result<Changes, GenesisError> {
-        let supply = self.funds.values().try_fold(Eo(0), |sum, eo| sum.checked_add(*eo)).ok_or(GenesisError::Supply)?;
+        let supply = self.supply()?;
         let nothing = Changes::new();
         let mut state = Overlay::new(&nothing);
         for (address, eo) in &self.funds {

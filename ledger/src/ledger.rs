@@ -1,15 +1,22 @@
 //! A chain on this disk, as its one writer sees it.
 
+use std::any::Any;
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use viriya_crypto::{Hash, merkle_root};
 use viriya_runtime::{Engine, Fault};
 
-use crate::storage::{Access, ChainKey, Database, Durability, Home, HomeError, TreeUpdate, Writer};
+use crate::archive::ArchiveError;
+use crate::loader::Loader;
+use crate::storage::tree::Tree;
+use crate::storage::{self, Access, ChainKey, Database, Durability, Home, HomeError, StateCache};
 use crate::transition::{Applied, ApplyError, BlockState};
-use crate::{Brief, Chain, Genesis, GenesisError, Header, HeaderSignature, Height, Reader, Root};
+use crate::{Brief, Chain, Genesis, GenesisError, Header, HeaderSignature, Height, Reader};
 use crate::{StateView, Verified, View};
+
+/// For the state and its tree together, unless [`Ledger::limit_caches`] says otherwise.
+pub const CACHE_BYTES: usize = 768 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum LedgerError {
@@ -17,63 +24,108 @@ pub enum LedgerError {
     Home(#[from] HomeError),
     #[error(transparent)]
     Genesis(#[from] GenesisError),
+    #[error(transparent)]
+    Archive(#[from] ArchiveError),
     #[error("height {asked} is in the future: the head is at {head}")]
     Future { asked: Height, head: Height },
     #[error("the state at height {asked} has been pruned: the oldest that is kept is at {oldest}")]
     Pruned { asked: Height, oldest: Height },
+    #[error("block {asked} is not kept: this chain goes on from a snapshot of height {first}")]
+    BeforeSnapshot { asked: Height, first: Height },
     #[error(transparent)]
     Fault(#[from] Fault),
 }
 
-/// A block that has been executed on the head, with all that committing it will write.
-pub struct Prepared {
-    pub header: Header,
-    pub applied: Applied,
-    pub(crate) tree: TreeUpdate,
+impl From<io::Error> for LedgerError {
+    fn from(error: io::Error) -> Self {
+        Self::Home(error.into())
+    }
 }
 
-impl Prepared {
+/// A block, with what executing it gave.
+pub struct Committed {
+    pub header: Header,
+    pub signature: Option<HeaderSignature>,
+    pub applied: Applied,
+}
+
+impl Committed {
     pub fn briefs(&self) -> impl Iterator<Item = Brief> {
         let Applied { deployments, receipts, .. } = &self.applied;
         deployments.iter().zip(receipts).map(|(deployment, receipt)| Brief::new(deployment, receipt))
     }
 }
 
+/// What becomes of a ledger's blocks.
+#[derive(Clone, Copy)]
+pub(crate) enum Keeping {
+    Blocks(Durability),
+    /// Only the head's state is kept, and it goes to disk only when the caches are full. All of it has this version.
+    Scratch(Height),
+}
+
 pub struct Ledger {
-    chain: Chain,
-    head: Header,
-    writer: Writer,
+    pub(crate) chain: Chain,
+    pub(crate) head: Header,
+    pub(crate) keeping: Keeping,
+    pub(crate) state: StateCache,
+    pub(crate) tree: Tree,
+    pub(crate) database: Arc<Database>,
+    /// Removes a temporary folder, once the rest is dropped.
+    pub(crate) _folder: Option<Box<dyn Any + Send>>,
+}
+
+/// How the state and the tree share `bytes`.
+pub(crate) fn cache_shares(bytes: usize) -> (usize, usize) {
+    (bytes / 8 * 5, bytes / 8 * 3)
 }
 
 impl Ledger {
     pub fn create(path: &Path, genesis: &Genesis) -> Result<Self, LedgerError> {
-        Self::create_with(path, genesis, Durability::Synced)
+        let mut ledger = Loader::new(Some(path), genesis, Height(0), CACHE_BYTES)?.finish_genesis(None)?;
+        ledger.finish_creating().map(|()| ledger)
     }
 
-    pub(crate) fn create_with(path: &Path, genesis: &Genesis, durability: Durability) -> Result<Self, LedgerError> {
-        let (chain, changes) = (Chain::new(genesis)?, genesis.first_state()?);
-        let mut writer = Writer::new(Database::create(Home::create(path)?)?, durability);
-        let applied = Applied { changes, ..Applied::default() };
-        let block = prepare(&writer, &chain, Height(0), chain.genesis_hash, applied)?;
-        writer.commit(&block, None, Some(genesis))?;
-        writer.database.home.finish_creating()?;
-        Ok(Self { chain, head: block.header, writer })
+    pub(crate) fn finish_creating(&mut self) -> Result<(), LedgerError> {
+        self.keeping = Keeping::Blocks(Durability::Synced);
+        self.database.flush()?;
+        self.database.home.note_height(self.head.height, true)?;
+        Ok(self.database.home.finish_creating()?)
     }
 
     pub fn open(path: &Path, access: Access) -> Result<Self, LedgerError> {
-        let writer = Writer::new(Database::open(Home::open(path, access)?, access)?, Durability::Synced);
-        let chain = Chain::of(writer.database.latest().require("the chain's identity", &ChainKey::Identity)?)?;
-        let head = writer.database.latest().require("the head", &ChainKey::Head)?;
-        Ok(Self { chain, head, writer })
+        Self::open_home(Home::open(path, access)?, access)
+    }
+
+    pub(crate) fn open_home(home: Home, access: Access) -> Result<Self, LedgerError> {
+        let database = Arc::new(Database::open(home, access)?);
+        let chain = Chain::of(database.latest().require("the chain's identity", ChainKey::Identity)?)?;
+        let head: Header = database.latest().require("the head", ChainKey::Head)?;
+        database.home.check_height(head.height)?;
+        database.set_written(head.height);
+        let (state_bytes, tree_bytes) = cache_shares(CACHE_BYTES);
+        let state = StateCache::new(database.clone(), state_bytes, false);
+        let tree = Tree::new(database.clone(), Some(&head), tree_bytes);
+        Ok(Self { chain, head, keeping: Keeping::Blocks(Durability::Synced), state, tree, database, _folder: None })
     }
 
     pub fn use_engine(&mut self, engine: Engine) {
         self.chain.engine = engine;
     }
 
+    pub fn limit_caches(&mut self, bytes: usize) {
+        (self.state.most_bytes, self.tree.most_bytes) = cache_shares(bytes);
+    }
+
+    /// They may hold blocks that were never written, or were taken back.
+    pub(crate) fn drop_caches(&mut self) {
+        self.state = StateCache::new(self.database.clone(), self.state.most_bytes, false);
+        self.tree = Tree::new(self.database.clone(), Some(&self.head), self.tree.most_bytes);
+    }
+
     /// Until this ledger closes, other processes that try to open it are sent to the node at `url`.
     pub fn announce_node(&self, url: &str) -> Result<(), HomeError> {
-        self.writer.database.home.announce_node(url)
+        self.database.home.announce_node(url)
     }
 
     pub fn chain(&self) -> &Chain {
@@ -86,58 +138,36 @@ impl Ledger {
 
     /// The state at the head.
     pub fn state(&self) -> &dyn StateView {
-        &self.writer
+        &self.state
     }
 
     /// For other threads.
     pub fn reader(&self) -> Reader {
-        Reader::new(self.chain.clone(), self.writer.database.clone())
+        Reader::new(self.chain.clone(), self.database.clone())
     }
 
     pub fn view(&self) -> View<'_> {
-        View::new(&self.chain, self.head, self.writer.database.latest(), Some(self.state()))
+        View::new(&self.chain, self.head, self.database.latest(), Some(self.state()))
     }
 
-    /// Starts executing the next block.
-    pub fn next_block(&self) -> BlockState<'_> {
-        BlockState::new(&self.chain, self.state(), self.head.height.next())
-    }
-
-    /// Works out the header of a block that [`Ledger::next_block`] began. Nothing changes.
-    pub fn prepare(&self, block: BlockState<'_>) -> Result<Prepared, Fault> {
-        prepare(&self.writer, &self.chain, self.head.height.next(), self.head.hash(), block.finish())
-    }
-
-    /// Makes `block` the head, and returns once it is on disk.
-    pub fn write(&mut self, block: &Prepared, signature: Option<HeaderSignature>) -> Result<(), Fault> {
-        if block.header.parent != self.head.hash() {
-            return Err(Fault::new(format!("block {} was not prepared on the head", block.header.height)));
-        }
-        self.writer.commit(block, signature, None)?;
-        self.head = block.header;
-        Ok(())
-    }
-
-    /// Makes the next block from `deployments`, unsigned. If one is rejected, nothing changes.
-    pub fn commit(&mut self, deployments: &[Arc<Verified>]) -> Result<Prepared, ApplyError> {
-        let mut block = self.next_block();
+    /// Makes the next block from `deployments`, unsigned, and returns once it is on disk. If one is
+    /// rejected, nothing changes.
+    pub fn commit(&mut self, deployments: &[Arc<Verified>]) -> Result<Committed, ApplyError> {
+        let mut block = BlockState::new(&self.chain, self.state(), self.head.height.next());
         deployments.iter().try_for_each(|deployment| block.include(deployment, None))?;
-        let prepared = self.prepare(block)?;
-        self.write(&prepared, None)?;
-        Ok(prepared)
+        Ok(self.append(block.finish()).inspect_err(|_| self.drop_caches())?)
     }
-}
 
-fn prepare(writer: &Writer, chain: &Chain, height: Height, parent: Hash, applied: Applied) -> Result<Prepared, Fault> {
-    let Applied { deployments, receipts, changes, .. } = &applied;
-    let tree = writer.update_tree(height, changes)?;
-    let header = Header {
-        protocol_version: chain.protocol.version,
-        height,
-        parent,
-        deployments_root: Root(merkle_root(deployments.iter().map(|deployment| deployment.bytes()))),
-        receipts_root: Root(merkle_root(receipts.iter().map(crate::encode))),
-        state_root: tree.root,
-    };
-    Ok(Prepared { header, applied, tree })
+    /// Takes back every block above `height`. If it is cut short, the ledger is whole at a height in between.
+    pub fn roll_back(&mut self, height: Height) -> Result<(), LedgerError> {
+        self.view().state_at(Some(height))?;
+        self.database.home.note_height(height, true)?;
+        let undone = (height.0..self.head.height.0).rev().try_for_each(|parent| {
+            let durability = if parent == height.0 { Durability::Synced } else { Durability::Logged };
+            storage::undo_head(&self.database, self.head.height, durability).map(|parent| self.head = parent)
+        });
+        self.database.set_written(self.head.height);
+        self.drop_caches();
+        Ok(undone?)
+    }
 }

@@ -6,15 +6,22 @@
 //! [`Rejection`] is the deployment's fault and a [`Receipt`] its outcome; a [`Fault`] is this
 //! machine's, and never becomes either.
 
+pub mod archive;
 mod block;
+pub mod check;
+mod copies;
 mod deployment;
+mod diff;
 mod genesis;
 mod ledger;
+mod loader;
+mod pipeline;
 pub mod proof;
 mod receipt;
 mod rejection;
-mod replay;
+pub mod replay;
 pub mod simulate;
+pub mod source;
 pub mod state;
 mod storage;
 pub mod transition;
@@ -23,11 +30,12 @@ mod view;
 
 pub use block::{Block, Header, HeaderSignature, Height, Position, Root};
 pub use deployment::{Action, Deployment, DeploymentId, Verified, verify_all};
+pub use diff::{Change, ChangePage};
 pub use genesis::{Chain, Genesis, GenesisError};
-pub use ledger::{Ledger, LedgerError, Prepared};
+pub use ledger::{CACHE_BYTES, Committed, Ledger, LedgerError};
+pub use pipeline::Executor;
 pub use receipt::{Brief, EncodedAnswers, Failure, Receipt, Status};
 pub use rejection::Rejection;
-pub use replay::{BlockSource, Divergence, replay};
 pub use state::StateView;
 pub use storage::{Access, HomeError};
 pub use view::{Reader, StateAt, View};
@@ -40,6 +48,9 @@ pub fn encode(value: &impl borsh::BorshSerialize) -> Vec<u8> {
 
 /// Decodes something that this ledger wrote.
 fn decode<T: borsh::BorshDeserialize>(what: &str, bytes: &[u8]) -> Result<T, Fault> {
-    borsh::from_slice(bytes)
-        .map_err(|error| Fault::new(format!("the ledger is damaged: {what} cannot be read ({error})")))
+    borsh::from_slice(bytes).map_err(|error| damaged(format!("{what} cannot be read ({error})")))
+}
+
+fn damaged(how: impl std::fmt::Display) -> Fault {
+    Fault::new(format!("the ledger is damaged: {how}"))
 }

@@ -1,13 +1,13 @@
 //! Checking an entry of the state, or its absence, against a root and nothing else.
 
-use viriya_crypto::{Domain, Hash, Hasher};
+use viriya_crypto::{Domain, Hash};
 
 use crate::Root;
 use crate::state::Key;
 
 pub(crate) const EMPTY: Hash = Hash(*b"SPARSE_MERKLE_PLACEHOLDER_HASH__");
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, borsh::BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Leaf {
     pub key_hash: Hash,
     pub value_hash: Hash,
@@ -23,7 +23,13 @@ pub struct Path {
 }
 
 fn joined(tag: &str, left: Hash, right: Hash) -> Hash {
-    Hasher::new(Domain::Tree).update(tag.as_bytes()).update(&left.0).update(&right.0).finish()
+    Hash::of_parts(Domain::Tree, &[tag.as_bytes(), &left.0, &right.0])
+}
+
+impl Leaf {
+    pub(crate) fn hash(&self) -> Hash {
+        joined("JMT::LeafNode", self.key_hash, self.value_hash)
+    }
 }
 
 pub(crate) fn internal(left: Hash, right: Hash) -> Hash {
@@ -46,7 +52,7 @@ impl Path {
             (None, neighbour) if neighbour.is_none_or(|leaf| is_beside(&leaf.key_hash)) => neighbour,
             _ => return None,
         };
-        let bottom = leaf.map_or(EMPTY, |leaf| joined("JMT::LeafNode", leaf.key_hash, leaf.value_hash));
+        let bottom = leaf.map_or(EMPTY, |leaf| leaf.hash());
         Some(Root(self.siblings.iter().enumerate().rfold(bottom, |below, (at, sibling)| {
             if bit(&key_hash, at) { internal(*sibling, below) } else { internal(below, *sibling) }
         })))

@@ -11,12 +11,12 @@ use crate::state::Key;
 use crate::storage::{self, ChainKey, Database, Family, Moment};
 use crate::transition::{ApplyError, BlockState};
 use crate::{Block, Brief, Chain, DeploymentId, Genesis, Header, HeaderSignature, Height, LedgerError, Position};
-use crate::{Receipt, StateView, Verified, decode, encode};
+use crate::{Receipt, StateView, Verified, damaged, decode, encode};
 
 #[derive(Clone)]
 pub struct Reader {
     chain: Chain,
-    database: Arc<Database>,
+    pub(crate) database: Arc<Database>,
 }
 
 impl Reader {
@@ -30,7 +30,7 @@ impl Reader {
 
     pub fn view(&self) -> Result<View<'_>, Fault> {
         let moment = self.database.snapshot();
-        Ok(View::new(&self.chain, moment.require("the head", &ChainKey::Head)?, moment, None))
+        Ok(View::new(&self.chain, moment.require("the head", ChainKey::Head)?, moment, None))
     }
 
     /// Forgets all but the last `keep` states, at least one, unless `stop` is set first. Gives the oldest that is kept.
@@ -41,17 +41,22 @@ impl Reader {
         storage::prune(&self.database, floor, stop).map(|()| floor)
     }
 
+    /// The first error that any thread has had from the ledger's disk.
+    pub fn failure(&self) -> Option<Fault> {
+        self.database.failure()
+    }
+
     /// Gives back the disk that pruning has freed now, which otherwise happens over time.
     pub fn compact(&self) -> Result<(), Fault> {
-        [Family::History, Family::Tree].into_iter().try_for_each(|family| self.database.compact(family))?;
-        self.database.flush()
+        self.database.flush()?;
+        [Family::History, Family::Tree].into_iter().try_for_each(|family| self.database.compact(family))
     }
 }
 
 pub struct View<'a> {
     pub chain: &'a Chain,
     pub head: Header,
-    moment: Moment<'a>,
+    pub(crate) moment: Moment<'a>,
     /// The writer's own way to the head's state, which remembers what it reads.
     cached: Option<&'a dyn StateView>,
 }
@@ -62,13 +67,16 @@ pub struct StateAt<'a> {
     pub height: Height,
 }
 
+/// The state at the head.
+impl StateView for View<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        self.cached.map_or_else(|| self.moment.get_latest(key), |cached| cached.get(key))
+    }
+}
+
 impl StateView for StateAt<'_> {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        match self.view.cached {
-            _ if self.height < self.view.head.height => self.view.moment.get_at(key, self.height),
-            Some(cached) => cached.get(key),
-            None => self.view.moment.get(Family::State, key),
-        }
+        if self.height < self.view.head.height { self.view.moment.get_at(key, self.height) } else { self.view.get(key) }
     }
 }
 
@@ -79,7 +87,7 @@ impl StateAt<'_> {
 
     /// The way from this state's root to where `key` is, or would be.
     pub fn path(&self, key: &Key) -> Result<Path, Fault> {
-        storage::path(&self.view.moment, self.height, &encode(key))
+        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(key))
     }
 }
 
@@ -90,7 +98,21 @@ impl<'a> View<'a> {
 
     /// The oldest height whose state is kept.
     pub fn oldest(&self) -> Result<Height, Fault> {
-        Ok(self.moment.read("the oldest height", &ChainKey::Floor)?.unwrap_or_default())
+        self.moment.require("the oldest height", ChainKey::Floor)
+    }
+
+    /// 0, or the height of the snapshot that the ledger was restored from. Its blocks come after that.
+    pub fn first(&self) -> Result<Height, Fault> {
+        self.moment.require("the first height", ChainKey::First)
+    }
+
+    /// Whether the block at `asked` has its contents here. That at 0 has none to keep.
+    fn has_contents(&self, asked: Height) -> Result<bool, LedgerError> {
+        self.reached(asked)?;
+        match self.first()? {
+            first if first > Height(0) && asked <= first => Err(LedgerError::BeforeSnapshot { asked, first }),
+            _ => Ok(asked > Height(0)),
+        }
     }
 
     fn reached(&self, asked: Height) -> Result<(), LedgerError> {
@@ -108,31 +130,39 @@ impl<'a> View<'a> {
     }
 
     pub fn genesis(&self) -> Result<Genesis, Fault> {
-        self.moment.require("the genesis", &ChainKey::Genesis)
+        self.moment.require("the genesis", ChainKey::Genesis)
+    }
+
+    fn stored_header(&self, height: Height) -> Result<(Header, Option<HeaderSignature>), Fault> {
+        self.moment.require(&format!("header {height}"), ChainKey::Header(height))
     }
 
     pub fn header(&self, height: Height) -> Result<(Header, Option<HeaderSignature>), LedgerError> {
         self.reached(height)?;
-        Ok(self.moment.require(&format!("header {height}"), &ChainKey::Header(height.into()))?)
+        match self.first()? {
+            first if height < first => Err(LedgerError::BeforeSnapshot { asked: height, first }),
+            _ => Ok(self.stored_header(height)?),
+        }
     }
 
     pub fn block(&self, height: Height) -> Result<Block, LedgerError> {
-        let (header, signature) = self.header(height)?;
-        let deployments = self.moment.require(&format!("block {height}"), &ChainKey::Block(height.into()))?;
+        let read = || self.moment.require(&format!("block {height}"), ChainKey::Deployments(height));
+        let deployments = self.has_contents(height)?.then(read).transpose()?.unwrap_or_default();
+        let (header, signature) = self.stored_header(height)?;
         Ok(Block { header, signature, deployments })
     }
 
     pub fn briefs(&self, height: Height) -> Result<Vec<Brief>, LedgerError> {
-        self.reached(height)?;
-        Ok(self.moment.require(&format!("the contents of block {height}"), &ChainKey::Briefs(height.into()))?)
+        let read = || self.moment.require(&format!("the list of block {height}"), ChainKey::Briefs(height));
+        Ok(self.has_contents(height)?.then(read).transpose()?.unwrap_or_default())
     }
 
     pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Position, Receipt)>, Fault> {
-        self.moment.read("a receipt", &ChainKey::Receipt(id))
+        self.moment.read("a receipt", ChainKey::Receipt(id))
     }
 
     pub fn position(&self, id: DeploymentId) -> Result<Option<Position>, Fault> {
-        let stored = self.moment.get(Family::Chain, &encode(&ChainKey::Receipt(id)))?;
+        let stored = self.moment.bytes(ChainKey::Receipt(id))?;
         stored.map(|bytes| decode("a receipt", bytes.get(..Position::BYTES).unwrap_or_default())).transpose()
     }
 
@@ -143,23 +173,23 @@ impl<'a> View<'a> {
 
     /// Up to `most` deployments that concern `address` and come before `before`, newest first.
     pub fn history(&self, address: Address, before: Position, most: usize) -> Result<Vec<(Position, Brief)>, Fault> {
-        let [first, end] = [Position::default(), before].map(|at| encode(&ChainKey::party(address, at)));
-        let (mut cursor, mut found) = (self.moment.cursor(Family::Chain, first, end)?, Vec::new());
-        cursor.seek_to_last();
-        while let Some((key, brief)) = cursor.item().filter(|_| found.len() < most) {
+        let [first, end] = [Position::default(), before].map(|at| ChainKey::Party(address, at).place().1);
+        let (mut cursor, mut found) = (self.moment.cursor(Family::Lookups, first..end)?, Vec::new());
+        cursor.go_to_last();
+        while let Some((key, brief)) = cursor.item()?.filter(|_| found.len() < most) {
             let (_, _, height, index): (u8, Address, [u8; 8], [u8; 4]) = decode("an address's history", key)?;
             let at = Position { height: Height(u64::from_be_bytes(height)), index: u32::from_be_bytes(index) };
             found.push((at, decode("an address's history", brief)?));
-            cursor.prev();
+            cursor.go_back();
         }
-        cursor.status().map_err(storage::fault).map(|()| found)
+        Ok(found)
     }
 
     /// Executes a block again up to and including the deployment at `at`, whose transitions `observer` sees.
     pub fn retrace(&self, at: Position, observer: &mut dyn Observer) -> Result<Receipt, LedgerError> {
-        let before = self.state_at(Some(Height(at.height.0.saturating_sub(1))))?;
+        let before = self.state_at(Some(at.height.previous()))?;
         let (mut block, mut observer) = (BlockState::new(self.chain, &before, at.height), Some(observer));
-        let damaged = || Fault::new(format!("the ledger is damaged: block {} does not execute again", at.height));
+        let damaged = || damaged(format!("block {} does not execute again", at.height));
         for (bytes, index) in self.block(at.height)?.deployments.into_iter().zip(0..=at.index) {
             let included = block.include(&Verified::stored(bytes)?.into(), observer.take_if(|_| index == at.index));
             included.map_err(|error| if let ApplyError::Fault(fault) = error { fault } else { damaged() })?;

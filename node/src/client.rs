@@ -6,7 +6,8 @@ use serde::Deserialize;
 use serde_json::json;
 use ureq::Agent;
 use ureq::http::Uri;
-use viriya_ledger::{Block, BlockSource, Fault, Genesis, Header, Height, LedgerError};
+use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start};
+use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError};
 
 use crate::api::{self, Method, Refusal, Text};
 use crate::server::MOST_REPLY_BYTES;
@@ -87,37 +88,33 @@ impl Client {
     }
 }
 
-/// A node's chain up to its present head, to replay.
-pub struct RemoteChain<'a> {
-    client: &'a Client,
-    head: Header,
-}
+/// A node's chain, from its genesis up to its head of the moment.
+pub struct RemoteChain<'a>(pub &'a Client);
 
-impl<'a> RemoteChain<'a> {
-    pub fn new(client: &'a Client) -> Result<Self, Fault> {
-        Ok(Self { client, head: fetch(client, None)?.header })
+impl RemoteChain<'_> {
+    fn block(&self, height: Height) -> Result<Block, Fault> {
+        let block = self.0.call(&api::GetBlock { height: Some(Text(height.0)), signed: true }).map_err(Fault::new)?;
+        let (header, signature) =
+            block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
+        Ok(Block { header, signature, deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect() })
     }
 }
 
-fn fetch(client: &Client, height: Option<Height>) -> Result<Block, Fault> {
-    let params = api::GetBlock { height: height.map(|height| Text(height.0)), signed: true };
-    let block = client.call(&params).map_err(Fault::new)?;
-    let (header, signature) =
-        block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
-    Ok(Block { header, signature, deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect() })
-}
-
-impl BlockSource for RemoteChain<'_> {
-    fn genesis(&self) -> Result<Genesis, LedgerError> {
-        let encoded = self.client.call(&api::GetGenesis {}).map_err(Fault::new)?.encoded;
-        Ok(Genesis::decode(&encoded.0).ok_or_else(|| Fault::new("the node sent a malformed genesis"))?)
-    }
-
-    fn head(&self) -> Header {
-        self.head
-    }
-
-    fn block(&self, height: Height) -> Result<Block, LedgerError> {
-        Ok(fetch(self.client, Some(height))?)
+impl Source for RemoteChain<'_> {
+    fn read(&self, request: Request, sink: &mut Sink<'_>) -> Result<(), LedgerError> {
+        let status = self.0.call(&api::GetStatus {}).map_err(Fault::new)?;
+        let (first, head) = (Height(status.first_height.0), Height(status.height.0));
+        let last = match request.to.unwrap_or(head) {
+            asked if asked > head => return Err(LedgerError::Future { asked, head }),
+            _ if first > Height(0) => return Err(LedgerError::BeforeSnapshot { asked: Height(1), first }),
+            last => last,
+        };
+        let encoded = self.0.call(&api::GetGenesis {}).map_err(Fault::new)?.encoded;
+        let genesis = Genesis::decode(&encoded.0).ok_or_else(|| Fault::new("the node sent a malformed genesis"))?;
+        let Block { header, signature, .. } = self.block(first)?;
+        sink(Part::Start(Start { genesis, header, signature, last }.into()))?;
+        (1..=last.0).try_for_each(|height| {
+            sink(Part::Block(Record { block: self.block(Height(height))?, receipts: None, changes: None }.into()))
+        })
     }
 }

@@ -13,6 +13,7 @@ pub struct Config {
     pub block_interval_ms: u64,
     /// Zero keeps every state.
     pub keep_heights: u64,
+    pub cache_mib: u32,
     pub log: Log,
     pub mempool: Mempool,
     pub rpc: Rpc,
@@ -77,6 +78,7 @@ impl Default for Config {
             key: "node.key".into(),
             block_interval_ms: 25,
             keep_heights: 0,
+            cache_mib: (viriya_ledger::CACHE_BYTES >> 20) as u32,
             log: Log::default(),
             mempool: Mempool::default(),
             rpc: Rpc::default(),

@@ -16,6 +16,7 @@ mod node;
 mod producer;
 mod server;
 mod service;
+mod upkeep;
 
 pub use client::{Client, RemoteChain};
 pub use config::Config;

@@ -1,10 +1,12 @@
-//! A single node's way to the next block: it makes one whenever a deployment is pending.
+//! A single node's way to the next block: it makes one whenever a deployment is pending. While one
+//! is hashed and written, the next is executed.
 
+use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 
 use viriya_crypto::SecretKey;
 use viriya_ledger::transition::ApplyError;
-use viriya_ledger::{Fault, HeaderSignature, Ledger};
+use viriya_ledger::{Executor, Fault, HeaderSignature, Ledger};
 
 use crate::service::Service;
 
@@ -14,31 +16,48 @@ const DRAIN_TIME: Duration = Duration::from_secs(5);
 
 /// Returns when the service stops, or the ledger fails.
 pub fn run(service: &Service, ledger: &mut Ledger, key: &SecretKey) -> Result<(), Fault> {
+    let (starts, started) = mpsc::channel();
+    ledger.stream(
+        |executor| make_blocks(service, executor, &starts),
+        |block, ()| Ok(Some(HeaderSignature::new(&block.header, key))),
+        move |block| {
+            let (header, deployments) = (block.header, block.applied.deployments.len());
+            service.committed(block)?;
+            let taken = started.try_recv().map(|start: Instant| start.elapsed()).unwrap_or_default();
+            service.metrics.block_seconds.observe(taken.as_secs_f64());
+            let ms = taken.as_millis() as u64;
+            tracing::info!(height = header.height.0, deployments, state_root = %header.state_root, ms, "committed a block");
+            Ok(())
+        },
+    )
+}
+
+fn make_blocks(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<(), Fault> {
     let (interval, mut swept) = (Duration::from_millis(service.config.block_interval_ms), Instant::now());
-    while !service.is_stopping() {
-        service.wait(SWEEP_INTERVAL, |mempool| mempool.pending() > 0);
+    while !service.is_stopping() && !executor.has_failed() {
+        service.wait(SWEEP_INTERVAL, |mempool| mempool.unproposed() > 0);
         let start = Instant::now();
         if start - swept >= SWEEP_INTERVAL {
             swept = start;
             if service.mempool().sweep(start) {
-                service.departures.send_replace(());
+                service.announce_departures();
             }
         }
         // The pause lets a block gather more than one deployment. A backlog needs none.
-        let pending = service.mempool().pending();
-        if pending > 0 && make_block(service, ledger, key)? >= pending {
-            service.wait(interval.saturating_sub(start.elapsed()), |_| false);
+        let pending = service.mempool().unproposed();
+        if pending > 0 && make_block(service, executor, starts)? >= pending {
+            service.pause(interval.saturating_sub(start.elapsed()));
         }
     }
     let start = Instant::now();
-    while start.elapsed() < DRAIN_TIME && make_block(service, ledger, key)? > 0 {}
+    while start.elapsed() < DRAIN_TIME && service.fault().is_none() && make_block(service, executor, starts)? > 0 {}
     Ok(())
 }
 
 /// Gives how many deployments were proposed.
-fn make_block(service: &Service, ledger: &mut Ledger, key: &SecretKey) -> Result<usize, Fault> {
+fn make_block(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<usize, Fault> {
     let (start, proposed) = (Instant::now(), service.propose());
-    let (mut block, mut included) = (ledger.next_block(), 0);
+    let (mut block, mut included) = (executor.next_block(), 0);
     for deployment in &proposed {
         match block.include(deployment, None) {
             Ok(()) => included += 1,
@@ -46,16 +65,12 @@ fn make_block(service: &Service, ledger: &mut Ledger, key: &SecretKey) -> Result
             Err(ApplyError::Fault(fault)) => return Err(fault),
         }
     }
-    if included == 0 {
-        service.departures.send_replace(());
-        return Ok(proposed.len());
+    if included < proposed.len() {
+        service.announce_departures();
     }
-    let block = ledger.prepare(block)?;
-    let (header, signature) = (block.header, Some(HeaderSignature::new(&block.header, key)));
-    ledger.write(&block, signature)?;
-    service.committed(block, signature, ledger.state())?;
-    service.metrics.block_seconds.observe(start.elapsed().as_secs_f64());
-    let ms = start.elapsed().as_millis() as u64;
-    tracing::info!(height = header.height.0, deployments = included, state_root = %header.state_root, ms, "committed a block");
+    if included > 0 {
+        let _ = starts.send(start);
+        executor.submit(block.finish(), ())?;
+    }
     Ok(proposed.len())
 }

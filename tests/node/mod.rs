@@ -1,5 +1,6 @@
 //! A real node on loopback.
 
+mod crashes;
 mod limits;
 mod openrpc;
 mod operating;
@@ -31,15 +32,17 @@ impl Node {
     }
 
     pub fn spawn(desk: &Desk, more: &[&str]) -> Self {
-        let mut command = desk.command();
+        Self::spawn_as(desk.command(), desk, more)
+    }
+
+    pub fn spawn_as(mut command: Command, desk: &Desk, more: &[&str]) -> Self {
         command.args(["node", "--listen", "127.0.0.1:0", "--json"]).args(more);
         let mut child = command.stderr(std::fs::File::create(desk.path("node.log")).unwrap()).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let ready: Value = serde_json::from_str(&line).unwrap();
         let url = ready["url"].as_str().unwrap_or_else(|| panic!("{line}")).to_owned();
-        let agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
-        Self { child, ready, url, agent }
+        Self { child, ready, url, agent: agent() }
     }
 
     pub fn host(&self) -> &str {
@@ -79,8 +82,12 @@ impl Node {
     }
 
     /// Sends SIGTERM, and gives the exit code.
-    pub fn stop(mut self) -> Option<i32> {
+    pub fn stop(self) -> Option<i32> {
         assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
+        self.exit()
+    }
+
+    pub fn exit(mut self) -> Option<i32> {
         self.child.wait().unwrap().code()
     }
 }
@@ -90,6 +97,10 @@ impl Drop for Node {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+fn agent() -> ureq::Agent {
+    ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into()
 }
 
 pub fn request(method: &str, params: Value) -> Value {

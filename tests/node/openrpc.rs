@@ -84,6 +84,7 @@ fn every_method_takes_and_gives_what_the_document_says() {
     let samples = json!({
         "address": alice, "from": alice, "space": alice, "id": id, "before": id, "height": "1", "after": "0", "limit": 1,
         "source": "!(+ 1 2)", "program": null, "pattern": "(p $x)", "atom": "(p 1)", "eo": "9000", "trace": {"limit": 5}, "wait_ms": 0,
+        "from_height": "0", "to_height": "1", "cursor": "00",
     });
     let held = signed(&desk, &node, "s", "--key alice --eo 90000 --nonce 5", "(q)")["signed"].clone();
     for (name, method) in methods.iter().filter(|(name, _)| !called.contains(*name)) {

@@ -1,11 +1,13 @@
 //! The command line.
 
+mod audit;
 mod options;
 mod values;
 
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
+pub use audit::*;
 pub use options::*;
 use values::number;
 pub use values::parse_fund;
@@ -159,8 +161,48 @@ pub enum Command {
         place: Place,
     },
     /// Execute the whole chain again and compare every root
-    #[command(after_help = "Example:\n  viriya replay --home chain --engine reference")]
+    #[command(after_help = "Examples:\n  viriya replay --home chain --engine reference\n  viriya replay --archive chain.archive --to 5000")]
     Replay(Replay),
+    /// Write the genesis and all blocks to one archive
+    #[command(after_help = "Example:\n  viriya export chain.archive --home chain")]
+    Export(Export),
+    /// Show the balances and atoms that changed between two heights
+    #[command(after_help = "Example:\n  viriya diff 10 12 --home chain")]
+    Diff(Diff),
+    /// Verify a ledger's blocks, tree, indexes and conservation law
+    #[command(after_help = "Examples:\n  viriya check --home chain\n  viriya check --home chain --rebuild-indexes")]
+    Check {
+        /// Make the indexes anew from the tree, where they are wrong
+        #[arg(long)]
+        rebuild_indexes: bool,
+        #[command(flatten)]
+        home: Home,
+    },
+    /// Write the state at one height to a file, for `restore`
+    #[command(after_help = "Example:\n  viriya snapshot state.snapshot --home chain")]
+    Snapshot(Snapshot),
+    /// Make a ledger from a snapshot or an archive, verified against a root
+    #[command(after_help = "Example:\n  viriya restore state.snapshot --root ROOT --home chain")]
+    Restore(Restore),
+    /// Copy a ledger to a new folder and check the copy, even while its node runs
+    #[command(after_help = "Example:\n  viriya backup backups/monday --home chain")]
+    Backup {
+        /// The new home
+        out: PathBuf,
+        #[command(flatten)]
+        home: Home,
+    },
+    /// Take back every block above a height; they are first saved to an archive in the home
+    #[command(after_help = "Example:\n  viriya rollback 1200 --home chain")]
+    Rollback {
+        #[arg(value_parser = number)]
+        height: u64,
+        /// Delete the blocks without saving them
+        #[arg(long)]
+        discard: bool,
+        #[command(flatten)]
+        home: Home,
+    },
     /// Forget the state of old heights, to free disk; blocks and receipts stay
     #[command(after_help = "Example:\n  viriya prune --keep 1000 --home chain")]
     Prune {
@@ -173,6 +215,9 @@ pub enum Command {
     /// Serve a ledger: admit deployments, make blocks, and answer JSON-RPC
     #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
     Node(Node),
+    /// Measure how many deployments this machine commits and replays in a second
+    #[command(after_help = "Example:\n  viriya bench --accounts 100000")]
+    Bench(Bench),
 }
 
 #[derive(Subcommand)]

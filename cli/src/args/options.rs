@@ -78,14 +78,6 @@ pub struct EngineChoice {
 }
 
 #[derive(Args)]
-pub struct Replay {
-    #[command(flatten)]
-    pub place: Place,
-    #[command(flatten)]
-    pub engine: EngineChoice,
-}
-
-#[derive(Args)]
 pub struct Init {
     #[command(flatten)]
     pub home: Home,

@@ -27,6 +27,7 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
         ];
         lines
             .extend((status.oldest_height.0 > 0).then(|| ("pruned", format!("below height {}", status.oldest_height))));
+        lines.extend((status.first_height.0 > 0).then(|| ("snapshot", format!("of height {}", status.first_height))));
         if let Some(node) = &status.node {
             lines.push(("node", format!("version {}, signing as {}", node.version, node.signer)));
             lines.push(("mempool", format!("{} pending, {} held", node.pending, node.held)));

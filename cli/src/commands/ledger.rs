@@ -1,23 +1,18 @@
-//! Starting a ledger, pruning one, and replaying one.
+//! Starting a ledger, pruning one, and rolling one back.
 
 use std::collections::BTreeMap;
-use std::io::IsTerminal;
 use std::sync::atomic::AtomicBool;
 
-use serde_json::json;
-use viriya_ledger::{Access, BlockSource, Genesis, Height, Ledger};
-use viriya_node::RemoteChain;
+use viriya_ledger::source::{Request, Source};
+use viriya_ledger::{Access, Genesis, Height, Ledger};
 use viriya_runtime::Protocol;
 
-use super::inspect;
-use crate::args::{Home, Init, Replay, parse_fund};
+use super::{archives, inspect};
+use crate::args::{Home, Init, parse_fund};
 use crate::connection::{Connection, open_ledger};
 use crate::failure::{Failure, Outcome};
-use crate::report::{Console, note, rows};
+use crate::report::{Console, note};
 use crate::source;
-
-/// Replay says how far it is this often.
-const PROGRESS_BLOCKS: u64 = 1000;
 
 pub fn init(args: Init, console: Console) -> Outcome {
     let mut given = args.fund;
@@ -46,26 +41,22 @@ pub fn prune(keep: u64, home: &Home, console: Console) -> Outcome {
     inspect::status(&Connection::Local(Box::new(ledger)), console)
 }
 
-pub fn replay(args: &Replay, console: Console) -> Outcome {
-    match Connection::open(&args.place, Access::Read)? {
-        Connection::Local(ledger) => replay_from(&ledger.view(), args, console),
-        Connection::Remote(client) => replay_from(&RemoteChain::new(&client)?, args, console),
-    }
-}
-
-fn replay_from(source: &dyn BlockSource, args: &Replay, console: Console) -> Outcome {
-    let is_watched = std::io::stderr().is_terminal();
-    let progress = |height: Height| {
-        if is_watched && height.0.is_multiple_of(PROGRESS_BLOCKS) {
-            note(&format!("replayed {height} of {} blocks", source.head().height));
+pub fn roll_back(height: u64, discards: bool, home: &Home, console: Console) -> Outcome {
+    let (mut ledger, height) = (open_ledger(&home.path, Access::Write)?, Height(height));
+    let head = *ledger.head();
+    ledger.view().state_at(Some(height))?;
+    if height < head.height && !discards {
+        let path = home.path.join(format!("rolled-back-{}-to-{height}-{:.16}.archive", head.height, head.hash()));
+        let request = Request { after: height, to: None, with_changes: true };
+        // It is there already if the same blocks were rolled back before.
+        if !path.exists() {
+            archives::write(&path, |sink| ledger.reader().read(request, sink)).map_err(|failure| Failure {
+                message: format!("{}; --discard rolls back without saving the blocks", failure.message),
+                ..failure
+            })?;
         }
-    };
-    let (genesis_hash, head) = viriya_ledger::replay(source, args.engine.kind, progress)?
-        .map_err(|divergence| Failure::no("divergence", &divergence).with("height", divergence.height.to_string()))?;
-    let (height, state_root, genesis_hash) =
-        (head.height.to_string(), head.state_root.to_string(), genesis_hash.to_string());
-    console.show(&json!({"height": height, "state_root": state_root, "genesis_hash": genesis_hash}), |_| {
-        let replayed = format!("heights 0 to {height}: every signature, receipt and root holds");
-        rows(&[("replayed", replayed), ("genesis hash", genesis_hash), ("state root", state_root)])
-    })
+        note(&format!("blocks {} to {} are saved in {}", height.next(), head.height, path.display()));
+    }
+    ledger.roll_back(height)?;
+    inspect::status(&Connection::Local(Box::new(ledger)), console)
 }

@@ -1,15 +1,20 @@
 //! One module for each kind of thing that the command does.
 
+mod archives;
+mod check;
 mod deploy;
+mod diff;
 mod inspect;
 mod keys;
 mod ledger;
 mod node;
 mod proofs;
 mod repl;
+mod replay;
 mod run;
 mod submit;
 
+pub use archives::write as write_archive;
 use viriya_ledger::{Access, Action};
 
 use crate::args::{Command, Key, Payment, Target};
@@ -28,7 +33,15 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Key(Key::Phrase { file }) => keys::phrase(&file, console),
         Command::Init(args) => ledger::init(args, console),
         Command::Prune { keep, home } => ledger::prune(keep, &home, console),
-        Command::Replay(args) => ledger::replay(&args, console),
+        Command::Replay(args) => replay::replay(&args, console),
+        Command::Restore(args) => replay::restore(&args, console),
+        Command::Export(args) => archives::export(&args, console),
+        Command::Snapshot(args) => archives::snapshot(&args, console),
+        Command::Rollback { height, discard, home } => ledger::roll_back(height, discard, &home, console),
+        Command::Check { rebuild_indexes, home } => check::check(rebuild_indexes, &home, console),
+        Command::Backup { out, home } => check::back_up(&out, &home, console),
+        Command::Diff(args) => diff::diff(&args, console),
+        Command::Bench(args) => crate::bench::bench(&args, console),
         Command::Node(args) => node::node(&args, console),
         Command::Status(place) => inspect::status(&Connection::open(&place, Access::Read)?, console),
         Command::Block { height, place } => inspect::block(height, &place, console),

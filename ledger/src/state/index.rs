@@ -1,51 +1,97 @@
-//! Each bucket of each space, as a doubly linked list of serial numbers in ascending order.
+//! Each bucket of each space, as a linked list of pages of serial numbers in ascending order.
+//!
+//! A bucket's entries depend on its members alone, so they can be checked and rebuilt. The last page
+//! is kept with the count, so a small space writes one entry for each bucket.
+
+use std::io;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use viriya_crypto::{Address, Domain, Hash, Hasher};
+use viriya_crypto::{Address, Domain, Hash};
 use viriya_runtime::{Bucket, Fault};
 
 use super::{Key, Overlay, StateView};
+use crate::damaged;
+
+const WORDS: usize = 16;
+const PAGE_SERIALS: u64 = 64 * WORDS as u64;
 
 #[derive(Clone, Copy)]
 pub struct BucketId(Hash);
 
+/// A bit for each serial number of a page. Words of zeros are not stored.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Members([u64; WORDS]);
+
+/// A page with no members has no entry.
+#[derive(Clone, Copy, Default, BorshSerialize, BorshDeserialize)]
+struct Page {
+    previous: Option<u64>,
+    next: Option<u64>,
+    members: Members,
+}
+
 /// An empty bucket has no entry.
-#[derive(Clone, Copy, BorshSerialize, BorshDeserialize)]
+#[derive(BorshSerialize, BorshDeserialize)]
 struct Ends {
     count: u64,
     first: u64,
     last: u64,
+    last_page: Page,
 }
 
-/// An atom that is alone in its bucket has no entry.
-#[derive(Clone, Copy, Default, PartialEq, BorshSerialize, BorshDeserialize)]
-struct Link {
-    previous: Option<u64>,
-    next: Option<u64>,
+impl BorshSerialize for Members {
+    fn serialize<W: io::Write>(&self, out: &mut W) -> io::Result<()> {
+        self.0.iter().rfold(0, |mask, word| mask << 1 | u16::from(*word != 0)).serialize(out)?;
+        self.0.iter().filter(|word| **word != 0).try_for_each(|word| word.serialize(out))
+    }
+}
+
+impl BorshDeserialize for Members {
+    fn deserialize_reader<R: io::Read>(reader: &mut R) -> io::Result<Self> {
+        let (mask, mut words) = (u16::deserialize_reader(reader)?, [0; WORDS]);
+        for at in set_bits(mask.into()) {
+            words[at as usize] = u64::deserialize_reader(reader)?;
+        }
+        Ok(Self(words))
+    }
+}
+
+fn set_bits(word: u64) -> impl Iterator<Item = u64> {
+    let nonzero = |word: u64| Some(word).filter(|word| *word != 0);
+    std::iter::successors(nonzero(word), move |word| nonzero(word & (word - 1)))
+        .map(|word| word.trailing_zeros().into())
+}
+
+impl Members {
+    fn flip(&mut self, serial: u64) {
+        self.0[(serial % PAGE_SERIALS / 64) as usize] ^= 1 << (serial % 64);
+    }
+
+    fn serials(self, page: u64) -> impl Iterator<Item = u64> {
+        let start = page.wrapping_mul(PAGE_SERIALS);
+        self.0.into_iter().zip(0..).flat_map(move |(word, at)| set_bits(word).map(move |bit| start + 64 * at + bit))
+    }
 }
 
 impl BucketId {
     pub fn new(space: &Address, bucket: &Bucket) -> Self {
-        Self(Hasher::new(Domain::Bucket).update(&space.0).update(&bucket.encode()).finish())
+        Self(Hash::of_parts(Domain::Bucket, &[&space.0, &bucket.encode()]))
     }
 
     fn ends(self, state: &dyn StateView) -> Result<Option<Ends>, Fault> {
         state.read(&Key::Bucket(self.0))
     }
 
-    fn link_key(self, serial: u64) -> Key {
-        Key::Link { bucket: self.0, serial: serial.to_be_bytes() }
+    fn page_key(self, number: u64) -> Key {
+        Key::Page { bucket: self.0, number: number.to_be_bytes() }
     }
 
-    fn link(self, state: &dyn StateView, serial: u64) -> Result<Option<Link>, Fault> {
-        state.read(&self.link_key(serial))
+    fn page(self, state: &dyn StateView, ends: &Ends, number: u64) -> Result<Page, Fault> {
+        if number == ends.last { Ok(ends.last_page) } else { state.require(&self.page_key(number)) }
     }
 
-    fn relink(self, state: &mut Overlay<'_>, serial: u64, change: impl FnOnce(&mut Link)) -> Result<(), Fault> {
-        let mut link = self.link(state, serial)?.unwrap_or_default();
-        change(&mut link);
-        state.write(&self.link_key(serial), Some(link).filter(|link| *link != Link::default()));
-        Ok(())
+    fn put_page(self, state: &mut Overlay<'_>, ends: &mut Ends, number: u64, page: Page) {
+        if number == ends.last { ends.last_page = page } else { state.write(&self.page_key(number), Some(page)) }
     }
 
     pub fn count(self, state: &dyn StateView) -> Result<u64, Fault> {
@@ -59,33 +105,40 @@ impl BucketId {
         after: Option<u64>,
     ) -> Result<impl Iterator<Item = Result<u64, Fault>>, Fault> {
         let ends = self.ends(state)?;
-        let mut next = match after.map(|serial| self.link(state, serial)).transpose()?.flatten() {
-            Some(link) => link.next,
-            None => ends.map(|ends| ends.first),
+        let mut next = match (&ends, after.map(|serial| serial / PAGE_SERIALS)) {
+            (Some(ends), Some(number)) if number >= ends.last => Some(ends.last),
+            (Some(_), Some(number)) if state.read::<Page>(&self.page_key(number))?.is_some() => Some(number),
+            (ends, _) => ends.as_ref().map(|ends| ends.first),
         };
-        let walk = std::iter::from_fn(move || {
-            let serial = next.take()?;
-            if ends.is_some_and(|ends| ends.last != serial) {
-                match state.require::<Link>(&self.link_key(serial)) {
-                    Ok(link) if link.next > Some(serial) => next = link.next,
-                    Ok(_) => return Some(Err(Fault::new("the ledger is damaged: an index is out of order"))),
+        let mut serials = Members::default().serials(0);
+        Ok(std::iter::from_fn(move || {
+            loop {
+                if let Some(serial) = serials.find(|serial| Some(*serial) > after) {
+                    return Some(Ok(serial));
+                }
+                let number = next.take()?;
+                match self.page(state, ends.as_ref()?, number) {
+                    Ok(page) if page.next.is_none_or(|next| next > number) => {
+                        (serials, next) = (page.members.serials(number), page.next);
+                    }
+                    Ok(_) => return Some(Err(damaged("an index is out of order"))),
                     Err(fault) => return Some(Err(fault)),
                 }
             }
-            Some(Ok(serial))
-        });
-        Ok(walk.filter(move |serial| !matches!(serial, Ok(serial) if Some(*serial) <= after)))
+        }))
     }
 
+    /// `serial` is above every member.
     pub fn append(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
-        let ends = match self.ends(state)? {
-            Some(ends) => {
-                self.relink(state, ends.last, |link| link.next = Some(serial))?;
-                state.write(&self.link_key(serial), Some(Link { previous: Some(ends.last), next: None }));
-                Ends { count: ends.count + 1, last: serial, ..ends }
-            }
-            None => Ends { count: 1, first: serial, last: serial },
-        };
+        let number = serial / PAGE_SERIALS;
+        let mut ends =
+            self.ends(state)?.unwrap_or(Ends { count: 0, first: number, last: number, last_page: Page::default() });
+        if ends.last != number {
+            state.write(&self.page_key(ends.last), Some(Page { next: Some(number), ..ends.last_page }));
+            (ends.last_page, ends.last) = (Page { previous: Some(ends.last), ..Page::default() }, number);
+        }
+        ends.last_page.members.flip(serial);
+        ends.count += 1;
         state.write(&Key::Bucket(self.0), Some(ends));
         Ok(())
     }
@@ -96,17 +149,76 @@ impl BucketId {
             state.delete(&Key::Bucket(self.0));
             return Ok(());
         }
-        let Link { previous, next } = state.view().require(&self.link_key(serial))?;
-        state.delete(&self.link_key(serial));
+        let number = serial / PAGE_SERIALS;
+        let mut page = self.page(state, &ends, number)?;
+        page.members.flip(serial);
+        if page.members == Members::default() {
+            self.unlink(state, &mut ends, number, page)?;
+        } else {
+            self.put_page(state, &mut ends, number, page);
+        }
+        ends.count -= 1;
+        state.write(&Key::Bucket(self.0), Some(ends));
+        Ok(())
+    }
+
+    fn unlink(self, state: &mut Overlay<'_>, ends: &mut Ends, number: u64, page: Page) -> Result<(), Fault> {
+        let Page { previous, next, .. } = page;
+        match next {
+            Some(next) => {
+                state.delete(&self.page_key(number));
+                let after = Page { previous, ..self.page(state, ends, next)? };
+                self.put_page(state, ends, next, after);
+            }
+            None => {
+                let previous = previous.ok_or_else(|| damaged("an index has lost its members"))?;
+                (ends.last_page, ends.last) = (self.page(state, ends, previous)?, previous);
+                state.delete(&self.page_key(previous));
+            }
+        }
         match previous {
-            Some(previous) => self.relink(state, previous, |link| link.next = next)?,
+            Some(previous) => {
+                let before = Page { next, ..self.page(state, ends, previous)? };
+                self.put_page(state, ends, previous, before);
+            }
             None => ends.first = next.unwrap_or(ends.last),
         }
-        match next {
-            Some(next) => self.relink(state, next, |link| link.previous = previous)?,
-            None => ends.last = previous.unwrap_or(ends.first),
-        }
-        state.write(&Key::Bucket(self.0), Some(Ends { count: ends.count - 1, ..ends }));
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::state::Changes;
+
+    #[test]
+    fn a_bucket_lists_its_members_and_its_entries_depend_on_them_alone() {
+        let (bucket, nothing) = (BucketId(Hash::default()), Changes::new());
+        let present = |state: Overlay<'_>| Vec::from_iter(state.into_changes().into_iter().filter(|it| it.1.is_some()));
+        for seed in 0..300 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (mut state, mut members, mut serial) = (Overlay::new(&nothing), BTreeSet::new(), 0);
+            let gap = [2, 300, 3000][seed as usize % 3];
+            for _ in 0..rng.usize(..80) {
+                match rng.choice(members.clone()).filter(|_| rng.usize(..5) < 2) {
+                    Some(old) => bucket.remove(&mut state, members.take(&old).unwrap()).unwrap(),
+                    None => {
+                        serial += rng.u64(1..gap);
+                        members.insert(serial);
+                        bucket.append(&mut state, serial).unwrap();
+                    }
+                }
+                let after = rng.bool().then(|| rng.u64(..=serial));
+                let listed: Vec<u64> = bucket.serials(&state, after).unwrap().map(Result::unwrap).collect();
+                assert_eq!(listed, Vec::from_iter(members.iter().copied().filter(|it| Some(*it) > after)));
+                assert_eq!(bucket.count(&state), Ok(members.len() as u64));
+            }
+            let mut fresh = Overlay::new(&nothing);
+            members.iter().for_each(|serial| bucket.append(&mut fresh, *serial).unwrap());
+            assert_eq!(present(state), present(fresh));
+        }
     }
 }

@@ -1,11 +1,10 @@
 //! Listing a space a page at a time, with where each atom came from.
 
 use viriya_crypto::Address;
-use viriya_runtime::term::Dialect;
 use viriya_runtime::{Bucket, Fault, Filter, Halt, Term};
 
 use super::index::BucketId;
-use super::spaces::{BySerial, atom_hash, serial_key};
+use super::spaces::{BySerial, atom_hash, serial_key, stored_term};
 use super::{AtomRecord, Key, Spaces, StateView};
 
 /// A page ends once its atoms have this many bytes.
@@ -58,8 +57,7 @@ pub fn list_atoms(
             return Ok(Page { atoms, next: None });
         };
         let BySerial { copy, term: encoded } = state.require(&serial_key(&space, serial))?;
-        let (term, variables) = Term::decode(&encoded, Dialect::Stored)
-            .map_err(|error| Fault::new(format!("an atom of {space} is damaged: {error}")))?;
+        let (term, variables) = stored_term(&encoded)?;
         match filter.as_mut().map_or(Ok(true), |filter| filter.matches(&term, variables)) {
             Ok(false) => {}
             Ok(true) if atoms.len() < most && bytes < PAGE_BYTES => {

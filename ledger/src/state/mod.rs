@@ -1,20 +1,25 @@
 //! The chain's state as keys and values. Only point lookups are used, so no reading ever steps
 //! over deleted entries that nobody has paid for.
 
+mod describe;
 mod index;
 mod listing;
 mod spaces;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use foldhash::HashMap;
 use viriya_crypto::{Address, Hash};
 use viriya_runtime::{Eo, Fault};
 
+pub use describe::{describe_key, describe_value};
 pub use listing::{ListedAtom, ListingError, Page, list_atoms};
+pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
 
-use crate::DeploymentId;
+use crate::{DeploymentId, damaged};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Key {
@@ -41,17 +46,20 @@ pub enum Key {
         hash: Hash,
     },
     Bucket(Hash),
-    Link {
+    Page {
         bucket: Hash,
-        serial: [u8; 8],
+        number: [u8; 8],
     },
 }
 
-const FIRST_INDEX_TAG: u8 = 5;
+pub(crate) const TREE_TAGS: Range<u8> = 0..5;
+pub(crate) const ATOM_TAGS: Range<u8> = 2..3;
+pub(crate) const INDEX_TAGS: Range<u8> = 5..u8::MAX;
+pub(crate) const SERIAL_TAGS: Range<u8> = 5..6;
 
 /// Whether the state root covers the entry with this encoded key.
 pub fn is_in_tree(key: &[u8]) -> bool {
-    key.first().is_some_and(|tag| *tag < FIRST_INDEX_TAG)
+    key.first().is_some_and(|tag| TREE_TAGS.contains(tag))
 }
 
 /// An address's entry in the `eos` register, and the header of its space.
@@ -90,8 +98,8 @@ impl dyn StateView + '_ {
     }
 
     /// Reads an entry that another one refers to.
-    fn require<T: BorshDeserialize>(&self, key: &Key) -> Result<T, Fault> {
-        self.read(key)?.ok_or_else(|| Fault::new(format!("the ledger is damaged: {key:?} is missing")))
+    pub(crate) fn require<T: BorshDeserialize>(&self, key: &Key) -> Result<T, Fault> {
+        self.read(key)?.ok_or_else(|| damaged(format!("{key:?} is missing")))
     }
 
     pub fn account(&self, address: &Address) -> Result<Account, Fault> {
@@ -121,21 +129,30 @@ impl StateView for Changes {
     }
 }
 
+/// Changes, and a view for what they leave alone.
+pub struct Layered<'a>(pub &'a Changes, pub &'a dyn StateView);
+
+impl StateView for Layered<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        BTreeMap::get(self.0, key).map_or_else(|| self.1.get(key), |value| Ok(value.clone()))
+    }
+}
+
 /// Writes on top of a view, which stays as it is.
 pub struct Overlay<'a> {
     base: &'a dyn StateView,
-    changes: Changes,
+    changes: HashMap<Vec<u8>, Option<Vec<u8>>>,
 }
 
 impl StateView for Overlay<'_> {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        BTreeMap::get(&self.changes, key).map_or_else(|| self.base.get(key), |value| Ok(value.clone()))
+        self.changes.get(key).map_or_else(|| self.base.get(key), |value| Ok(value.clone()))
     }
 }
 
 impl<'a> Overlay<'a> {
     pub fn new(base: &'a dyn StateView) -> Self {
-        Self { base, changes: Changes::new() }
+        Self { base, changes: HashMap::default() }
     }
 
     pub fn view(&self) -> &dyn StateView {
@@ -143,7 +160,7 @@ impl<'a> Overlay<'a> {
     }
 
     pub fn into_changes(self) -> Changes {
-        self.changes
+        self.changes.into_iter().collect()
     }
 
     fn write(&mut self, key: &Key, value: Option<impl BorshSerialize>) {
@@ -165,8 +182,7 @@ impl<'a> Overlay<'a> {
         update: impl FnOnce(&mut Account) -> Option<()>,
     ) -> Result<(), Fault> {
         let mut account = self.view().account(address)?;
-        update(&mut account)
-            .ok_or_else(|| Fault::new(format!("the ledger is damaged: the account {address} is out of range")))?;
+        update(&mut account).ok_or_else(|| damaged(format!("the account {address} is out of range")))?;
         self.set_account(address, &account);
         Ok(())
     }

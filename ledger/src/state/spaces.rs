@@ -7,7 +7,7 @@ use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, SpaceChange, SpaceHeader,
 
 use super::index::BucketId;
 use super::{Key, Overlay, StateView};
-use crate::DeploymentId;
+use crate::{DeploymentId, damaged, decode};
 
 /// A stored atom, as the tree holds it.
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -18,6 +18,17 @@ pub struct AtomRecord {
     pub term: Vec<u8>,
 }
 
+impl AtomRecord {
+    pub fn term(&self) -> Result<Term, Fault> {
+        stored_term(&self.term).map(|(term, _)| term)
+    }
+}
+
+/// With the number of its variables.
+pub(super) fn stored_term(bytes: &[u8]) -> Result<(Term, u64), Fault> {
+    Term::decode(bytes, Dialect::Stored).map_err(|error| damaged(format!("an atom cannot be read ({error})")))
+}
+
 /// The term again, by serial number, so that a scan reads neighbouring entries.
 #[derive(BorshSerialize, BorshDeserialize)]
 pub(super) struct BySerial {
@@ -25,7 +36,7 @@ pub(super) struct BySerial {
     pub term: Vec<u8>,
 }
 
-pub(super) fn serial_key(space: &Address, serial: u64) -> Key {
+pub(crate) fn serial_key(space: &Address, serial: u64) -> Key {
     Key::Serial { space: *space, serial: serial.to_be_bytes() }
 }
 
@@ -99,7 +110,32 @@ impl Overlay<'_> {
         if copy > 0 {
             self.write(&Key::Copies { space: *space, hash }, Some(copy + 1));
         }
+        self.append_to_buckets(space, term, serial)
+    }
+
+    fn append_to_buckets(&mut self, space: &Address, term: &Term, serial: u64) -> Result<(), Fault> {
         Bucket::all_of(term).iter().try_for_each(|bucket| BucketId::new(space, bucket).append(self, serial))
+    }
+
+    /// The first step of rebuilding the indexes, for each atom of the tree.
+    pub(crate) fn index_by_serial(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
+        let Key::Atom { space, hash, copy } = decode("a key of the state", key)? else { return Ok(()) };
+        let AtomRecord { serial, term, .. } = decode("an atom", value)?;
+        if self.get(&crate::encode(&serial_key(&space, serial)))?.is_some() {
+            return Err(damaged(format!("two atoms of {space} have the serial number {serial}")));
+        }
+        self.write(&serial_key(&space, serial), Some(BySerial { copy, term }));
+        if copy > 0 && self.view().read(&Key::Copies { space, hash })?.unwrap_or(1) <= copy {
+            self.write(&Key::Copies { space, hash }, Some(copy.saturating_add(1)));
+        }
+        Ok(())
+    }
+
+    /// The second step, for each entry by serial number in order.
+    pub(crate) fn index_by_bucket(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
+        let Key::Serial { space, serial } = decode("a key of the state", key)? else { return Ok(()) };
+        let (term, _) = stored_term(&decode::<BySerial>("an atom", value)?.term)?;
+        self.append_to_buckets(&space, &term, u64::from_be_bytes(serial))
     }
 
     /// The last copy takes the place of the removed one.

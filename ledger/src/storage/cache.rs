@@ -1,79 +1,198 @@
-//! What the writer has lately read or written. RocksDB takes microseconds even for a key in memory.
+//! The state as execution sees it: the database, behind what was lately read or written. RocksDB takes
+//! microseconds even for a key in memory, and blocks that are not on disk yet are here alone.
 
-use std::cell::RefCell;
+use std::borrow::Borrow;
+use std::cell::{Cell, RefCell};
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::HashSet;
+use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
-/// What an entry takes beyond its key and its value.
-const OVERHEAD_BYTES: usize = 80;
+use super::{Database, Durability, Family, Stored};
+use crate::state::{Changes, StateView, is_in_tree};
+use crate::{Height, damaged};
 
-#[derive(Default)]
-struct Generation {
-    entries: HashMap<Box<[u8]>, Option<Box<[u8]>>>,
-    bytes: usize,
+/// What an entry takes beyond its key and its value, with the table's free slots.
+const OVERHEAD_BYTES: usize = 72;
+const BATCH_BYTES: usize = 4 << 20;
+
+/// What a key holds, or that it holds nothing.
+pub struct Entry {
+    key_and_value: Box<[u8]>,
+    since: Height,
+    key_length: u8,
+    is_present: bool,
+    /// No batch is on its way with it.
+    is_staged: Cell<bool>,
+    is_used: Cell<bool>,
 }
 
-/// Two generations: when the newer is full, the older is dropped.
-pub struct Cache {
-    generations: RefCell<[Generation; 2]>,
-    generation_bytes: usize,
-}
+/// For each change of a block, what the key held before.
+pub type Replaced = Vec<Entry>;
 
-impl Cache {
-    pub fn new(most_bytes: usize) -> Self {
-        Self { generations: RefCell::default(), generation_bytes: most_bytes / 2 }
+impl Entry {
+    fn new(key: &[u8], value: Option<&[u8]>, since: Height) -> Result<Self, Fault> {
+        Ok(Self {
+            key_and_value: [key, value.unwrap_or_default()].concat().into(),
+            since,
+            key_length: key.len().try_into().map_err(|_| damaged("a key of the state is too long"))?,
+            is_present: value.is_some(),
+            is_staged: Cell::new(false),
+            is_used: Cell::new(false),
+        })
     }
 
-    pub fn get(
-        &self,
-        key: &[u8],
-        read: impl FnOnce() -> Result<Option<Vec<u8>>, Fault>,
-    ) -> Result<Option<Vec<u8>>, Fault> {
-        if let Some(value) = self.generations.borrow()[0].entries.get(key) {
-            return Ok(value.as_deref().map(<[u8]>::to_vec));
+    fn key(&self) -> &[u8] {
+        &self.key_and_value[..self.key_length.into()]
+    }
+
+    pub fn stored(&self) -> Option<Stored<'_>> {
+        self.is_present.then(|| Stored { value: &self.key_and_value[self.key_length.into()..], since: self.since })
+    }
+
+    fn value(&self) -> Option<&[u8]> {
+        self.stored().map(|stored| stored.value)
+    }
+
+    fn bytes(&self) -> usize {
+        OVERHEAD_BYTES + self.key_and_value.len()
+    }
+}
+
+impl Borrow<[u8]> for Entry {
+    fn borrow(&self) -> &[u8] {
+        self.key()
+    }
+}
+
+impl PartialEq for Entry {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Entry {}
+
+impl Hash for Entry {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+pub struct StateCache {
+    database: Arc<Database>,
+    entries: RefCell<HashSet<Entry>>,
+    bytes: Cell<usize>,
+    pub most_bytes: usize,
+    /// The database has no entry that is not here too, so it need not be asked.
+    is_whole: bool,
+}
+
+impl StateCache {
+    pub fn new(database: Arc<Database>, most_bytes: usize, is_empty: bool) -> Self {
+        Self { database, entries: RefCell::default(), bytes: Cell::new(0), most_bytes, is_whole: is_empty }
+    }
+
+    fn load(&self, key: &[u8]) -> Result<Entry, Fault> {
+        let bytes = if self.is_whole { None } else { self.database.latest().get(Family::State, key)? };
+        let stored = bytes.as_deref().map(Stored::decode).transpose()?;
+        Entry::new(key, stored.map(|it| it.value), stored.map_or(Height(0), |it| it.since))
+    }
+
+    fn replace(&self, entry: Entry) -> Option<Entry> {
+        let added = entry.bytes();
+        let old = self.entries.borrow_mut().replace(entry);
+        self.bytes.set(self.bytes.get() + added - old.as_ref().map_or(0, Entry::bytes));
+        old
+    }
+
+    /// Takes in changes that a batch will write, and strikes out those that change nothing.
+    pub fn absorb(&mut self, changes: &mut Changes, height: Height) -> Result<Replaced, Fault> {
+        self.take_in(changes, height, false)
+    }
+
+    /// The same for changes that are written only by [`StateCache::flush`], or to make room.
+    pub fn stage(&mut self, changes: &mut Changes, height: Height) -> Result<(), Fault> {
+        self.take_in(changes, height, true).map(drop)
+    }
+
+    fn take_in(&mut self, changes: &mut Changes, height: Height, is_staged: bool) -> Result<Replaced, Fault> {
+        self.make_room()?;
+        let (mut replaced, mut idle) = (Vec::with_capacity(changes.len()), Vec::new());
+        for (key, value) in changes.iter() {
+            let entry = Entry { is_staged: is_staged.into(), ..Entry::new(key, value.as_deref(), height)? };
+            let old = match self.replace(entry) {
+                Some(old) => old,
+                None if is_staged && !is_in_tree(key) => continue,
+                None => self.load(key)?,
+            };
+            if old.value() == value.as_deref() {
+                idle.push(key.clone());
+                self.replace(old);
+            } else {
+                replaced.push(old);
+            }
         }
-        let older = self.generations.borrow_mut()[1].entries.remove(key);
-        let value = older.map_or_else(read, |value| Ok(value.map(Vec::from)))?;
-        self.put(key, value.as_deref());
+        idle.iter().for_each(|key| _ = changes.remove(key));
+        Ok(replaced)
+    }
+
+    pub fn flush(&mut self) -> Result<(), Fault> {
+        let mut staged: Vec<&Entry> = self.entries.get_mut().iter().filter(|it| it.is_staged.take()).collect();
+        staged.sort_unstable_by(|a, b| a.key().cmp(b.key()));
+        let (state, mut batch) = (self.database.family(Family::State)?, WriteBatch::default());
+        for entry in staged {
+            match entry.stored() {
+                Some(stored) => batch.put_cf(state, entry.key(), stored.encode()),
+                None => batch.delete_cf(state, entry.key()),
+            }
+            if batch.size_in_bytes() > BATCH_BYTES {
+                self.database.write(std::mem::take(&mut batch), Durability::Unlogged)?;
+            }
+        }
+        if batch.is_empty() { Ok(()) } else { self.database.write(batch, Durability::Unlogged) }
+    }
+
+    /// Ends the staging. From now on it works as that of a ledger that was opened does.
+    pub fn hand_over(&mut self) -> Result<(), Fault> {
+        self.is_whole = false;
+        self.flush()
+    }
+
+    /// Keeps what is not written yet, and up to half a cache of what was read again since the last time.
+    fn make_room(&mut self) -> Result<(), Fault> {
+        if self.bytes.get() <= self.most_bytes {
+            return Ok(());
+        }
+        self.flush()?;
+        let (written, mut bytes) = (self.database.written(), 0);
+        self.entries.get_mut().retain(|entry| {
+            let is_kept = (entry.is_used.take() && bytes < self.most_bytes / 2) || entry.since > written;
+            bytes += if is_kept { entry.bytes() } else { 0 };
+            is_kept
+        });
+        (self.bytes, self.is_whole) = (bytes.into(), false);
+        Ok(())
+    }
+}
+
+impl StateView for StateCache {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        if let Some(entry) = self.entries.borrow().get(key) {
+            entry.is_used.set(true);
+            return Ok(entry.value().map(<[u8]>::to_vec));
+        }
+        if self.is_whole {
+            return Ok(None);
+        }
+        let entry = self.load(key)?;
+        let value = entry.value().map(<[u8]>::to_vec);
+        // Room is made only between blocks.
+        if self.bytes.get() <= self.most_bytes + self.most_bytes / 8 {
+            self.replace(entry);
+        }
         Ok(value)
-    }
-
-    /// Every write must be put here, or else an older value would be read.
-    pub fn put(&self, key: &[u8], value: Option<&[u8]>) {
-        let [newer, older] = &mut *self.generations.borrow_mut();
-        if newer.bytes > self.generation_bytes {
-            *older = std::mem::take(newer);
-        }
-        newer.bytes += value.map_or(0, <[u8]>::len);
-        match newer.entries.get_mut(key) {
-            Some(slot) => newer.bytes -= std::mem::replace(slot, value.map(Box::from)).map_or(0, |old| old.len()),
-            None => {
-                newer.bytes += OVERHEAD_BYTES + key.len();
-                newer.entries.insert(key.into(), value.map(Box::from));
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_small_cache_always_gives_the_last_write_and_stays_small() {
-        let (cache, mut truth) = (Cache::new(2000), std::collections::BTreeMap::new());
-        let mut rng = fastrand::Rng::with_seed(1);
-        for _ in 0..20_000 {
-            let key = [rng.u8(..60)];
-            if rng.bool() {
-                let value = rng.bool().then(|| vec![rng.u8(..); rng.usize(..40)]);
-                cache.put(&key, value.as_deref());
-                truth.insert(key, value);
-            }
-            let expected = truth.get(&key).cloned().flatten();
-            assert_eq!(cache.get(&key, || Ok(expected.clone())).unwrap(), expected);
-            assert!(cache.generations.borrow().iter().all(|generation| generation.entries.len() < 16));
-        }
     }
 }

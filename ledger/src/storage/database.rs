@@ -1,140 +1,125 @@
-//! RocksDB: its column families, their keys, and reading them at one moment.
+//! RocksDB: opening it, tuning it, and writing to it.
 
 use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
-use borsh::{BorshDeserialize, BorshSerialize};
-use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, ColumnFamilyDescriptor, DB, DBCompressionType, DBRecoveryMode};
-use rocksdb::{DBRawIterator, LogLevel, Options, ReadOptions, WriteBatch, WriteOptions};
-use viriya_crypto::Address;
+use borsh::BorshSerialize;
+use rocksdb::checkpoint::Checkpoint;
+use rocksdb::{BlockBasedOptions, BottommostLevelCompaction, Cache, ColumnFamily, ColumnFamilyDescriptor};
+use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options};
+use rocksdb::{WriteBatch, WriteOptions};
 use viriya_runtime::Fault;
 
-use super::{Access, Home};
-use crate::{DeploymentId, Height, Position};
+use super::{Access, ChainKey, Family, Home, Moment};
+use crate::{Height, damaged, encode};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
 const TABLE_FORMAT: i32 = 5;
-const BLOCK_CACHE_BYTES: usize = 128 << 20;
+const BLOCK_CACHE_BYTES: usize = 96 << 20;
 const MEMTABLE_BYTES: usize = 32 << 20;
 /// Bounds what a restart must read, whichever family is written least.
 const LOG_BYTES: u64 = 256 << 20;
+/// After this much, the log is flushed into tables on closing, or else the next open would replay it.
+const FLUSH_AFTER_BYTES: usize = 1 << 20;
 
-#[derive(Clone, Copy)]
-pub enum Family {
-    /// What a [`ChainKey`] names.
-    Chain,
-    /// The state at the head.
-    State,
-    /// Each key and height at which it changed, to the value that it had before.
-    History,
-    Tree,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durability {
+    /// On the disk before the write returns.
+    Synced,
+    /// Kept by a crash only if all earlier writes are.
+    Logged,
+    /// Kept only by a flush.
+    Unlogged,
 }
 
-impl Family {
-    pub const ALL: [Self; 4] = [Self::Chain, Self::State, Self::History, Self::Tree];
-
-    fn name(self) -> &'static str {
-        ["default", "state", "history", "tree"][self as usize]
-    }
-}
-
-/// Big-endian, so that keys lie in the order of their heights.
-#[derive(BorshSerialize)]
-pub struct Ordered([u8; 8]);
-
-impl From<Height> for Ordered {
-    fn from(height: Height) -> Self {
-        Self(height.0.to_be_bytes())
-    }
-}
-
-#[derive(BorshSerialize)]
-pub enum ChainKey {
-    Genesis,
-    Head,
-    /// To its signed deployments.
-    Block(Ordered),
-    /// To the header and its signature, if it has one.
-    Header(Ordered),
-    /// To its position and its receipt.
-    Receipt(DeploymentId),
-    /// What [`Chain`](crate::Chain) needs of the genesis, whose funds may be many.
-    Identity,
-    /// To a [`Brief`](crate::Brief) of each of the block's deployments.
-    Briefs(Ordered),
-    /// To the brief of a deployment that concerns the address.
-    Party(Address, Ordered, [u8; 4]),
-    /// The oldest height whose state is kept.
-    Floor,
-    /// To the keys of the tree's nodes that this height replaced.
-    Stale(Ordered),
-}
-
-impl ChainKey {
-    pub fn party(address: Address, at: Position) -> Self {
-        Self::Party(address, at.height.into(), at.index.to_be_bytes())
-    }
-}
-
-pub fn history_key(key: &[u8], height: Height) -> Vec<u8> {
-    [key, &height.0.to_be_bytes()].concat()
-}
-
-pub fn fault(error: rocksdb::Error) -> Fault {
-    Fault::new(format!("the ledger's database failed: {error}"))
-}
-
-fn options() -> Options {
-    let mut tables = BlockBasedOptions::default();
+fn table_options(family: Family, cache: &Cache) -> Options {
+    let (mut options, mut tables) = (Options::default(), BlockBasedOptions::default());
     tables.set_format_version(TABLE_FORMAT);
-    tables.set_bloom_filter(10.0, false);
-    tables.set_block_cache(&Cache::new_lru_cache(BLOCK_CACHE_BYTES));
-    let mut options = Options::default();
+    tables.set_block_cache(cache);
+    // The other families are asked only for keys that they have, or are read by range.
+    if matches!(family, Family::Lookups | Family::State) {
+        tables.set_bloom_filter(10.0, false);
+        options.set_memtable_prefix_bloom_ratio(0.02);
+        options.set_memtable_whole_key_filtering(true);
+    }
     options.set_block_based_table_factory(&tables);
     // The bundled build has no compression libraries, and hashes do not compress.
     options.set_compression_type(DBCompressionType::None);
+    options.set_write_buffer_size(MEMTABLE_BYTES);
+    options.set_max_write_buffer_number(3);
+    options.set_level_compaction_dynamic_level_bytes(true);
+    options
+}
+
+fn database_options() -> Options {
+    let mut options = Options::default();
     // The default would silently drop every block after a damaged one.
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     options.set_log_level(LogLevel::Warn);
     options.set_keep_log_file_num(2);
     options.set_max_open_files(512);
-    options.set_write_buffer_size(MEMTABLE_BYTES);
     options.set_max_total_wal_size(LOG_BYTES);
-    options.set_memtable_prefix_bloom_ratio(0.02);
-    options.set_memtable_whole_key_filtering(true);
+    // That would read from many tables, and so grow with the state.
+    options.set_skip_stats_update_on_db_open(true);
     options
 }
 
+fn fault(error: &rocksdb::Error) -> Fault {
+    let text = error.as_ref();
+    match error.kind() {
+        ErrorKind::Corruption => damaged(text.trim_start_matches("Corruption: ")),
+        _ if text.contains("No space left") => Fault::new(format!("the ledger's disk is full: {text}")),
+        _ => Fault::new(format!("the ledger's database failed: {text}")),
+    }
+}
+
 pub struct Database {
-    db: DB,
+    pub(super) db: DB,
     /// After the database, so that the lock outlives it.
     pub home: Home,
+    written: AtomicU64,
+    logged_bytes: AtomicUsize,
+    failure: OnceLock<Fault>,
 }
 
 impl Database {
     pub fn create(home: Home) -> Result<Self, Fault> {
-        let mut options = options();
+        let mut options = database_options();
         options.create_if_missing(true);
         options.create_missing_column_families(true);
         Self::open_with(home, &options, Access::Write)
     }
 
     pub fn open(home: Home, access: Access) -> Result<Self, Fault> {
-        Self::open_with(home, &options(), access)
+        Self::open_with(home, &database_options(), access)
     }
 
     fn open_with(home: Home, options: &Options, access: Access) -> Result<Self, Fault> {
-        let families = Family::ALL.map(|family| ColumnFamilyDescriptor::new(family.name(), options.clone()));
-        let path: &Path = &home.database_path();
+        let (cache, path) = (Cache::new_lru_cache(BLOCK_CACHE_BYTES), home.database_path());
+        let families = Family::ALL.map(|it| ColumnFamilyDescriptor::new(it.name(), table_options(it, &cache)));
         let db = match access {
             Access::Write => DB::open_cf_descriptors(options, path, families),
             Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
         };
-        Ok(Self { db: db.map_err(fault)?, home })
+        let (written, logged_bytes, failure) = Default::default();
+        Ok(Self { db: db.map_err(|error| fault(&error))?, home, written, logged_bytes, failure })
     }
 
     pub fn family(&self, family: Family) -> Result<&ColumnFamily, Fault> {
         let name = family.name();
-        self.db.cf_handle(name).ok_or_else(|| Fault::new(format!("the ledger is damaged: it has no `{name}` table")))
+        self.db.cf_handle(name).ok_or_else(|| damaged(format!("it has no `{name}` table")))
+    }
+
+    pub(super) fn fail(&self, error: rocksdb::Error) -> Fault {
+        let fault = fault(&error);
+        self.failure.get_or_init(|| fault.clone());
+        fault
+    }
+
+    /// The first error that any thread has had from the disk.
+    pub fn failure(&self) -> Option<Fault> {
+        self.failure.get().cloned()
     }
 
     /// Reads whatever was last written. Only the writer can rely on two such reads agreeing.
@@ -146,60 +131,65 @@ impl Database {
         Moment { database: self, snapshot: Some(self.db.snapshot()) }
     }
 
-    pub fn write(&self, batch: WriteBatch, options: &WriteOptions) -> Result<(), Fault> {
-        self.db.write_opt(batch, options).map_err(fault)
+    /// The caches must keep what later heights changed, which is still on its way here.
+    pub fn written(&self) -> Height {
+        Height(self.written.load(Ordering::Acquire))
+    }
+
+    pub fn set_written(&self, height: Height) {
+        self.written.store(height.0, Ordering::Release);
+    }
+
+    pub fn put(&self, batch: &mut WriteBatch, key: ChainKey, value: &impl BorshSerialize) -> Result<(), Fault> {
+        let (family, key) = key.place();
+        batch.put_cf(self.family(family)?, key, encode(value));
+        Ok(())
+    }
+
+    pub fn delete(&self, batch: &mut WriteBatch, key: ChainKey) -> Result<(), Fault> {
+        let (family, key) = key.place();
+        batch.delete_cf(self.family(family)?, key);
+        Ok(())
+    }
+
+    pub fn write(&self, batch: WriteBatch, durability: Durability) -> Result<(), Fault> {
+        // After an error, RocksDB may try to go on by itself, and what is on disk is in doubt.
+        self.failure().map_or(Ok(()), Err)?;
+        let mut options = WriteOptions::default();
+        // A batch's keys come in order.
+        options.set_memtable_insert_hint_per_batch(true);
+        options.set_sync(durability == Durability::Synced);
+        options.disable_wal(durability == Durability::Unlogged);
+        if durability != Durability::Unlogged {
+            self.logged_bytes.fetch_add(batch.size_in_bytes(), Ordering::Relaxed);
+        }
+        self.db.write_opt(batch, &options).map_err(|error| self.fail(error))
     }
 
     pub fn flush(&self) -> Result<(), Fault> {
-        Family::ALL.into_iter().try_for_each(|family| self.db.flush_cf(self.family(family)?).map_err(fault))
+        self.logged_bytes.store(0, Ordering::Relaxed);
+        Family::ALL.into_iter().try_for_each(|it| self.db.flush_cf(self.family(it)?).map_err(|error| self.fail(error)))
     }
 
     pub fn compact(&self, family: Family) -> Result<(), Fault> {
-        self.db.compact_range_cf(self.family(family)?, None::<&[u8]>, None::<&[u8]>);
+        let mut options = CompactOptions::default();
+        // Or else a table of deletions could be moved to the last level whole.
+        options.set_bottommost_level_compaction(BottommostLevelCompaction::ForceOptimized);
+        self.db.compact_range_cf_opt(self.family(family)?, None::<&[u8]>, None::<&[u8]>, &options);
         Ok(())
     }
+
+    /// Makes a database at `path` that shares this one's tables by hard links.
+    pub fn checkpoint(&self, path: &Path) -> Result<(), Fault> {
+        Checkpoint::new(&self.db).and_then(|it| it.create_checkpoint(path)).map_err(|error| fault(&error))
+    }
 }
 
-pub struct Moment<'a> {
-    database: &'a Database,
-    snapshot: Option<rocksdb::Snapshot<'a>>,
-}
-
-impl Moment<'_> {
-    pub fn get(&self, family: Family, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        let family = self.database.family(family)?;
-        match &self.snapshot {
-            Some(snapshot) => snapshot.get_cf(family, key),
-            None => self.database.db.get_cf(family, key),
+impl Drop for Database {
+    fn drop(&mut self) {
+        if *self.logged_bytes.get_mut() > FLUSH_AFTER_BYTES && self.failure().is_none() {
+            // If this fails, the log still holds everything.
+            let _ = self.flush();
         }
-        .map_err(fault)
-    }
-
-    pub fn read<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<Option<T>, Fault> {
-        self.get(Family::Chain, &crate::encode(key))?.map(|bytes| crate::decode(what, &bytes)).transpose()
-    }
-
-    pub fn require<T: BorshDeserialize>(&self, what: &str, key: &ChainKey) -> Result<T, Fault> {
-        self.read(what, key)?.ok_or_else(|| Fault::new(format!("the ledger is damaged: {what} is missing")))
-    }
-
-    /// Over the keys from `first` and below `end`. The bounds keep it from stepping over deleted neighbours.
-    pub fn cursor(&self, family: Family, first: Vec<u8>, end: Vec<u8>) -> Result<DBRawIterator<'_>, Fault> {
-        let (family, mut options) = (self.database.family(family)?, ReadOptions::default());
-        options.set_iterate_range(first..end);
-        Ok(match &self.snapshot {
-            Some(snapshot) => snapshot.raw_iterator_cf_opt(family, options),
-            None => self.database.db.raw_iterator_cf_opt(family, options),
-        })
-    }
-
-    /// The value of `key` at `height`: what the first later change replaced, or else the head's.
-    pub fn get_at(&self, key: &[u8], height: Height) -> Result<Option<Vec<u8>>, Fault> {
-        // Keys with one tag have one length, so no other key lies between these.
-        let (first, end) = (history_key(key, height.next()), history_key(key, Height(u64::MAX)));
-        let mut changes = self.cursor(Family::History, first, end)?;
-        changes.seek_to_first();
-        changes.status().map_err(fault)?;
-        changes.value().map_or_else(|| self.get(Family::State, key), |before| crate::decode("an earlier value", before))
     }
 }

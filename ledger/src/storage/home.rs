@@ -1,10 +1,13 @@
-//! A ledger's folder: its format marker and its lock, both dealt with before RocksDB touches it.
+//! A ledger's folder: its format marker, its lock and the note of its height, all outside RocksDB.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
+
+use crate::Height;
 
 const FORMAT: u32 = 1;
 const MARKER: &str = "FORMAT";
@@ -12,6 +15,8 @@ const MARKER_PREFIX: &str = "viriya ledger ";
 const DATABASE: &str = "db";
 /// Holds a node's URL, and is locked while that runs.
 const NODE: &str = "NODE";
+/// RocksDB takes a log that was cut short or deleted for the end of a crash. This tells them apart.
+const HEIGHT: &str = "HEIGHT";
 /// Long enough for other commands to take their turns.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -30,8 +35,13 @@ pub enum HomeError {
     Exists,
     #[error("the ledger has format {0}, and this version of Viriya reads format {FORMAT}")]
     Format(u32),
-    #[error("the ledger's FORMAT file is damaged, or an `init` was cut short")]
+    #[error("the ledger's FORMAT file is damaged, or making the ledger was cut short")]
     Marker,
+    #[error(
+        "the ledger is damaged: it had reached height {noted}, and its files end at {found}; restore a backup, or \
+         delete its {HEIGHT} file to go on without those blocks"
+    )]
+    LostBlocks { noted: Height, found: Height },
     #[error("another process has had the ledger open for {} seconds", LOCK_PATIENCE.as_secs())]
     Busy,
     #[error("a node has this ledger open: use --node {0}")]
@@ -45,6 +55,9 @@ pub struct Home {
     path: PathBuf,
     marker: File,
     node: OnceLock<File>,
+    height: OnceLock<File>,
+    /// It is being made, and is removed if it is dropped before it is whole.
+    is_unfinished: AtomicBool,
 }
 
 impl Home {
@@ -58,7 +71,9 @@ impl Home {
             io::ErrorKind::AlreadyExists => HomeError::Exists,
             _ => error.into(),
         })?;
-        Self::lock(path, marker, Access::Write)
+        let home = Self::lock(path, marker, Access::Write)?;
+        home.is_unfinished.store(true, Ordering::Relaxed);
+        Ok(home)
     }
 
     pub fn finish_creating(&self) -> Result<(), HomeError> {
@@ -66,6 +81,7 @@ impl Home {
         self.marker.sync_all()?;
         #[cfg(unix)]
         File::open(&self.path)?.sync_all()?;
+        self.is_unfinished.store(false, Ordering::Relaxed);
         Ok(())
     }
 
@@ -77,7 +93,7 @@ impl Home {
         let home = Self::lock(path, marker, access)?;
         let mut text = String::new();
         (&home.marker).take(64).read_to_string(&mut text).map_err(|_| HomeError::Marker)?;
-        match text.trim_end().strip_prefix(MARKER_PREFIX).and_then(|format| format.parse().ok()) {
+        match text.lines().next().and_then(|line| line.strip_prefix(MARKER_PREFIX)?.trim_end().parse().ok()) {
             Some(FORMAT) => Ok(home),
             Some(other) => Err(HomeError::Format(other)),
             None => Err(HomeError::Marker),
@@ -88,7 +104,10 @@ impl Home {
         let start = Instant::now();
         loop {
             match if access == Access::Write { marker.try_lock() } else { marker.try_lock_shared() } {
-                Ok(()) => return Ok(Self { path: path.to_owned(), marker, node: OnceLock::new() }),
+                Ok(()) => {
+                    let (node, height, is_unfinished) = Default::default();
+                    return Ok(Self { path: path.to_owned(), marker, node, height, is_unfinished });
+                }
                 Err(TryLockError::Error(error)) => return Err(error.into()),
                 Err(TryLockError::WouldBlock) if start.elapsed() > LOCK_PATIENCE => return Err(HomeError::Busy),
                 Err(TryLockError::WouldBlock) => match running_node(path) {
@@ -107,8 +126,44 @@ impl Home {
         Ok(())
     }
 
+    /// To be called once `height` is on disk, and before any block is taken back. Unless it is synced,
+    /// a power cut may leave an earlier note, which is still true.
+    pub fn note_height(&self, height: Height, is_synced: bool) -> io::Result<()> {
+        let mut file = match self.height.get() {
+            Some(file) => file,
+            None => {
+                let file = File::options().write(true).create(true).truncate(false).open(self.path.join(HEIGHT))?;
+                self.height.get_or_init(|| file)
+            }
+        };
+        file.rewind()?;
+        file.write_all(format!("{:20}\n", height.0).as_bytes())?;
+        if is_synced { file.sync_all() } else { Ok(()) }
+    }
+
+    pub fn check_height(&self, found: Height) -> Result<(), HomeError> {
+        let text = File::open(self.path.join(HEIGHT)).and_then(|file| io::read_to_string(file.take(21)));
+        match text.ok().and_then(|text| text.trim().parse().ok()).map(Height) {
+            Some(noted) if noted > found => Err(HomeError::LostBlocks { noted, found }),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     pub fn database_path(&self) -> PathBuf {
         self.path.join(DATABASE)
+    }
+}
+
+impl Drop for Home {
+    fn drop(&mut self) {
+        if *self.is_unfinished.get_mut() {
+            let _ = fs::remove_dir_all(self.database_path());
+            let _ = [HEIGHT, MARKER].map(|name| fs::remove_file(self.path.join(name)));
+        }
     }
 }
 

@@ -1,14 +1,20 @@
 //! The ledger on disk.
 
+mod batch;
 mod cache;
 mod database;
 mod home;
+mod keys;
+mod moment;
 mod prune;
-mod tree;
-mod writer;
+mod rollback;
+pub mod tree;
 
-pub use database::{ChainKey, Database, Family, Moment, fault};
+pub use batch::{Undo, block_batch, start_batch};
+pub use cache::{Replaced, StateCache};
+pub use database::{Database, Durability};
 pub use home::{Access, Home, HomeError};
+pub use keys::{ChainKey, Family, Stored};
+pub use moment::Moment;
 pub use prune::prune;
-pub use tree::{TreeUpdate, path};
-pub use writer::{Durability, Writer};
+pub use rollback::undo_head;

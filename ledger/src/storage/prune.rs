@@ -2,54 +2,37 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rocksdb::{WriteBatch, WriteOptions};
+use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
-use super::database::{ChainKey, Database, Family, fault};
-use crate::{Height, decode, encode};
+use super::keys::history_key;
+use super::{ChainKey, Database, Durability, Family, Undo};
+use crate::Height;
 
 const BATCH_KEYS: usize = 10_000;
 
 /// Keeps the states from `floor` on. It may run beside the writer and readers, and if it is cut short,
 /// the next call finishes its work.
 pub fn prune(database: &Database, floor: Height, stop: &AtomicBool) -> Result<(), Fault> {
-    let (mut batch, mut synced) = (WriteBatch::default(), WriteOptions::default());
-    synced.set_sync(true);
-    batch.put(encode(&ChainKey::Floor), encode(&floor));
-    database.write(batch, &synced)?;
-
-    let (tree, history) = (database.family(Family::Tree)?, database.family(Family::History)?);
-    let stale = [Height(0), floor.next()].map(|height| encode(&ChainKey::Stale(height.into())));
-    sweep(database, Family::Chain, stale, stop, |batch, key, value| {
-        decode::<Vec<Vec<u8>>>("a list of stale nodes", value)?.iter().for_each(|node| batch.delete_cf(tree, node));
-        batch.delete(key);
-        Ok(())
-    })?;
-    sweep(database, Family::History, [Vec::new(), vec![u8::MAX]], stop, |batch, key, _| {
-        if key.last_chunk().is_some_and(|height| u64::from_be_bytes(*height) <= floor.0) {
-            batch.delete_cf(history, key);
-        }
-        Ok(())
-    })
-}
-
-fn sweep(
-    database: &Database,
-    family: Family,
-    [first, end]: [Vec<u8>; 2],
-    stop: &AtomicBool,
-    mut visit: impl FnMut(&mut WriteBatch, &[u8], &[u8]) -> Result<(), Fault>,
-) -> Result<(), Fault> {
     let (moment, mut batch) = (database.latest(), WriteBatch::default());
-    let mut cursor = moment.cursor(family, first, end)?;
-    cursor.seek_to_first();
-    while let Some((key, value)) = cursor.item().filter(|_| !stop.load(Ordering::Relaxed)) {
-        visit(&mut batch, key, value)?;
-        if batch.len() >= BATCH_KEYS {
-            database.write(std::mem::take(&mut batch), &WriteOptions::default())?;
+    let (tree, history) = (database.family(Family::Tree)?, database.family(Family::History)?);
+    let mut height: Height = moment.require("how far pruning got", ChainKey::Swept)?;
+    database.put(&mut batch, ChainKey::Floor, &floor)?;
+    loop {
+        let is_over = height >= floor || stop.load(Ordering::Relaxed);
+        if is_over || batch.len() >= BATCH_KEYS {
+            database.put(&mut batch, ChainKey::Swept, &height)?;
+            database
+                .write(std::mem::take(&mut batch), if is_over { Durability::Synced } else { Durability::Logged })?;
         }
-        cursor.next();
+        if is_over {
+            return Ok(());
+        }
+        height = height.next();
+        let undo: Undo = moment.require(&format!("the record of block {height}"), ChainKey::Undo(height))?;
+        undo.stale.iter().for_each(|node| batch.delete_cf(tree, node));
+        let replaced = undo.keys.iter().filter(|(_, had_value)| *had_value);
+        replaced.for_each(|(key, _)| batch.delete_cf(history, history_key(key, height)));
+        database.delete(&mut batch, ChainKey::Undo(height))?;
     }
-    cursor.status().map_err(fault)?;
-    database.write(batch, &WriteOptions::default())
 }

@@ -1,7 +1,10 @@
 //! One binary for all of the ledger's integration tests, so that it links once.
 
+mod archives;
+mod checking;
 mod contracts;
 mod golden;
+mod grown;
 mod issuing;
 mod outcomes;
 mod proofs;

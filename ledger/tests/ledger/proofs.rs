@@ -2,33 +2,14 @@
 
 use std::sync::atomic::AtomicBool;
 
-use viriya_crypto::{Address, Hash};
+use viriya_crypto::Hash;
 use viriya_ledger::proof::Path;
+use viriya_ledger::replay::Replay;
 use viriya_ledger::state::{Changes, Key, is_in_tree};
-use viriya_ledger::{Action, Height, Ledger, LedgerError, StateView, View, replay};
-use viriya_runtime::{Engine, Eo};
+use viriya_ledger::{Height, Ledger, LedgerError, StateView, View};
 
+use crate::grown::{Grown, tables};
 use crate::support::*;
-
-/// A chain of adds, removals and transfers, with its state at each height.
-fn grown(home: &std::path::Path) -> (Ledger, Vec<Changes>) {
-    let (mut world, mut rng) = (World::new(), fastrand::Rng::with_seed(7));
-    let (mut ledger, mut states) = (Ledger::create(home, &genesis()).unwrap(), vec![world.state.clone()]);
-    for _ in 0..24 {
-        let verb = if rng.usize(..3) == 0 { "remove-atom" } else { "add-atom" };
-        let source: String = (0..rng.usize(..40)).map(|_| format!("!({verb} &self (p {}))", rng.u8(..60))).collect();
-        let transfer = Action::Transfer { to: Address([rng.u8(..); 32]), amount: Eo(rng.u64(..2)) };
-        let mut block = vec![
-            verified(&world.next(ALICE, AMPLE, program(&source)), ALICE),
-            verified(&world.next(BOB, AMPLE, transfer), BOB),
-        ];
-        block.truncate(rng.usize(..8));
-        world.block(&block).unwrap();
-        ledger.commit(&block).unwrap();
-        states.push(world.state.clone());
-    }
-    (ledger, states)
-}
 
 /// Proves every key that the chain ever had, and gives how many proofs were of each of the three kinds.
 fn check_height(view: &View<'_>, states: &[Changes], height: u64) -> [usize; 3] {
@@ -52,7 +33,7 @@ fn check_height(view: &View<'_>, states: &[Changes], height: u64) -> [usize; 3] 
 #[test]
 fn every_entry_and_every_absence_is_proved_at_every_height() {
     let folder = tempfile::tempdir().unwrap();
-    let (ledger, states) = grown(folder.path());
+    let Grown { ledger, states, .. } = Grown::new(folder.path());
     let kinds: Vec<_> = (0..states.len() as u64).map(|height| check_height(&ledger.view(), &states, height)).collect();
     assert!((0..3).all(|kind| kinds.iter().map(|kinds| kinds[kind]).sum::<usize>() > 100), "{kinds:?}");
 }
@@ -74,7 +55,7 @@ fn an_entry_cannot_be_passed_off_as_its_own_neighbour() {
 #[test]
 fn pruning_frees_the_old_heights_and_keeps_the_rest_whole() {
     let folder = tempfile::tempdir().unwrap();
-    let (ledger, states) = grown(folder.path());
+    let Grown { ledger, states, .. } = Grown::new(folder.path());
     let (reader, go_on) = (ledger.reader(), AtomicBool::new(false));
     let before = reader.view().unwrap();
     assert_eq!(reader.prune(12, &AtomicBool::new(true)), Ok(Height(13)));
@@ -86,16 +67,43 @@ fn pruning_frees_the_old_heights_and_keeps_the_rest_whole() {
         (oldest..=24).for_each(|height| _ = check_height(&view, &states, height));
     }
     check_height(&before, &states, 3);
-    assert_eq!(replay(&ledger.view(), Engine::Fast, |_| {}).unwrap().unwrap().1, *ledger.head());
+    assert_eq!(Replay::default().run(&reader).unwrap().head(), *ledger.head());
 
     drop(before);
     drop((reader, ledger));
-    let db = rocksdb::DB::open_cf(&Default::default(), folder.path().join("db"), ["state", "history", "tree"]).unwrap();
-    let count = |family| db.iterator_cf(db.cf_handle(family).unwrap(), rocksdb::IteratorMode::Start).count();
-    let leaves = states[24].keys().filter(|key| is_in_tree(key)).count();
-    assert!(
-        count("history") == 0 && (leaves..2 * leaves).contains(&count("tree")),
-        "{} nodes for {leaves}",
-        count("tree")
-    );
+    let [_, _, _, history, tree] = tables(folder.path());
+    assert!(history.is_empty());
+
+    // A ledger that was made from the head's state alone has no node to spare.
+    let (pruned, fresh) = (Ledger::open(folder.path(), viriya_ledger::Access::Read).unwrap(), tempfile::tempdir().unwrap());
+    let snapshot = crate::grown::Parts::of(|sink| pruned.view().read_snapshot(Height(24), sink));
+    drop(Replay { home: Some(fresh.path()), ..Replay::default() }.run(&snapshot).unwrap().keep().unwrap());
+    assert_eq!(tree.len(), tables(fresh.path())[4].len());
+}
+
+#[test]
+fn the_jmt_crate_gives_the_same_roots() {
+    struct Blake3(Vec<u8>);
+    impl jmt::SimpleHasher for Blake3 {
+        fn new() -> Self {
+            Self(Vec::new())
+        }
+        fn update(&mut self, data: &[u8]) {
+            self.0.extend(data);
+        }
+        fn finalize(self) -> [u8; 32] {
+            Hash::of(viriya_crypto::Domain::Tree, &self.0).0
+        }
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let Grown { ledger, states, .. } = Grown::new(folder.path());
+    let (store, mut before) = (jmt::mock::MockTreeStore::default(), &Changes::new());
+    for (state, height) in states.iter().zip(0..) {
+        let keys: std::collections::BTreeSet<_> = before.keys().chain(state.keys()).filter(|key| is_in_tree(key)).collect();
+        let values = keys.into_iter().map(|key| (jmt::KeyHash::with::<Blake3>(key), state.get(key).cloned().flatten()));
+        let (root, batch) = jmt::JellyfishMerkleTree::<_, Blake3>::new(&store).put_value_set(values, height).unwrap();
+        store.write_tree_update_batch(batch).unwrap();
+        assert_eq!(ledger.view().header(Height(height)).unwrap().0.state_root.0, Hash(root.0));
+        before = state;
+    }
 }

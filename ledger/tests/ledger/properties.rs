@@ -1,7 +1,8 @@
 //! Seeded random chains.
 
 use fastrand::Rng;
-use viriya_ledger::{Access, Action, Height, Ledger, StateView, Status, replay};
+use viriya_ledger::replay::Replay;
+use viriya_ledger::{Access, Action, Height, Ledger, StateView, Status};
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Engine, Eo, Machine, Setup};
 
@@ -93,8 +94,9 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
         }
 
         for engine in [Engine::Fast, Engine::Reference] {
-            assert_eq!(replay(&steady.view(), engine, |_| {}).unwrap(), Ok((world.chain.genesis_hash, *steady.head())));
+            assert_eq!(Replay { engine, ..Replay::default() }.run(&steady.reader()).unwrap().head(), *steady.head());
         }
+        assert_eq!(steady.check(false).unwrap().problems, []);
         let keys: std::collections::BTreeSet<_> = history.iter().flat_map(|state| state.keys()).collect();
         for (state, height) in history.iter().zip(0..).step_by(3) {
             let view = steady.view();

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use viriya_crypto::{Address, Domain, Hash, Hasher, SecretKey};
+use viriya_crypto::{Address, Domain, Hash, SecretKey};
 use viriya_ledger::state::{Changes, is_in_tree, list_atoms};
 use viriya_ledger::transition::{ApplyError, apply};
 use viriya_ledger::{Action, Chain, Deployment, Genesis, Height, Receipt, Rejection, StateView, Verified};
@@ -142,7 +142,7 @@ impl World {
         assert_eq!(balances + supply.spent.0, supply.genesis.0 + supply.issued.0);
     }
 
-    /// The state root as SPEC.md defines it, worked out without the tree library.
+    /// The state root as SPEC.md defines it, worked out without the ledger's tree.
     pub fn root(&self) -> Hash {
         let entries = self.state.iter().filter(|(key, _)| is_in_tree(key));
         let mut leaves: Vec<_> = entries
@@ -154,9 +154,7 @@ impl World {
 }
 
 fn subtree(leaves: &[(Hash, Hash)], bit: usize) -> Hash {
-    let node = |tag: &str, a: Hash, b: Hash| {
-        Hasher::new(Domain::Tree).update(tag.as_bytes()).update(&a.0).update(&b.0).finish()
-    };
+    let node = |tag: &str, a: Hash, b: Hash| Hash::of_parts(Domain::Tree, &[tag.as_bytes(), &a.0, &b.0]);
     match leaves {
         [] => Hash(*b"SPARSE_MERKLE_PLACEHOLDER_HASH__"),
         [(key, value)] => node("JMT::LeafNode", *key, *value),

@@ -1,14 +1,12 @@
 //! What an address has, and what it has done.
 
 use viriya_crypto::{Address, Hash};
-use viriya_ledger::state::{ListedAtom, ListingError, list_atoms};
+use viriya_ledger::state::{AtomRecord, ListedAtom, ListingError, list_atoms};
 use viriya_ledger::{Height, Position, View};
-use viriya_runtime::Filter;
+use viriya_runtime::{Filter, Term};
 
 use super::runs::parse_term;
 use super::{Allowance, Read, Refusal, Summary, Text, at, params, replies};
-
-const USUAL_ROWS: u32 = 100;
 
 params! {
     /// An account. An address that has never been used has one of zeros.
@@ -84,9 +82,10 @@ replies! {
     }
 }
 
-impl Allowance {
-    fn page(self, limit: Option<u32>) -> usize {
-        limit.unwrap_or(USUAL_ROWS).clamp(1, self.rows) as usize
+impl Atom {
+    pub(super) fn new(term: &Term, record: &AtomRecord) -> Self {
+        let (serial, signer, deployment) = (Text(record.serial), Text(record.signer), Text(record.deployment.0));
+        Self { atom: term.to_string(), serial, signer, deployment }
     }
 }
 
@@ -129,13 +128,7 @@ impl Read for GetAtoms {
             ListingError::Fault(fault) => fault.into(),
             ListingError::TooCostly => Refusal::new("too-costly", error),
         })?;
-        let row = |ListedAtom { term, record }| Atom {
-            atom: term.to_string(),
-            serial: Text(record.serial),
-            signer: Text(record.signer),
-            deployment: Text(record.deployment.0),
-        };
-        let atoms = page.atoms.into_iter().map(row).collect();
+        let atoms = page.atoms.iter().map(|ListedAtom { term, record }| Atom::new(term, record)).collect();
         Ok(Atoms { atoms, next: page.next.map(Text), height: Text(at.height.0) })
     }
 }

@@ -12,7 +12,7 @@ params! {
     /// The genesis, to replay from.
     pub struct GetGenesis {}
 
-    /// One block. Blocks are never pruned.
+    /// One block. A node has all of them, unless it was started from a snapshot.
     pub struct GetBlock {
         /// The head, if left out.
         #[serde(default)]
@@ -36,6 +36,8 @@ replies! {
         pub state_root: Text<Hash>,
         /// The oldest height whose state is kept.
         pub oldest_height: Text<u64>,
+        /// 0, or the height of the snapshot that the ledger began with. Its blocks come after that.
+        pub first_height: Text<u64>,
         pub eo_genesis: Text<u64>,
         pub eo_issued: Text<u64>,
         pub eo_spent: Text<u64>,
@@ -151,6 +153,7 @@ impl Read for GetStatus {
             hash: Text(head.hash()),
             state_root: Text(head.state_root.0),
             oldest_height: Text(view.oldest()?.0),
+            first_height: Text(view.first()?.0),
             eo_genesis: Text(supply.genesis.0),
             eo_issued: Text(supply.issued.0),
             eo_spent: Text(supply.spent.0),

@@ -3,6 +3,7 @@
 
 mod accounts;
 mod blocks;
+mod changes;
 mod pool;
 mod proofs;
 mod receipts;
@@ -13,6 +14,7 @@ mod watch;
 
 pub use accounts::*;
 pub use blocks::*;
+pub use changes::*;
 pub use pool::*;
 pub use proofs::*;
 pub use receipts::*;
@@ -25,6 +27,8 @@ pub use text::{Bytes, Text, eo, grouped};
 use viriya_ledger::View;
 use viriya_runtime::Eo;
 pub use watch::*;
+
+const USUAL_ROWS: u32 = 100;
 
 pub trait Method: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
     const NAME: &'static str;
@@ -44,6 +48,12 @@ pub struct Allowance {
     pub rows: u32,
 }
 
+impl Allowance {
+    fn page(self, limit: Option<u32>) -> usize {
+        limit.unwrap_or(USUAL_ROWS).clamp(1, self.rows) as usize
+    }
+}
+
 macro_rules! methods {
     ($($params:ty: $name:literal -> $reply:ty,)*) => {
         $(impl Method for $params {
@@ -60,6 +70,7 @@ methods! {
     GetBalance: "balance" -> Balance,
     GetHistory: "history" -> History,
     GetAtoms: "atoms" -> Atoms,
+    GetDiff: "diff" -> Diff,
     GetReceipt: "receipt" -> Receipt,
     GetDeployment: "deployment" -> Deployment,
     GetTrace: "trace" -> Trace,

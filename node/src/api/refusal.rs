@@ -35,7 +35,7 @@ pub const CODES: &[(&str, i32, &str)] = &[
     ("held-too-long", 1105, "Dropped because an earlier nonce never came"),
     ("not-found", 1201, "No block holds this deployment"),
     ("future-height", 1202, "The chain has not reached this height"),
-    ("pruned", 1203, "This node no longer keeps the state at this height"),
+    ("pruned", 1203, "This node does not keep the state, or the block, at this height"),
     ("syntax", 1301, "The source does not parse"),
     ("too-costly", 1302, "It needs more EOs than this node spends on one call"),
     ("busy", 1401, "Too many calls are waiting; try again"),
@@ -89,7 +89,7 @@ impl From<LedgerError> for Refusal {
     fn from(error: LedgerError) -> Self {
         match error {
             LedgerError::Future { .. } => Self::new("future-height", error),
-            LedgerError::Pruned { .. } => Self::new("pruned", error),
+            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => Self::new("pruned", error),
             _ => Self::new("ledger-fault", error),
         }
     }

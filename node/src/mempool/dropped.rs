@@ -13,12 +13,15 @@ pub struct Dropped {
     reasons: HashMap<DeploymentId, Refusal>,
     oldest_first: VecDeque<DeploymentId>,
     pub total: u64,
+    /// For the journal to take.
+    pub unrecorded: Vec<DeploymentId>,
 }
 
 impl Dropped {
     pub fn insert(&mut self, id: DeploymentId, reason: Refusal) {
         tracing::debug!(%id, code = reason.code, "dropped a deployment");
         self.total += 1;
+        self.unrecorded.push(id);
         if self.reasons.insert(id, reason).is_none() {
             self.oldest_first.push_back(id);
         }

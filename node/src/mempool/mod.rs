@@ -1,6 +1,7 @@
 //! Deployments that wait for a block: bounded, and fair between signers.
 
 mod dropped;
+mod journal;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 pub use dropped::Dropped;
+pub use journal::Journal;
 pub use queue::Size;
 use queue::{Entry, Queue};
 use viriya_crypto::Address;
@@ -31,6 +33,8 @@ pub struct Mempool {
     by_count: BTreeSet<(usize, Address)>,
     by_bytes: BTreeSet<(usize, Address)>,
     last_turn: u64,
+    /// How many were proposed, and are not yet committed or rejected.
+    proposed: usize,
     pub size: Size,
     pub held: Size,
     pub dropped: Dropped,
@@ -43,11 +47,15 @@ fn full(whose: &str) -> Refusal {
 impl Mempool {
     pub fn new(chain: Chain, config: config::Mempool) -> Self {
         let (queues, places, by_count, by_bytes, size, held, dropped) = Default::default();
-        Self { chain, config, queues, places, by_count, by_bytes, last_turn: 0, size, held, dropped }
+        Self { chain, config, queues, places, by_count, by_bytes, last_turn: 0, proposed: 0, size, held, dropped }
     }
 
     pub fn pending(&self) -> usize {
         self.size.count - self.held.count
+    }
+
+    pub fn unproposed(&self) -> usize {
+        self.pending().saturating_sub(self.proposed)
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Verified> {
@@ -153,7 +161,7 @@ impl Mempool {
     /// next does not fit keeps its place in line.
     pub fn propose(&mut self) -> Vec<Arc<Verified>> {
         let limits = &self.chain.protocol.limits;
-        let mut line: Vec<_> = self.queues.values().map(|queue| (queue.turn, queue.pending())).collect();
+        let mut line: Vec<_> = self.queues.values().map(|queue| (queue.turn, queue.unproposed())).collect();
         line.sort_unstable_by_key(|(turn, _)| *turn);
         let (mut block, mut bytes, mut e) = (Vec::new(), 0, 0);
         while !line.is_empty() {
@@ -171,6 +179,7 @@ impl Mempool {
             });
         }
         drop(line);
+        self.proposed += block.len();
         for deployment in &block {
             if let Some(queue) = self.queues.get_mut(&deployment.signer()) {
                 self.last_turn += 1;
@@ -182,6 +191,7 @@ impl Mempool {
 
     /// A proposed deployment turned out to be invalid in its turn.
     pub fn reject(&mut self, deployment: &Verified, reason: Rejection) {
+        self.proposed -= 1;
         // An earlier one of its signer's was rejected, so it is held from now on.
         if matches!(reason, Rejection::NonceAhead { .. }) {
             return;
@@ -195,6 +205,7 @@ impl Mempool {
 
     /// Takes out what the block at `head` holds, and drops what can no longer enter one.
     pub fn settle(&mut self, block: &Applied, state: &dyn StateView, head: Height) -> Result<(), Fault> {
+        self.proposed = self.proposed.saturating_sub(block.deployments.len());
         block.deployments.iter().for_each(|deployment| _ = self.places.remove(&deployment.id()));
         let expiring = self.queues.iter().filter(|(_, queue)| queue.soonest_expiry <= head).map(|(signer, _)| signer);
         let concerned = block.parties.iter().flatten().filter(|party| self.queues.contains_key(party));
@@ -202,8 +213,11 @@ impl Mempool {
         for signer in concerned.chain(expiring).copied().collect::<BTreeSet<_>>() {
             let account = state.account(&signer)?;
             self.change(signer, |queue| queue.first = account.nonce);
-            self.drop_where(signer, |_, entry| {
-                rejection_in_any_turn(&chain, &account, head.next(), &entry.deployment).map(Refusal::from)
+            // These are in later blocks already, and that is where they are judged.
+            let under_way = account.nonce..self.queues.get(&signer).map_or(0, |queue| queue.proposed);
+            self.drop_where(signer, |_, Entry { deployment, .. }| {
+                let reason = rejection_in_any_turn(&chain, &account, head.next(), deployment);
+                reason.filter(|_| !under_way.contains(&deployment.deployment().nonce)).map(Refusal::from)
             });
         }
         Ok(())

@@ -42,7 +42,7 @@ pub struct Queue {
     pub first: u64,
     /// The lowest goes first.
     pub turn: u64,
-    /// The nonces below this are in the block that is being made.
+    /// The nonces below this are in blocks that are being made.
     pub proposed: u64,
 
     // These follow from the above, by `measure`.
@@ -67,7 +67,7 @@ impl Queue {
         }
     }
 
-    pub fn pending(&self) -> impl Iterator<Item = &Arc<Verified>> {
-        self.entries.range(..self.missing).map(|(_, entry)| &entry.deployment)
+    pub fn unproposed(&self) -> impl Iterator<Item = &Arc<Verified>> {
+        self.entries.range(self.proposed.min(self.missing)..self.missing).map(|(_, entry)| &entry.deployment)
     }
 }

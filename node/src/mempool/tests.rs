@@ -117,6 +117,29 @@ fn what_expires_cannot_pay_or_is_held_too_long_is_dropped_with_its_reason() {
 }
 
 #[test]
+fn what_is_in_a_block_under_way_is_neither_proposed_again_nor_dropped() {
+    let mut it = Fixture::new(config::Mempool::default());
+    let (chain, mut blocks) = (it.pool.chain.clone(), Vec::new());
+    let refund = Action::Transfer { to: key(0).address(), amount: Eo(FUNDS / 2) };
+    let rounds = [vec![(0, it.transfer(0, FUNDS / 2))], vec![(1, Deployment { action: refund, ..it.transfer(0, 0) }), (0, it.transfer(1, FUNDS / 2))]];
+    let mut ahead = it.state.clone();
+    for (round, height) in rounds.into_iter().zip(1..) {
+        round.iter().for_each(|(who, deployment)| _ = it.offer(*who, deployment.clone()).unwrap());
+        let mut proposed = it.pool.propose();
+        assert_eq!((proposed.len(), it.pool.unproposed()), (round.len(), 0));
+        proposed.sort_by_key(|deployment| deployment.deployment().nonce);
+        blocks.push(viriya_ledger::transition::apply(&chain, &ahead, Height(height), &proposed).unwrap());
+        ahead.extend(blocks.last().unwrap().changes.clone());
+    }
+    // After the first block alone, the last deployment could not pay.
+    for (block, height) in blocks.iter().zip(1..) {
+        it.state.extend(block.changes.clone());
+        it.pool.settle(block, &it.state, Height(height)).unwrap();
+    }
+    assert_eq!((it.pool.dropped.total, it.pool.size, it.pool.proposed), (0, Size::default(), 0));
+}
+
+#[test]
 fn a_full_pool_takes_from_the_signer_with_the_most() {
     let mut it = Fixture::new(config::Mempool { deployments: 8, bytes: 20_000, ..Default::default() });
     let flood: Vec<_> = (0..8).map(|nonce| it.send(0, nonce).unwrap()).collect();

@@ -112,7 +112,10 @@ impl Table {
                     Ok(sink) => forward(news, &sink, &params, messages).await,
                     Err(_) => Ok(()),
                 },
-                Err(refusal) => Ok(pending.reject(error_object(&refusal)).await),
+                Err(refusal) => {
+pending.reject(error_object(&refusal)).await;
+Ok(())
+}
             };
             ended.map_or_else(
                 |why| SubscriptionCloseResponse::NotifErr(why.into()),
@@ -195,6 +198,7 @@ fn register(table: &mut Table) -> Registered {
     table.add_in::<ProveAtom>(|context| &context.reads)?;
     table.add_in::<GetGenesis>(|context| &context.runs)?;
     table.add_in::<GetAtoms>(|context| &context.runs)?;
+    table.add_in::<GetDiff>(|context| &context.runs)?;
     table.add_in::<GetEstimate>(|context| &context.runs)?;
     table.add_in::<Query>(|context| &context.runs)?;
     table.add_in::<GetTrace>(|context| &context.runs)?;

@@ -1,0 +1,93 @@
+//! Filling an empty database with the state that a ledger starts from: a genesis's, or a snapshot's.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tempfile::TempDir;
+use viriya_runtime::Fault;
+
+use crate::check::{build_indexes, survey};
+use crate::ledger::{Keeping, cache_shares};
+use crate::state::Changes;
+use crate::storage::tree::Tree;
+use crate::storage::{Database, Durability, Home, StateCache, start_batch};
+use crate::transition::Applied;
+use crate::{Chain, Genesis, Header, HeaderSignature, Height, Ledger, LedgerError, Root, pipeline};
+
+/// A database that nobody keeps, and the folder that goes with it.
+pub fn scratch_database() -> Result<(Database, TempDir), LedgerError> {
+    let folder = tempfile::Builder::new().prefix("viriya-scratch-").tempdir()?;
+    Ok((Database::create(Home::create(folder.path())?)?, folder))
+}
+
+/// What it has made is removed, unless the ledger that it gives is finished.
+pub struct Loader<'a> {
+    genesis: &'a Genesis,
+    chain: Chain,
+    height: Height,
+    pub root: Root,
+    state: StateCache,
+    tree: Tree,
+    database: Arc<Database>,
+    folder: Option<TempDir>,
+}
+
+impl<'a> Loader<'a> {
+    /// With no `home`, it makes a scratch ledger.
+    pub fn new(home: Option<&Path>, genesis: &'a Genesis, height: Height, cache: usize) -> Result<Self, LedgerError> {
+        let chain = genesis.supply().and_then(|_| Chain::new(genesis))?;
+        let (database, folder) = match home {
+            Some(home) => (Database::create(Home::create(home)?)?, None),
+            None => scratch_database().map(|(database, folder)| (database, Some(folder)))?,
+        };
+        let (database, (state_bytes, tree_bytes)) = (Arc::new(database), cache_shares(cache));
+        database.set_written(height);
+        let state = StateCache::new(database.clone(), state_bytes, true);
+        let tree = Tree::new(database.clone(), None, tree_bytes);
+        Ok(Self { genesis, chain, height, root: Root::default(), state, tree, database, folder })
+    }
+
+    pub fn put(&mut self, mut entries: Changes) -> Result<(), Fault> {
+        self.state.stage(&mut entries, self.height)?;
+        self.root = self.tree.update(&entries, self.height)?;
+        Ok(())
+    }
+
+    pub fn finish_genesis(mut self, signature: Option<HeaderSignature>) -> Result<Ledger, LedgerError> {
+        self.put(self.genesis.first_state()?)?;
+        let header = pipeline::header(&self.chain, Height(0), self.chain.genesis_hash, &Applied::default(), self.root);
+        Ok(self.finish(header, signature)?)
+    }
+
+    /// `header` has the root of the entries that were put. Gives the first thing that is wrong with them, if any is.
+    pub fn finish_snapshot(
+        mut self,
+        header: Header,
+        signature: Option<HeaderSignature>,
+    ) -> Result<Result<Ledger, String>, LedgerError> {
+        self.state.flush()?;
+        let (database, mut wrong) = (self.database.clone(), None);
+        survey(&database.latest(), self.height, self.genesis.supply()?, &mut |_, what| _ = wrong.get_or_insert(what))?;
+        if let Some(wrong) = wrong {
+            return Ok(Err(wrong));
+        }
+        build_indexes(&database.latest(), self.height, &mut self.state, &database)?;
+        Ok(Ok(self.finish(header, signature)?))
+    }
+
+    fn finish(mut self, head: Header, signature: Option<HeaderSignature>) -> Result<Ledger, Fault> {
+        let keeping = match self.folder {
+            Some(_) => Keeping::Scratch(self.height),
+            None => {
+                self.state.hand_over()?;
+                self.tree.flush()?;
+                let batch = start_batch(&self.database, self.genesis, &head, signature)?;
+                self.database.write(batch, Durability::Unlogged)?;
+                // Nothing counts until all is flushed and the ledger is marked as whole.
+                Keeping::Blocks(Durability::Unlogged)
+            }
+        };
+        let Self { chain, state, tree, database, folder, .. } = self;
+        Ok(Ledger { chain, head, keeping, state, tree, database, _folder: folder.map(|folder| Box::new(folder) as _) })
+    }
+}

@@ -1,0 +1,179 @@
+//! From an executed block to the disk, in three steps: the cache takes its changes, they are hashed,
+//! and they are written. Each step has its own thread when blocks come in a stream. No step's result
+//! depends on how far the others are.
+
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{Builder, Scope, ScopedJoinHandle};
+
+use rocksdb::WriteBatch;
+use viriya_crypto::{Hash, merkle_root};
+use viriya_runtime::Fault;
+
+use crate::ledger::Keeping;
+use crate::storage::tree::Tree;
+use crate::storage::{Database, Replaced, StateCache, block_batch};
+use crate::transition::{Applied, BlockState};
+use crate::{Chain, Committed, Header, HeaderSignature, Height, Ledger, Root, StateView, encode};
+
+/// How many blocks may wait between two steps.
+const WAITING_BLOCKS: usize = 2;
+
+/// The first step of a stream. `T` is what the caller sends along with each block.
+pub struct Executor<'a, T> {
+    chain: &'a Chain,
+    keeping: Keeping,
+    state: &'a mut StateCache,
+    height: Height,
+    onward: SyncSender<(Applied, Replaced, T)>,
+    has_failed: &'a dyn Fn() -> bool,
+}
+
+impl<T> Executor<'_, T> {
+    /// Whether a later step has, so that nothing more can be submitted.
+    pub fn has_failed(&self) -> bool {
+        (self.has_failed)()
+    }
+
+    /// That of the last block that was submitted.
+    pub fn height(&self) -> Height {
+        self.height
+    }
+
+    pub fn state(&self) -> &dyn StateView {
+        self.state
+    }
+
+    pub fn next_block(&self) -> BlockState<'_> {
+        BlockState::new(self.chain, self.state, self.height.next())
+    }
+
+    /// Takes what [`Executor::next_block`] finished with. It fails if a later step has.
+    pub fn submit(&mut self, mut applied: Applied, note: T) -> Result<(), Fault> {
+        self.height = self.height.next();
+        let replaced = absorb(self.state, self.keeping, &mut applied, self.height)?;
+        self.onward.send((applied, replaced, note)).map_err(|_| stopped())
+    }
+}
+
+/// Never shown, since the step that stopped has the cause.
+pub(crate) fn stopped() -> Fault {
+    Fault::new("a later step has stopped")
+}
+
+fn absorb(state: &mut StateCache, keeping: Keeping, applied: &mut Applied, height: Height) -> Result<Replaced, Fault> {
+    match keeping {
+        Keeping::Blocks(_) => state.absorb(&mut applied.changes, height),
+        Keeping::Scratch(version) => state.stage(&mut applied.changes, version).map(|()| Replaced::new()),
+    }
+}
+
+pub(crate) fn header(chain: &Chain, height: Height, parent: Hash, applied: &Applied, state_root: Root) -> Header {
+    Header {
+        protocol_version: chain.protocol.version,
+        height,
+        parent,
+        deployments_root: Root(merkle_root(applied.deployments.iter().map(|deployment| deployment.bytes()))),
+        receipts_root: Root(merkle_root(applied.receipts.iter().map(encode))),
+        state_root,
+    }
+}
+
+/// The second step.
+struct Hashing<'a> {
+    chain: &'a Chain,
+    keeping: Keeping,
+    database: &'a Database,
+    tree: &'a mut Tree,
+    parent: Header,
+}
+
+impl Hashing<'_> {
+    fn hash(&mut self, applied: Applied) -> Result<Committed, Fault> {
+        let height = self.parent.height.next();
+        let version = if let Keeping::Scratch(version) = self.keeping { version } else { height };
+        let state_root = self.tree.update(&applied.changes, version)?;
+        self.parent = header(self.chain, height, self.parent.hash(), &applied, state_root);
+        Ok(Committed { header: self.parent, signature: None, applied })
+    }
+
+    fn batch(&mut self, block: &Committed, replaced: &Replaced) -> Result<WriteBatch, Fault> {
+        match self.keeping {
+            Keeping::Blocks(_) => block_batch(self.database, block, replaced, self.tree),
+            Keeping::Scratch(_) => Ok(WriteBatch::default()),
+        }
+    }
+}
+
+/// The third step.
+fn store(database: &Database, keeping: Keeping, batch: WriteBatch, height: Height) -> Result<(), Fault> {
+    if let Keeping::Blocks(durability) = keeping {
+        database.write(batch, durability)?;
+        database.set_written(height);
+        // The block is committed whatever comes of this, and an earlier note is still true.
+        let _ = database.home.note_height(height, false);
+    }
+    Ok(())
+}
+
+pub(crate) fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> Result<ScopedJoinHandle<'scope, T>, Fault> {
+    let spawned = Builder::new().name(name.to_owned()).spawn_scoped(scope, work);
+    spawned.map_err(|error| Fault::new(format!("cannot start a thread: {error}")))
+}
+
+fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+impl Ledger {
+    pub(crate) fn append(&mut self, mut applied: Applied) -> Result<Committed, Fault> {
+        let Self { chain, head, keeping, state, tree, database, .. } = self;
+        let replaced = absorb(state, *keeping, &mut applied, head.height.next())?;
+        let mut hashing = Hashing { chain, keeping: *keeping, database, tree, parent: *head };
+        let block = hashing.hash(applied)?;
+        store(database, *keeping, hashing.batch(&block, &replaced)?, block.header.height)?;
+        *head = block.header;
+        Ok(block)
+    }
+
+    /// Commits the blocks that `execute` submits, while it goes on to the next. `approve` sees each before
+    /// it is written and gives its signature, and `committed` gets it once it is on disk. The first
+    /// block for which any of them fails ends the stream, and the head is the last that was written.
+    pub fn stream<T: Send, E: From<Fault> + Send>(
+        &mut self,
+        execute: impl FnOnce(&mut Executor<'_, T>) -> Result<(), E>,
+        mut approve: impl FnMut(&Committed, T) -> Result<Option<HeaderSignature>, E> + Send,
+        mut committed: impl FnMut(Committed) -> Result<(), E> + Send,
+    ) -> Result<(), E> {
+        let Self { chain, head, state, tree, .. } = self;
+        let (chain, keeping, database, height) = (&*chain, self.keeping, &*self.database, head.height);
+        let mut hashing = Hashing { chain, keeping, database, tree, parent: *head };
+        let result = std::thread::scope(|scope| {
+            let (onward, executed) = sync_channel::<(Applied, Replaced, T)>(WAITING_BLOCKS);
+            let (to_writer, hashed) = sync_channel(WAITING_BLOCKS);
+            let hasher = spawn(scope, "hash", move || {
+                executed.into_iter().try_for_each(|(applied, replaced, note)| {
+                    let mut block = hashing.hash(applied)?;
+                    block.signature = approve(&block, note)?;
+                    let batch = hashing.batch(&block, &replaced)?;
+                    to_writer.send((block, batch)).map_err(|_| E::from(stopped()))
+                })
+            })?;
+            let writer = spawn(scope, "write", move || {
+                hashed.into_iter().try_for_each(|(block, batch): (Committed, _)| {
+                    store(database, keeping, batch, block.header.height)?;
+                    *head = block.header;
+                    committed(block)
+                })
+            })?;
+            let has_failed = &|| hasher.is_finished() || writer.is_finished();
+            let execution = execute(&mut Executor { chain, keeping, state, height, onward, has_failed });
+            // A later step was at an earlier block.
+            join(writer).and(join(hasher)).and(execution)
+        });
+        result.inspect_err(|_| self.drop_caches())
+    }
+}

@@ -1,0 +1,197 @@
+//! Executing a chain again in a ledger of its own, and comparing every root.
+
+mod divergence;
+mod reading;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::mpsc::sync_channel;
+
+pub use divergence::{Difference, Divergence};
+use reading::{Checked, Parts};
+use viriya_crypto::Address;
+use viriya_runtime::{Engine, Fault};
+
+use crate::archive::ArchiveError;
+use crate::loader::Loader;
+use crate::pipeline::{spawn, stopped};
+use crate::source::{Part, Record, Request, Source, Start};
+use crate::state::is_in_tree;
+use crate::transition::ApplyError;
+use crate::{CACHE_BYTES, Executor, Header, HeaderSignature, Height, Ledger, LedgerError};
+
+/// More signers than this are counted as this many.
+const MOST_SIGNERS: usize = 100;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReplayError {
+    #[error(transparent)]
+    Diverged(#[from] Box<Divergence>),
+    #[error(transparent)]
+    Ledger(#[from] LedgerError),
+}
+
+impl From<Fault> for ReplayError {
+    fn from(fault: Fault) -> Self {
+        Self::Ledger(fault.into())
+    }
+}
+
+fn disordered() -> LedgerError {
+    ArchiveError::Disordered.into()
+}
+
+#[derive(Clone, Copy)]
+pub struct Replay<'a> {
+    pub engine: Engine,
+    /// The first block to check in full. A source that lacks the state before it has earlier blocks
+    /// executed too, without checking their deployments' signatures.
+    pub from: Height,
+    /// The source's last, if `None`.
+    pub to: Option<Height>,
+    /// Who must have signed each header in the range.
+    pub signer: Option<Address>,
+    /// Where to make a ledger that can be kept, in place of a scratch one.
+    pub home: Option<&'a Path>,
+    pub cache_bytes: usize,
+    /// Is told the height that has been reached, from the start on, and the last.
+    pub progress: &'a (dyn Fn(Height, Height) + Sync),
+}
+
+impl Default for Replay<'_> {
+    fn default() -> Self {
+        let (engine, from, to, signer, home) = Default::default();
+        Self { engine, from, to, signer, home, cache_bytes: CACHE_BYTES, progress: &|_, _| {} }
+    }
+}
+
+pub struct Replayed {
+    /// That of the state before the first block that was checked in full.
+    pub start: Header,
+    pub deployments: u64,
+    /// Of headers.
+    pub signers: BTreeSet<Address>,
+    ledger: Ledger,
+}
+
+impl Replayed {
+    pub fn chain(&self) -> &crate::Chain {
+        self.ledger.chain()
+    }
+
+    pub fn head(&self) -> Header {
+        self.ledger.head
+    }
+
+    /// For a replay into a home, which is removed unless this is called.
+    pub fn keep(mut self) -> Result<Ledger, LedgerError> {
+        self.ledger.finish_creating().map(|()| self.ledger)
+    }
+}
+
+impl Replay<'_> {
+    pub fn run(self, source: &dyn Source) -> Result<Replayed, ReplayError> {
+        let request = Request { after: self.from.previous(), to: self.to, with_changes: false };
+        std::thread::scope(|scope| {
+            let mut parts = reading::read(scope, source, request)?;
+            let Some(Part::Start(start)) = parts.next()? else { return Err(disordered().into()) };
+            let (first, last) = (start.header.height, self.last_height(&start)?);
+            let mut ledger = self.load(&start, &mut parts)?;
+            let (mut before, end, mut deployments, mut signers) = (start.header, start.last, 0, BTreeSet::new());
+            drop(start);
+            ledger.use_engine(self.engine);
+            (self.progress)(first, last);
+
+            let (sender, batches) = sync_channel(1);
+            let limits = &ledger.chain().protocol.limits;
+            let heights = reading::Heights { first, from: self.from, last, is_range: last < end };
+            spawn(scope, "verify", move || reading::verify(parts, heights, limits, &sender))?;
+            ledger.stream(
+                |executor| {
+                    batches
+                        .into_iter()
+                        .try_for_each(|batch| batch?.into_iter().try_for_each(|it| execute(executor, it)))
+                },
+                |block, record: Record| {
+                    let signer = self.signer.filter(|_| block.header.height >= self.from);
+                    match Divergence::between(record, block, signer, source) {
+                        Ok(signature) => Ok(signature),
+                        Err(divergence) => Err(ReplayError::Diverged(divergence)),
+                    }
+                },
+                |block| {
+                    if block.header.height < self.from {
+                        before = block.header;
+                    } else {
+                        deployments += block.applied.deployments.len() as u64;
+                        let signer = block.signature.filter(|_| signers.len() < MOST_SIGNERS);
+                        signers.extend(signer.map(|signature| signature.public_key.address()));
+                    }
+                    (self.progress)(block.header.height, last);
+                    Ok(())
+                },
+            )?;
+            if ledger.head.height != last {
+                return Err(stopped().into());
+            }
+            Ok(Replayed { start: before, deployments, signers, ledger })
+        })
+    }
+
+    fn last_height(&self, start: &Start) -> Result<Height, LedgerError> {
+        let (first, head, last) = (start.header.height, start.last, self.to.unwrap_or(start.last));
+        match last.max(self.from) {
+            _ if head < first => Err(disordered()),
+            asked if asked > head => Err(LedgerError::Future { asked, head }),
+            _ if last < first => Err(LedgerError::BeforeSnapshot { asked: last, first }),
+            _ if (1..=first.0).contains(&self.from.0) => Err(LedgerError::BeforeSnapshot { asked: self.from, first }),
+            _ => Ok(last),
+        }
+    }
+
+    /// A ledger with the state that the source starts from.
+    fn load(&self, start: &Start, parts: &mut Parts) -> Result<Ledger, ReplayError> {
+        let Start { genesis, header, signature, .. } = start;
+        let mut loader = Loader::new(self.home, genesis, header.height, self.cache_bytes)?;
+        let compare = |ours: Header| Divergence::between_starts(header, *signature, &ours);
+        if header.height == Height(0) {
+            let ledger = loader.finish_genesis(*signature)?;
+            return Ok(compare(ledger.head).map(|()| ledger)?);
+        }
+        let wrong = |what: String| ReplayError::from(Divergence::at(header.height, what));
+        while let Some(entries) = parts.next_entries()? {
+            if !entries.iter().all(|(key, _)| is_in_tree(key) && borsh::from_slice::<crate::state::Key>(key).is_ok()) {
+                return Err(wrong("its state has a key that no state can have".to_owned()));
+            }
+            loader.put(entries.into_iter().map(|(key, value)| (key, Some(value))).collect())?;
+        }
+        compare(Header { state_root: loader.root, protocol_version: genesis.protocol_version, ..*header })?;
+        loader.finish_snapshot(*header, *signature)?.map_err(|what| wrong(format!("in its state, {what}")))
+    }
+}
+
+fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }: Checked) -> Result<(), ReplayError> {
+    let mut block = executor.next_block();
+    for (deployment, index) in deployments.into_iter().zip(0..) {
+        let included = deployment.map(|deployment| block.include(&deployment, None));
+        match included {
+            Ok(Ok(())) => {}
+            Ok(Err(ApplyError::Fault(fault))) => return Err(fault.into()),
+            Err(reason) | Ok(Err(ApplyError::Rejected { reason, .. })) => {
+                return Err(Divergence::invalid(executor.height().next(), record.block, index, &reason).into());
+            }
+        }
+    }
+    Ok(executor.submit(block.finish(), record)?)
+}
+
+/// What is wrong with a header's signature, if anything is.
+fn signature_fault(header: &Header, signature: Option<HeaderSignature>, signer: Option<Address>) -> Option<String> {
+    match (signature, signer) {
+        (Some(signature), _) if !signature.holds_for(header) => Some("the signature on its header is wrong".to_owned()),
+        (_, Some(signer)) if signature.is_none_or(|signature| signature.public_key.address() != signer) => {
+            Some(format!("its header is not signed by {signer}"))
+        }
+        _ => None,
+    }
+}

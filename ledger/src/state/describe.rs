@@ -1,0 +1,47 @@
+//! Keys and values of the state in words, for reports of what is wrong. They may be any bytes.
+
+use borsh::from_slice;
+
+use super::{Account, AtomRecord, Key, Supply, Suspension};
+
+pub fn describe_key(key: &[u8]) -> String {
+    match from_slice(key) {
+        Ok(Key::Account(address)) => format!("the account {address}"),
+        Ok(Key::Supply) => "the supply".to_owned(),
+        Ok(Key::Atom { space, hash, copy }) => format!("copy {copy} of the atom {hash} of {space}"),
+        Ok(Key::Suspension(id)) => format!("the suspended run {id}"),
+        Ok(Key::SuspendedState(id)) => format!("the registers of the suspended run {id}"),
+        Ok(Key::Serial { space, serial }) => format!("the index of atom {} of {space}", u64::from_be_bytes(serial)),
+        Ok(Key::Copies { space, hash }) => format!("the count of the atom {hash} of {space}"),
+        Ok(Key::Bucket(bucket)) => format!("the bucket {bucket}"),
+        Ok(Key::Page { bucket, number }) => format!("page {} of the bucket {bucket}", u64::from_be_bytes(number)),
+        Err(_) => format!("the key {}", hex::encode(key)),
+    }
+}
+
+pub fn describe_value(key: &[u8], value: &[u8]) -> String {
+    let described = || {
+        Some(match from_slice(key).ok()? {
+            Key::Account(_) => {
+                let Account { eo: viriya_runtime::Eo(eo), nonce, next_serial, sealed, frozen } =
+                    from_slice(value).ok()?;
+                format!("eo {eo}, nonce {nonce}, next_serial {next_serial}, sealed {sealed}, frozen {frozen}")
+            }
+            Key::Supply => {
+                let Supply { genesis, issued, spent } = from_slice(value).ok()?;
+                format!("genesis {}, issued {}, spent {}", genesis.0, issued.0, spent.0)
+            }
+            Key::Atom { .. } => {
+                let record: AtomRecord = from_slice(value).ok()?;
+                let AtomRecord { serial, signer, deployment, .. } = &record;
+                format!("{}, serial {serial}, signed by {signer} in {deployment}", record.term().ok()?)
+            }
+            Key::Suspension(_) => {
+                let Suspension { signer, size } = from_slice(value).ok()?;
+                format!("signer {signer}, size {size}")
+            }
+            _ => return None,
+        })
+    };
+    described().unwrap_or_else(|| hex::encode(value))
+}

@@ -1,0 +1,88 @@
+//! The one batch that commits a block.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use rocksdb::WriteBatch;
+use viriya_crypto::Address;
+use viriya_runtime::Fault;
+
+use super::keys::history_key;
+use super::tree::Tree;
+use super::{ChainKey, Database, Family, Replaced, Stored};
+use crate::{Brief, Committed, Genesis, Header, HeaderSignature, Position, encode};
+
+/// What a block wrote, for pruning, rolling back and comparing heights.
+#[derive(BorshSerialize, BorshDeserialize)]
+pub struct Undo {
+    /// The keys of the state that it changed, in order, and whether each had a value before.
+    pub keys: Vec<(Vec<u8>, bool)>,
+    /// The keys of the tree's nodes that only earlier heights need.
+    pub stale: Vec<Vec<u8>>,
+    pub parties: Vec<Vec<Address>>,
+}
+
+fn put_header(
+    database: &Database,
+    batch: &mut WriteBatch,
+    header: &Header,
+    signature: Option<HeaderSignature>,
+) -> Result<(), Fault> {
+    database.put(batch, ChainKey::Head, header)?;
+    database.put(batch, ChainKey::Header(header.height), &(header, signature))
+}
+
+/// Makes a ledger of a database that holds the state of `header`.
+pub fn start_batch(
+    database: &Database,
+    genesis: &Genesis,
+    header: &Header,
+    signature: Option<HeaderSignature>,
+) -> Result<WriteBatch, Fault> {
+    let mut batch = WriteBatch::default();
+    database.put(&mut batch, ChainKey::Genesis, genesis)?;
+    database.put(&mut batch, ChainKey::Identity, &genesis.identity())?;
+    for key in [ChainKey::First, ChainKey::Floor, ChainKey::Swept] {
+        database.put(&mut batch, key, &header.height)?;
+    }
+    put_header(database, &mut batch, header, signature).map(|()| batch)
+}
+
+/// `tree` has had the block's changes, and `replaced` is what they replaced.
+pub fn block_batch(
+    database: &Database,
+    block: &Committed,
+    replaced: &Replaced,
+    tree: &mut Tree,
+) -> Result<WriteBatch, Fault> {
+    let (mut batch, height, applied) = (WriteBatch::default(), block.header.height, &block.applied);
+    let (state, history) = (database.family(Family::State)?, database.family(Family::History)?);
+    let mut keys = Vec::with_capacity(replaced.len());
+    for ((key, value), before) in applied.changes.iter().zip(replaced) {
+        match value {
+            Some(value) => batch.put_cf(state, key, Stored { value, since: height }.encode()),
+            None => batch.delete_cf(state, key),
+        }
+        if let Some(before) = before.stored() {
+            batch.put_cf(history, history_key(key, height), before.encode());
+        }
+        keys.push((key, before.stored().is_some()));
+    }
+    let stale = tree.drain_into(&mut batch)?;
+    database.put(&mut batch, ChainKey::Undo(height), &(keys, stale, &applied.parties))?;
+
+    let briefs: Vec<Brief> = block.briefs().collect();
+    put_header(database, &mut batch, &block.header, block.signature)?;
+    let signed: Vec<&[u8]> = applied.deployments.iter().map(|deployment| deployment.bytes()).collect();
+    database.put(&mut batch, ChainKey::Deployments(height), &signed)?;
+    database.put(&mut batch, ChainKey::Briefs(height), &briefs)?;
+
+    let mut lookups = Vec::new();
+    for (((receipt, parties), brief), index) in applied.receipts.iter().zip(&applied.parties).zip(&briefs).zip(0..) {
+        let position = Position { height, index };
+        lookups.push((ChainKey::Receipt(receipt.id).place().1, encode(&(position, receipt))));
+        lookups.extend(parties.iter().map(|party| (ChainKey::Party(*party, position).place().1, encode(brief))));
+    }
+    lookups.sort_unstable();
+    let family = database.family(Family::Lookups)?;
+    lookups.iter().for_each(|(key, value)| batch.put_cf(family, key, value));
+    Ok(batch)
+}

@@ -1,0 +1,98 @@
+//! The database's tables, and what their keys and values look like.
+
+use viriya_crypto::Address;
+use viriya_runtime::Fault;
+
+use crate::{DeploymentId, Height, Position, damaged};
+
+#[derive(Clone, Copy)]
+pub enum Family {
+    /// What a [`ChainKey`] names that is not kept by height.
+    Lookups,
+    /// Its keys start with a height, so it is only appended to and is never rewritten.
+    Blocks,
+    /// Each key of the head's state, to its [`Stored`] value.
+    State,
+    /// Each key and height at which it lost a value, to that [`Stored`] value.
+    History,
+    /// Nodes by the height that wrote them, and then that height's [`Undo`](super::Undo).
+    Tree,
+}
+
+impl Family {
+    pub const ALL: [Self; 5] = [Self::Lookups, Self::Blocks, Self::State, Self::History, Self::Tree];
+
+    pub fn name(self) -> &'static str {
+        ["default", "blocks", "state", "history", "tree"][self as usize]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum ChainKey {
+    /// What [`Chain`](crate::Chain) needs of the genesis, whose funds may be many.
+    Identity,
+    Head,
+    /// The height that the ledger starts from: 0, or that of its snapshot.
+    First,
+    /// The oldest height whose state is kept.
+    Floor,
+    /// The height up to which pruning has done its deleting.
+    Swept,
+    /// To its position and its receipt.
+    Receipt(DeploymentId),
+    /// To the brief of a deployment that concerns the address.
+    Party(Address, Position),
+    Genesis,
+    /// To the header and its signature, if it has one.
+    Header(Height),
+    /// To its signed deployments.
+    Deployments(Height),
+    /// To a [`Brief`](crate::Brief) of each of the block's deployments.
+    Briefs(Height),
+    Undo(Height),
+}
+
+impl ChainKey {
+    pub fn place(self) -> (Family, Vec<u8>) {
+        let by_height = |height: Height, tag: u8| [&height.0.to_be_bytes()[..], &[tag]].concat();
+        match self {
+            Self::Identity => (Family::Lookups, vec![0]),
+            Self::Head => (Family::Lookups, vec![1]),
+            Self::First => (Family::Lookups, vec![2]),
+            Self::Floor => (Family::Lookups, vec![3]),
+            Self::Swept => (Family::Lookups, vec![4]),
+            Self::Receipt(id) => (Family::Lookups, [&[5][..], &id.0.0].concat()),
+            Self::Party(address, at) => {
+                (Family::Lookups, [&[6][..], &address.0, &at.height.0.to_be_bytes(), &at.index.to_be_bytes()].concat())
+            }
+            Self::Genesis => (Family::Blocks, by_height(Height(0), 0)),
+            Self::Header(height) => (Family::Blocks, by_height(height, 1)),
+            Self::Deployments(height) => (Family::Blocks, by_height(height, 2)),
+            Self::Briefs(height) => (Family::Blocks, by_height(height, 3)),
+            Self::Undo(height) => (Family::Tree, by_height(height, u8::MAX)),
+        }
+    }
+}
+
+/// Keys of the state with one tag have one length, so no other key lies among those of one.
+pub fn history_key(key: &[u8], height: Height) -> Vec<u8> {
+    [key, &height.0.to_be_bytes()].concat()
+}
+
+/// A value of the state, with the height that gave it. So a new key needs no entry in the history.
+#[derive(Clone, Copy)]
+pub struct Stored<'a> {
+    pub value: &'a [u8],
+    pub since: Height,
+}
+
+impl<'a> Stored<'a> {
+    pub fn decode(bytes: &'a [u8]) -> Result<Self, Fault> {
+        let (value, since) = bytes.split_last_chunk().ok_or_else(|| damaged("an entry of the state is cut short"))?;
+        Ok(Self { value, since: Height(u64::from_le_bytes(*since)) })
+    }
+
+    pub fn encode(self) -> Vec<u8> {
+        [self.value, &self.since.0.to_le_bytes()].concat()
+    }
+}

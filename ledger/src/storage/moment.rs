@@ -1,0 +1,133 @@
+//! Reading the database as it was at one moment.
+
+use std::ops::Range;
+
+use borsh::BorshDeserialize;
+use rocksdb::{DBRawIterator, ReadOptions};
+use viriya_runtime::Fault;
+
+use super::keys::history_key;
+use super::{ChainKey, Database, Family, Stored};
+use crate::{Height, damaged, decode};
+
+pub struct Moment<'a> {
+    pub(super) database: &'a Database,
+    pub(super) snapshot: Option<rocksdb::Snapshot<'a>>,
+}
+
+pub struct Cursor<'a> {
+    database: &'a Database,
+    inner: DBRawIterator<'a>,
+}
+
+pub type Item<'a> = (&'a [u8], &'a [u8]);
+
+impl Cursor<'_> {
+    /// `None` past either end.
+    pub fn item(&self) -> Result<Option<Item<'_>>, Fault> {
+        match self.inner.item() {
+            None => self.inner.status().map(|()| None).map_err(|error| self.database.fail(error)),
+            found => Ok(found),
+        }
+    }
+
+    pub fn advance(&mut self) {
+        self.inner.next();
+    }
+
+    pub fn go_to_last(&mut self) {
+        self.inner.seek_to_last();
+    }
+
+    pub fn go_back(&mut self) {
+        self.inner.prev();
+    }
+}
+
+impl Moment<'_> {
+    pub fn get(&self, family: Family, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        let family = self.database.family(family)?;
+        match &self.snapshot {
+            Some(snapshot) => snapshot.get_cf(family, key),
+            None => self.database.db.get_cf(family, key),
+        }
+        .map_err(|error| self.database.fail(error))
+    }
+
+    pub fn bytes(&self, key: ChainKey) -> Result<Option<Vec<u8>>, Fault> {
+        let (family, key) = key.place();
+        self.get(family, &key)
+    }
+
+    pub fn read<T: BorshDeserialize>(&self, what: &str, key: ChainKey) -> Result<Option<T>, Fault> {
+        self.bytes(key)?.map(|bytes| decode(what, &bytes)).transpose()
+    }
+
+    pub fn require<T: BorshDeserialize>(&self, what: &str, key: ChainKey) -> Result<T, Fault> {
+        self.read(what, key)?.ok_or_else(|| damaged(format!("{what} is missing")))
+    }
+
+    /// Starts at the first of `keys`. The bounds keep it from stepping over deleted neighbours.
+    pub fn cursor(&self, family: Family, keys: Range<Vec<u8>>) -> Result<Cursor<'_>, Fault> {
+        let (family, mut options) = (self.database.family(family)?, ReadOptions::default());
+        options.set_iterate_range(keys);
+        let mut inner = match &self.snapshot {
+            Some(snapshot) => snapshot.raw_iterator_cf_opt(family, options),
+            None => self.database.db.raw_iterator_cf_opt(family, options),
+        };
+        inner.seek_to_first();
+        Ok(Cursor { database: self.database, inner })
+    }
+
+    /// The value of `key` at `height`: the head's if it is old enough, or else what the first later change replaced.
+    pub fn get_at(&self, key: &[u8], height: Height) -> Result<Option<Vec<u8>>, Fault> {
+        let if_old = |bytes: &[u8]| Stored::decode(bytes).map(|it| (it.since <= height).then(|| it.value.to_vec()));
+        if let Some(value) = self.get(Family::State, key)?.as_deref().map(if_old).transpose()?.flatten() {
+            return Ok(Some(value));
+        }
+        let later =
+            self.cursor(Family::History, history_key(key, height.next())..history_key(key, Height(u64::MAX)))?;
+        later.item()?.map_or(Ok(None), |(_, replaced)| if_old(replaced))
+    }
+
+    /// The same at the head.
+    pub fn get_latest(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        let Some(mut bytes) = self.get(Family::State, key)? else { return Ok(None) };
+        bytes.truncate(Stored::decode(&bytes)?.value.len());
+        Ok(Some(bytes))
+    }
+
+    /// Visits, in order, the keys with these tags and their values at `height`.
+    pub fn scan<E: From<Fault>>(
+        &self,
+        tags: Range<u8>,
+        height: Height,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let keys = vec![tags.start]..vec![tags.end];
+        let mut present = self.cursor(Family::State, keys.clone())?;
+        let is_past = self.read::<crate::Header>("the head", ChainKey::Head)?.is_some_and(|head| height < head.height);
+        let mut past = is_past.then(|| self.cursor(Family::History, keys)).transpose()?;
+        loop {
+            let replaced = past.as_ref().map(Cursor::item).transpose()?.flatten();
+            let replaced = replaced.and_then(|(key, stored)| Some((key.split_last_chunk()?, stored)));
+            match (present.item()?, replaced) {
+                (next, Some(((key, until), stored))) if next.is_none_or(|(next, _)| key <= next) => {
+                    let stored = Stored::decode(stored)?;
+                    if (stored.since.0..u64::from_be_bytes(*until)).contains(&height.0) {
+                        visit(key, stored.value)?;
+                    }
+                    past.iter_mut().for_each(Cursor::advance);
+                }
+                (Some((key, stored)), _) => {
+                    let stored = Stored::decode(stored)?;
+                    if stored.since <= height {
+                        visit(key, stored.value)?;
+                    }
+                    present.advance();
+                }
+                (None, _) => return Ok(()),
+            }
+        }
+    }
+}

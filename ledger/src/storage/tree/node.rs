@@ -1,0 +1,137 @@
+//! A node of the state tree. It stands for four levels of the binary tree, and holds its leaves itself.
+
+use viriya_crypto::Hash;
+
+use crate::Height;
+use crate::proof::{EMPTY, Leaf, internal};
+
+/// A key's hash has this many nibbles.
+pub const DEEPEST: usize = 64;
+
+pub enum Child {
+    Leaf(Leaf),
+    /// Has two leaves or more below it.
+    Branch(Branch),
+}
+
+pub struct Branch {
+    pub hash: Hash,
+    /// The height that wrote the node, which is never below that of any node under it.
+    pub version: Height,
+    /// Once it has been read.
+    pub node: Option<Box<Node>>,
+}
+
+#[derive(Default)]
+pub struct Node {
+    /// A bit for each nibble that has a child.
+    present: u16,
+    pub is_unwritten: bool,
+    pub children: Vec<Child>,
+}
+
+impl Child {
+    fn hash(&self) -> Hash {
+        match self {
+            Self::Leaf(leaf) => leaf.hash(),
+            Self::Branch(branch) => branch.hash,
+        }
+    }
+}
+
+pub fn nibble(hash: &Hash, depth: usize) -> u8 {
+    hash.0[depth / 2] >> (4 - 4 * (depth % 2)) & 15
+}
+
+/// The version comes first and big-endian, so each block's nodes are written after all others.
+pub fn node_key(version: Height, path: &[u8]) -> Vec<u8> {
+    [&version.0.to_be_bytes()[..], path].concat()
+}
+
+impl Node {
+    /// How many children have a lower nibble.
+    fn rank(&self, nibble: u8) -> usize {
+        (u32::from(self.present) & ((1 << nibble) - 1)).count_ones() as usize
+    }
+
+    pub fn nibbles(&self) -> impl Iterator<Item = u8> + use<> {
+        let present = self.present;
+        (0..16).filter(move |nibble| present >> nibble & 1 == 1)
+    }
+
+    pub fn child(&mut self, nibble: u8) -> Option<&mut Child> {
+        let rank = self.rank(nibble);
+        self.children.get_mut(rank).filter(|_| self.present >> nibble & 1 == 1)
+    }
+
+    pub fn set(&mut self, nibble: u8, child: Option<Child>) {
+        let (rank, bit) = (self.rank(nibble), 1 << nibble);
+        match (self.present & bit != 0, child) {
+            (true, Some(child)) => self.children[rank] = child,
+            (true, None) => {
+                self.children.remove(rank);
+                self.present ^= bit;
+            }
+            (false, Some(child)) => {
+                self.children.reserve_exact(1);
+                self.children.insert(rank, child);
+                self.present ^= bit;
+            }
+            (false, None) => {}
+        }
+    }
+
+    /// Those of the `width` nibbles from `first`.
+    pub fn children_in(&self, first: u8, width: u8) -> &[Child] {
+        &self.children[self.rank(first)..self.rank(first + width)]
+    }
+
+    /// Whether these nibbles hold nothing, one leaf or one place, and so have no binary node above them.
+    pub fn is_bottom(&self, first: u8, width: u8) -> bool {
+        width == 1 || matches!(self.children_in(first, width), [] | [Child::Leaf(_)])
+    }
+
+    pub fn hash_of(&self, first: u8, width: u8) -> Hash {
+        if self.is_bottom(first, width) {
+            return self.children_in(first, width).first().map_or(EMPTY, Child::hash);
+        }
+        let half = width / 2;
+        internal(self.hash_of(first, half), self.hash_of(first + half, half))
+    }
+
+    pub fn hash(&self) -> Hash {
+        self.hash_of(0, 16)
+    }
+
+    /// Which nibbles have a child, which of the children are leaves, and then the children.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        let leaves =
+            self.children.iter().rfold(0, |mask, child| mask << 1 | u16::from(matches!(child, Child::Leaf(_))));
+        out.extend(self.present.to_le_bytes());
+        out.extend(leaves.to_le_bytes());
+        for child in &self.children {
+            let (hash, rest): (&Hash, &[u8]) = match child {
+                Child::Leaf(leaf) => (&leaf.key_hash, &leaf.value_hash.0),
+                Child::Branch(branch) => (&branch.hash, &branch.version.0.to_le_bytes()),
+            };
+            out.extend_from_slice(&hash.0);
+            out.extend_from_slice(rest);
+        }
+    }
+
+    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
+        fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+            bytes.split_off(..N)?.try_into().ok()
+        }
+        let (present, leaves) = (u16::from_le_bytes(take(&mut bytes)?), u16::from_le_bytes(take(&mut bytes)?));
+        let mut children = Vec::with_capacity(present.count_ones() as usize);
+        for rank in 0..present.count_ones() {
+            let hash = Hash(take(&mut bytes)?);
+            children.push(match leaves >> rank & 1 {
+                1 => Child::Leaf(Leaf { key_hash: hash, value_hash: Hash(take(&mut bytes)?) }),
+                _ => Child::Branch(Branch { hash, version: Height(u64::from_le_bytes(take(&mut bytes)?)), node: None }),
+            });
+        }
+        bytes.is_empty().then_some(Self { present, is_unwritten: false, children })
+    }
+}

@@ -1,0 +1,38 @@
+//! What a node does beside serving and making blocks. Each job has its own thread, and ends when the node stops.
+
+use std::time::Duration;
+
+use viriya_ledger::Fault;
+
+use crate::service::Service;
+
+const PRUNING_INTERVAL: Duration = Duration::from_secs(1);
+const TENDING_INTERVAL: Duration = Duration::from_millis(200);
+
+pub fn prune(service: &Service) -> Result<(), Fault> {
+    let keep = service.config.keep_heights;
+    while keep > 0 && !service.is_stopping() {
+        if service.reader.view().and_then(|view| Ok(view.head.height.0 - view.oldest()?.0))? >= keep {
+            let oldest = service.reader.prune(keep, &service.is_stopping)?;
+            tracing::debug!(oldest_height = oldest.0, "pruned");
+        }
+        service.pause(PRUNING_INTERVAL);
+    }
+    Ok(())
+}
+
+/// Syncs the mempool, serves copies of the ledger, and fails if any thread has met a bad disk.
+pub fn tend(service: &Service) -> Result<(), Fault> {
+    let mut was_serving = true;
+    while !service.is_stopping() {
+        service.reader.failure().map_or(Ok(()), Err)?;
+        service.sync_journal(false);
+        let served = service.reader.serve_copies();
+        if let (true, Err(error)) = (was_serving, &served) {
+            tracing::warn!(%error, "cannot make a copy of the ledger");
+        }
+        was_serving = served.is_ok();
+        service.pause(TENDING_INTERVAL);
+    }
+    Ok(())
+}
