@@ -2,7 +2,7 @@ VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 
-.PHONY: build setup client demo test test-rust lint regenerate bench bench-meter bench-node
+.PHONY: build setup client demo test test-rust lint regenerate bench bench-meter bench-node fuzz
 
 build: setup
 	cargo build --release --locked
@@ -27,7 +27,7 @@ test-rust: setup
 
 lint: setup client
 	cargo fmt --check
-	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 	cd client && $(WITH_NODE) npm run lint && $(WITH_NODE) npm run check
 
 bench: build
@@ -39,6 +39,9 @@ bench-meter: build
 
 bench-node: build
 	cargo run --locked --example load -- $(VIRIYA) 300
+
+fuzz: setup
+	scripts/fuzz.sh 300
 
 # Rewrites the golden vectors and the generated tables. If the vectors change, so has the protocol.
 regenerate: setup

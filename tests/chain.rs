@@ -74,7 +74,14 @@ fn each_bad_deployment_gets_its_own_error_and_changes_nothing() {
     assert_eq!(desk.refused(1, "deploy - --key alice", &format!("\"{}\"", "x".repeat(5 << 20))), "too-large");
     assert_eq!(desk.refused(1, &format!("estimate - --from {alice}"), "!(/ 1 0)"), "failed");
     assert_eq!(desk.refused(2, "deploy - --key alice", "(p 1"), "syntax");
-    assert_eq!(desk.refused(2, &format!("transfer {}{} 1 --key alice", &alice[..61], if alice.ends_with('x') { 'q' } else { 'x' }), ""), "usage");
+    assert_eq!(
+        desk.refused(
+            2,
+            &format!("transfer {}{} 1 --key alice", &alice[..61], if alice.ends_with('x') { 'q' } else { 'x' }),
+            ""
+        ),
+        "usage"
+    );
     assert_eq!(desk.refused(1, "block 2", ""), "future-height");
     assert_eq!(desk.refused(1, &format!("receipt {genesis}"), ""), "not-found");
     assert_eq!(desk.ok("status", ""), before);

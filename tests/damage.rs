@@ -66,7 +66,10 @@ fn a_write_that_fails_makes_no_block_and_no_file() {
     let fails = |args: &str| {
         let output = desk.command_with_small_files(200_000).args(args.split(' ')).arg("--json").output().unwrap();
         let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert!(output.status.code() == Some(3) && text(&report["error"]["message"]).contains("File too large"), "{report}");
+        assert!(
+            output.status.code() == Some(3) && text(&report["error"]["message"]).contains("File too large"),
+            "{report}"
+        );
     };
     fails("deploy long.metta --key alice");
     assert_eq!(desk.ok("status", ""), before);

@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use viriya_crypto::Address;
-use viriya_ledger::{Access, DeploymentId, Ledger, Verified};
 use viriya_ledger::source::Source;
-use viriya_node::{Client, RemoteChain};
+use viriya_ledger::{Access, DeploymentId, Ledger, Verified};
 use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, Read, Receipt, Refusal, Text};
+use viriya_node::{Client, RemoteChain};
 use viriya_runtime::Eo;
 
 use crate::args::Place;

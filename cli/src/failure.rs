@@ -103,7 +103,9 @@ impl From<LedgerError> for Failure {
             LedgerError::Home(HomeError::Node(_)) => (Exit::Usage, "in-use"),
             LedgerError::Home(HomeError::Busy) => (Exit::Fault, "busy"),
             LedgerError::Home(HomeError::Io(_)) => (Exit::Fault, "io"),
-            LedgerError::Home(HomeError::Marker | HomeError::LostBlocks { .. }) | LedgerError::Fault(_) => (Exit::Fault, "ledger-fault"),
+            LedgerError::Home(HomeError::Marker | HomeError::LostBlocks { .. }) | LedgerError::Fault(_) => {
+                (Exit::Fault, "ledger-fault")
+            }
             LedgerError::Genesis(_) => (Exit::Usage, "bad-genesis"),
             LedgerError::Future { .. } => (Exit::No, "future-height"),
             LedgerError::Archive(ArchiveError::NotAnArchive | ArchiveError::Read(_)) => (Exit::Usage, "unreadable"),

@@ -24,8 +24,12 @@ pub static GOLDEN: LazyLock<Golden> = LazyLock::new(|| {
     let verified = |it: Value| Arc::new(Verified::new(bytes(&it["signed"]), &Protocol::LATEST.limits).unwrap());
     Golden {
         genesis: Genesis::decode(&bytes(&vectors["chain"]["genesis"])).unwrap(),
-        keys: each(&vectors["keys"]).map(|key| SecretKey::from_seed(&bytes(&key["seed"]).try_into().unwrap())).collect(),
-        blocks: each(&vectors["chain"]["blocks"]).map(|block| each(&block["deployments"]).map(verified).collect()).collect(),
+        keys: each(&vectors["keys"])
+            .map(|key| SecretKey::from_seed(&bytes(&key["seed"]).try_into().unwrap()))
+            .collect(),
+        blocks: each(&vectors["chain"]["blocks"])
+            .map(|block| each(&block["deployments"]).map(verified).collect())
+            .collect(),
     }
 });
 

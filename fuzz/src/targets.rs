@@ -37,7 +37,8 @@ fn execute(mut state: Changes, deployments: impl Iterator<Item = (usize, Deploym
         state.extend(changes);
     }
     let accounts = state.iter().filter(|(key, _)| matches!(borsh::from_slice(key), Ok(Key::Account(_))));
-    let held: u64 = accounts.filter_map(|(_, it)| it.as_ref()).map(|it| borsh::from_slice::<Account>(it).unwrap().eo.0).sum();
+    let held: u64 =
+        accounts.filter_map(|(_, it)| it.as_ref()).map(|it| borsh::from_slice::<Account>(it).unwrap().eo.0).sum();
     let supply = (&state as &dyn StateView).supply().unwrap();
     assert_eq!(held + supply.spent.0, supply.genesis.0 + supply.issued.0);
 }
@@ -90,9 +91,12 @@ pub fn block(bytes: &[u8]) -> bool {
 }
 
 pub fn proof(bytes: &[u8]) -> bool {
-    static KNOWN: std::sync::LazyLock<Vec<Proof>> =
-        std::sync::LazyLock::new(|| crate::seeds::proofs().iter().map(|it| serde_json::from_slice(it).unwrap()).collect());
-    let Some(proof) = serde_json::from_slice::<Proof>(bytes).ok().filter(|proof| proof.check().is_ok()) else { return false };
+    static KNOWN: std::sync::LazyLock<Vec<Proof>> = std::sync::LazyLock::new(|| {
+        crate::seeds::proofs().iter().map(|it| serde_json::from_slice(it).unwrap()).collect()
+    });
+    let Some(proof) = serde_json::from_slice::<Proof>(bytes).ok().filter(|proof| proof.check().is_ok()) else {
+        return false;
+    };
     // An absence may hold of other keys too, but no entry can be made up.
     let is_same = |known: &Proof| known.present && (known.address, &known.siblings) == (proof.address, &proof.siblings);
     assert!(!proof.present || KNOWN.iter().any(is_same), "forged");

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::{broadcast, watch};
 use viriya_crypto::Address;
 use viriya_ledger::state::Layered;
-use viriya_ledger::{DeploymentId, Committed, Fault, Header, Reader, Receipt, Verified};
+use viriya_ledger::{Committed, DeploymentId, Fault, Header, Reader, Receipt, Verified};
 
 use crate::Config;
 use crate::api::{self, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};

@@ -49,7 +49,8 @@ impl Wallet {
     fn load(&mut self, url: &str) -> Option<()> {
         let agent = super::agent();
         let call = |method: &str, params: Value| {
-            let mut response = agent.post(url).content_type("application/json").send(request(method, params).to_string()).ok()?;
+            let mut response =
+                agent.post(url).content_type("application/json").send(request(method, params).to_string()).ok()?;
             serde_json::from_str::<Value>(&response.body_mut().read_to_string().ok()?).ok()?.get("result").cloned()
         };
         // It may have admitted one whose answer was lost, but never fewer than it answered for.

@@ -6,8 +6,8 @@ mod values;
 
 use std::path::PathBuf;
 
-use clap::{Parser, Subcommand};
 pub use audit::*;
+use clap::{Parser, Subcommand};
 pub use options::*;
 use values::number;
 pub use values::parse_fund;
@@ -161,7 +161,9 @@ pub enum Command {
         place: Place,
     },
     /// Execute the whole chain again and compare every root
-    #[command(after_help = "Examples:\n  viriya replay --home chain --engine reference\n  viriya replay --archive chain.archive --to 5000")]
+    #[command(
+        after_help = "Examples:\n  viriya replay --home chain --engine reference\n  viriya replay --archive chain.archive --to 5000"
+    )]
     Replay(Replay),
     /// Write the genesis and all blocks to one archive
     #[command(after_help = "Example:\n  viriya export chain.archive --home chain")]

@@ -56,7 +56,9 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
     let mut ceilings = vec![ceiling.rate()];
     let commit_rate = count as f64 / commit(&mut ledger, blocks)?.as_secs_f64();
     let head = *ledger.head();
-    write_archive(&archive, |sink| ledger.reader().read(Request { after: before, to: None, with_changes: true }, sink))?;
+    write_archive(&archive, |sink| {
+        ledger.reader().read(Request { after: before, to: None, with_changes: true }, sink)
+    })?;
     drop(ledger);
     let bytes = disk_bytes(&home)?.saturating_sub(bytes_before) / count as u64;
     let opening = Instant::now();
@@ -78,7 +80,8 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
         "state_root": head.state_root.to_string(),
     });
     console.show(&report, |_| {
-        let share = |rate: f64| format!("{} a second, {:.0}% of the ceiling", grouped(rate as u64), 100.0 * rate / ceiling);
+        let share =
+            |rate: f64| format!("{} a second, {:.0}% of the ceiling", grouped(rate as u64), 100.0 * rate / ceiling);
         let mut lines = vec![
             ("ceiling", format!("{} signature checks a second, on {threads} threads", grouped(ceiling as u64))),
             ("commit", format!("{}, in {block_count} synced blocks", share(commit_rate))),
@@ -107,7 +110,8 @@ impl Ceiling {
 
     fn rate(&self) -> f64 {
         let start = Instant::now();
-        let good = self.0.par_iter().filter(|(message, it)| it.public_key.verify(black_box(message), &it.signature).is_ok());
+        let good =
+            self.0.par_iter().filter(|(message, it)| it.public_key.verify(black_box(message), &it.signature).is_ok());
         good.count() as f64 / start.elapsed().as_secs_f64()
     }
 }

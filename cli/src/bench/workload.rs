@@ -58,7 +58,8 @@ impl Workload {
         let genesis = Genesis { protocol_version: protocol.version, chain_id: "bench".to_owned(), funds, issuer: None };
         let (mut ledger, token) = (Ledger::create(home, &genesis)?, key(self.accounts()));
         let mut entry = |holder| format!("(entry (balance {holder}) {})\n", self.rng.u32(1_000_000..1_000_000_000));
-        let balances = self.addresses[..self.holders].chunks(HOLDERS_AT_ONCE).map(|it| it.iter().map(&mut entry).collect());
+        let balances =
+            self.addresses[..self.holders].chunks(HOLDERS_AT_ONCE).map(|it| it.iter().map(&mut entry).collect());
         for (source, nonce) in balances.chain([TOKEN.to_owned()]).zip(0..) {
             let signed = deployment(&ledger, nonce, Eo(protocol.limits.deployment_eo), program(&source)?).sign(&token);
             let block = ledger.commit(&[Arc::new(Verified::new(signed, &protocol.limits)?)])?;
@@ -71,7 +72,8 @@ impl Workload {
     fn next(&mut self, number: usize) -> Result<(usize, Action), Fault> {
         let (kind, token) = (number % 3, self.addresses[self.accounts()]);
         let among = if kind == 2 { self.holders } else { self.accounts() };
-        let (signer, to, amount) = (self.rng.usize(..among), self.addresses[self.rng.usize(..among)], self.rng.u64(1..100));
+        let (signer, to, amount) =
+            (self.rng.usize(..among), self.addresses[self.rng.usize(..among)], self.rng.u64(1..100));
         Ok(match kind {
             0 => (signer, Action::Transfer { to, amount: Eo(amount) }),
             1 => (signer, program(&format!("(reading {number} {amount})"))?),
@@ -85,7 +87,8 @@ impl Workload {
         let mut prices = [0; 3];
         for number in 0..60 {
             let ((signer, action), most) = (self.next(number)?, Eo(limits.deployment_eo));
-            let estimate = simulate::estimate(chain, ledger.state(), ledger.head().height, self.addresses[signer], &action, most)?;
+            let estimate =
+                simulate::estimate(chain, ledger.state(), ledger.head().height, self.addresses[signer], &action, most)?;
             prices[number % 3] = prices[number % 3].max(estimate.eo.0 / 4 * 5);
         }
         let (mut nonces, mut unsigned) = (vec![0; self.accounts()], Vec::with_capacity(count));

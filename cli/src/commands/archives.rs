@@ -34,13 +34,18 @@ pub fn heights(range: &Range) -> Result<(Height, Option<Height>), Failure> {
 
 /// An earlier archive at `path` is replaced only by a whole one, and no other file ever is.
 pub fn write(path: &Path, read: impl FnOnce(&mut Sink<'_>) -> Result<(), LedgerError>) -> Result<Written, Failure> {
-    let is_ours = |file: File| file.metadata().is_ok_and(|it| it.is_file() && it.len() == 0) || viriya_ledger::archive::is_archive(file);
+    let is_ours = |file: File| {
+        file.metadata().is_ok_and(|it| it.is_file() && it.len() == 0) || viriya_ledger::archive::is_archive(file)
+    };
     if path.exists() && !(path.is_file() && File::open(path).is_ok_and(is_ours)) {
         return Err(Failure::usage("exists", "this is there already, and only an archive is replaced").at(path));
     }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let unwritable = |error: std::io::Error| Failure::unwritable(path, error);
-    let file = tempfile::Builder::new().prefix(".viriya-").make_in(folder, |path| File::create_new(path)).map_err(unwritable)?;
+    let file = tempfile::Builder::new()
+        .prefix(".viriya-")
+        .make_in(folder, |path| File::create_new(path))
+        .map_err(unwritable)?;
     let (progress, mut last, mut written) = (Progress::new("writing"), Height(0), None);
     let streamed = || {
         let mut out = Writer::new(BufWriter::new(file.as_file()))?;

@@ -37,13 +37,20 @@ fn show(report: &Report, head: &Header, copy: Option<&Path>, console: Console) -
     console.show(&fields, |_| {
         let [accounts, atoms, runs] = [totals.accounts, totals.atoms, totals.suspensions].map(grouped);
         let [held, spent, genesis] = [totals.balances as u64, supply.spent.0, supply.genesis.0].map(grouped);
-        let mended = if report.mended > 0 { format!(", of which {} were rebuilt", grouped(report.mended)) } else { String::new() };
+        let mended = if report.mended > 0 {
+            format!(", of which {} were rebuilt", grouped(report.mended))
+        } else {
+            String::new()
+        };
         let mut lines = Vec::from_iter(copy.map(|path| ("copied to", path.display().to_string())));
         lines.extend([
             ("blocks", format!("linked and whole, up to height {}", head.height)),
             ("tree", format!("{accounts} accounts, {atoms} atoms and {runs} suspended runs give the state root")),
             ("indexes", format!("{} entries follow from the tree{mended}", grouped(report.index_entries))),
-            ("conservation", format!("{held} held + {spent} spent = {genesis} at genesis + {} issued", eo(supply.issued.0))),
+            (
+                "conservation",
+                format!("{held} held + {spent} spent = {genesis} at genesis + {} issued", eo(supply.issued.0)),
+            ),
             ("state root", head.state_root.to_string()),
         ]);
         rows(&lines)

@@ -30,11 +30,13 @@ pub fn diff(args: &Diff, console: Console) -> Outcome {
         "from_height": from_height, "to_height": to_height, "accounts": accounts, "added": added, "removed": removed,
         "suspensions": suspensions, "supply": supply,
     });
-    console.show(&report, |_| Some(text(&whole)).filter(|text| !text.is_empty()).unwrap_or("nothing changed\n".to_owned()))
+    console
+        .show(&report, |_| Some(text(&whole)).filter(|text| !text.is_empty()).unwrap_or("nothing changed\n".to_owned()))
 }
 
 fn text(diff: &api::Diff) -> String {
-    let mut lines: Vec<_> = diff.accounts.iter().flat_map(|it| account_lines(it).map(|line| (it.address.0, line))).collect();
+    let mut lines: Vec<_> =
+        diff.accounts.iter().flat_map(|it| account_lines(it).map(|line| (it.address.0, line))).collect();
     for (sign, atoms) in [('-', &diff.removed), ('+', &diff.added)] {
         lines.extend(atoms.iter().map(|SpaceAtom { space, atom }| (space.0, format!("{sign} {}", atom.atom))));
     }

@@ -54,14 +54,29 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
         "start_height": start.height.to_string(), "start_root": start.state_root.to_string(),
     });
     console.show(&report, |_| {
-        let (first, count) = (if start.height == Height(0) { start.height } else { start.height.next() }, replayed.deployments);
+        let (first, count) =
+            (if start.height == Height(0) { start.height } else { start.height.next() }, replayed.deployments);
         let mut lines = vec![match first <= head.height {
-            true => ("replayed", format!("heights {first} to {}, {} deployments: every signature, receipt and root holds", head.height, grouped(count))),
+            true => (
+                "replayed",
+                format!(
+                    "heights {first} to {}, {} deployments: every signature, receipt and root holds",
+                    head.height,
+                    grouped(count)
+                ),
+            ),
             false => ("checked", format!("the state at height {} has its root", head.height)),
         }];
-        lines.extend((start.height > Height(0)).then(|| ("started from", format!("root {} at height {}", start.state_root, start.height))));
+        lines.extend(
+            (start.height > Height(0))
+                .then(|| ("started from", format!("root {} at height {}", start.state_root, start.height))),
+        );
         lines.extend(signers.iter().map(|signer| ("signed by", signer.clone())));
-        lines.extend([("genesis hash", genesis_hash), ("block hash", head.hash().to_string()), ("state root", head.state_root.to_string())]);
+        lines.extend([
+            ("genesis hash", genesis_hash),
+            ("block hash", head.hash().to_string()),
+            ("state root", head.state_root.to_string()),
+        ]);
         rows(&lines)
     })
 }
@@ -90,7 +105,8 @@ fn diverged(divergence: &Divergence, checking: &Checking) -> Failure {
         let row = |it: &Difference| json!({"name": it.name, "claimed": it.claimed, "replayed": it.replayed});
         Value::from_iter(differences.iter().map(row))
     };
-    let deployment = divergence.deployment.map(|(index, id)| json!({"index": index, "id": id.map(|id| id.to_string())}));
+    let deployment =
+        divergence.deployment.map(|(index, id)| json!({"index": index, "id": id.map(|id| id.to_string())}));
     let block = divergence.block.as_ref().map(|block| {
         let signed: Vec<String> = block.deployments.iter().map(hex::encode).collect();
         json!({"header": api::Header::new(&block.header, block.signature), "signed": signed})

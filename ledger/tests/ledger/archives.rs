@@ -81,7 +81,9 @@ fn any_changed_byte_and_any_lost_or_added_tail_is_found() {
 
     // Even if the range ends before the damage.
     let replay = Replay { to: Some(Height(1)), ..Replay::default() };
-    assert!(replay.run(&Archive::new(&whole[..])).is_ok() && replay.run(&Archive::new(&whole[..whole.len() - 1])).is_err());
+    assert!(
+        replay.run(&Archive::new(&whole[..])).is_ok() && replay.run(&Archive::new(&whole[..whole.len() - 1])).is_err()
+    );
 }
 
 #[test]
@@ -124,8 +126,11 @@ fn a_well_signed_block_that_undercharges_is_named_with_its_deployment_and_keys()
     let folder = tempfile::tempdir().unwrap();
     let grown = Grown::new(folder.path());
     let height = (5..).find(|height| grown.blocks[height - 1].len() == 2).unwrap();
-    let (mut parts, mut world) = (exported(&grown, 0, 24), World { state: grown.states[height].clone(), ..World::new() });
-    let Record { block, receipts: Some(receipts), changes: Some(changes) } = record(&mut parts, height) else { panic!() };
+    let (mut parts, mut world) =
+        (exported(&grown, 0, 24), World { state: grown.states[height].clone(), ..World::new() });
+    let Record { block, receipts: Some(receipts), changes: Some(changes) } = record(&mut parts, height) else {
+        panic!()
+    };
     let mut account = world.view().account(&address(BOB)).unwrap();
     (account.eo.0, receipts[1].eo_used.0) = (account.eo.0 + 7, receipts[1].eo_used.0 - 7);
     for state in [&mut world.state, changes] {
@@ -136,9 +141,13 @@ fn a_well_signed_block_that_undercharges_is_named_with_its_deployment_and_keys()
     block.signature = Some(HeaderSignature::new(&block.header, &key(CAROL)));
 
     let found = divergence(&parts, Replay::default());
-    let names = [&found.header, &found.receipt, &found.entries].map(|all| Vec::from_iter(all.iter().map(|it| it.name.clone())).join(" "));
+    let names = [&found.header, &found.receipt, &found.entries]
+        .map(|all| Vec::from_iter(all.iter().map(|it| it.name.clone())).join(" "));
     assert_eq!((found.height.0, found.deployment), (height as u64, Some((1, Some(grown.blocks[height - 1][1].id())))));
-    assert_eq!(names, ["receipts_root state_root".to_owned(), "eo_used".to_owned(), format!("the account {}", address(BOB))]);
+    assert_eq!(
+        names,
+        ["receipts_root state_root".to_owned(), "eo_used".to_owned(), format!("the account {}", address(BOB))]
+    );
 }
 
 #[test]

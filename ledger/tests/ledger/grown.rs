@@ -27,7 +27,8 @@ impl Grown {
         let mut grown = Self { ledger, states: vec![world.state.clone()], blocks: Vec::new() };
         for _ in 0..24 {
             let verb = if rng.usize(..3) == 0 { "remove-atom" } else { "add-atom" };
-            let source: String = (0..rng.usize(..40)).map(|_| format!("!({verb} &self (p {}))", rng.u8(..60))).collect();
+            let source: String =
+                (0..rng.usize(..40)).map(|_| format!("!({verb} &self (p {}))", rng.u8(..60))).collect();
             let transfer = Action::Transfer { to: Address([rng.u8(..); 32]), amount: Eo(rng.u64(..2)) };
             let mut block = vec![
                 verified(&world.next(ALICE, AMPLE, program(&source)), ALICE),
@@ -54,7 +55,9 @@ pub fn database(home: &Path) -> rocksdb::DB {
 /// All that a closed ledger holds.
 pub fn tables(home: &Path) -> [BTreeMap<Box<[u8]>, Box<[u8]>>; 5] {
     let db = database(home);
-    TABLES.map(|name| db.iterator_cf(db.cf_handle(name).unwrap(), rocksdb::IteratorMode::Start).map(Result::unwrap).collect())
+    TABLES.map(|name| {
+        db.iterator_cf(db.cf_handle(name).unwrap(), rocksdb::IteratorMode::Start).map(Result::unwrap).collect()
+    })
 }
 
 /// A source that a test can forge.

@@ -75,7 +75,8 @@ fn pruning_frees_the_old_heights_and_keeps_the_rest_whole() {
     assert!(history.is_empty());
 
     // A ledger that was made from the head's state alone has no node to spare.
-    let (pruned, fresh) = (Ledger::open(folder.path(), viriya_ledger::Access::Read).unwrap(), tempfile::tempdir().unwrap());
+    let (pruned, fresh) =
+        (Ledger::open(folder.path(), viriya_ledger::Access::Read).unwrap(), tempfile::tempdir().unwrap());
     let snapshot = crate::grown::Parts::of(|sink| pruned.view().read_snapshot(Height(24), sink));
     drop(Replay { home: Some(fresh.path()), ..Replay::default() }.run(&snapshot).unwrap().keep().unwrap());
     assert_eq!(tree.len(), tables(fresh.path())[4].len());
@@ -99,7 +100,8 @@ fn the_jmt_crate_gives_the_same_roots() {
     let Grown { ledger, states, .. } = Grown::new(folder.path());
     let (store, mut before) = (jmt::mock::MockTreeStore::default(), &Changes::new());
     for (state, height) in states.iter().zip(0..) {
-        let keys: std::collections::BTreeSet<_> = before.keys().chain(state.keys()).filter(|key| is_in_tree(key)).collect();
+        let keys: std::collections::BTreeSet<_> =
+            before.keys().chain(state.keys()).filter(|key| is_in_tree(key)).collect();
         let values = keys.into_iter().map(|key| (jmt::KeyHash::with::<Blake3>(key), state.get(key).cloned().flatten()));
         let (root, batch) = jmt::JellyfishMerkleTree::<_, Blake3>::new(&store).put_value_set(values, height).unwrap();
         store.write_tree_update_batch(batch).unwrap();

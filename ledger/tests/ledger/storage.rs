@@ -49,8 +49,9 @@ fn neither_the_size_of_the_caches_nor_the_pipeline_changes_a_byte() {
         ledger.limit_caches(cache_bytes);
         // A slow writer leaves several blocks in the caches alone.
         let linger = |_| {
- std::thread::sleep(std::time::Duration::from_millis(2));
- Ok(()) };
+            std::thread::sleep(std::time::Duration::from_millis(2));
+            Ok(())
+        };
         ledger.stream(|executor| submit_all(executor, &blocks), |_, ()| Ok(None), linger).unwrap();
         drop(ledger);
         assert!(tables(&home) == tables(&folder.path().join("plain")), "{cache_bytes}");
@@ -110,7 +111,12 @@ fn a_diff_in_pages_of_any_size_has_the_atoms_and_accounts_that_differ() {
     let folder = tempfile::tempdir().unwrap();
     let Grown { ledger, states, .. } = Grown::new(folder.path());
     let serials = |height: usize| -> BTreeSet<u64> {
-        list_atoms(&states[height], address(ALICE), None, None, usize::MAX).unwrap().atoms.iter().map(|it| it.record.serial).collect()
+        list_atoms(&states[height], address(ALICE), None, None, usize::MAX)
+            .unwrap()
+            .atoms
+            .iter()
+            .map(|it| it.record.serial)
+            .collect()
     };
     let balances = |height: usize| -> i128 {
         let accounts = states[height].iter().filter(|(key, _)| key[0] == 0);
@@ -119,10 +125,13 @@ fn a_diff_in_pages_of_any_size_has_the_atoms_and_accounts_that_differ() {
     for (from, to, most) in [(0, 24, 1000), (3, 20, 7), (20, 3, 1), (9, 10, 2), (5, 5, 3)] {
         let (mut atoms, mut gain, mut after) = ([BTreeSet::new(), BTreeSet::new()], 0, Some(Vec::new()));
         while let Some(key) = after {
-            let page = ledger.view().diff([from, to].map(|it| Height(it as u64)), &key, most, u64::MAX).unwrap().unwrap();
+            let page =
+                ledger.view().diff([from, to].map(|it| Height(it as u64)), &key, most, u64::MAX).unwrap().unwrap();
             for change in page.changes {
                 match change {
-                    Change::Atom { is_added, record, .. } => assert!(atoms[usize::from(is_added)].insert(record.serial)),
+                    Change::Atom { is_added, record, .. } => {
+                        assert!(atoms[usize::from(is_added)].insert(record.serial))
+                    }
                     Change::Account { before, after, .. } => gain += i128::from(after.eo.0) - i128::from(before.eo.0),
                     _ => {}
                 }

@@ -83,8 +83,10 @@ impl From<Account> for AccountState {
 impl Read for GetDiff {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Diff, Refusal> {
         let (heights, after) = ([self.from_height, self.to_height].map(|it| Height(it.0)), self.cursor.map(|it| it.0));
-        let page = view.diff(heights, &after.unwrap_or_default(), allowance.page(self.limit), allowance.eo.0 / EO_PER_CHANGE)?;
-        let page = page.ok_or_else(|| Refusal::new("too-costly", "too much changed between them; ask for nearer heights"))?;
+        let page =
+            view.diff(heights, &after.unwrap_or_default(), allowance.page(self.limit), allowance.eo.0 / EO_PER_CHANGE)?;
+        let page =
+            page.ok_or_else(|| Refusal::new("too-costly", "too much changed between them; ask for nearer heights"))?;
         let mut diff = Diff { next: page.next.map(Bytes), ..Diff::default() };
         for change in page.changes {
             match change {
@@ -93,7 +95,8 @@ impl Read for GetDiff {
                     diff.accounts.extend(Some(change).filter(|change| change.before != change.after));
                 }
                 Change::Supply { before, after } => {
-                    let [before, after] = [before, after].map(|it| SupplyState { eo_issued: Text(it.issued.0), eo_spent: Text(it.spent.0) });
+                    let [before, after] = [before, after]
+                        .map(|it| SupplyState { eo_issued: Text(it.issued.0), eo_spent: Text(it.spent.0) });
                     diff.supply = Some(SupplyChange { before, after });
                 }
                 Change::Atom { space, is_added, record } => {

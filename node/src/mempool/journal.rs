@@ -55,7 +55,8 @@ impl Journal {
         let payloads = payloads(&bytes).ok_or_else(damaged)?;
         let as_id = |payload: &[u8]| borsh::from_slice::<DeploymentId>(payload).ok();
         let signed = payloads.iter().filter(|payload| as_id(payload).is_none()).map(|payload| payload.to_vec());
-        let (mut verified, mut settled, mut waiting) = (verify_all(signed.collect(), limits), HashSet::new(), Vec::new());
+        let (mut verified, mut settled, mut waiting) =
+            (verify_all(signed.collect(), limits), HashSet::new(), Vec::new());
         // From the end, since the last record of each says where it is.
         for payload in payloads.iter().rev() {
             match as_id(payload) {

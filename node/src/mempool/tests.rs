@@ -121,7 +121,10 @@ fn what_is_in_a_block_under_way_is_neither_proposed_again_nor_dropped() {
     let mut it = Fixture::new(config::Mempool::default());
     let (chain, mut blocks) = (it.pool.chain.clone(), Vec::new());
     let refund = Action::Transfer { to: key(0).address(), amount: Eo(FUNDS / 2) };
-    let rounds = [vec![(0, it.transfer(0, FUNDS / 2))], vec![(1, Deployment { action: refund, ..it.transfer(0, 0) }), (0, it.transfer(1, FUNDS / 2))]];
+    let rounds = [
+        vec![(0, it.transfer(0, FUNDS / 2))],
+        vec![(1, Deployment { action: refund, ..it.transfer(0, 0) }), (0, it.transfer(1, FUNDS / 2))],
+    ];
     let mut ahead = it.state.clone();
     for (round, height) in rounds.into_iter().zip(1..) {
         round.iter().for_each(|(who, deployment)| _ = it.offer(*who, deployment.clone()).unwrap());

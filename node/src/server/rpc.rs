@@ -113,9 +113,9 @@ impl Table {
                     Err(_) => Ok(()),
                 },
                 Err(refusal) => {
-pending.reject(error_object(&refusal)).await;
-Ok(())
-}
+                    pending.reject(error_object(&refusal)).await;
+                    Ok(())
+                }
             };
             ended.map_or_else(
                 |why| SubscriptionCloseResponse::NotifErr(why.into()),
