@@ -3,7 +3,7 @@
 //! A bucket's entries depend on its members alone, so they can be checked and rebuilt. The last page
 //! is kept with the count, so a small space writes one entry for each bucket.
 
-use std::io;
+use std::{fmt, io};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Domain, Hash};
@@ -15,8 +15,13 @@ use crate::damaged;
 const WORDS: usize = 16;
 const PAGE_SERIALS: u64 = 64 * WORDS as u64;
 
-#[derive(Clone, Copy)]
-pub struct BucketId(Hash);
+/// A space's buckets lie together, so that writing them touches few places.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct BucketId {
+    space: Address,
+    /// Its encoding and zeros, or if that is too long, 255 and the rest of its hash.
+    name: [u8; 32],
+}
 
 /// A bit for each serial number of a page. Words of zeros are not stored.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -73,17 +78,31 @@ impl Members {
     }
 }
 
+impl fmt::Display for BucketId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} of {}", hex::encode(self.name), self.space)
+    }
+}
+
 impl BucketId {
-    pub fn new(space: &Address, bucket: &Bucket) -> Self {
-        Self(Hash::of_parts(Domain::Bucket, &[&space.0, &bucket.encode()]))
+    pub(super) fn new(space: &Address, bucket: &Bucket) -> Self {
+        let (encoded, mut name) = (bucket.encode(), [0; 32]);
+        match name.get_mut(..encoded.len()) {
+            Some(start) => start.copy_from_slice(&encoded),
+            None => {
+                name = Hash::of(Domain::Bucket, &encoded).0;
+                name[0] = u8::MAX;
+            }
+        }
+        Self { space: *space, name }
     }
 
     fn ends(self, state: &dyn StateView) -> Result<Option<Ends>, Fault> {
-        state.read(&Key::Bucket(self.0))
+        state.read(&Key::Bucket(self))
     }
 
     fn page_key(self, number: u64) -> Key {
-        Key::Page { bucket: self.0, number: number.to_be_bytes() }
+        Key::Page { bucket: self, number: number.to_be_bytes() }
     }
 
     fn page(self, state: &dyn StateView, ends: &Ends, number: u64) -> Result<Page, Fault> {
@@ -94,12 +113,12 @@ impl BucketId {
         if number == ends.last { ends.last_page = page } else { state.write(&self.page_key(number), Some(page)) }
     }
 
-    pub fn count(self, state: &dyn StateView) -> Result<u64, Fault> {
+    pub(super) fn count(self, state: &dyn StateView) -> Result<u64, Fault> {
         Ok(self.ends(state)?.map_or(0, |ends| ends.count))
     }
 
     /// The serial numbers in the bucket, oldest first, that are above `after`.
-    pub fn serials(
+    pub(super) fn serials(
         self,
         state: &dyn StateView,
         after: Option<u64>,
@@ -129,7 +148,7 @@ impl BucketId {
     }
 
     /// `serial` is above every member.
-    pub fn append(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
+    pub(super) fn append(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
         let number = serial / PAGE_SERIALS;
         let mut ends =
             self.ends(state)?.unwrap_or(Ends { count: 0, first: number, last: number, last_page: Page::default() });
@@ -139,14 +158,14 @@ impl BucketId {
         }
         ends.last_page.members.flip(serial);
         ends.count += 1;
-        state.write(&Key::Bucket(self.0), Some(ends));
+        state.write(&Key::Bucket(self), Some(ends));
         Ok(())
     }
 
-    pub fn remove(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
-        let mut ends: Ends = state.view().require(&Key::Bucket(self.0))?;
+    pub(super) fn remove(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
+        let mut ends: Ends = state.view().require(&Key::Bucket(self))?;
         if ends.count <= 1 {
-            state.delete(&Key::Bucket(self.0));
+            state.delete(&Key::Bucket(self));
             return Ok(());
         }
         let number = serial / PAGE_SERIALS;
@@ -158,7 +177,7 @@ impl BucketId {
             self.put_page(state, &mut ends, number, page);
         }
         ends.count -= 1;
-        state.write(&Key::Bucket(self.0), Some(ends));
+        state.write(&Key::Bucket(self), Some(ends));
         Ok(())
     }
 
@@ -196,7 +215,7 @@ mod tests {
 
     #[test]
     fn a_bucket_lists_its_members_and_its_entries_depend_on_them_alone() {
-        let (bucket, nothing) = (BucketId(Hash::default()), Changes::new());
+        let (bucket, nothing) = (BucketId::default(), Changes::new());
         let present = |state: Overlay<'_>| Vec::from_iter(state.into_changes().into_iter().filter(|it| it.1.is_some()));
         for seed in 0..300 {
             let mut rng = fastrand::Rng::with_seed(seed);

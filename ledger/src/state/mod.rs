@@ -15,6 +15,7 @@ use viriya_crypto::{Address, Hash};
 use viriya_runtime::{Eo, Fault};
 
 pub use describe::{describe_key, describe_value};
+pub use index::BucketId;
 pub use listing::{ListedAtom, ListingError, Page, list_atoms};
 pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
@@ -45,11 +46,22 @@ pub enum Key {
         space: Address,
         hash: Hash,
     },
-    Bucket(Hash),
+    Bucket(BucketId),
     Page {
-        bucket: Hash,
+        bucket: BucketId,
         number: [u8; 8],
     },
+}
+
+impl Key {
+    /// Lends the encoding, which is made without allocating.
+    fn encoded<T>(&self, with: impl FnOnce(&[u8]) -> T) -> T {
+        let mut bytes = [0; size_of::<Self>()];
+        let mut rest = &mut bytes[..];
+        self.serialize(&mut rest).expect("a key is no longer encoded than it is in memory");
+        let length = size_of::<Self>() - rest.len();
+        with(&bytes[..length])
+    }
 }
 
 pub(crate) const TREE_TAGS: Range<u8> = 0..5;
@@ -90,11 +102,14 @@ pub struct Suspension {
 
 pub trait StateView {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault>;
+
+    /// Says that `key` has no value and is about to get one, which spares a cache from asking the disk.
+    fn note_absent(&self, _key: &[u8]) {}
 }
 
 impl dyn StateView + '_ {
     pub fn read<T: BorshDeserialize>(&self, key: &Key) -> Result<Option<T>, Fault> {
-        self.get(&crate::encode(key))?.map(|bytes| crate::decode("an entry of the state", &bytes)).transpose()
+        key.encoded(|key| self.get(key))?.map(|bytes| crate::decode("an entry of the state", &bytes)).transpose()
     }
 
     /// Reads an entry that another one refers to.
@@ -164,7 +179,21 @@ impl<'a> Overlay<'a> {
     }
 
     fn write(&mut self, key: &Key, value: Option<impl BorshSerialize>) {
-        self.changes.insert(crate::encode(key), value.as_ref().map(crate::encode));
+        let value = value.as_ref().map(crate::encode);
+        key.encoded(|key| match self.changes.get_mut(key) {
+            Some(old) => *old = value,
+            None => _ = self.changes.insert(key.to_vec(), value),
+        });
+    }
+
+    /// For writes to keys that have never had a value, which read only such keys.
+    fn write_afresh(&mut self, write: impl FnOnce(&mut Overlay<'_>) -> Result<(), Fault>) -> Result<(), Fault> {
+        let nothing = Changes::new();
+        let mut fresh = Overlay::new(&nothing);
+        write(&mut fresh)?;
+        fresh.changes.keys().for_each(|key| self.base.note_absent(key));
+        self.changes.extend(fresh.changes);
+        Ok(())
     }
 
     fn delete(&mut self, key: &Key) {

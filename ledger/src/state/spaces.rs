@@ -77,12 +77,16 @@ impl Overlay<'_> {
         for (serial, term) in &change.removed {
             self.remove_atom(space, *serial, term)?;
         }
-        for (serial, term) in &change.added {
-            self.add_atom(
-                space,
-                term,
-                AtomRecord { serial: *serial, signer, deployment, term: term.encode(Dialect::Stored) },
-            )?;
+        let add_all = |state: &mut Overlay<'_>| {
+            change.added.iter().try_for_each(|(serial, term)| {
+                let record = AtomRecord { serial: *serial, signer, deployment, term: term.encode(Dialect::Stored) };
+                state.add_atom(space, term, record)
+            })
+        };
+        match change.added.first() {
+            // The space has never had an atom.
+            Some((0, _)) => self.write_afresh(add_all)?,
+            _ => add_all(self)?,
         }
         self.update_account(space, |account| {
             (account.next_serial, account.sealed) = (change.header.next_serial, change.header.sealed);
@@ -92,7 +96,7 @@ impl Overlay<'_> {
 
     /// The count has an entry only from two up, which saves most atoms a write.
     fn copies(&self, space: Address, hash: Hash) -> Result<u64, Fault> {
-        if self.get(&crate::encode(&Key::Atom { space, hash, copy: 0 }))?.is_none() {
+        if (Key::Atom { space, hash, copy: 0 }).encoded(|key| self.get(key))?.is_none() {
             return Ok(0);
         }
         Ok(self.view().read(&Key::Copies { space, hash })?.unwrap_or(1))
@@ -106,6 +110,7 @@ impl Overlay<'_> {
     fn add_atom(&mut self, space: &Address, term: &Term, record: AtomRecord) -> Result<(), Fault> {
         let (hash, serial) = (atom_hash(term), record.serial);
         let copy = self.copies(*space, hash)?;
+        serial_key(space, serial).encoded(|key| self.base.note_absent(key));
         self.put_copy(*space, hash, copy, record);
         if copy > 0 {
             self.write(&Key::Copies { space: *space, hash }, Some(copy + 1));
@@ -121,7 +126,7 @@ impl Overlay<'_> {
     pub(crate) fn index_by_serial(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
         let Key::Atom { space, hash, copy } = decode("a key of the state", key)? else { return Ok(()) };
         let AtomRecord { serial, term, .. } = decode("an atom", value)?;
-        if self.get(&crate::encode(&serial_key(&space, serial)))?.is_some() {
+        if serial_key(&space, serial).encoded(|key| self.get(key))?.is_some() {
             return Err(damaged(format!("two atoms of {space} have the serial number {serial}")));
         }
         self.write(&serial_key(&space, serial), Some(BySerial { copy, term }));

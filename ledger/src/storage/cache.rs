@@ -161,6 +161,11 @@ impl StateCache {
         self.flush()
     }
 
+    /// Room is made only between blocks.
+    fn has_room(&self) -> bool {
+        self.bytes.get() <= self.most_bytes + self.most_bytes / 8
+    }
+
     /// Keeps what is not written yet, and up to half a cache of what was read again since the last time.
     fn make_room(&mut self) -> Result<(), Fault> {
         if self.bytes.get() <= self.most_bytes {
@@ -189,10 +194,16 @@ impl StateView for StateCache {
         }
         let entry = self.load(key)?;
         let value = entry.value().map(<[u8]>::to_vec);
-        // Room is made only between blocks.
-        if self.bytes.get() <= self.most_bytes + self.most_bytes / 8 {
+        if self.has_room() {
             self.replace(entry);
         }
         Ok(value)
+    }
+
+    fn note_absent(&self, key: &[u8]) {
+        let is_wanted = !self.is_whole && self.has_room() && !self.entries.borrow().contains(key);
+        if is_wanted && let Ok(entry) = Entry::new(key, None, Height(0)) {
+            self.replace(entry);
+        }
     }
 }

@@ -184,7 +184,7 @@ fn a_snapshot_must_have_its_root_and_be_a_state_that_a_chain_can_have() {
         (|it| it.push(stranger(Account { nonce: u64::MAX, ..Account::default() })), "out of range"),
         (|it| it.last_mut().unwrap().1.push(0), "is malformed"),
         (|it| it.last_mut().unwrap().0[40] ^= 1, "is not the term that its key names"),
-        (|it| it.push((encode(&Key::Bucket(Hash::default())), Vec::new())), "a key that no state can have"),
+        (|it| it.push((encode(&Key::Bucket(Default::default())), Vec::new())), "a key that no state can have"),
     ];
     for (forge, cause) in forgeries {
         let mut forged = entries.clone();

@@ -180,7 +180,7 @@ impl Bucket {
         buckets
     }
 
-    /// Bytes that are equal exactly when the buckets are.
+    /// Bytes that are equal exactly when the buckets are. None is the start of another, and none starts with 255.
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::new(Dialect::Value, 0);
         let (tag, name) = match self {
@@ -195,11 +195,12 @@ impl Bucket {
             Self::Claim(name) => (8, Some(name)),
         };
         out.bytes.push(tag);
-        out.text(name.map_or("", Symbol::name));
+        name.inspect(|name| out.text(name.name()));
         if let Self::At(Place(steps), key) = self {
-            steps.iter().for_each(|step| out.bytes.extend(step.0.to_le_bytes()));
+            // A length fits in four bytes.
+            steps.iter().for_each(|step| out.bytes.extend_from_slice(&step.0.to_le_bytes()[..5]));
             match key {
-                Key::Open => {}
+                Key::Open => out.bytes.push(u8::MAX - 1),
                 Key::Small(term) => out.term(term),
                 Key::Large(size) => {
                     out.bytes.push(u8::MAX);

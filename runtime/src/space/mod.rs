@@ -5,6 +5,7 @@ mod bucket;
 mod filter;
 mod members;
 mod store;
+mod stored;
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -20,10 +21,11 @@ pub(crate) use bucket::{WIDEST, role};
 pub use filter::Filter;
 use members::Members;
 pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
+use stored::{Decoded, symbols_of};
 
 use crate::fast::Clause;
 use crate::meter::{Fault, Halt, Meter};
-use crate::term::{Dialect, Symbol, Term};
+use crate::term::{Symbol, Term};
 
 /// A lookup that has narrowed the atoms to this many looks no further.
 const FEW_CANDIDATES: u64 = 4;
@@ -91,7 +93,7 @@ impl<'a> Space<'a> {
 
     /// Pays for the symbols of a term that comes from outside the run to be evaluated here.
     pub fn meet(&mut self, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
-        meet_symbols(&mut self.met, term, meter)
+        meet_symbols(&mut self.met, symbols_of(term), meter)
     }
 
     pub fn count(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<u64, Halt> {
@@ -121,10 +123,13 @@ impl<'a> Space<'a> {
             meter.charge_each(prices.read, members.stored.unwrap_or(0))?;
             let mut read = Vec::new();
             store.scan(&address, bucket, &mut |serial, bytes| {
-                let (term, variables) = Term::decode(bytes, Dialect::Stored)
+                let Decoded { term, variables, symbols } = stored::decode(bytes)
                     .map_err(|error| Fault::new(format!("atom {serial} of {address} is damaged: {error}")))?;
                 meter.charge_each(prices.read_node, term.size())?;
-                meet_symbols(&mut self.met, &term, meter)?;
+                match symbols {
+                    Some(symbols) => meet_symbols(&mut self.met, symbols.iter(), meter)?,
+                    None => meet_symbols(&mut self.met, symbols_of(&term), meter)?,
+                }
                 if !self.removed.contains_key(&serial) {
                     read.push(Atom::new(serial, term, variables));
                 }
@@ -367,9 +372,12 @@ impl<'a> Space<'a> {
     }
 }
 
-fn meet_symbols(met: &mut HashSet<Symbol>, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
-    let is_new = |term: &&Term| matches!(term, Term::Symbol(symbol) if met.insert(symbol.clone()));
-    meter.charge_each(meter.prices().read_symbol, term.subterms().filter(is_new).count() as u64)
+fn meet_symbols<'a>(
+    met: &mut HashSet<Symbol>,
+    symbols: impl Iterator<Item = &'a Symbol>,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    meter.charge_each(meter.prices().read_symbol, symbols.filter(|symbol| met.insert((*symbol).clone())).count() as u64)
 }
 
 fn keys_size(keys: &Keys) -> u64 {

@@ -1,6 +1,7 @@
 //! The canonical borsh encoding of terms, written and read without recursion.
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::order::{as_exact_int, in_multiset};
 use super::{Items, List, Symbol, Term, Var};
@@ -65,7 +66,7 @@ pub struct Encoder {
 
 impl Encoder {
     pub fn new(dialect: Dialect, named: usize) -> Self {
-        Self { bytes: Vec::new(), dialect, named: named as u64, numbers: HashMap::default() }
+        Self { bytes: Vec::with_capacity(128), dialect, named: named as u64, numbers: HashMap::default() }
     }
 
     pub fn length(&mut self, length: usize) {
@@ -159,7 +160,7 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn term(&mut self) -> Result<Term, DecodeError> {
-        let mut open: Vec<(u8, usize, Items)> = Vec::new();
+        let mut open: SmallVec<[(u8, usize, Items); 4]> = SmallVec::new();
         loop {
             let tag = self.byte()?;
             let mut finished = match tag & !self.dialect.marks() {
@@ -173,7 +174,9 @@ impl<'a> Decoder<'a> {
                 let Some((tag, length, items)) = open.last_mut() else {
                     return finished.ok_or(DecodeError::Truncated);
                 };
-                items.extend(finished.take());
+                if let Some(term) = finished.take() {
+                    items.push(term);
+                }
                 if items.len() < *length {
                     break;
                 }

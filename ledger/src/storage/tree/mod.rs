@@ -22,7 +22,7 @@ use crate::state::{Changes, is_in_tree};
 use crate::{Header, Height, Root};
 
 /// What a child takes in memory, with its share of its node.
-const CHILD_BYTES: usize = 90;
+const CHILD_BYTES: usize = 100;
 const BATCH_BYTES: usize = 4 << 20;
 
 /// A key's hash, and that of its new value unless it is deleted.
@@ -137,6 +137,7 @@ impl Nodes {
         for group in updates.chunk_by(|a, b| nibble(&a.0, depth) == nibble(&b.0, depth)) {
             let at = nibble(&group[0].0, depth);
             self.path.push(at);
+            node.touch(at);
             match node.child(at) {
                 Some(Child::Branch(below)) => {
                     self.update(below, group, version)?;

@@ -8,6 +8,8 @@ use crate::proof::{EMPTY, Leaf, internal};
 /// A key's hash has this many nibbles.
 pub const DEEPEST: usize = 64;
 
+const MANY_CHILDREN: usize = 6;
+
 pub enum Child {
     Leaf(Leaf),
     /// Has two leaves or more below it.
@@ -28,6 +30,9 @@ pub struct Node {
     present: u16,
     pub is_unwritten: bool,
     pub children: Vec<Child>,
+    /// For a node with many children, the hash of each quarter whose bit is in `hashed`.
+    quarters: Option<Box<[Hash; 4]>>,
+    hashed: u8,
 }
 
 impl Child {
@@ -99,8 +104,22 @@ impl Node {
         internal(self.hash_of(first, half), self.hash_of(first + half, half))
     }
 
-    pub fn hash(&self) -> Hash {
-        self.hash_of(0, 16)
+    /// The child at `nibble` has changed, or is about to.
+    pub fn touch(&mut self, nibble: u8) {
+        self.hashed &= !(1 << (nibble / 4));
+    }
+
+    pub fn hash(&mut self) -> Hash {
+        if self.children.len() < MANY_CHILDREN || self.is_bottom(0, 8) || self.is_bottom(8, 8) {
+            return self.hash_of(0, 16);
+        }
+        let mut quarters = self.quarters.take().unwrap_or_default();
+        for quarter in (0..4).filter(|quarter| self.hashed >> quarter & 1 == 0) {
+            quarters[usize::from(quarter)] = self.hash_of(4 * quarter, 4);
+        }
+        let hash = internal(internal(quarters[0], quarters[1]), internal(quarters[2], quarters[3]));
+        (self.quarters, self.hashed) = (Some(quarters), 0b1111);
+        hash
     }
 
     /// Which nibbles have a child, which of the children are leaves, and then the children.
@@ -132,6 +151,6 @@ impl Node {
                 _ => Child::Branch(Branch { hash, version: Height(u64::from_le_bytes(take(&mut bytes)?)), node: None }),
             });
         }
-        bytes.is_empty().then_some(Self { present, is_unwritten: false, children })
+        bytes.is_empty().then_some(Self { present, children, ..Self::default() })
     }
 }

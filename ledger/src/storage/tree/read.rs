@@ -16,7 +16,7 @@ pub(super) fn root_of(header: &Header) -> Branch {
 pub(super) fn read_node(moment: &Moment<'_>, branch: &Branch, path: &[u8]) -> Result<Node, Fault> {
     let bytes = moment.get(Family::Tree, &node_key(branch.version, path))?;
     let node =
-        bytes.as_deref().and_then(Node::decode).filter(|node| path.len() < DEEPEST && node.hash() == branch.hash);
+        bytes.as_deref().and_then(Node::decode).take_if(|node| path.len() < DEEPEST && node.hash() == branch.hash);
     node.ok_or_else(|| damaged(format!("a node of the state tree from height {} is wrong or missing", branch.version)))
 }
 
