@@ -24,6 +24,7 @@ pub mod simulate;
 pub mod source;
 pub mod state;
 mod storage;
+pub mod threads;
 pub mod transition;
 pub mod validity;
 mod view;

@@ -3,7 +3,6 @@
 //! depends on how far the others are.
 
 use std::sync::mpsc::{SyncSender, sync_channel};
-use std::thread::{Builder, Scope, ScopedJoinHandle};
 
 use rocksdb::WriteBatch;
 use viriya_crypto::{Hash, merkle_root};
@@ -12,6 +11,7 @@ use viriya_runtime::Fault;
 use crate::ledger::Keeping;
 use crate::storage::tree::Tree;
 use crate::storage::{Database, Replaced, StateCache, block_batch};
+use crate::threads::{join, spawn};
 use crate::transition::{Applied, BlockState};
 use crate::{Chain, Committed, Header, HeaderSignature, Height, Ledger, Root, StateView, encode};
 
@@ -113,19 +113,6 @@ fn store(database: &Database, keeping: Keeping, batch: WriteBatch, height: Heigh
         let _ = database.home.note_height(height, false);
     }
     Ok(())
-}
-
-pub(crate) fn spawn<'scope, T: Send + 'scope>(
-    scope: &'scope Scope<'scope, '_>,
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'scope,
-) -> Result<ScopedJoinHandle<'scope, T>, Fault> {
-    let spawned = Builder::new().name(name.to_owned()).spawn_scoped(scope, work);
-    spawned.map_err(|error| Fault::new(format!("cannot start a thread: {error}")))
-}
-
-fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 impl Ledger {

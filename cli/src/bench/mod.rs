@@ -16,6 +16,7 @@ use viriya_crypto::{Hash, SecretKey};
 use viriya_ledger::archive::Archive;
 use viriya_ledger::replay::Replay;
 use viriya_ledger::source::{Request, Source};
+use viriya_ledger::threads::check_signatures_in_spare_time;
 use viriya_ledger::{Access, Fault, Header, HeaderSignature, Height, Ledger, verify_all};
 use viriya_node::api::grouped;
 use workload::{Workload, must_be_ok};
@@ -35,6 +36,7 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
     if atoms > args.accounts {
         return Err(Failure::usage("usage", "each of --atoms is an account's, so they cannot be more than --accounts"));
     }
+    check_signatures_in_spare_time();
     let count = args.deployments.unwrap_or(USUAL_DEPLOYMENTS.min(3 * args.accounts)) as usize;
     let folder = tempfile::Builder::new().prefix("viriya-bench-").tempdir()?;
     let (home, archive) = (args.keep.clone().unwrap_or(folder.path().join("chain")), folder.path().join("archive"));

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use viriya_ledger::archive::Archive;
 use viriya_ledger::replay::{Difference, Divergence, Replay, ReplayError, Replayed};
 use viriya_ledger::source::Source;
+use viriya_ledger::threads::check_signatures_in_spare_time;
 use viriya_ledger::{Height, LedgerError};
 use viriya_node::api::{self, grouped};
 
@@ -28,6 +29,7 @@ fn open_archive(path: &Path) -> Result<Archive<impl Read + Send>, Failure> {
 
 /// `file` is the archive, if the source is one.
 fn run(source: &dyn Source, file: Option<&Path>, replay: Replay<'_>, checking: &Checking) -> Result<Replayed, Failure> {
+    check_signatures_in_spare_time();
     let (bar, engine, signer) = (Progress::new("replaying"), checking.engine.kind, checking.signer);
     let (progress, cache_bytes) = (&|height, last| bar.reach(height, last), (checking.cache as usize) << 20);
     Replay { engine, signer, progress, cache_bytes, ..replay }.run(source).map_err(|error| match error {

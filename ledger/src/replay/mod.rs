@@ -14,9 +14,10 @@ use viriya_runtime::{Engine, Fault};
 
 use crate::archive::ArchiveError;
 use crate::loader::Loader;
-use crate::pipeline::{spawn, stopped};
+use crate::pipeline::stopped;
 use crate::source::{Part, Record, Request, Source, Start};
 use crate::state::is_in_tree;
+use crate::threads::spawn;
 use crate::transition::ApplyError;
 use crate::{CACHE_BYTES, Executor, Header, HeaderSignature, Height, Ledger, LedgerError};
 

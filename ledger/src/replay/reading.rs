@@ -8,8 +8,9 @@ use rayon::prelude::*;
 use viriya_runtime::{Fault, Limits};
 
 use super::disordered;
-use crate::pipeline::{spawn, stopped};
+use crate::pipeline::stopped;
 use crate::source::{Part, Record, Request, Source};
+use crate::threads::spawn;
 use crate::{Height, LedgerError, Rejection, Verified};
 
 /// Small blocks are gathered up to one of these, to keep every core checking signatures.

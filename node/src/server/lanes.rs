@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use tokio::sync::{Semaphore, oneshot};
+use viriya_ledger::threads::yield_priority;
 
 use crate::api::Refusal;
 
@@ -40,12 +41,3 @@ impl Lane {
         answer.await.unwrap_or_else(|_| Err(Refusal::new("internal", "the call ended without an answer")))
     }
 }
-
-#[cfg(target_os = "linux")]
-fn yield_priority(niceness: i32) {
-    // On Linux this is for the calling thread alone. Without it, the node is only less smooth.
-    let _ = rustix::process::nice(niceness);
-}
-
-#[cfg(not(target_os = "linux"))]
-fn yield_priority(_: i32) {}

@@ -11,6 +11,7 @@ use serde::Serialize;
 use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
 use tokio::sync::broadcast::error::RecvError;
+use viriya_ledger::threads::CHECKING_NICENESS;
 use viriya_ledger::{DeploymentId, Verified};
 use viriya_runtime::Eo;
 
@@ -215,7 +216,7 @@ pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
     let (cores, rpc) = (std::thread::available_parallelism().map_or(1, usize::from), &service.config.rpc);
     let context = Context {
         service: service.clone(),
-        submissions: Lane::new("submit", cores, 512, 0)?,
+        submissions: Lane::new("submit", cores, 512, CHECKING_NICENESS)?,
         reads: Lane::new("read", cores.max(2), 512, 5)?,
         runs: Lane::new("run", rpc.runs, rpc.waiting_runs, 19)?,
     };
