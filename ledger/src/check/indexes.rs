@@ -101,7 +101,7 @@ impl Expected {
 fn mend(view: &View<'_>, database: &Database, mut mends: Mends) -> Result<u64, LedgerError> {
     let (state, mut batch, count) = (database.family(Family::State)?, WriteBatch::default(), mends.len() as u64);
     let mut write = |key: &[u8], value: Option<Vec<u8>>, since: Height| match value {
-        Some(value) => batch.put_cf(state, key, Stored { value: &value, since }.encode()),
+        Some(value) => batch.put_cf(state, key, Stored { value: &value, since }.encode_in(&mut Vec::new())),
         None => batch.delete_cf(state, key),
     };
     let (oldest, mut height) = (view.oldest()?, view.head.height);

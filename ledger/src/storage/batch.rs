@@ -55,14 +55,14 @@ pub fn block_batch(
 ) -> Result<WriteBatch, Fault> {
     let (mut batch, height, applied) = (WriteBatch::default(), block.header.height, &block.applied);
     let (state, history) = (database.family(Family::State)?, database.family(Family::History)?);
-    let mut keys = Vec::with_capacity(replaced.len());
+    let (mut keys, mut bytes) = (Vec::with_capacity(replaced.len()), Vec::new());
     for ((key, value), before) in applied.changes.iter().zip(replaced) {
         match value {
-            Some(value) => batch.put_cf(state, key, Stored { value, since: height }.encode()),
+            Some(value) => batch.put_cf(state, key, Stored { value, since: height }.encode_in(&mut bytes)),
             None => batch.delete_cf(state, key),
         }
         if let Some(before) = before.stored() {
-            batch.put_cf(history, history_key(key, height), before.encode());
+            batch.put_cf(history, history_key(key, height), before.encode_in(&mut bytes));
         }
         keys.push((key, before.stored().is_some()));
     }

@@ -143,9 +143,10 @@ impl StateCache {
         let mut staged: Vec<&Entry> = self.entries.get_mut().iter().filter(|it| it.is_staged.take()).collect();
         staged.sort_unstable_by(|a, b| a.key().cmp(b.key()));
         let (state, mut batch) = (self.database.family(Family::State)?, WriteBatch::default());
+        let mut bytes = Vec::new();
         for entry in staged {
             match entry.stored() {
-                Some(stored) => batch.put_cf(state, entry.key(), stored.encode()),
+                Some(stored) => batch.put_cf(state, entry.key(), stored.encode_in(&mut bytes)),
                 None => batch.delete_cf(state, entry.key()),
             }
             if batch.size_in_bytes() > BATCH_BYTES {

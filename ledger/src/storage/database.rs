@@ -40,9 +40,13 @@ fn table_options(family: Family, cache: &Cache) -> Options {
     // The other families are asked only for keys that they have, or are read by range.
     if matches!(family, Family::Lookups | Family::State) {
         tables.set_bloom_filter(10.0, false);
+    }
+    if matches!(family, Family::State) {
         options.set_memtable_prefix_bloom_ratio(0.02);
         options.set_memtable_whole_key_filtering(true);
     }
+    // Keys are mostly hashes, so each compaction of the first level rewrites all of the next.
+    options.set_level_zero_file_num_compaction_trigger(8);
     options.set_block_based_table_factory(&tables);
     // The bundled build has no compression libraries, and hashes do not compress.
     options.set_compression_type(DBCompressionType::None);
@@ -156,8 +160,6 @@ impl Database {
         // After an error, RocksDB may try to go on by itself, and what is on disk is in doubt.
         self.failure().map_or(Ok(()), Err)?;
         let mut options = WriteOptions::default();
-        // A batch's keys come in order.
-        options.set_memtable_insert_hint_per_batch(true);
         options.set_sync(durability == Durability::Synced);
         options.disable_wal(durability == Durability::Unlogged);
         if durability != Durability::Unlogged {

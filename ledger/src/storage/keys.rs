@@ -92,7 +92,10 @@ impl<'a> Stored<'a> {
         Ok(Self { value, since: Height(u64::from_le_bytes(*since)) })
     }
 
-    pub fn encode(self) -> Vec<u8> {
-        [self.value, &self.since.0.to_le_bytes()].concat()
+    pub fn encode_in(self, buffer: &mut Vec<u8>) -> &[u8] {
+        buffer.clear();
+        buffer.extend_from_slice(self.value);
+        buffer.extend(self.since.0.to_le_bytes());
+        buffer
     }
 }

@@ -79,7 +79,11 @@ fn pruning_frees_the_old_heights_and_keeps_the_rest_whole() {
         (Ledger::open(folder.path(), viriya_ledger::Access::Read).unwrap(), tempfile::tempdir().unwrap());
     let snapshot = crate::grown::Parts::of(|sink| pruned.view().read_snapshot(Height(24), sink));
     drop(Replay { home: Some(fresh.path()), ..Replay::default() }.run(&snapshot).unwrap().keep().unwrap());
-    assert_eq!(tree.len(), tables(fresh.path())[4].len());
+    // A record is whole if its first two masks agree. Besides that one, a node may have one patch.
+    let (whole, patches): (Vec<_>, Vec<_>) = tree.iter().partition(|(_, record)| record[..2] == record[2..4]);
+    assert_eq!(whole.len(), tables(fresh.path())[4].len());
+    let patched: std::collections::BTreeSet<_> = patches.iter().map(|(key, _)| &key[8..]).collect();
+    assert!(!patches.is_empty() && patched.len() == patches.len());
 }
 
 #[test]

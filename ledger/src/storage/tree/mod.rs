@@ -6,6 +6,7 @@
 
 mod node;
 mod read;
+mod record;
 
 use std::sync::Arc;
 
@@ -129,10 +130,11 @@ impl Nodes {
 
     /// `updates` are in order, and all start with the path.
     fn update(&mut self, branch: &mut Branch, updates: &[Update], version: Height) -> Result<(), Fault> {
-        if branch.version != version {
-            self.stale.push(node_key(branch.version, &self.path));
+        let (last, depth) = (branch.version, self.path.len());
+        let node = self.load(branch)?;
+        if last != version && node.base != Some(last) {
+            self.stale.push(node_key(last, &self.path));
         }
-        let (node, depth) = (self.load(branch)?, self.path.len());
         let before = node.children.len();
         for group in updates.chunk_by(|a, b| nibble(&a.0, depth) == nibble(&b.0, depth)) {
             let at = nibble(&group[0].0, depth);
@@ -156,6 +158,9 @@ impl Nodes {
             self.path.pop();
         }
         self.children = self.children + node.children.len() - before;
+        let may_patch = node.is_worth_patching();
+        let base = node.base.take_if(|base| *base == version || !may_patch).filter(|base| *base != version);
+        self.stale.extend(base.map(|base| node_key(base, &self.path)));
         node.is_unwritten = true;
         (branch.hash, branch.version) = (node.hash(), version);
         Ok(())
@@ -193,7 +198,10 @@ fn drain(branch: &mut Branch, path: &mut Vec<u8>, bytes: &mut Vec<u8>, put: &mut
     let Some(node) = branch.node.as_mut().filter(|node| node.is_unwritten) else { return Ok(()) };
     node.is_unwritten = false;
     bytes.clear();
-    node.encode(bytes);
+    record::encode(node, bytes);
+    if node.base.is_none() {
+        (node.base, node.changed) = (Some(branch.version), 0);
+    }
     put(&node_key(branch.version, path), bytes)?;
     for (nibble, child) in node.nibbles().zip(&mut node.children) {
         // An unwritten node has its parent's version, and asking that spares a look at the others.

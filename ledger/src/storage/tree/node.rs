@@ -27,7 +27,11 @@ pub struct Branch {
 #[derive(Default)]
 pub struct Node {
     /// A bit for each nibble that has a child.
-    present: u16,
+    pub present: u16,
+    /// The version at which it was last stored whole, unless it is to be stored whole next.
+    pub base: Option<Height>,
+    /// A bit for each nibble that has changed since then.
+    pub changed: u16,
     pub is_unwritten: bool,
     pub children: Vec<Child>,
     /// For a node with many children, the hash of each quarter whose bit is in `hashed`.
@@ -54,6 +58,11 @@ pub fn node_key(version: Height, path: &[u8]) -> Vec<u8> {
 }
 
 impl Node {
+    /// `children` are in the order of their nibbles.
+    pub fn stored(present: u16, children: Vec<Child>, base: Height, changed: u16) -> Self {
+        Self { present, children, base: Some(base), changed, ..Self::default() }
+    }
+
     /// How many children have a lower nibble.
     fn rank(&self, nibble: u8) -> usize {
         (u32::from(self.present) & ((1 << nibble) - 1)).count_ones() as usize
@@ -107,6 +116,12 @@ impl Node {
     /// The child at `nibble` has changed, or is about to.
     pub fn touch(&mut self, nibble: u8) {
         self.hashed &= !(1 << (nibble / 4));
+        self.changed |= 1 << nibble;
+    }
+
+    /// Each patch repeats those before it, so after a few it is cheaper to start again.
+    pub fn is_worth_patching(&self) -> bool {
+        self.children.len() >= MANY_CHILDREN && self.changed.count_ones() as usize <= self.children.len() / 3 + 1
     }
 
     pub fn hash(&mut self) -> Hash {
@@ -120,37 +135,5 @@ impl Node {
         let hash = internal(internal(quarters[0], quarters[1]), internal(quarters[2], quarters[3]));
         (self.quarters, self.hashed) = (Some(quarters), 0b1111);
         hash
-    }
-
-    /// Which nibbles have a child, which of the children are leaves, and then the children.
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        let leaves =
-            self.children.iter().rfold(0, |mask, child| mask << 1 | u16::from(matches!(child, Child::Leaf(_))));
-        out.extend(self.present.to_le_bytes());
-        out.extend(leaves.to_le_bytes());
-        for child in &self.children {
-            let (hash, rest): (&Hash, &[u8]) = match child {
-                Child::Leaf(leaf) => (&leaf.key_hash, &leaf.value_hash.0),
-                Child::Branch(branch) => (&branch.hash, &branch.version.0.to_le_bytes()),
-            };
-            out.extend_from_slice(&hash.0);
-            out.extend_from_slice(rest);
-        }
-    }
-
-    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
-        fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
-            bytes.split_off(..N)?.try_into().ok()
-        }
-        let (present, leaves) = (u16::from_le_bytes(take(&mut bytes)?), u16::from_le_bytes(take(&mut bytes)?));
-        let mut children = Vec::with_capacity(present.count_ones() as usize);
-        for rank in 0..present.count_ones() {
-            let hash = Hash(take(&mut bytes)?);
-            children.push(match leaves >> rank & 1 {
-                1 => Child::Leaf(Leaf { key_hash: hash, value_hash: Hash(take(&mut bytes)?) }),
-                _ => Child::Branch(Branch { hash, version: Height(u64::from_le_bytes(take(&mut bytes)?)), node: None }),
-            });
-        }
-        bytes.is_empty().then_some(Self { present, children, ..Self::default() })
     }
 }

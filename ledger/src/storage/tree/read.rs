@@ -5,18 +5,23 @@ use viriya_crypto::{Domain, Hash};
 use viriya_runtime::Fault;
 
 use super::node::{Branch, Child, DEEPEST, Node, node_key};
+use super::record::Record;
 use crate::proof::{Leaf, Path, bit};
 use crate::storage::{Family, Moment};
-use crate::{Header, damaged};
+use crate::{Header, Height, damaged};
 
 pub(super) fn root_of(header: &Header) -> Branch {
     Branch { hash: header.state_root.0, version: header.height, node: None }
 }
 
 pub(super) fn read_node(moment: &Moment<'_>, branch: &Branch, path: &[u8]) -> Result<Node, Fault> {
-    let bytes = moment.get(Family::Tree, &node_key(branch.version, path))?;
-    let node =
-        bytes.as_deref().and_then(Node::decode).take_if(|node| path.len() < DEEPEST && node.hash() == branch.hash);
+    let read = |version: Height| -> Result<Option<Record>, Fault> {
+        Ok(moment.get(Family::Tree, &node_key(version, path))?.as_deref().and_then(Record::decode))
+    };
+    let record = read(branch.version)?;
+    let base = record.as_ref().and_then(|record| record.base).map(read).transpose()?.flatten();
+    let mut node = record.and_then(|record| record.into_node(branch.version, base));
+    let node = node.take_if(|node| path.len() < DEEPEST && node.hash() == branch.hash);
     node.ok_or_else(|| damaged(format!("a node of the state tree from height {} is wrong or missing", branch.version)))
 }
 
