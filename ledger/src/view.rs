@@ -46,10 +46,10 @@ impl Reader {
         self.database.failure()
     }
 
-    /// Gives back the disk that pruning has freed now, which otherwise happens over time.
+    /// Gives back the disk that pruning and removals have freed now, which otherwise happens over time.
     pub fn compact(&self) -> Result<(), Fault> {
         self.database.flush()?;
-        [Family::History, Family::Tree].into_iter().try_for_each(|family| self.database.compact(family))
+        [Family::State, Family::History, Family::Tree].into_iter().try_for_each(|it| self.database.compact(it))
     }
 }
 
