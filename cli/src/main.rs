@@ -26,7 +26,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     // A write past the system's limit on a file's size then gives an error to report, in place of a core dump.
     #[cfg(unix)]
-    let _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGXFSZ).thread_block();
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     let exit = match Cli::try_parse() {
         Ok(Cli { json, command }) => {
             let console = Console { json };
@@ -34,6 +34,13 @@ fn main() -> ExitCode {
         }
         Err(error) => usage(&error),
     };
+    // A stopped node leaves its long queries running, and RocksDB's exit hooks abort while a database is open.
+    #[cfg(unix)]
+    {
+        let _ = std::io::Write::flush(&mut std::io::stdout());
+        signal_hook::low_level::exit(exit as i32)
+    }
+    #[cfg(not(unix))]
     ExitCode::from(exit as u8)
 }
 

@@ -4,6 +4,7 @@ use std::io;
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::oneshot;
 use viriya_crypto::SecretKey;
@@ -80,7 +81,8 @@ impl Node {
         service.sync_journal(true);
         drop(producing);
         runtime.block_on(serving).map_err(io::Error::from)?;
-        runtime.shutdown_background();
+        // Its tasks hold the database, which closes only once they are dropped.
+        runtime.shutdown_timeout(Duration::from_secs(1));
         if let Some(fault) = service.fault() {
             tracing::error!(%fault, "stopped on a fault");
             return Err(LedgerError::from(fault.clone()).into());
