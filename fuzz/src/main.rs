@@ -19,5 +19,7 @@ libfuzzer_sys::fuzz_target!(
             }
         }
     },
-    |bytes: &[u8]| _ = (TARGET.run)(bytes)
+    |bytes: &[u8]| {
+        let _ = (TARGET.run)(bytes);
+    }
 );

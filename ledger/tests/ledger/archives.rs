@@ -1,6 +1,6 @@
 //! Archives and snapshots: whole, damaged and forged.
 
-use viriya_crypto::{Hash, merkle_root};
+use viriya_crypto::merkle_root;
 use viriya_ledger::archive::{Archive, ArchiveError, Writer};
 use viriya_ledger::replay::{Divergence, Replay, ReplayError};
 use viriya_ledger::source::{Part, Record, Request, Source, Start};
@@ -10,6 +10,9 @@ use viriya_runtime::Engine;
 
 use crate::grown::{Grown, Parts};
 use crate::support::*;
+
+/// A change, and what its refusal must say.
+type Forgery<T> = (fn(&mut T), &'static str);
 
 fn exported(grown: &Grown, after: u64, to: u64) -> Parts {
     let request = Request { after: Height(after), to: Some(Height(to)), with_changes: true };
@@ -92,7 +95,7 @@ fn a_forged_archive_is_stopped_at_the_block_that_was_forged() {
     let grown = Grown::new(folder.path());
     let height = (5..).find(|height| grown.blocks[height - 1].len() == 2).unwrap();
     let honest = exported(&grown, 0, 24);
-    let forgeries: [(fn(&mut Record), &str); 9] = [
+    let forgeries: [Forgery<Record>; 9] = [
         (|it| it.block.header.parent.0[0] ^= 1, "its parent is"),
         (|it| it.block.header.height.0 += 1, "its height is"),
         (|it| it.block.header.protocol_version = 2, "its protocol version is"),
@@ -179,7 +182,7 @@ fn a_snapshot_must_have_its_root_and_be_a_state_that_a_chain_can_have() {
     fn stranger(account: Account) -> (Vec<u8>, Vec<u8>) {
         (encode(&Key::Account(address(UNFUNDED))), encode(&account))
     }
-    let forgeries: [(fn(&mut Entries), &str); 5] = [
+    let forgeries: [Forgery<Entries>; 5] = [
         (|it| it.push(stranger(Account { eo: viriya_runtime::Eo(1), ..Account::default() })), "EO held and"),
         (|it| it.push(stranger(Account { nonce: u64::MAX, ..Account::default() })), "out of range"),
         (|it| it.last_mut().unwrap().1.push(0), "is malformed"),

@@ -44,6 +44,8 @@ impl Grown {
     }
 }
 
+pub type Table = BTreeMap<Box<[u8]>, Box<[u8]>>;
+
 pub const TABLES: [&str; 5] = ["default", "blocks", "state", "history", "tree"];
 
 pub fn database(home: &Path) -> rocksdb::DB {
@@ -53,7 +55,7 @@ pub fn database(home: &Path) -> rocksdb::DB {
 }
 
 /// All that a closed ledger holds.
-pub fn tables(home: &Path) -> [BTreeMap<Box<[u8]>, Box<[u8]>>; 5] {
+pub fn tables(home: &Path) -> [Table; 5] {
     let db = database(home);
     TABLES.map(|name| {
         db.iterator_cf(db.cf_handle(name).unwrap(), rocksdb::IteratorMode::Start).map(Result::unwrap).collect()
