@@ -125,6 +125,7 @@ fn a_node_whose_write_fails_says_so_and_stops() {
     std::thread::scope(|scope| wallets.iter_mut().for_each(|wallet| _ = scope.spawn(|| wallet.load(&node.url))));
     assert_eq!(node.exit(), Some(3));
     assert!(std::fs::read_to_string(desk.path("node.log")).unwrap().contains("File too large"));
+    assert_eq!(std::fs::read_to_string(desk.path("chain/db/LOG")).unwrap(), "", "a full disk has no room for it");
     assert_whole(&desk, &wallets);
     assert_nothing_is_lost(&desk, &wallets);
 }

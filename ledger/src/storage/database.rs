@@ -60,7 +60,8 @@ fn database_options() -> Options {
     let mut options = Options::default();
     // The default would silently drop every block after a damaged one.
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-    options.set_log_level(LogLevel::Warn);
+    // Errors reach us anyway, and Debian's build aborts if it logs one twice to a full disk.
+    options.set_log_level(LogLevel::Header);
     options.set_keep_log_file_num(2);
     options.set_max_open_files(512);
     options.set_max_total_wal_size(LOG_BYTES);
