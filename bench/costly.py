@@ -163,6 +163,7 @@ UNCLOSED = {
     "literal heads": nested("(1 ", "@", ")", 28),
     "builtin heads": nested("(format-args ", "@", ")", 28),
     "declared heads": nested("(held ", "@", ")", 28),
+    "declared heads that hold a later argument": nested("(later ", "@", " a)", 20),
     "unbound variables": f"(S {numbered('$u', 26)} @)",
     "bound variables": f"(let ($u $z) (a $y) (S {numbered('$u', 26)} @))",
     "held lists": f"(holds {numbered('(k)', 12)} @)",
@@ -171,7 +172,7 @@ UNCLOSED = {
     "cases": f"(S {numbered('(case $x ((1 1)))', 24)} @)",
     "unifications": f"(S {numbered('(unify $x 1 1 1)', 24)} @)",
 }
-DECLARATIONS = f"(: held (-> Number Atom)) (: holds (-> {numbered('Atom', 12)} Number Number))"
+DECLARATIONS = f"(: held (-> Number Atom)) (: later (-> Number Atom Number)) (: holds (-> {numbered('Atom', 12)} Number Number))"
 
 WHOLE_PROGRAMS = {
     **{f"unclosed {name} in recursion": f"{DECLARATIONS} (= (f $x) {lists.replace('@', '(f $x)')}) !(f 1)" for name, lists in UNCLOSED.items()},

@@ -152,6 +152,7 @@ pub enum Kind {
     /// Shortcut: a list up to the first element that needs code, which is at `next`.
     Begin {
         head: Symbol,
+        length: u8,
         arguments: Box<[Operand]>,
         price: Price,
     },

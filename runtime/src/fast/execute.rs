@@ -349,8 +349,10 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 }
                 values.close_list(top);
             }
-            Kind::Begin { head, arguments, price } => {
-                if note(head, stamp, ACTIVE | HOLDS).is_none() || u64::from(op.fee) + u64::from(price.total) > left {
+            Kind::Begin { head, length, arguments, price } => {
+                let is_evaluated = note(head, stamp, ACTIVE | HOLDS).is_some()
+                    || setting.functions.evaluates_first(head, 1 + arguments.len() as u8, *length);
+                if !is_evaluated || u64::from(op.fee) + u64::from(price.total) > left {
                     pass!()
                 }
                 values.push(Term::Symbol(head.clone()));

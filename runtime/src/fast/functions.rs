@@ -223,6 +223,12 @@ impl Functions {
         })
     }
 
+    /// Whether `head` is its own value, and its declaration passes the first `count` arguments as Value.
+    #[inline(never)]
+    pub fn evaluates_first(&self, head: &Symbol, count: u8, length: u8) -> bool {
+        head.note().get().flags & ACTIVE == 0 && (1..=count).all(|index| self.evaluates(head, index, length))
+    }
+
     /// Reads and compiles the equations of `name`, if they can simply be matched. This pays what
     /// trying them would, so it must come just before that.
     pub fn prepare(&mut self, env: &mut Env<'_>, library: &mut Library, name: &Symbol) -> Result<Note, Halt> {

@@ -37,7 +37,8 @@ const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Ni
 #[rustfmt::skip]
 const ATOMS: &[&str] = &[
     "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
-    "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)",
+    "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
+    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)",
 ];
 
 const STEPS: &[&str] = &[

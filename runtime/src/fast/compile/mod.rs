@@ -328,7 +328,8 @@ impl Compiler<'_> {
             }
             (Term::Symbol(head), Some(next)) if !next.is_inert() && !next.is_error() => {
                 price.total += (fees.open + fees.element * (1 + first_with_code as u64)) as u32;
-                begin = Some(self.emit(Kind::Begin { head: head.clone(), arguments, price }, site));
+                let length = items.len() as u8;
+                begin = Some(self.emit(Kind::Begin { head: head.clone(), length, arguments, price }, site));
             }
             _ => {}
         }
