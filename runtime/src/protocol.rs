@@ -193,7 +193,7 @@ static VERSION_1: Protocol = Protocol {
         candidate: 20,
         text: 4,
         print: 30,
-        emit: 80,
+        emit: 160,
         probe: 700,
         read: 1200,
         read_node: 20,
