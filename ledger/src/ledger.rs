@@ -16,7 +16,7 @@ use crate::{Brief, Chain, Genesis, GenesisError, Header, HeaderSignature, Height
 use crate::{StateView, Verified, View};
 
 /// For the state and its tree together, unless [`Ledger::limit_caches`] says otherwise.
-pub const CACHE_BYTES: usize = 768 << 20;
+pub const CACHE_BYTES: usize = 1 << 30;
 
 #[derive(Debug, thiserror::Error)]
 pub enum LedgerError {
@@ -77,7 +77,7 @@ pub struct Ledger {
 
 /// How the state and the tree share `bytes`.
 pub(crate) fn cache_shares(bytes: usize) -> (usize, usize) {
-    (bytes / 8 * 5, bytes / 8 * 3)
+    (bytes / 10 * 7, bytes / 10 * 3)
 }
 
 impl Ledger {

@@ -167,20 +167,41 @@ impl StateCache {
         self.bytes.get() <= self.most_bytes + self.most_bytes / 8
     }
 
-    /// Keeps what is not written yet, and up to half a cache of what was read again since the last time.
+    /// Frees an eighth of the cache, as far as what is not written yet allows. Entries that were read
+    /// again since the last time go last.
     fn make_room(&mut self) -> Result<(), Fault> {
         if self.bytes.get() <= self.most_bytes {
             return Ok(());
         }
         self.flush()?;
-        let (written, mut bytes) = (self.database.written(), 0);
-        self.entries.get_mut().retain(|entry| {
-            let is_kept = (entry.is_used.take() && bytes < self.most_bytes / 2) || entry.since > written;
-            bytes += if is_kept { entry.bytes() } else { 0 };
+        self.evict(|entry| !entry.is_used.get());
+        self.evict(|_| true);
+        self.entries.get_mut().iter().for_each(|entry| entry.is_used.set(false));
+        self.is_whole = false;
+        Ok(())
+    }
+
+    /// Takes evenly from the whole table, so that no key is always the one to go.
+    fn evict(&mut self, may_go: impl Fn(&Entry) -> bool) {
+        let excess = self.bytes.get().saturating_sub(self.most_bytes / 8 * 7);
+        if excess == 0 {
+            return;
+        }
+        let (written, entries, bytes) = (self.database.written(), self.entries.get_mut(), self.bytes.get_mut());
+        let may_go = |entry: &Entry| entry.since <= written && may_go(entry);
+        let spare: usize = entries.iter().filter(|entry| may_go(entry)).map(Entry::bytes).sum();
+        // In units of a byte over `spare`: each entry that may go adds its share of the excess.
+        let mut owed: i128 = 0;
+        entries.retain(|entry| {
+            let size = if may_go(entry) { entry.bytes() } else { return true };
+            owed += excess as i128 * size as i128;
+            let is_kept = owed <= 0;
+            if !is_kept {
+                owed -= spare as i128 * size as i128;
+                *bytes -= size;
+            }
             is_kept
         });
-        (self.bytes, self.is_whole) = (bytes.into(), false);
-        Ok(())
     }
 }
 
