@@ -38,7 +38,7 @@ bench-meter: build
 	python3 bench/meter.py $(VIRIYA) --search 1500
 
 bench-node: build
-	cargo run --locked --example load -- $(VIRIYA) 300
+	cargo run --locked --example load -- $(VIRIYA) 900
 
 fuzz: setup
 	scripts/fuzz.sh 300

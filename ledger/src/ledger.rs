@@ -113,8 +113,9 @@ impl Ledger {
         self.chain.engine = engine;
     }
 
-    pub fn limit_caches(&mut self, bytes: usize) {
+    pub fn limit_caches(&mut self, bytes: usize) -> Result<(), Fault> {
         (self.state.most_bytes, self.tree.most_bytes) = cache_shares(bytes);
+        self.database.scale_memory(bytes)
     }
 
     /// They may hold blocks that were never written, or were taken back.

@@ -23,6 +23,10 @@ const READS_PER_SECOND: u64 = 5500;
 const READERS: u64 = 16;
 const DEPLOYMENTS_PER_SECOND: u64 = 200;
 const MOST_P99: Duration = Duration::from_millis(20);
+/// Small, so that the caches fill early in the run, and any growth after that shows.
+const CONFIG: &str = "cache_mib = 32";
+/// How far the last quarter's peak may be above that of the second.
+const MOST_GROWTH: f64 = 1.05;
 
 type Outcome<T> = Result<T, Box<dyn Error + Send + Sync>>;
 
@@ -53,6 +57,7 @@ fn start(binary: &str, folder: &Path, keys: &[SecretKey]) -> Outcome<(Running, S
     if !init.status.success() {
         return Err(String::from_utf8_lossy(&init.stderr).into());
     }
+    std::fs::write(home.join("node.toml"), CONFIG)?;
     let mut command = Command::new(binary);
     command.args(["node", "--json", "--listen", "127.0.0.1:0", "--home"]).arg(home);
     let mut node = Running(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
@@ -143,11 +148,11 @@ fn main() -> Outcome<()> {
         let readers: Vec<_> =
             (0..READERS).map(|reader| scope.spawn(move || read(url, reader, start, seconds))).collect();
         let writer = scope.spawn(|| submit(&client, signed, start));
-        let sample = |tenth: u64| {
-            wait_until(start + Duration::from_millis(100 * seconds * tenth));
+        let sample = |second: u64| {
+            wait_until(start + Duration::from_secs(second));
             resident_mib(url)
         };
-        let memory = (1..=10).map(sample).collect::<Outcome<Vec<_>>>()?;
+        let memory = (1..=seconds).map(sample).collect::<Outcome<Vec<_>>>()?;
         let times = readers
             .into_iter()
             .map(|reader| reader.join().map_err(|_| "a reader panicked")?)
@@ -169,8 +174,12 @@ fn main() -> Outcome<()> {
         accepted.len(),
         client.call(&GetStatus {})?.height
     );
-    println!("The node's MiB after each tenth: {memory:?}");
-    if rate >= 5000.0 && p99 < MOST_P99 && committed == accepted.len() {
+    let peaks = |parts: usize| -> Vec<u64> {
+        memory.chunks(memory.len().div_ceil(parts)).filter_map(|part| part.iter().max().copied()).collect()
+    };
+    println!("The node's most MiB in each twelfth: {:?}", peaks(12));
+    let is_flat = matches!(peaks(4)[..], [_, second, _, last] if last as f64 <= second as f64 * MOST_GROWTH);
+    if rate >= 5000.0 && p99 < MOST_P99 && committed == accepted.len() && is_flat {
         Ok(())
     } else {
         Err("a target is missed".into())

@@ -46,7 +46,7 @@ impl Node {
             address => format!("http://{address}"),
         };
         ledger.announce_node(&url).map_err(LedgerError::from)?;
-        ledger.limit_caches((config.cache_mib as usize) << 20);
+        ledger.limit_caches((config.cache_mib as usize) << 20).map_err(LedgerError::from)?;
         let service = Arc::new(Service::new(config, ledger.reader(), key.address()));
         service.metrics.height.set(ledger.head().height.0 as i64);
         Ok(Self { service, ledger, key, listener, mempool_file: Journal::path(home), url })

@@ -1,5 +1,6 @@
 //! RocksDB: opening it, tuning it, and writing to it.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -16,8 +17,9 @@ use crate::{Height, damaged, encode};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
 const TABLE_FORMAT: i32 = 5;
-const BLOCK_CACHE_BYTES: usize = 96 << 20;
-const MEMTABLE_BYTES: usize = 32 << 20;
+const BLOCK_CACHE_BYTES: RangeInclusive<usize> = 8 << 20..=96 << 20;
+/// Each family has up to three.
+const MEMTABLE_BYTES: RangeInclusive<usize> = 2 << 20..=32 << 20;
 /// Bounds what a restart must read, whichever family is written least.
 const LOG_BYTES: u64 = 256 << 20;
 /// After this much, the log is flushed into tables on closing, or else the next open would replay it.
@@ -50,7 +52,7 @@ fn table_options(family: Family, cache: &Cache) -> Options {
     options.set_block_based_table_factory(&tables);
     // The bundled build has no compression libraries, and hashes do not compress.
     options.set_compression_type(DBCompressionType::None);
-    options.set_write_buffer_size(MEMTABLE_BYTES);
+    options.set_write_buffer_size(*MEMTABLE_BYTES.end());
     options.set_max_write_buffer_number(3);
     options.set_level_compaction_dynamic_level_bytes(true);
     options
@@ -81,6 +83,7 @@ fn fault(error: &rocksdb::Error) -> Fault {
 
 pub struct Database {
     pub(super) db: DB,
+    block_cache: Cache,
     /// After the database, so that the lock outlives it.
     pub home: Home,
     written: AtomicU64,
@@ -101,14 +104,26 @@ impl Database {
     }
 
     fn open_with(home: Home, options: &Options, access: Access) -> Result<Self, Fault> {
-        let (cache, path) = (Cache::new_lru_cache(BLOCK_CACHE_BYTES), home.database_path());
+        let (cache, path) = (Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end()), home.database_path());
         let families = Family::ALL.map(|it| ColumnFamilyDescriptor::new(it.name(), table_options(it, &cache)));
         let db = match access {
             Access::Write => DB::open_cf_descriptors(options, path, families),
             Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
         };
         let (written, logged_bytes, failure) = Default::default();
-        Ok(Self { db: db.map_err(|error| fault(&error))?, home, written, logged_bytes, failure })
+        Ok(Self { db: db.map_err(|error| fault(&error))?, block_cache: cache, home, written, logged_bytes, failure })
+    }
+
+    /// Keeps RocksDB's own memory in proportion to caches of `bytes`.
+    pub fn scale_memory(&self, bytes: usize) -> Result<(), Fault> {
+        let share = |parts: usize, range: RangeInclusive<usize>| (bytes / parts).clamp(*range.start(), *range.end());
+        self.block_cache.clone().set_capacity(share(10, BLOCK_CACHE_BYTES));
+        let memtable = share(32, MEMTABLE_BYTES);
+        let (memtable, arena_block) = (memtable.to_string(), (memtable / 8).min(1 << 20).to_string());
+        let options = [("write_buffer_size", memtable.as_str()), ("arena_block_size", arena_block.as_str())];
+        Family::ALL
+            .into_iter()
+            .try_for_each(|it| self.db.set_options_cf(self.family(it)?, &options).map_err(|error| fault(&error)))
     }
 
     pub fn family(&self, family: Family) -> Result<&ColumnFamily, Fault> {

@@ -46,7 +46,7 @@ fn neither_the_size_of_the_caches_nor_the_pipeline_changes_a_byte() {
     for cache_bytes in [0, 6000, 40_000, 1 << 30] {
         let home = folder.path().join(cache_bytes.to_string());
         let mut ledger = Ledger::create(&home, &genesis()).unwrap();
-        ledger.limit_caches(cache_bytes);
+        ledger.limit_caches(cache_bytes).unwrap();
         // A slow writer leaves several blocks in the caches alone.
         let linger = |_| {
             std::thread::sleep(std::time::Duration::from_millis(2));
