@@ -2,7 +2,7 @@ VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 
-.PHONY: build setup client demo test test-rust lint regenerate bench bench-meter bench-node fuzz
+.PHONY: build setup client demo testnet test test-rust lint regenerate bench bench-meter bench-node bench-validators fuzz
 
 build: setup
 	cargo build --release --locked
@@ -12,6 +12,10 @@ setup:
 
 demo: build
 	@scripts/demo.sh $(VIRIYA)
+
+# Until Ctrl-C, or with `make testnet FOR=10` for so many seconds.
+testnet: build
+	@exec scripts/testnet.sh $(VIRIYA) $(FOR)
 
 client: client/node_modules/.package-lock.json
 
@@ -38,7 +42,10 @@ bench-meter: build
 	python3 bench/meter.py $(VIRIYA) --search 1500
 
 bench-node: build
-	cargo run --locked --example load -- $(VIRIYA) 900
+	cargo run --locked --example load -- reads $(VIRIYA) 900
+
+bench-validators: build
+	cargo run --locked --example load -- validators $(VIRIYA) 60
 
 fuzz: setup
 	scripts/fuzz.sh 300

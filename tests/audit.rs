@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use viriya_crypto::SecretKey;
-use viriya_ledger::HeaderSignature;
+use viriya_ledger::Endorsement;
 use viriya_ledger::archive::{Archive, Writer};
 use viriya_ledger::source::{Part, Request, Source};
 
@@ -69,7 +69,7 @@ fn a_signed_block_with_a_wrong_root_is_named_and_the_evidence_is_written() {
                 record.changes.as_mut().unwrap().get_mut(&key).unwrap().as_mut().unwrap()[7] = 1;
                 record.block.header.state_root.0.0[0] ^= 1;
             }
-            record.block.signature = Some(HeaderSignature::new(&record.block.header, &forger));
+            record.block.endorsement = Some(Endorsement::signed(&record.block.header, &forger));
         }
         Ok(out.push(part)?)
     };

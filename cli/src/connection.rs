@@ -33,7 +33,12 @@ pub fn open_frozen(home: &Path) -> Result<Ledger, Failure> {
 
 impl Connection {
     pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
-        Self::open_with(place, |home| open_ledger(home, access))
+        match Self::open_with(place, |home| open_ledger(home, access))? {
+            Self::Local(ledger) if access == Access::Write && !ledger.chain().validators.is_empty() => {
+                Err(Failure::usage("usage", "only its validators make this chain's blocks: use --node URL"))
+            }
+            connection => Ok(connection),
+        }
     }
 
     /// For reading, even if a node has the home.

@@ -107,6 +107,7 @@ impl From<LedgerError> for Failure {
                 (Exit::Fault, "ledger-fault")
             }
             LedgerError::Genesis(_) => (Exit::Usage, "bad-genesis"),
+            LedgerError::Uncertified(_) | LedgerError::CertifiedLater { .. } => (Exit::No, "uncertified"),
             LedgerError::Future { .. } => (Exit::No, "future-height"),
             LedgerError::Archive(ArchiveError::NotAnArchive | ArchiveError::Read(_)) => (Exit::Usage, "unreadable"),
             LedgerError::Archive(ArchiveError::Format(_)) => (Exit::Usage, "archive-format"),
@@ -143,6 +144,11 @@ impl From<Refusal> for Failure {
 
 impl From<NodeError> for Failure {
     fn from(error: NodeError) -> Self {
-        if let NodeError::Ledger(error) = error { error.into() } else { Self::new(Exit::Fault, "io", error) }
+        match error {
+            NodeError::Ledger(error) => error.into(),
+            NodeError::Config(why) => Self::usage("bad-config", why),
+            NodeError::Diverged(_) => Self::no("divergence", error),
+            NodeError::Listen(..) | NodeError::Mempool(..) | NodeError::Io(_) => Self::new(Exit::Fault, "io", error),
+        }
     }
 }

@@ -1,6 +1,6 @@
 export { addressOf, formatAddress, isAddress, parseAddress } from "./address.js";
 export { MAX_U64, fromHex, toHex } from "./bytes.js";
-export * from "./chain.js";
+export { type Genesis, type Header, hashGenesis, hashHeader, parseGenesis } from "./chain.js";
 export * from "./client.js";
 export * from "./deployment.js";
 export * from "./errors.js";
@@ -16,6 +16,7 @@ export type {
   Balance,
   Block,
   CommittedAction,
+  ConsensusStatus,
   Deployment,
   DeploymentStatus,
   Estimate,

@@ -1,14 +1,16 @@
 import { addressOf, parseAddress } from "./address.js";
-import { Writer, checkU64, fromHex, toHex } from "./bytes.js";
-import { hashHeader } from "./chain.js";
+import { Writer, fromHex, toHex } from "./bytes.js";
+import { checkCertificate } from "./certificate.js";
+import { type Genesis, type Header, hashGenesis, hashHeader } from "./chain.js";
 import { InputError, ProofError } from "./errors.js";
 import { hash } from "./hash.js";
+import { type Fields, bytes, decimal, digest, fields, list, text } from "./json.js";
 import { encodeTerm } from "./metta/encode.js";
 import { verifySignature } from "./signature.js";
 import { type Path, rootOf } from "./tree.js";
 
 /** What the verifier knows from elsewhere. If several are given, all must hold. */
-export type Trust = { root: string } | { block: string } | { signer: string };
+export type Trust = { root: string } | { block: string } | { signer: string } | { genesis: Genesis };
 
 interface Anchor {
   stateRoot: string;
@@ -36,8 +38,6 @@ export type ProvedBalance = Common & BalanceClaim;
 export type ProvedAtom = Common & AtomClaim;
 export type Proved = ProvedBalance | ProvedAtom;
 
-type Fields = Record<string, unknown>;
-
 interface Entry {
   claim: BalanceClaim | AtomClaim;
   key: Uint8Array;
@@ -46,29 +46,6 @@ interface Entry {
 
 const ACCOUNT_KEY = 0;
 const ATOM_KEY = 2;
-
-function fields(value: unknown, what: string): Fields {
-  if (typeof value !== "object" || value === null) throw new InputError(`${what} must be an object`);
-  return value as Fields;
-}
-
-function text(value: unknown, what: string): string {
-  if (typeof value !== "string") throw new InputError(`${what} must be a string`);
-  return value;
-}
-
-function decimal(value: unknown, what: string): bigint {
-  if (!/^\d{1,20}$/.test(text(value, what))) throw new InputError(`${what} must be a decimal number`);
-  return checkU64(BigInt(value as string), what);
-}
-
-function bytes(value: unknown, what: string, length?: number): Uint8Array {
-  return fromHex(text(value, what), what, length);
-}
-
-function digest(value: unknown, what: string): string {
-  return toHex(bytes(value, what, 32));
-}
 
 function balanceEntry(proof: Fields, address: Uint8Array): Entry {
   const claim: BalanceClaim = {
@@ -111,8 +88,7 @@ function atomEntry(proof: Fields, address: Uint8Array): Entry {
 }
 
 function pathOf(proof: Fields): Path {
-  if (!Array.isArray(proof.siblings)) throw new InputError("siblings must be a list");
-  const siblings = proof.siblings.map((sibling) => bytes(sibling, "a sibling", 32));
+  const siblings = list(proof.siblings, "siblings").map((sibling) => bytes(sibling, "a sibling", 32));
   if (proof.neighbour === null) return { siblings, neighbour: null };
   const { key_hash, value_hash } = fields(proof.neighbour, "neighbour");
   return { siblings, neighbour: { keyHash: bytes(key_hash, "key_hash", 32), valueHash: bytes(value_hash, "value_hash", 32) } };
@@ -128,38 +104,57 @@ function signerOf(signed: Fields, blockHash: string): string {
   return signer;
 }
 
-function anchorOf(header: Fields, trust: Trust): Anchor {
-  const height = decimal(header.height, "height");
-  const stateRoot = digest(header.state_root, "state_root");
-  const blockHash = hashHeader({
-    protocolVersion: header.protocol_version as number,
-    height,
-    parent: digest(header.parent, "parent"),
-    deploymentsRoot: digest(header.deployments_root, "deployments_root"),
-    receiptsRoot: digest(header.receipts_root, "receipts_root"),
-    stateRoot,
-  });
-  if (blockHash !== digest(header.hash, "hash")) throw new ProofError("the hash is not the header's");
+function readHeader(stated: Fields): Header & { hash: string } {
+  const header = {
+    protocolVersion: stated.protocol_version as number,
+    height: decimal(stated.height, "height"),
+    parent: digest(stated.parent, "parent"),
+    deploymentsRoot: digest(stated.deployments_root, "deployments_root"),
+    receiptsRoot: digest(stated.receipts_root, "receipts_root"),
+    stateRoot: digest(stated.state_root, "state_root"),
+  };
+  if (hashHeader(header) !== digest(stated.hash, "hash")) throw new ProofError("the hash is not the header's");
+  return { ...header, hash: hashHeader(header) };
+}
+
+function checkFinality(proof: Fields, genesis: Genesis): void {
+  let last = fields(proof.header, "header");
+  for (const descendant of list(proof.descendants ?? [], "descendants").map((header) => fields(header, "a descendant"))) {
+    if (readHeader(descendant).parent !== digest(last.hash, "hash")) throw new ProofError("a header is not the child of the one before");
+    last = descendant;
+  }
+  if (!last.certificate) throw new ProofError("the proof leads to no certificate");
+  checkCertificate(fields(last.certificate, "certificate"), digest(last.hash, "hash"), genesis);
+}
+
+function anchorOf(proof: Fields, trust: Trust): Anchor {
+  const header = fields(proof.header, "header");
+  const { height, stateRoot, hash: blockHash } = readHeader(header);
   const signer = header.signature === null ? null : signerOf(fields(header.signature, "signature"), blockHash);
   if ("root" in trust && trust.root.toLowerCase() !== stateRoot) throw new ProofError("the proof is for another state root");
   if ("block" in trust && trust.block.toLowerCase() !== blockHash) throw new ProofError("the proof is for another block");
   if ("signer" in trust && trust.signer !== signer) throw new ProofError("the trusted signer did not sign this header");
-  return { stateRoot, block: "block" in trust || "signer" in trust ? { height, hash: blockHash } : null };
+  if ("genesis" in trust) checkFinality(proof, trust.genesis);
+  return { stateRoot, block: "block" in trust || "signer" in trust || "genesis" in trust ? { height, hash: blockHash } : null };
 }
 
 function checkTrust(trust: Trust): void {
-  if (!["root", "block", "signer"].some((name) => name in fields(trust, "trust"))) {
-    throw new InputError("trust needs a root, a block or a signer");
+  if (!["root", "block", "signer", "genesis"].some((name) => name in fields(trust, "trust"))) {
+    throw new InputError("trust needs a root, a block, a signer or a genesis");
   }
   if ("root" in trust) digest(trust.root, "the trusted root");
   if ("block" in trust) digest(trust.block, "the trusted block");
   if ("signer" in trust) parseAddress(trust.signer);
+  if ("genesis" in trust) {
+    if (!list(fields(trust.genesis, "the genesis").validators ?? [], "validators").length) throw new InputError("the trusted genesis lists no validators");
+    hashGenesis(trust.genesis);
+  }
 }
 
 function verify(proof: Fields, trust: Trust): Proved {
   if (proof.viriya_proof !== 1) throw new ProofError("this is not a proof in format 1");
   if (proof.kind !== "balance" && proof.kind !== "atom") throw new ProofError("a proof is of a balance or an atom");
-  const anchor = anchorOf(fields(proof.header, "header"), trust);
+  const anchor = anchorOf(proof, trust);
   const address = text(proof.address, "address");
   const { claim, key, value } = (proof.kind === "balance" ? balanceEntry : atomEntry)(proof, parseAddress(address));
   const present = value !== null;

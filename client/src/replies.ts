@@ -13,11 +13,22 @@ export interface Status {
   hash: string;
   stateRoot: string;
   oldestHeight: bigint;
+  firstHeight: bigint;
   eoGenesis: bigint;
   eoIssued: bigint;
   eoSpent: bigint;
   issuer: string | null;
-  node: { version: string; signer: string; pending: number; held: number; eoCap: bigint } | null;
+  validators: string[];
+  node: { version: string; signer: string; pending: number; held: number; eoCap: bigint; consensus: ConsensusStatus | null } | null;
+}
+
+export interface ConsensusStatus {
+  publicKey: string;
+  isValidator: boolean;
+  peers: number;
+  view: bigint;
+  /** Blocks that the node knows to be final, and has not committed yet. */
+  lag: bigint;
 }
 
 export interface Balance {
@@ -112,6 +123,7 @@ export interface History {
 export interface Head extends Header {
   hash: string;
   signature: { signer: string; publicKey: string; signature: string } | null;
+  certificate: { view: bigint; parentView: bigint; votes: { validator: number; signature: string }[] } | null;
   deploymentCount: number;
   eoUsed: bigint;
 }
@@ -134,7 +146,7 @@ export type Submitted = DeploymentStatus & { isNew: boolean };
 
 const U64_FIELDS: ReadonlySet<string> = new Set([
   ...["amount", "cost", "eo", "eo_cap", "eo_genesis", "eo_issued", "eo_spent", "eo_used", "remaining", "surcharge"],
-  ...["expiry", "height", "missing_nonce", "next", "nonce", "oldest_height", "serial"],
+  ...["expiry", "first_height", "height", "lag", "missing_nonce", "next", "nonce", "oldest_height", "parent_view", "serial", "view"],
 ]);
 const HASH_DIGITS = 64;
 

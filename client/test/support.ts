@@ -1,6 +1,7 @@
 import { type SpawnSyncReturns, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
@@ -48,6 +49,31 @@ export async function startNode({ config }: { config?: string } = {}): Promise<T
     writeFileSync(file, config);
     args.push("--config", file);
   }
+  return spawnNode(args);
+}
+
+/** Ports that are free now. They lie below those that the system hands out by itself, so they stay free. */
+async function freePorts(count: number): Promise<number> {
+  const isFree = (port: number): Promise<boolean> =>
+    new Promise((done) => {
+      const server = createServer().once("error", () => done(false));
+      server.listen(port, "127.0.0.1", () => server.close(() => done(true)));
+    });
+  for (;;) {
+    const first = 20_000 + Math.floor(Math.random() * 10_000);
+    if ((await Promise.all(Array.from({ length: count }, (_, offset) => isFree(first + offset)))).every(Boolean)) return first;
+  }
+}
+
+/** Starts four validators on loopback, with funds for `address`. Also gives the parsed JSON of their genesis. */
+export async function startTestnet(address: string): Promise<{ nodes: TestNode[]; genesis: unknown }> {
+  const [folder, port] = [scratchFolder(), await freePorts(4)];
+  const made = JSON.parse(viriya(["testnet", "--out", folder, "--base-port", String(port), "--fund", `${address}=1000000000`, "--json"]).stdout);
+  const start = ({ home }: { home: string }): Promise<TestNode> => spawnNode(["node", "--home", home, "--listen", "127.0.0.1:0", "--json"]);
+  return { nodes: await Promise.all(made.nodes.map(start)), genesis: JSON.parse(readFileSync(made.genesis, "utf8")) };
+}
+
+async function spawnNode(args: string[]): Promise<TestNode> {
   const child = spawn(VIRIYA, args, { env: ENVIRONMENT, stdio: ["ignore", "pipe", "pipe"] });
   const kill = (): void => void child.kill();
   process.once("exit", kill);

@@ -1,5 +1,8 @@
 //! ed25519 over hashes, so that every signature inherits a domain.
 
+use std::fmt;
+use std::str::FromStr;
+
 use borsh::{BorshDeserialize, BorshSerialize};
 use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 
@@ -8,7 +11,7 @@ use crate::{Address, Domain, Hash};
 /// The paper's `p`. Wiped when dropped, and deliberately not printable.
 pub struct SecretKey(SigningKey);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct PublicKey(pub [u8; 32]);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -18,9 +21,18 @@ pub struct Signature(pub [u8; 64]);
 #[error("the signature does not match the key and the signed bytes")]
 pub struct BadSignature;
 
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a public key is 64 hexadecimal digits, as `viriya key public` prints it")]
+pub struct BadPublicKey;
+
 impl SecretKey {
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         Self(SigningKey::from_bytes(seed))
+    }
+
+    /// For a library that signs with the key itself.
+    pub fn seed(&self) -> &[u8; 32] {
+        self.0.as_bytes()
     }
 
     pub fn public_key(&self) -> PublicKey {
@@ -36,7 +48,26 @@ impl SecretKey {
     }
 }
 
+impl fmt::Display for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Hash(self.0).fmt(f)
+    }
+}
+
+impl FromStr for PublicKey {
+    type Err = BadPublicKey;
+
+    fn from_str(text: &str) -> Result<Self, BadPublicKey> {
+        text.parse().map(|Hash(bytes)| Self(bytes)).or(Err(BadPublicKey))
+    }
+}
+
 impl PublicKey {
+    /// Whether a secret key can have it. Anyone could sign for a point of small order.
+    pub fn is_sound(&self) -> bool {
+        VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak() && key.to_edwards().is_torsion_free())
+    }
+
     pub fn address(&self) -> Address {
         Address(Hash::of(Domain::Address, &self.0).0)
     }
@@ -68,6 +99,7 @@ mod tests {
     fn the_identity_key_which_would_sign_anything_is_refused() {
         let mut identity = [0; 32];
         identity[0] = 1;
+        assert!(!PublicKey(identity).is_sound() && SecretKey::from_seed(&[1; 32]).public_key().is_sound());
         let mut signature = [0; 64];
         signature[0] = 1;
         assert_eq!(PublicKey(identity).verify(&Hash([3; 32]), &Signature(signature)), Err(BadSignature));

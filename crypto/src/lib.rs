@@ -9,7 +9,7 @@ mod phrase;
 
 pub use address::{Address, AddressError};
 pub use hash::{Domain, Hash, HashError, merkle_root};
-pub use keys::{BadSignature, PublicKey, SecretKey, Signature};
+pub use keys::{BadPublicKey, BadSignature, PublicKey, SecretKey, Signature};
 pub use phrase::{Phrase, PhraseError};
 pub use zeroize::Zeroizing;
 

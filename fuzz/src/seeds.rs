@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use serde_json::{Value, json};
 use viriya_crypto::SecretKey;
 use viriya_ledger::source::{Part, Request, Sink, Source};
-use viriya_ledger::{Block, Genesis, HeaderSignature, Height, Ledger, LedgerError, Verified, View, encode};
+use viriya_ledger::{Block, Endorsement, Genesis, Height, Ledger, LedgerError, Verified, View, encode};
 use viriya_node::api::{Allowance, ProveAtom, ProveBalance, Read, Text};
 use viriya_runtime::{Eo, Protocol};
 
@@ -61,7 +61,7 @@ pub fn blocks() -> Vec<Vec<u8>> {
     at_each_height(|_, view, height| {
         let header = view.header(height).unwrap().0;
         let deployments = deployments()[..GOLDEN.blocks[..height.0 as usize].iter().flatten().count()].to_vec();
-        encode(&Block { header, signature: Some(HeaderSignature::new(&header, &GOLDEN.keys[0])), deployments })
+        encode(&Block { header, endorsement: Some(Endorsement::signed(&header, &GOLDEN.keys[0])), deployments })
     })
 }
 

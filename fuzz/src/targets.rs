@@ -87,7 +87,7 @@ pub fn block(bytes: &[u8]) -> bool {
     let Ok(block) = borsh::from_slice::<Block>(bytes) else { return false };
     assert_eq!(encode(&block), bytes);
     execute(first_state(), block.deployments.iter().filter_map(|bytes| unsigned(bytes)));
-    block.signature.is_some_and(|signature| signature.holds_for(&block.header))
+    block.endorsement.as_ref().and_then(|it| it.signature()).is_some_and(|signature| signature.holds_for(&block.header))
 }
 
 pub fn proof(bytes: &[u8]) -> bool {

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use viriya_crypto::{Domain, Hash, PublicKey, SecretKey, Signature};
+use viriya_crypto::{Domain, Hash};
+
+use crate::Endorsement;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct Height(pub u64);
@@ -49,22 +51,11 @@ impl Header {
     pub fn hash(&self) -> Hash {
         Hash::of(Domain::Header, &crate::encode(self))
     }
-}
 
-/// A node's word that it made a block. It is no part of the block's hash.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct HeaderSignature {
-    pub public_key: PublicKey,
-    pub signature: Signature,
-}
-
-impl HeaderSignature {
-    pub fn new(header: &Header, key: &SecretKey) -> Self {
-        Self { public_key: key.public_key(), signature: key.sign(&header.hash()) }
-    }
-
-    pub fn holds_for(&self, header: &Header) -> bool {
-        self.public_key.verify(&header.hash(), &self.signature).is_ok()
+    /// That of a block with no deployments after this one.
+    pub fn empty_child(&self) -> Self {
+        let (deployments_root, receipts_root) = Default::default();
+        Self { height: self.height.next(), parent: self.hash(), deployments_root, receipts_root, ..*self }
     }
 }
 
@@ -82,7 +73,7 @@ impl Position {
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Block {
     pub header: Header,
-    pub signature: Option<HeaderSignature>,
+    pub endorsement: Option<Endorsement>,
     /// Signed deployments, as they were submitted.
     pub deployments: Vec<Vec<u8>>,
 }

@@ -18,6 +18,13 @@ const FORMAT: u8 = 1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
 pub struct DeploymentId(pub Hash);
 
+impl DeploymentId {
+    /// What the id of a signed deployment is, if it is one.
+    pub fn of(signed: &[u8]) -> Self {
+        Self(Hash::of(Domain::Deployment, &signed[..signed.len().saturating_sub(size_of::<Signature>())]))
+    }
+}
+
 impl fmt::Display for DeploymentId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
@@ -151,8 +158,7 @@ impl Verified {
         if !reader.rest.is_empty() {
             return Err(DecodeError::Padded(reader.rest.len()).into());
         }
-        let id = DeploymentId(Hash::of(Domain::Deployment, &bytes[..bytes.len() - size_of::<Signature>()]));
-        Ok((Self { id, signer: key.address(), deployment, bytes }, key, signature))
+        Ok((Self { id: DeploymentId::of(&bytes), signer: key.address(), deployment, bytes }, key, signature))
     }
 
     pub fn id(&self) -> DeploymentId {

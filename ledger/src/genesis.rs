@@ -1,9 +1,10 @@
 //! What a chain starts from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use viriya_crypto::{Address, Domain, Hash};
+use viriya_crypto::{Address, Domain, Hash, PublicKey};
 use viriya_runtime::{Engine, Eo, Protocol};
 
 use crate::state::{Account, Changes, Overlay, Supply};
@@ -17,6 +18,8 @@ pub struct Genesis {
     pub funds: BTreeMap<Address, Eo>,
     /// Without one, the supply is fixed.
     pub issuer: Option<Address>,
+    /// Without any, a single node makes the blocks.
+    pub validators: BTreeSet<PublicKey>,
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -27,6 +30,10 @@ pub enum GenesisError {
     Supply,
     #[error("the chain uses protocol version {0}, which this version of Viriya does not know")]
     Protocol(u32),
+    #[error("a chain has at most {} validators", Genesis::MOST_VALIDATORS)]
+    Validators,
+    #[error("{0} is not the public key of any secret key")]
+    Validator(PublicKey),
 }
 
 #[derive(PartialEq, BorshSerialize, BorshDeserialize)]
@@ -34,10 +41,19 @@ pub(crate) struct Identity {
     protocol_version: u32,
     chain_id: String,
     issuer: Option<Address>,
+    validators: Vec<PublicKey>,
     genesis_hash: Hash,
 }
 
 impl Genesis {
+    pub const MOST_VALIDATORS: usize = 100;
+
+    /// Under the latest protocol, with no issuer and no validators.
+    pub fn new(chain_id: &str, funds: BTreeMap<Address, Eo>) -> Self {
+        let (protocol_version, chain_id) = (Protocol::LATEST.version, chain_id.to_owned());
+        Self { protocol_version, chain_id, funds, issuer: None, validators: BTreeSet::new() }
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         crate::encode(self)
     }
@@ -48,7 +64,14 @@ impl Genesis {
 
     pub(crate) fn identity(&self) -> Identity {
         let (protocol_version, chain_id, issuer) = (self.protocol_version, self.chain_id.clone(), self.issuer);
-        Identity { protocol_version, chain_id, issuer, genesis_hash: Hash::of(Domain::Genesis, &self.encode()) }
+        let validators = self.validators.iter().copied().collect();
+        Identity {
+            protocol_version,
+            chain_id,
+            issuer,
+            validators,
+            genesis_hash: Hash::of(Domain::Genesis, &self.encode()),
+        }
     }
 
     pub(crate) fn supply(&self) -> Result<Eo, GenesisError> {
@@ -73,6 +96,8 @@ impl Genesis {
 pub struct Chain {
     pub id: String,
     pub issuer: Option<Address>,
+    /// In the order of their bytes.
+    pub validators: Arc<[PublicKey]>,
     pub genesis_hash: Hash,
     pub protocol: &'static Protocol,
     /// What executes it on this machine, which changes no root.
@@ -81,20 +106,42 @@ pub struct Chain {
 
 impl Chain {
     pub fn new(genesis: &Genesis) -> Result<Self, GenesisError> {
-        Self::of(genesis.identity())
+        if genesis.validators.len() > Genesis::MOST_VALIDATORS {
+            return Err(GenesisError::Validators);
+        }
+        match genesis.validators.iter().find(|key| !key.is_sound()) {
+            Some(key) => Err(GenesisError::Validator(*key)),
+            None => Self::of(genesis.identity()),
+        }
+    }
+
+    /// So many that any two quorums share an honest validator, if fewer than a third are faulty.
+    pub fn quorum(&self) -> usize {
+        self.validators.len() - self.validators.len().saturating_sub(1) / 3
+    }
+
+    /// What validators sign under, so that a vote is worthless on another chain.
+    pub fn consensus_namespace(&self) -> Vec<u8> {
+        [&b"viriya/consensus\0"[..], &self.genesis_hash.0].concat()
     }
 
     pub(crate) fn of(identity: Identity) -> Result<Self, GenesisError> {
-        let Identity { protocol_version, chain_id: id, issuer, genesis_hash } = identity;
+        let Identity { protocol_version, chain_id: id, issuer, validators, genesis_hash } = identity;
         if id.is_empty() || id.len() > LONGEST_CHAIN_ID || !id.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err(GenesisError::ChainId);
         }
         let protocol = Protocol::of_version(protocol_version).ok_or(GenesisError::Protocol(protocol_version))?;
-        Ok(Self { id, issuer, genesis_hash, protocol, engine: Engine::default() })
+        Ok(Self { id, issuer, validators: validators.into(), genesis_hash, protocol, engine: Engine::default() })
     }
 
     pub(crate) fn identity(&self) -> Identity {
         let (protocol_version, chain_id) = (self.protocol.version, self.id.clone());
-        Identity { protocol_version, chain_id, issuer: self.issuer, genesis_hash: self.genesis_hash }
+        Identity {
+            protocol_version,
+            chain_id,
+            issuer: self.issuer,
+            validators: self.validators.to_vec(),
+            genesis_hash: self.genesis_hash,
+        }
     }
 }

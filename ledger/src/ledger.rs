@@ -12,7 +12,7 @@ use crate::loader::Loader;
 use crate::storage::tree::Tree;
 use crate::storage::{self, Access, ChainKey, Database, Durability, Home, HomeError, StateCache};
 use crate::transition::{Applied, ApplyError, BlockState};
-use crate::{Brief, Chain, Genesis, GenesisError, Header, HeaderSignature, Height, Reader};
+use crate::{Brief, Chain, Endorsement, Genesis, GenesisError, Header, Height, Reader};
 use crate::{StateView, Verified, View};
 
 /// For the state and its tree together, unless [`Ledger::limit_caches`] says otherwise.
@@ -32,6 +32,10 @@ pub enum LedgerError {
     Pruned { asked: Height, oldest: Height },
     #[error("block {asked} is not kept: this chain goes on from a snapshot of height {first}")]
     BeforeSnapshot { asked: Height, first: Height },
+    #[error("no certificate shows that block {0} is final")]
+    Uncertified(Height),
+    #[error("block {asked} has no certificate of its own, which a snapshot needs; the next that has one is {next}")]
+    CertifiedLater { asked: Height, next: Height },
     #[error(transparent)]
     Fault(#[from] Fault),
 }
@@ -45,7 +49,7 @@ impl From<io::Error> for LedgerError {
 /// A block, with what executing it gave.
 pub struct Committed {
     pub header: Header,
-    pub signature: Option<HeaderSignature>,
+    pub endorsement: Option<Endorsement>,
     pub applied: Applied,
 }
 
@@ -154,9 +158,12 @@ impl Ledger {
     /// Makes the next block from `deployments`, unsigned, and returns once it is on disk. If one is
     /// rejected, nothing changes.
     pub fn commit(&mut self, deployments: &[Arc<Verified>]) -> Result<Committed, ApplyError> {
+        if !self.chain.validators.is_empty() {
+            return Err(Fault::new("only its validators make this chain's blocks").into());
+        }
         let mut block = BlockState::new(&self.chain, self.state(), self.head.height.next());
         deployments.iter().try_for_each(|deployment| block.include(deployment, None))?;
-        Ok(self.append(block.finish()).inspect_err(|_| self.drop_caches())?)
+        self.append(block.finish(), |_| Ok(None))
     }
 
     /// Takes back every block above `height`. If it is cut short, the ledger is whole at a height in between.

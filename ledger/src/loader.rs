@@ -12,12 +12,19 @@ use crate::state::Changes;
 use crate::storage::tree::Tree;
 use crate::storage::{Database, Durability, Home, StateCache, start_batch};
 use crate::transition::Applied;
-use crate::{Chain, Genesis, Header, HeaderSignature, Height, Ledger, LedgerError, Root, pipeline};
+use crate::{CACHE_BYTES, Chain, Endorsement, Genesis, Header, Height, Ledger, LedgerError, Root, pipeline};
 
 /// A database that nobody keeps, and the folder that goes with it.
 pub fn scratch_database() -> Result<(Database, TempDir), LedgerError> {
     let folder = tempfile::Builder::new().prefix("viriya-scratch-").tempdir()?;
     Ok((Database::create(Home::create(folder.path())?)?, folder))
+}
+
+impl Genesis {
+    /// The header of block 0.
+    pub fn first_header(&self) -> Result<Header, LedgerError> {
+        Ok(Loader::new(None, self, Height(0), CACHE_BYTES)?.finish_genesis(None)?.head)
+    }
 }
 
 /// What it has made is removed, unless the ledger that it gives is finished.
@@ -47,23 +54,27 @@ impl<'a> Loader<'a> {
         Ok(Self { genesis, chain, height, root: Root::default(), state, tree, database, folder })
     }
 
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
     pub fn put(&mut self, mut entries: Changes) -> Result<(), Fault> {
         self.state.stage(&mut entries, self.height)?;
         self.root = self.tree.update(&entries, self.height)?;
         Ok(())
     }
 
-    pub fn finish_genesis(mut self, signature: Option<HeaderSignature>) -> Result<Ledger, LedgerError> {
+    pub fn finish_genesis(mut self, endorsement: Option<Endorsement>) -> Result<Ledger, LedgerError> {
         self.put(self.genesis.first_state()?)?;
         let header = pipeline::header(&self.chain, Height(0), self.chain.genesis_hash, &Applied::default(), self.root);
-        Ok(self.finish(header, signature)?)
+        Ok(self.finish(header, endorsement)?)
     }
 
     /// `header` has the root of the entries that were put. Gives the first thing that is wrong with them, if any is.
     pub fn finish_snapshot(
         mut self,
         header: Header,
-        signature: Option<HeaderSignature>,
+        endorsement: Option<Endorsement>,
     ) -> Result<Result<Ledger, String>, LedgerError> {
         self.state.flush()?;
         let (database, mut wrong) = (self.database.clone(), None);
@@ -72,16 +83,16 @@ impl<'a> Loader<'a> {
             return Ok(Err(wrong));
         }
         build_indexes(&database.latest(), self.height, &mut self.state, &database)?;
-        Ok(Ok(self.finish(header, signature)?))
+        Ok(Ok(self.finish(header, endorsement)?))
     }
 
-    fn finish(mut self, head: Header, signature: Option<HeaderSignature>) -> Result<Ledger, Fault> {
+    fn finish(mut self, head: Header, endorsement: Option<Endorsement>) -> Result<Ledger, Fault> {
         let keeping = match self.folder {
             Some(_) => Keeping::Scratch(self.height),
             None => {
                 self.state.hand_over()?;
                 self.tree.flush()?;
-                let batch = start_batch(&self.database, self.genesis, &head, signature)?;
+                let batch = start_batch(&self.database, self.genesis, &head, endorsement.as_ref())?;
                 self.database.write(batch, Durability::Unlogged)?;
                 // Nothing counts until all is flushed and the ledger is marked as whole.
                 Keeping::Blocks(Durability::Unlogged)

@@ -13,7 +13,7 @@ use crate::storage::tree::Tree;
 use crate::storage::{Database, Replaced, StateCache, block_batch};
 use crate::threads::{join, spawn};
 use crate::transition::{Applied, BlockState};
-use crate::{Chain, Committed, Header, HeaderSignature, Height, Ledger, Root, StateView, encode};
+use crate::{Chain, Committed, Endorsement, Header, Height, Ledger, Root, StateView, encode};
 
 /// How many blocks may wait between two steps.
 const WAITING_BLOCKS: usize = 2;
@@ -93,7 +93,7 @@ impl Hashing<'_> {
         let version = if let Keeping::Scratch(version) = self.keeping { version } else { height };
         let state_root = self.tree.update(&applied.changes, version)?;
         self.parent = header(self.chain, height, self.parent.hash(), &applied, state_root);
-        Ok(Committed { header: self.parent, signature: None, applied })
+        Ok(Committed { header: self.parent, endorsement: None, applied })
     }
 
     fn batch(&mut self, block: &Committed, replaced: &Replaced) -> Result<WriteBatch, Fault> {
@@ -116,23 +116,32 @@ fn store(database: &Database, keeping: Keeping, batch: WriteBatch, height: Heigh
 }
 
 impl Ledger {
-    pub(crate) fn append(&mut self, mut applied: Applied) -> Result<Committed, Fault> {
+    /// Commits one block, if `approve` does.
+    pub(crate) fn append<E: From<Fault>>(
+        &mut self,
+        mut applied: Applied,
+        approve: impl FnOnce(&Committed) -> Result<Option<Endorsement>, E>,
+    ) -> Result<Committed, E> {
         let Self { chain, head, keeping, state, tree, database, .. } = self;
-        let replaced = absorb(state, *keeping, &mut applied, head.height.next())?;
-        let mut hashing = Hashing { chain, keeping: *keeping, database, tree, parent: *head };
-        let block = hashing.hash(applied)?;
-        store(database, *keeping, hashing.batch(&block, &replaced)?, block.header.height)?;
-        *head = block.header;
-        Ok(block)
+        let steps = || {
+            let replaced = absorb(state, *keeping, &mut applied, head.height.next())?;
+            let mut hashing = Hashing { chain, keeping: *keeping, database, tree, parent: *head };
+            let mut block = hashing.hash(applied)?;
+            block.endorsement = approve(&block)?;
+            store(database, *keeping, hashing.batch(&block, &replaced)?, block.header.height)?;
+            *head = block.header;
+            Ok(block)
+        };
+        steps().inspect_err(|_| self.drop_caches())
     }
 
     /// Commits the blocks that `execute` submits, while it goes on to the next. `approve` sees each before
-    /// it is written and gives its signature, and `committed` gets it once it is on disk. The first
+    /// it is written and gives its endorsement, and `committed` gets it once it is on disk. The first
     /// block for which any of them fails ends the stream, and the head is the last that was written.
     pub fn stream<T: Send, E: From<Fault> + Send>(
         &mut self,
         execute: impl FnOnce(&mut Executor<'_, T>) -> Result<(), E>,
-        mut approve: impl FnMut(&Committed, T) -> Result<Option<HeaderSignature>, E> + Send,
+        mut approve: impl FnMut(&Committed, T) -> Result<Option<Endorsement>, E> + Send,
         mut committed: impl FnMut(Committed) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let Self { chain, head, state, tree, .. } = self;
@@ -144,7 +153,7 @@ impl Ledger {
             let hasher = spawn(scope, "hash", move || {
                 executed.into_iter().try_for_each(|(applied, replaced, note)| {
                     let mut block = hashing.hash(applied)?;
-                    block.signature = approve(&block, note)?;
+                    block.endorsement = approve(&block, note)?;
                     let batch = hashing.batch(&block, &replaced)?;
                     to_writer.send((block, batch)).map_err(|_| E::from(stopped()))
                 })

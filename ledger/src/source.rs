@@ -1,9 +1,11 @@
 //! A chain as a stream of parts, which is how it is exported, replayed and restored.
 
+use std::ops::RangeInclusive;
+
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::state::{Changes, StateView, TREE_TAGS, is_in_tree};
-use crate::{Block, Genesis, Header, HeaderSignature, Height, LedgerError, Reader, Receipt, View, damaged};
+use crate::{Block, Endorsement, Genesis, Header, Height, LedgerError, Reader, Receipt, View, damaged};
 
 const ENTRIES_BYTES: usize = 4 << 20;
 
@@ -19,7 +21,7 @@ pub enum Part {
 pub struct Start {
     pub genesis: Genesis,
     pub header: Header,
-    pub signature: Option<HeaderSignature>,
+    pub endorsement: Option<Endorsement>,
     /// The height that the stream ends at.
     pub last: Height,
 }
@@ -56,15 +58,35 @@ pub trait Source: Sync {
     }
 }
 
+/// Where a stream ends so that a certificate covers all of it: at the first certified height from `asked` on, or
+/// if none is asked for, at the last. Block 0 needs none.
+pub fn certified_end(
+    asked: Option<Height>,
+    kept: RangeInclusive<Height>,
+    is_certified: impl Fn(Height) -> Result<bool, LedgerError>,
+) -> Result<Height, LedgerError> {
+    let (first, head) = kept.into_inner();
+    let mut height = asked.unwrap_or(head);
+    while height > Height(0) && !is_certified(height)? {
+        height = match asked {
+            Some(asked) if height >= head => return Err(LedgerError::Uncertified(asked)),
+            Some(_) => height.next(),
+            None if height <= first => break,
+            None => height.previous(),
+        };
+    }
+    Ok(height)
+}
+
 impl Source for Reader {
     fn read(&self, request: Request, sink: &mut Sink<'_>) -> Result<(), LedgerError> {
         let view = self.view()?;
         let (first, oldest) = (view.first()?, view.oldest()?);
-        let last = view.header(request.to.unwrap_or(view.head.height))?.0;
+        let last = view.header(view.certified_end(request.to)?)?.0;
         if last.height == view.head.height && last != view.head {
             return Err(damaged("its head is not its last block").into());
         }
-        let start = match request.after.min(last.height) {
+        let start = match request.after.min(last.height).min(request.to.unwrap_or(last.height)) {
             kept if kept >= oldest => kept,
             _ if first == Height(0) => first,
             _ => oldest.min(last.height),
@@ -86,16 +108,19 @@ impl Source for Reader {
 impl View<'_> {
     /// The stream of a snapshot of `height`.
     pub fn read_snapshot(&self, height: Height, sink: &mut Sink<'_>) -> Result<(), LedgerError> {
-        self.read_start(height, height, sink)
+        match self.certified_end(Some(height))? {
+            next if next > height => Err(LedgerError::CertifiedLater { asked: height, next }),
+            _ => self.read_start(height, height, sink),
+        }
     }
 
     fn read_start(&self, height: Height, last: Height, sink: &mut Sink<'_>) -> Result<(), LedgerError> {
-        let ((header, signature), genesis) = (self.header(height)?, self.genesis()?);
+        let ((header, endorsement), genesis) = (self.header(height)?, self.genesis()?);
         if genesis.identity() != self.chain.identity() {
             return Err(damaged("its genesis is not its own").into());
         }
         let state = (height > Height(0)).then(|| self.state_at(Some(height))).transpose()?;
-        sink(Part::Start(Start { genesis, header, signature, last }.into()))?;
+        sink(Part::Start(Start { genesis, header, endorsement, last }.into()))?;
         if state.is_none() {
             return Ok(());
         }

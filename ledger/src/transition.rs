@@ -88,6 +88,14 @@ impl<'a> BlockState<'a> {
         Ok(())
     }
 
+    /// Stops at the first that failed its checks, or is rejected in its turn.
+    pub fn include_all(&mut self, deployments: Vec<Result<Arc<Verified>, Rejection>>) -> Result<(), ApplyError> {
+        deployments.into_iter().try_for_each(|checked| {
+            let index = self.done.receipts.len();
+            self.include(&checked.map_err(|reason| ApplyError::Rejected { index, reason })?, None)
+        })
+    }
+
     pub fn finish(self) -> Applied {
         Applied { changes: self.state.into_changes(), ..self.done }
     }

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use viriya_crypto::Address;
+use viriya_crypto::{Address, Hash};
 use viriya_runtime::{Fault, Observer};
 
 use crate::proof::Path;
+use crate::source::certified_end;
 use crate::state::Key;
 use crate::storage::{self, ChainKey, Database, Family, Moment};
 use crate::transition::{ApplyError, BlockState};
-use crate::{Block, Brief, Chain, DeploymentId, Genesis, Header, HeaderSignature, Height, LedgerError, Position};
-use crate::{Receipt, StateView, Verified, damaged, decode, encode};
+use crate::{Block, Brief, Chain, DeploymentId, Endorsement, Genesis, Header, Height, LedgerError, Position};
+use crate::{Certificate, Receipt, StateView, Verified, damaged, decode, encode};
 
 #[derive(Clone)]
 pub struct Reader {
@@ -133,11 +134,11 @@ impl<'a> View<'a> {
         self.moment.require("the genesis", ChainKey::Genesis)
     }
 
-    fn stored_header(&self, height: Height) -> Result<(Header, Option<HeaderSignature>), Fault> {
+    fn stored_header(&self, height: Height) -> Result<(Header, Option<Endorsement>), Fault> {
         self.moment.require(&format!("header {height}"), ChainKey::Header(height))
     }
 
-    pub fn header(&self, height: Height) -> Result<(Header, Option<HeaderSignature>), LedgerError> {
+    pub fn header(&self, height: Height) -> Result<(Header, Option<Endorsement>), LedgerError> {
         self.reached(height)?;
         match self.first()? {
             first if height < first => Err(LedgerError::BeforeSnapshot { asked: height, first }),
@@ -145,11 +146,31 @@ impl<'a> View<'a> {
         }
     }
 
+    pub fn height_of(&self, block: Hash) -> Result<Option<Height>, Fault> {
+        self.moment.read("a block's height", ChainKey::Height(block))
+    }
+
+    pub fn certificate(&self, height: Height) -> Result<Option<Certificate>, LedgerError> {
+        Ok(self.header(height)?.1.and_then(|endorsement| endorsement.certificate().cloned()))
+    }
+
+    /// The last height that has a certificate of its own, or else the first. Without validators, it is the head's.
+    pub fn last_certified(&self) -> Result<Height, LedgerError> {
+        self.certified_end(None)
+    }
+
+    /// See [`certified_end`].
+    pub(crate) fn certified_end(&self, asked: Option<Height>) -> Result<Height, LedgerError> {
+        let is_certified = |height| Ok(self.chain.validators.is_empty() || self.certificate(height)?.is_some());
+        asked.map_or(Ok(()), |asked| self.reached(asked))?;
+        certified_end(asked, self.first()?..=self.head.height, is_certified)
+    }
+
     pub fn block(&self, height: Height) -> Result<Block, LedgerError> {
         let read = || self.moment.require(&format!("block {height}"), ChainKey::Deployments(height));
         let deployments = self.has_contents(height)?.then(read).transpose()?.unwrap_or_default();
-        let (header, signature) = self.stored_header(height)?;
-        Ok(Block { header, signature, deployments })
+        let (header, endorsement) = self.stored_header(height)?;
+        Ok(Block { header, endorsement, deployments })
     }
 
     pub fn briefs(&self, height: Height) -> Result<Vec<Brief>, LedgerError> {

@@ -6,10 +6,13 @@ import { link, output, pagedTable, problem, shortened, spending, summaryRow, tab
 const RECENT_BLOCKS = 12;
 const PAGE_ROWS = 25;
 const REFRESH_MS = 400;
+const POLL_MS = 2000;
 const NEVER = (2n ** 64n - 1n).toString();
 
 /** Brings the page that is showing up to date with the chain. @type {() => Promise<void>} */
 let refresh = async () => {};
+/** Peers and views change without a block to announce them. */
+let isPolled = false;
 
 /** @param {string} label @param {HTMLElement} control @param {object} properties */
 const field = (label, control, properties) => element("label", label, Object.assign(control, { spellcheck: false, ...properties }));
@@ -48,11 +51,14 @@ async function home() {
   };
   const update = async () => {
     const status = await call("status");
-    const heights = Array.from({ length: RECENT_BLOCKS }, (_, back) => BigInt(status.height) - BigInt(back)).filter((height) => height >= 0n);
+    // A ledger that began with a snapshot has only the blocks after it.
+    const lowest = status.first_height === "0" ? 0n : BigInt(status.first_height) + 1n;
+    const heights = Array.from({ length: RECENT_BLOCKS }, (_, back) => BigInt(status.height) - BigInt(back)).filter((height) => height >= lowest);
     const wanted = new Map(heights.map((height) => [height, rows.get(height) ?? row(height)]));
     blocks.body.replaceChildren(...(await Promise.all(wanted.values())));
     rows = wanted;
     const supply = BigInt(status.eo_genesis) + BigInt(status.eo_issued) - BigInt(status.eo_spent);
+    const { consensus } = status.node;
     overview.replaceChildren(facts({
       Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
       "Genesis hash": hash(status.genesis_hash),
@@ -60,12 +66,16 @@ async function home() {
       Supply: `${eo(supply.toString())}; ${eo(status.eo_spent)} spent`,
       Issuer: status.issuer ? link("address", status.issuer, true) : "none: the supply is fixed",
       Mempool: `${grouped(status.node.pending)} pending, ${grouped(status.node.held)} held`,
+      "This node": consensus && `${consensus.is_validator ? "is one of" : "follows"} ${status.validators.length} validators`,
+      Peers: consensus && `${consensus.peers} connected`,
+      View: consensus && grouped(consensus.view),
+      Lag: consensus && (consensus.lag === "0" ? "none" : `${grouped(consensus.lag)} blocks`),
       Pruned: status.oldest_height !== "0" && `below height ${grouped(status.oldest_height)}`,
     }));
     return status;
   };
   const status = await update();
-  return { cards: [card("Chain", overview), halfCard("Latest blocks", blocks.whole), queryBox(status.issuer ?? status.node.signer)], update };
+  return { cards: [card("Chain", overview), halfCard("Latest blocks", blocks.whole), queryBox(status.issuer ?? status.node.signer)], update, isPolled: status.node.consensus !== null };
 }
 
 /** @param {string} height */
@@ -81,6 +91,7 @@ async function block(height) {
     "State root": hash(found.state_root),
     "Receipts root": hash(found.receipts_root),
     "Signed by": found.signature && link("address", found.signature.signer, true),
+    Certificate: found.certificate && `${found.certificate.votes.length} validators' votes, in view ${grouped(found.certificate.view)}`,
     Used: eo(found.eo_used),
   });
   return { cards: [card(`Block ${grouped(found.height)}`, about), card("Deployments", pagedTable(SUMMARY_HEADINGS, load, "There are none."))] };
@@ -160,6 +171,7 @@ async function show() {
   if (place !== location.hash) return;
   document.querySelector("main").replaceChildren(...page.cards);
   refresh = page.update ?? (async () => {});
+  isPolled = page.isPolled ?? false;
 }
 
 function search(/** @type {SubmitEvent} */ event) {
@@ -199,3 +211,4 @@ function follow() {
 document.querySelector("#search").onsubmit = search;
 addEventListener("hashchange", show);
 show().then(follow);
+setInterval(() => isPolled && !document.hidden && refresh().catch(() => {}), POLL_MS);

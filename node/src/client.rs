@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::json;
 use ureq::Agent;
 use ureq::http::Uri;
-use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start};
+use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start, certified_end};
 use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError};
 
 use crate::api::{self, Method, Refusal, Text};
@@ -92,11 +92,15 @@ impl Client {
 pub struct RemoteChain<'a>(pub &'a Client);
 
 impl RemoteChain<'_> {
-    fn block(&self, height: Height) -> Result<Block, Fault> {
-        let block = self.0.call(&api::GetBlock { height: Some(Text(height.0)), signed: true }).map_err(Fault::new)?;
-        let (header, signature) =
+    fn block(&self, height: Height, signed: bool) -> Result<Block, Fault> {
+        let block = self.0.call(&api::GetBlock { height: Some(Text(height.0)), signed }).map_err(Fault::new)?;
+        let (header, endorsement) =
             block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
-        Ok(Block { header, signature, deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect() })
+        Ok(Block {
+            header,
+            endorsement,
+            deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect(),
+        })
     }
 }
 
@@ -107,14 +111,15 @@ impl Source for RemoteChain<'_> {
         let last = match request.to.unwrap_or(head) {
             asked if asked > head => return Err(LedgerError::Future { asked, head }),
             _ if first > Height(0) => return Err(LedgerError::BeforeSnapshot { asked: Height(1), first }),
-            last => last,
+            last if status.validators.is_empty() => last,
+            _ => certified_end(request.to, first..=head, |at| Ok(self.block(at, false)?.endorsement.is_some()))?,
         };
         let encoded = self.0.call(&api::GetGenesis {}).map_err(Fault::new)?.encoded;
         let genesis = Genesis::decode(&encoded.0).ok_or_else(|| Fault::new("the node sent a malformed genesis"))?;
-        let Block { header, signature, .. } = self.block(first)?;
-        sink(Part::Start(Start { genesis, header, signature, last }.into()))?;
+        let Block { header, endorsement, .. } = self.block(first, false)?;
+        sink(Part::Start(Start { genesis, header, endorsement, last }.into()))?;
         (1..=last.0).try_for_each(|height| {
-            sink(Part::Block(Record { block: self.block(Height(height))?, receipts: None, changes: None }.into()))
+            sink(Part::Block(Record { block: self.block(Height(height), true)?, receipts: None, changes: None }.into()))
         })
     }
 }

@@ -1,8 +1,13 @@
 //! A node's settings. None of them affects a root or a price.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::Deserialize;
+use viriya_crypto::PublicKey;
+
+use crate::api::Text;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -17,6 +22,7 @@ pub struct Config {
     pub log: Log,
     pub mempool: Mempool,
     pub rpc: Rpc,
+    pub consensus: Consensus,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -71,6 +77,17 @@ pub struct Rpc {
     pub origins: Vec<String>,
 }
 
+/// For a chain that has validators.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Consensus {
+    pub listen: String,
+    pub leader_timeout_ms: u64,
+    pub followers: BTreeSet<Text<PublicKey>>,
+    /// To where each listens.
+    pub validators: BTreeMap<Text<PublicKey>, String>,
+}
+
 impl Default for Config {
     fn default() -> Self {
         Self {
@@ -82,6 +99,7 @@ impl Default for Config {
             log: Log::default(),
             mempool: Mempool::default(),
             rpc: Rpc::default(),
+            consensus: Consensus::default(),
         }
     }
 }
@@ -115,6 +133,19 @@ impl Default for Rpc {
     }
 }
 
+impl Default for Consensus {
+    fn default() -> Self {
+        let (followers, validators) = Default::default();
+        Self { listen: "127.0.0.1:7421".to_owned(), leader_timeout_ms: 3000, followers, validators }
+    }
+}
+
+impl Consensus {
+    pub fn leader_timeout(&self) -> Duration {
+        Duration::from_millis(self.leader_timeout_ms)
+    }
+}
+
 impl Config {
     pub fn parse(text: &str) -> Result<Self, String> {
         let config: Self = toml::from_str(text.trim_start_matches('\u{feff}')).map_err(|error| error.to_string())?;
@@ -131,6 +162,7 @@ impl Config {
             ("rpc.eo_cap", rpc.eo_cap, 1, u64::MAX),
             ("rpc.runs", rpc.runs as u64, 1, 1024),
             ("rpc.waiting_runs", rpc.waiting_runs as u64, 0, 1_000_000),
+            ("consensus.leader_timeout_ms", config.consensus.leader_timeout_ms, 100, 30_000),
         ];
         match ranges.into_iter().find(|(_, value, least, most)| !(least..=most).contains(&value)) {
             Some((name, value, least, most)) => Err(format!("`{name}` is {value}, and must be from {least} to {most}")),

@@ -4,14 +4,16 @@
 //! them of a ledger on this disk, or through a [`Client`] of a [`Node`], which serves them as JSON-RPC.
 //!
 //! Inside a node, `service` holds what its threads share: the mempool, a reader of the ledger, and
-//! the news of each block. Only `producer` decides what the next block is and writes it, through
-//! `Service::propose` and `Service::committed`; consensus would take its place and change nothing else.
+//! the news of each block. What decides the next block and writes it is `producer` on a chain of one
+//! node, and `consensus` on a chain with validators.
 
 pub mod api;
 mod client;
 pub mod config;
+mod consensus;
 mod mempool;
 mod metrics;
+mod news;
 mod node;
 mod producer;
 mod server;

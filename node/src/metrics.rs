@@ -24,6 +24,11 @@ pub struct Metrics {
     pub call_seconds: Family<Labels<1>, Histogram>,
     pub connections: Gauge,
     pub refused_requests: Family<Labels<1>, Counter>,
+    pub peers: Gauge,
+    pub view: Gauge,
+    pub lag: Gauge,
+    pub refused_blocks: Counter,
+    pub conflicting_votes: Counter,
     resident_bytes: Gauge,
 }
 
@@ -53,6 +58,11 @@ impl Metrics {
             call_seconds: add(to, "rpc_seconds", "Time to answer, by method", Family::new_with_constructor(seconds)),
             connections: add(to, "connections", "Open connections", Gauge::default()),
             refused_requests: add(to, "refused_requests", "Requests refused unread, by reason", Family::default()),
+            peers: add(to, "peers", "Connected validators and followers", Gauge::default()),
+            view: add(to, "view", "The view that consensus is in", Gauge::default()),
+            lag: add(to, "lag_blocks", "Blocks known to be final, and not committed here", Gauge::default()),
+            refused_blocks: add(to, "refused_blocks", "Proposals that were found invalid", Counter::default()),
+            conflicting_votes: add(to, "conflicting_votes", "Pairs of them from one validator", Counter::default()),
             resident_bytes: add(to, "resident_bytes", "The process's memory", Gauge::default()),
             registry,
         }

@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 use viriya_crypto::SecretKey;
+use viriya_ledger::replay::Divergence;
 use viriya_ledger::{Ledger, LedgerError};
 
+use crate::consensus::Network;
 use crate::mempool::Journal;
 use crate::service::Service;
 use crate::{Config, producer, server, upkeep};
@@ -20,6 +22,11 @@ pub enum NodeError {
     Listen(String, io::Error),
     #[error("{}: {}", .0.display(), .1)]
     Mempool(PathBuf, io::Error),
+    #[error("{0}")]
+    Config(String),
+    /// A block is final, and this node's execution of it gives something else.
+    #[error(transparent)]
+    Diverged(Box<Divergence>),
     #[error(transparent)]
     Ledger(#[from] LedgerError),
     #[error(transparent)]
@@ -32,6 +39,8 @@ pub struct Node {
     ledger: Ledger,
     key: SecretKey,
     listener: TcpListener,
+    /// `None` on a chain without validators.
+    network: Option<Network>,
     mempool_file: PathBuf,
     pub url: String,
 }
@@ -39,6 +48,8 @@ pub struct Node {
 impl Node {
     /// `ledger` is the one in `home`, open for writing.
     pub fn new(mut ledger: Ledger, home: &Path, key: SecretKey, config: Config) -> Result<Self, NodeError> {
+        let joined = || Network::new(&ledger, home, key.public_key(), &config.consensus);
+        let network = (!ledger.chain().validators.is_empty()).then(joined).transpose()?;
         let listener =
             TcpListener::bind(&config.listen).map_err(|error| NodeError::Listen(config.listen.clone(), error))?;
         let url = match listener.local_addr()? {
@@ -47,14 +58,14 @@ impl Node {
         };
         ledger.announce_node(&url).map_err(LedgerError::from)?;
         ledger.limit_caches((config.cache_mib as usize) << 20).map_err(LedgerError::from)?;
-        let service = Arc::new(Service::new(config, ledger.reader(), key.address()));
+        let service = Arc::new(Service::new(config, ledger.reader(), key.public_key()));
         service.metrics.height.set(ledger.head().height.0 as i64);
-        Ok(Self { service, ledger, key, listener, mempool_file: Journal::path(home), url })
+        Ok(Self { service, ledger, key, listener, network, mempool_file: Journal::path(home), url })
     }
 
     /// Serves until SIGTERM or SIGINT, or until the ledger fails. `on_ready` is called once a signal would stop it cleanly.
     pub fn run(self, on_ready: impl FnOnce()) -> Result<(), NodeError> {
-        let Self { service, mut ledger, key, listener, mempool_file, url } = self;
+        let Self { service, mut ledger, key, listener, network, mempool_file, url } = self;
         let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("rpc").enable_all().build()?;
         let (signal, server) =
             runtime.block_on(async { io::Result::Ok((stop_signal()?, server::Server::new(&service, listener)?)) })?;
@@ -76,7 +87,11 @@ impl Node {
                 let service = &service;
                 scope.spawn(move || job(service).unwrap_or_else(|fault| service.fail(fault)));
             }
-            producer::run(&service, &mut ledger, &key).unwrap_or_else(|fault| service.fail(fault));
+            let ended = match network {
+                Some(network) => network.run(&service, ledger, &key),
+                None => producer::run(&service, &mut ledger, &key),
+            };
+            ended.unwrap_or_else(|fault| service.fail(fault));
         });
         service.sync_journal(true);
         drop(producing);
@@ -85,9 +100,9 @@ impl Node {
         runtime.shutdown_timeout(Duration::from_secs(1));
         if let Some(fault) = service.fault() {
             tracing::error!(%fault, "stopped on a fault");
-            return Err(LedgerError::from(fault.clone()).into());
+            return Err(service.take_divergence().map_or(LedgerError::from(fault.clone()).into(), NodeError::Diverged));
         }
-        tracing::info!(height = ledger.head().height.0, waiting = service.mempool().size.count, "stopped");
+        tracing::info!(height = service.metrics.height.get(), waiting = service.mempool().size.count, "stopped");
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use viriya_crypto::SecretKey;
 use viriya_ledger::transition::ApplyError;
-use viriya_ledger::{Executor, Fault, HeaderSignature, Ledger};
+use viriya_ledger::{Endorsement, Executor, Fault, Ledger};
 
 use crate::service::Service;
 
@@ -19,15 +19,9 @@ pub fn run(service: &Service, ledger: &mut Ledger, key: &SecretKey) -> Result<()
     let (starts, started) = mpsc::channel();
     ledger.stream(
         |executor| make_blocks(service, executor, &starts),
-        |block, ()| Ok(Some(HeaderSignature::new(&block.header, key))),
+        |block, ()| Ok(Some(Endorsement::signed(&block.header, key))),
         move |block| {
-            let (header, deployments) = (block.header, block.applied.deployments.len());
-            service.committed(block)?;
-            let taken = started.try_recv().map(|start: Instant| start.elapsed()).unwrap_or_default();
-            service.metrics.block_seconds.observe(taken.as_secs_f64());
-            let ms = taken.as_millis() as u64;
-            tracing::info!(height = header.height.0, deployments, state_root = %header.state_root, ms, "committed a block");
-            Ok(())
+            service.committed(block, started.try_recv().map(|start: Instant| start.elapsed()).unwrap_or_default())
         },
     )
 }
@@ -56,7 +50,7 @@ fn make_blocks(service: &Service, executor: &mut Executor<'_, ()>, starts: &Send
 
 /// Gives how many deployments were proposed.
 fn make_block(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<usize, Fault> {
-    let (start, proposed) = (Instant::now(), service.propose());
+    let (start, proposed) = (Instant::now(), service.mempool().propose());
     let (mut block, mut included) = (executor.next_block(), 0);
     for deployment in &proposed {
         match block.include(deployment, None) {

@@ -1,5 +1,6 @@
 //! What a node's threads share.
 
+use std::collections::VecDeque;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,59 +8,20 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{broadcast, watch};
-use viriya_crypto::Address;
+use viriya_crypto::{Address, PublicKey};
+use viriya_ledger::replay::Divergence;
 use viriya_ledger::state::Layered;
-use viriya_ledger::{Committed, DeploymentId, Fault, Header, Reader, Receipt, Verified};
+use viriya_ledger::{Committed, DeploymentId, Fault, Height, Reader, Verified};
 
 use crate::Config;
-use crate::api::{self, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
+use crate::api::{ConsensusStatus, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
+use crate::consensus::Progress;
 use crate::mempool::{Journal, Mempool};
 use crate::metrics::Metrics;
+use crate::news::News;
 
 /// A subscriber that falls this many blocks behind is cut off.
 const NEWS_KEPT: usize = 256;
-/// Subscribers get a receipt without its results and log if those are larger.
-const LARGEST_NEWS_BYTES: usize = 128 << 10;
-
-/// A committed block, for subscribers.
-pub struct News {
-    pub head: api::Head,
-    header: Header,
-    receipts: Vec<ReceiptNews>,
-}
-
-struct ReceiptNews {
-    receipt: Receipt,
-    parties: Vec<Address>,
-    /// Made by the first subscriber that needs it.
-    shown: OnceLock<Result<api::Receipt, Fault>>,
-    is_abridged: bool,
-}
-
-impl News {
-    fn new(block: Committed) -> Self {
-        let (header, signature, briefs) = (block.header, block.signature, Vec::from_iter(block.briefs()));
-        let news = |(mut receipt, parties): (Receipt, _)| {
-            let is_abridged = borsh::object_length(&receipt).is_ok_and(|bytes| bytes > LARGEST_NEWS_BYTES);
-            if is_abridged {
-                (receipt.queries, receipt.log) = Default::default();
-            }
-            ReceiptNews { receipt, parties, shown: OnceLock::new(), is_abridged }
-        };
-        let receipts = block.applied.receipts.into_iter().zip(block.applied.parties).map(news).collect();
-        Self { head: api::Head::new(api::Header::new(&header, signature), &briefs), header, receipts }
-    }
-
-    pub fn receipts(&self, party: Option<Address>) -> impl Iterator<Item = &Result<api::Receipt, Fault>> {
-        let numbered = self.receipts.iter().zip(0..);
-        numbered.filter(move |(news, _)| party.is_none_or(|party| news.parties.contains(&party))).map(
-            |(news, index)| {
-                let shown = || api::Receipt::new(&news.receipt, &self.header, index);
-                news.shown.get_or_init(|| shown().map(|shown| api::Receipt { abridged: news.is_abridged, ..shown }))
-            },
-        )
-    }
-}
 
 fn unsaved(error: &io::Error) -> Fault {
     Fault::new(format!("the mempool cannot be saved: {error}"))
@@ -68,34 +30,44 @@ fn unsaved(error: &io::Error) -> Fault {
 pub struct Service {
     pub config: Config,
     pub reader: Reader,
-    pub signer: Address,
+    pub public_key: PublicKey,
     pub metrics: Metrics,
+    pub progress: Progress,
     pub news: broadcast::Sender<Arc<News>>,
     /// Marked whenever deployments leave the mempool.
     pub departures: watch::Sender<()>,
+    /// Marked whenever one enters it.
+    pub admissions: watch::Sender<()>,
     /// Set once no more deployments are admitted.
     pub is_stopping: AtomicBool,
     mempool: Mutex<Mempool>,
     /// Locked after the mempool. `None` until that is restored, and once a write has failed.
     journal: Mutex<Option<Journal>>,
+    /// What clients have submitted, and peers have not been sent. Locked before the mempool.
+    unsent: Mutex<VecDeque<DeploymentId>>,
     fault: OnceLock<Fault>,
+    divergence: Mutex<Option<Box<Divergence>>>,
     arrivals: Condvar,
     stopping: Condvar,
 }
 
 impl Service {
-    pub fn new(config: Config, reader: Reader, signer: Address) -> Self {
+    pub fn new(config: Config, reader: Reader, public_key: PublicKey) -> Self {
         Self {
             mempool: Mutex::new(Mempool::new(reader.chain().clone(), config.mempool.clone())),
             config,
             reader,
-            signer,
+            public_key,
             metrics: Metrics::new(),
+            progress: Progress::new(),
             news: broadcast::Sender::new(NEWS_KEPT),
             departures: watch::Sender::new(()),
+            admissions: watch::Sender::new(()),
             is_stopping: AtomicBool::new(false),
             journal: Mutex::new(None),
+            unsent: Mutex::default(),
             fault: OnceLock::new(),
+            divergence: Mutex::default(),
             arrivals: Condvar::new(),
             stopping: Condvar::new(),
         }
@@ -129,6 +101,17 @@ impl Service {
     /// Why it stopped, unless it was asked to.
     pub fn fault(&self) -> Option<&Fault> {
         self.fault.get()
+    }
+
+    /// Keeps the evidence of a final block that does not execute as it says, and gives the fault to stop with.
+    pub fn diverge(&self, divergence: Box<Divergence>) -> Fault {
+        let fault = Fault::new(&divergence);
+        *self.divergence.lock().unwrap_or_else(PoisonError::into_inner) = Some(divergence);
+        fault
+    }
+
+    pub fn take_divergence(&self) -> Option<Box<Divergence>> {
+        self.divergence.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     /// Admits again what waited when the node last ran, however that ended, and starts a new journal.
@@ -184,6 +167,30 @@ impl Service {
         self.departures.send_replace(());
     }
 
+    pub fn unsent(&self) -> MutexGuard<'_, VecDeque<DeploymentId>> {
+        self.unsent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Admits a client's deployment, which peers are then sent.
+    pub fn submit(&self, deployment: Verified) -> Result<Submitted, Refusal> {
+        let (id, submitted) = (deployment.id(), self.admit(deployment)?);
+        if submitted.is_new && self.has_validators() {
+            let mut unsent = self.unsent();
+            // What is left out is sent later, with all else that is still pending.
+            if unsent.len() < self.config.mempool.deployments {
+                unsent.push_back(id);
+            }
+            self.admissions.send_replace(());
+        }
+        Ok(submitted)
+    }
+
+    /// Whether it is waiting or committed.
+    pub fn knows(&self, id: DeploymentId) -> bool {
+        let is_waiting = self.mempool().get(id).is_some();
+        is_waiting || self.reader.view().and_then(|view| view.position(id)).is_ok_and(|position| position.is_some())
+    }
+
     pub fn admit(&self, deployment: Verified) -> Result<Submitted, Refusal> {
         let (id, mut mempool) = (deployment.id(), self.mempool());
         if self.is_stopping() {
@@ -200,6 +207,7 @@ impl Service {
         admitted?;
         self.metrics.admitted.inc_by(is_new.into());
         self.arrivals.notify_all();
+        self.admissions.send_replace(());
         let state = mempool.state_of(id).unwrap_or(DeploymentState::Unknown);
         Ok(Submitted { status: DeploymentStatus { id: Text(id.0), state }, is_new })
     }
@@ -236,12 +244,8 @@ impl Service {
         drop(self.stopping.wait_timeout_while(self.mempool(), time, |_| !self.is_stopping()));
     }
 
-    pub fn propose(&self) -> Vec<Arc<Verified>> {
-        self.mempool().propose()
-    }
-
     /// To be told of each block once it is on disk, and before the next is.
-    pub fn committed(&self, block: Committed) -> Result<(), Fault> {
+    pub fn committed(&self, block: Committed, taken: Duration) -> Result<(), Fault> {
         let view = self.reader.view()?;
         let state = Layered(&block.applied.changes, &view);
         self.mempool().settle(&block.applied, &state, block.header.height)?;
@@ -250,11 +254,33 @@ impl Service {
             self.metrics.deployments.get_or_create(&[("status", receipt.status.name())]).inc();
             self.metrics.eo_used.inc_by(receipt.eo_used.0);
         }
+        self.metrics.block_seconds.observe(taken.as_secs_f64());
+        let (header, deployments, ms) = (block.header, block.applied.deployments.len(), taken.as_millis() as u64);
+        tracing::info!(height = header.height.0, deployments, state_root = %header.state_root, ms, "committed a block");
         self.announce_departures();
         if self.news.receiver_count() > 0 {
             let _ = self.news.send(Arc::new(News::new(block)));
         }
         Ok(())
+    }
+
+    pub fn has_validators(&self) -> bool {
+        !self.reader.chain().validators.is_empty()
+    }
+
+    pub fn consensus_status(&self, head: Height) -> Option<ConsensusStatus> {
+        self.has_validators().then(|| ConsensusStatus {
+            public_key: Text(self.public_key),
+            is_validator: self.reader.chain().validators.contains(&self.public_key),
+            peers: self.progress.peers(),
+            view: Text(self.progress.view()),
+            lag: Text(self.progress.lag(head)),
+        })
+    }
+
+    /// Why its answers may be out of date, if they may.
+    pub fn consensus_trouble(&self, head: Height) -> Option<&'static str> {
+        self.has_validators().then(|| self.progress.trouble(head, self.config.consensus.leader_timeout())).flatten()
     }
 
     pub fn metrics_text(&self) -> String {
@@ -264,6 +290,9 @@ impl Service {
         metrics.mempool_bytes.set(mempool.size.bytes as i64);
         metrics.dropped.inc_by(mempool.dropped.total - metrics.dropped.get());
         drop(mempool);
+        metrics.peers.set(self.progress.peers().into());
+        metrics.view.set(self.progress.view() as i64);
+        metrics.lag.set(self.progress.lag(Height(metrics.height.get() as u64)) as i64);
         metrics.text()
     }
 }

@@ -4,10 +4,12 @@ mod crashes;
 mod limits;
 mod openrpc;
 mod operating;
+mod validators;
 mod wallet;
 
 use std::io::{BufRead, BufReader};
 use std::net::TcpStream;
+use std::path::Path;
 use std::process::{Child, Command};
 use std::time::Duration;
 
@@ -35,9 +37,13 @@ impl Node {
         Self::spawn_as(desk.command(), desk, more)
     }
 
-    pub fn spawn_as(mut command: Command, desk: &Desk, more: &[&str]) -> Self {
+    pub fn spawn_as(command: Command, desk: &Desk, more: &[&str]) -> Self {
+        Self::spawn_logging(command, &desk.path("node.log"), more)
+    }
+
+    pub fn spawn_logging(mut command: Command, log: &Path, more: &[&str]) -> Self {
         command.args(["node", "--listen", "127.0.0.1:0", "--json"]).args(more);
-        let mut child = command.stderr(std::fs::File::create(desk.path("node.log")).unwrap()).spawn().unwrap();
+        let mut child = command.stderr(std::fs::File::create(log).unwrap()).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let ready: Value = serde_json::from_str(&line).unwrap();

@@ -25,6 +25,9 @@ pub struct Checking {
     /// Require that this node signed every header
     #[arg(long, value_name = "ADDRESS")]
     pub signer: Option<Address>,
+    /// Require this genesis, whose validators must then have made the last block final
+    #[arg(long, value_name = "FILE")]
+    pub genesis: Option<PathBuf>,
     /// Where to write the evidence of a divergence [default: divergence-HEIGHT.json]
     #[arg(long, value_name = "OUT")]
     pub evidence: Option<PathBuf>,
@@ -72,12 +75,12 @@ pub struct Restore {
     /// A snapshot or an archive; - is stdin
     pub file: PathBuf,
     /// The state root that it must end with
-    #[arg(long, required_unless_present = "block")]
+    #[arg(long, required_unless_present_any = ["block", "genesis", "genesis_hash"])]
     pub root: Option<Hash>,
     /// The hash of the block that it must end with, which vouches for the height too
     #[arg(long, value_name = "HASH")]
     pub block: Option<Hash>,
-    /// The genesis hash that it must have
+    /// The genesis hash that it must have; on a chain with validators, this or --genesis is enough
     #[arg(long, value_name = "HASH")]
     pub genesis_hash: Option<Hash>,
     #[command(flatten)]

@@ -60,6 +60,14 @@ pub enum Command {
         after_help = "Example:\n  viriya init --home chain --chain-id demo --fund $(viriya key address alice.key)=1000000000"
     )]
     Init(Init),
+    /// Write ready homes for a network of validators on this machine
+    #[command(
+        after_help = "Example:\n  viriya testnet --validators 4 --out net --fund $(viriya key address alice.key)=1000000000\n  viriya node --home net/node0"
+    )]
+    Testnet(Testnet),
+    /// Print a chain's genesis as JSON, for `init`, `verify`, `replay` and `restore`
+    #[command(after_help = "Example:\n  viriya genesis --home chain > genesis.json")]
+    Genesis(Place),
     /// Show the head of the chain
     #[command(after_help = "Example:\n  viriya status --home chain")]
     Status(Place),
@@ -144,7 +152,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  viriya prove ADDRESS '(parent ada ben)' --out proof.json --home chain")]
     Prove(Prove),
     /// Check a proof offline, and say what it proves
-    #[command(after_help = "Example:\n  viriya verify proof.json --root ROOT")]
+    #[command(
+        after_help = "Examples:\n  viriya verify proof.json --root ROOT\n  viriya verify proof.json --genesis genesis.json"
+    )]
     Verify(Verify),
     /// Show what came of a deployment
     #[command(after_help = "Example:\n  viriya receipt ID --home chain")]
@@ -183,7 +193,7 @@ pub enum Command {
     /// Write the state at one height to a file, for `restore`
     #[command(after_help = "Example:\n  viriya snapshot state.snapshot --home chain")]
     Snapshot(Snapshot),
-    /// Make a ledger from a snapshot or an archive, verified against a root
+    /// Make a ledger from a snapshot or an archive, verified against a root or a genesis
     #[command(after_help = "Example:\n  viriya restore state.snapshot --root ROOT --home chain")]
     Restore(Restore),
     /// Copy a ledger to a new folder and check the copy, even while its node runs
@@ -214,7 +224,7 @@ pub enum Command {
         #[command(flatten)]
         home: Home,
     },
-    /// Serve a ledger: admit deployments, make blocks, and answer JSON-RPC
+    /// Serve a ledger: admit deployments, make, vote on or follow blocks, and answer JSON-RPC
     #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
     Node(Node),
     /// Measure how many deployments this machine commits and replays in a second
@@ -242,4 +252,7 @@ pub enum Key {
     /// Print a key's address
     #[command(after_help = "Example:\n  viriya key address alice.key")]
     Address { file: PathBuf },
+    /// Print a key's public key, by which validators and followers are named
+    #[command(after_help = "Example:\n  viriya key public chain/node.key")]
+    Public { file: PathBuf },
 }

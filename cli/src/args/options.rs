@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use viriya_crypto::{Address, Hash};
+use viriya_crypto::{Address, Hash, PublicKey};
+use viriya_ledger::Genesis;
 use viriya_runtime::{Engine, Eo};
 
 use super::values::{engine, eo, number, parse_fund};
@@ -82,8 +83,41 @@ pub struct Init {
     #[command(flatten)]
     pub home: Home,
     /// A name for the chain; signatures for one chain are worthless on another
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "ID", required_unless_present = "genesis")]
+    pub chain_id: Option<String>,
+    #[command(flatten)]
+    pub opening: Opening,
+    /// A validator, as `viriya key public` prints it; without any, a single node makes the blocks
+    #[arg(long, value_name = "PUBLIC_KEY", num_args = 1..)]
+    pub validator: Vec<PublicKey>,
+    /// Join the chain that has this genesis, as `viriya genesis` prints it
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["chain_id", "validator", "fund", "funds", "issuer"])]
+    pub genesis: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Testnet {
+    /// How many nodes vote; fewer than a third of them may fail
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=Genesis::MOST_VALIDATORS as i64))]
+    pub validators: u16,
+    /// How many more follow without voting
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u16).range(..=100))]
+    pub followers: u16,
+    /// The folder for the homes node0, node1 and so on, and for genesis.json
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// The nodes' ports for peers count up from this, and their ports for RPC come after those
+    #[arg(long, value_name = "PORT", default_value_t = 7430, value_parser = clap::value_parser!(u16).range(1..))]
+    pub base_port: u16,
+    /// A name for the chain
+    #[arg(long, value_name = "ID", default_value = "testnet")]
     pub chain_id: String,
+    #[command(flatten)]
+    pub opening: Opening,
+}
+
+#[derive(Args)]
+pub struct Opening {
     /// An opening balance; give as many as you like
     #[arg(long, value_name = "ADDRESS=EO", value_parser = parse_fund, num_args = 1..)]
     pub fund: Vec<(Address, Eo)>,
@@ -267,6 +301,9 @@ pub struct Trusted {
     /// The hash of a block that you trust
     #[arg(long, value_name = "HASH")]
     pub block: Option<Hash>,
+    /// A genesis that you trust, whose validators must have made the block final
+    #[arg(long, value_name = "FILE")]
+    pub genesis: Option<PathBuf>,
     /// The address of a node whose headers you trust
     #[arg(long, value_name = "ADDRESS")]
     pub signer: Option<Address>,

@@ -17,7 +17,7 @@ use viriya_ledger::archive::Archive;
 use viriya_ledger::replay::Replay;
 use viriya_ledger::source::{Request, Source};
 use viriya_ledger::threads::check_signatures_in_spare_time;
-use viriya_ledger::{Access, Fault, Header, HeaderSignature, Height, Ledger, verify_all};
+use viriya_ledger::{Access, Endorsement, Fault, Header, HeaderSignature, Height, Ledger, verify_all};
 use viriya_node::api::grouped;
 use workload::{Workload, must_be_ok};
 
@@ -134,7 +134,7 @@ fn commit(ledger: &mut Ledger, blocks: Vec<Vec<Vec<u8>>>) -> Result<Duration, Fa
                     Ok(executor.submit(block.finish(), ())?)
                 })
             },
-            |block, ()| Ok(Some(HeaderSignature::new(&block.header, &key))),
+            |block, ()| Ok(Some(Endorsement::signed(&block.header, &key))),
             |block| Ok(block.applied.receipts.iter().try_for_each(|receipt| must_be_ok(&receipt.status))?),
         )
     })?;

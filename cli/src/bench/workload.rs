@@ -55,7 +55,7 @@ impl Workload {
     /// Funds every account, and deploys the token with its holders' balances.
     pub fn create_ledger(&mut self, home: &Path) -> Result<Ledger, Failure> {
         let (protocol, funds) = (Protocol::LATEST, self.addresses.iter().map(|address| (*address, FUNDS)).collect());
-        let genesis = Genesis { protocol_version: protocol.version, chain_id: "bench".to_owned(), funds, issuer: None };
+        let genesis = Genesis::new("bench", funds);
         let (mut ledger, token) = (Ledger::create(home, &genesis)?, key(self.accounts()));
         let mut entry = |holder| format!("(entry (balance {holder}) {})\n", self.rng.u32(1_000_000..1_000_000_000));
         let balances =

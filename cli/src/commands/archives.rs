@@ -103,6 +103,6 @@ pub fn export(args: &Export, console: Console) -> Outcome {
 
 pub fn snapshot(args: &Snapshot, console: Console) -> Outcome {
     let ledger = open_frozen(&args.home.path)?;
-    let height = args.height.map_or(ledger.head().height, Height);
+    let height = args.height.map_or_else(|| ledger.view().last_certified(), |height| Ok(Height(height)))?;
     show(&write(&args.out, |sink| ledger.view().read_snapshot(height, sink))?, &args.out, console)
 }

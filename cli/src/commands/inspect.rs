@@ -28,9 +28,14 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
         lines
             .extend((status.oldest_height.0 > 0).then(|| ("pruned", format!("below height {}", status.oldest_height))));
         lines.extend((status.first_height.0 > 0).then(|| ("snapshot", format!("of height {}", status.first_height))));
+        lines.extend((!status.validators.is_empty()).then(|| ("validators", status.validators.len().to_string())));
         if let Some(node) = &status.node {
             lines.push(("node", format!("version {}, signing as {}", node.version, node.signer)));
             lines.push(("mempool", format!("{} pending, {} held", node.pending, node.held)));
+            lines.extend(node.consensus.as_ref().map(|it| {
+                let role = if it.is_validator { "validator" } else { "follower" };
+                (role, format!("in view {}, with {} peers, {} blocks behind", it.view, it.peers, it.lag))
+            }));
         }
         rows(&lines)
     })
@@ -49,6 +54,12 @@ pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
             ("receipts root", header.receipts_root.to_string()),
         ];
         lines.extend(header.signature.as_ref().map(|signature| ("signed by", signature.signer.to_string())));
+        lines.extend(
+            header
+                .certificate
+                .as_ref()
+                .map(|it| ("certified", format!("by {} votes in view {}", it.votes.len(), it.view))),
+        );
         lines.push(("deployments", block.summaries.len().to_string()));
         rows(&lines) + &block.summaries.iter().map(summary_text).collect::<String>()
     })

@@ -97,6 +97,11 @@ pub fn address(path: &Path, console: Console) -> Outcome {
     show(read(path)?.address(), console)
 }
 
+pub fn public(path: &Path, console: Console) -> Outcome {
+    let key = Unlocking::begin(path)?.finish()?.0.public_key();
+    console.show(&json!({"public_key": key.to_string(), "address": key.address().to_string()}), |_| format!("{key}\n"))
+}
+
 fn show(address: Address, console: Console) -> Outcome {
     console.show(&json!({"address": address.to_string()}), |_| format!("{address}\n"))
 }

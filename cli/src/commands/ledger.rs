@@ -1,21 +1,23 @@
 //! Starting a ledger, pruning one, and rolling one back.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 
+use viriya_crypto::Address;
 use viriya_ledger::source::{Request, Source};
 use viriya_ledger::{Access, Genesis, Height, Ledger};
-use viriya_runtime::Protocol;
+use viriya_node::api::{GetGenesis, Refusal};
+use viriya_runtime::Eo;
 
 use super::{archives, inspect};
-use crate::args::{Home, Init, parse_fund};
+use crate::args::{Home, Init, Opening, Place, parse_fund};
 use crate::connection::{Connection, open_ledger};
-use crate::failure::{Failure, Outcome};
-use crate::report::{Console, note};
-use crate::source;
+use crate::failure::{Exit, Failure, Outcome};
+use crate::report::{Console, note, write};
+use crate::{genesis, source};
 
-pub fn init(args: Init, console: Console) -> Outcome {
-    let mut given = args.fund;
+/// Those of the flags, and then those of the file.
+pub fn funds(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
+    let mut given = args.fund.clone();
     if let Some(path) = &args.funds {
         for (line, number) in
             source::read_text(path)?.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).zip(1..)
@@ -24,14 +26,22 @@ pub fn init(args: Init, console: Console) -> Outcome {
             given.push(parse_fund(line).map_err(refused)?);
         }
     }
-    let mut funds = BTreeMap::new();
-    if let Some((address, _)) = given.into_iter().find(|(address, amount)| funds.insert(*address, *amount).is_some()) {
-        return Err(Failure::usage("bad-genesis", format!("{address} is funded twice")));
-    }
-    let genesis =
-        Genesis { protocol_version: Protocol::LATEST.version, chain_id: args.chain_id, funds, issuer: args.issuer };
+    Ok(given)
+}
+
+pub fn init(args: Init, console: Console) -> Outcome {
+    let genesis = match (&args.genesis, args.chain_id.as_deref().unwrap_or_default()) {
+        (Some(path), _) => genesis::read(path)?.0,
+        (None, chain_id) => genesis::assemble(chain_id, funds(&args.opening)?, args.opening.issuer, args.validator)?,
+    };
     let ledger = Ledger::create(&args.home.path, &genesis).map_err(|error| Failure::from(error).at(&args.home.path))?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)
+}
+
+pub fn show_genesis(place: &Place) -> Outcome {
+    let encoded = Connection::open_frozen(place)?.read(GetGenesis {})?.encoded;
+    let malformed = || Refusal::new(Refusal::UNREACHABLE, "the node sent a malformed genesis");
+    write(&genesis::text(&Genesis::decode(&encoded.0).ok_or_else(malformed)?)?).map(|_| Exit::Success)
 }
 
 pub fn prune(keep: u64, home: &Home, console: Console) -> Outcome {

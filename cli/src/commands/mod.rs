@@ -13,6 +13,7 @@ mod repl;
 mod replay;
 mod run;
 mod submit;
+mod testnet;
 
 pub use archives::write as write_archive;
 use viriya_ledger::{Access, Action};
@@ -31,6 +32,9 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Key(Key::Recover { key, account }) => keys::recover(&key, account, console),
         Command::Key(Key::Address { file }) => keys::address(&file, console),
         Command::Key(Key::Phrase { file }) => keys::phrase(&file, console),
+        Command::Key(Key::Public { file }) => keys::public(&file, console),
+        Command::Testnet(args) => testnet::testnet(&args, console),
+        Command::Genesis(place) => ledger::show_genesis(&place),
         Command::Init(args) => ledger::init(args, console),
         Command::Prune { keep, home } => ledger::prune(keep, &home, console),
         Command::Replay(args) => replay::replay(&args, console),

@@ -11,16 +11,17 @@ use viriya_crypto::{Address, Phrase};
 use viriya_ledger::{Access, Genesis, Ledger};
 use viriya_node::api::eo;
 use viriya_node::config::{Log, LogFormat, LogLevel};
-use viriya_node::{Config, Node};
-use viriya_runtime::{Eo, Protocol};
+use viriya_node::{Config, Node, NodeError};
+use viriya_runtime::Eo;
 
 use super::keys::{self, Unlocking};
 use crate::connection::open_ledger;
+use crate::evidence::diverged;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, rows};
 use crate::{args, source};
 
-const CONFIG_FILE: &str = "node.toml";
+pub const CONFIG_FILE: &str = "node.toml";
 /// The first of BIP-39's published vectors, so a wallet under development can derive the same keys.
 const DEV_PHRASE: &str =
     "abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon about";
@@ -46,12 +47,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     };
     let keys = (0..DEV_KEYS).map(key).collect::<Result<Vec<_>, _>>()?;
     let funds = keys.iter().map(|(_, address)| (*address, Eo(DEV_FUNDS))).collect();
-    let genesis = Genesis {
-        protocol_version: Protocol::LATEST.version,
-        chain_id: "dev".to_owned(),
-        funds,
-        issuer: Some(keys[0].1),
-    };
+    let genesis = Genesis { issuer: Some(keys[0].1), ..Genesis::new("dev", funds) };
     serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, console)
 }
 
@@ -71,6 +67,12 @@ fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Addr
     }
     let (key, _) = Unlocking::begin(&key_file)?.finish()?;
     let (signer, genesis_hash) = (key.address().to_string(), ledger.chain().genesis_hash.to_string());
+    let (public_key, validators) = (key.public_key(), &ledger.chain().validators);
+    let role = match validators.contains(&public_key) {
+        _ if validators.is_empty() => "single",
+        true => "validator",
+        false => "follower",
+    };
     start_logging(&config.log);
     let node = Node::new(ledger, home, key, config)?;
 
@@ -78,16 +80,21 @@ fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Addr
         .iter()
         .map(|(path, address)| json!({"file": path.to_string_lossy(), "address": address.to_string()}))
         .collect();
-    let report = json!({"url": node.url, "genesis_hash": genesis_hash, "signer": signer, "keys": listed});
-    let mut lines =
-        vec![("RPC and explorer", node.url.clone()), ("genesis hash", genesis_hash), ("signing as", signer)];
+    let report = json!({
+        "url": node.url, "genesis_hash": genesis_hash, "signer": signer, "keys": listed,
+        "role": role, "public_key": public_key.to_string(),
+    });
+    let identity = if role == "single" { ("signing as", signer) } else { (role, public_key.to_string()) };
+    let mut lines = vec![("RPC and explorer", node.url.clone()), ("genesis hash", genesis_hash), identity];
     lines.extend(dev_keys.iter().map(|(path, address)| ("key", format!("{}  {address}", path.display()))));
     if !dev_keys.is_empty() {
         lines.push(("funds", format!("{} each; the first key is the issuer", eo(DEV_FUNDS))));
         lines.push(("note", "everyone knows these keys, and the chain is deleted when the node stops".to_owned()));
     }
-    node.run(|| drop(console.show(&report, |_| rows(&lines))))?;
-    Ok(Exit::Success)
+    node.run(|| drop(console.show(&report, |_| rows(&lines)))).map(|()| Exit::Success).map_err(|error| match error {
+        NodeError::Diverged(divergence) => diverged(&divergence, None, home),
+        other => other.into(),
+    })
 }
 
 fn start_logging(log: &Log) {
@@ -101,6 +108,7 @@ fn start_logging(log: &Log) {
         tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
     let is_text = log.format == LogFormat::Text || (log.format == LogFormat::Auto && std::io::stderr().is_terminal());
     let lines = if is_text { lines.boxed() } else { lines.json().flatten_event(true).boxed() };
-    // The libraries would log what clients send.
-    tracing_subscriber::registry().with(lines.with_filter(Targets::new().with_target("viriya_node", level))).init();
+    // The other libraries would log what clients send.
+    let targets = Targets::new().with_target("viriya_node", level).with_target("commonware", level.min(Level::WARN));
+    tracing_subscriber::registry().with(lines.with_filter(targets)).init();
 }

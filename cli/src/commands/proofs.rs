@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use serde_json::{Value, json};
+use viriya_crypto::Hash;
 use viriya_ledger::Access;
 use viriya_node::api::{self, Claim, Proof, Text, eo};
 
@@ -11,7 +12,7 @@ use crate::args::{Prove, Verify};
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::report::{Console, rows};
-use crate::source;
+use crate::{genesis, source};
 
 fn bad_proof(why: impl std::fmt::Display) -> Failure {
     Failure::no("bad-proof", format!("the proof is not valid: {why}")).with("valid", false)
@@ -83,9 +84,35 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     if trusted.signer.is_some_and(|signer| header.signature.as_ref().is_none_or(|signed| signed.signer.0 != signer)) {
         return Err(bad_proof("that key has not signed its header"));
     }
-    let trust = match trusted.block.is_some() || trusted.signer.is_some() {
-        true => "for this root and this height",
-        false => "for this root; a root alone does not vouch for the height",
+    let mut report = json!({"valid": true});
+    let trust = if let Some(path) = &trusted.genesis {
+        let (genesis_hash, trust) = check_finality(&proof, path)?;
+        (report["genesis_hash"], report["certified_height"]) =
+            (json!(Text(genesis_hash)), json!(proof.last_header().height));
+        trust
+    } else if trusted.block.is_some() || trusted.signer.is_some() {
+        "for this root and this height".to_owned()
+    } else {
+        "for this root; a root alone does not vouch for the height".to_owned()
     };
-    show(&proof, json!({"valid": true}), Some(trust), console)
+    show(&proof, report, Some(&trust), console)
+}
+
+/// Gives the hash of the genesis at `path`, and what makes the proof's block final on that chain.
+fn check_finality(proof: &Proof, path: &Path) -> Result<(Hash, String), Failure> {
+    let ((genesis, chain), last) = (genesis::read(path)?, proof.last_header());
+    if proof.header.height.0 == 0 && proof.descendants.is_empty() {
+        let is_first = genesis.first_header()?.hash() == proof.header.hash.0;
+        let trust = is_first.then(|| (chain.genesis_hash, "at the start of this genesis's chain".to_owned()));
+        return trust.ok_or_else(|| bad_proof("its block 0 is not the one that follows from the genesis"));
+    }
+    if chain.validators.is_empty() {
+        return Err(Failure::usage("usage", "it lists no validators: give --root, --block or --signer").at(path));
+    }
+    proof.check_finality(&chain).map_err(bad_proof)?;
+    let (votes, validators) = (last.certificate.as_ref().map_or(0, |it| it.votes.len()), chain.validators.len());
+    Ok((
+        chain.genesis_hash,
+        format!("final: {votes} of the genesis's {validators} validators certified block {}", last.height),
+    ))
 }

@@ -1,21 +1,23 @@
 //! `replay`, and `restore`, which is a replay whose ledger is kept.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufReader, Read};
+use std::path::Path;
 
-use serde_json::{Value, json};
+use serde_json::json;
 use viriya_ledger::archive::Archive;
-use viriya_ledger::replay::{Difference, Divergence, Replay, ReplayError, Replayed};
+use viriya_ledger::replay::{Replay, ReplayError, Replayed};
 use viriya_ledger::source::Source;
 use viriya_ledger::threads::check_signatures_in_spare_time;
 use viriya_ledger::{Height, LedgerError};
-use viriya_node::api::{self, grouped};
+use viriya_node::api::grouped;
 
 use super::{archives, inspect};
 use crate::args::{self, Checking, Restore};
 use crate::connection::Connection;
+use crate::evidence::diverged;
 use crate::failure::{Failure, Outcome};
+use crate::genesis;
 use crate::progress::Progress;
 use crate::report::{Console, rows};
 
@@ -31,14 +33,23 @@ fn open_archive(path: &Path) -> Result<Archive<impl Read + Send>, Failure> {
 fn run(source: &dyn Source, file: Option<&Path>, replay: Replay<'_>, checking: &Checking) -> Result<Replayed, Failure> {
     check_signatures_in_spare_time();
     let (bar, engine, signer) = (Progress::new("replaying"), checking.engine.kind, checking.signer);
+    let trusted = checking.genesis.as_deref().map(genesis::read).transpose()?.map(|(_, chain)| chain.genesis_hash);
     let (progress, cache_bytes) = (&|height, last| bar.reach(height, last), (checking.cache as usize) << 20);
-    Replay { engine, signer, progress, cache_bytes, ..replay }.run(source).map_err(|error| match error {
-        ReplayError::Diverged(divergence) => diverged(&divergence, checking),
-        ReplayError::Ledger(error) => {
-            let about = if matches!(error, LedgerError::Archive(_)) { file } else { replay.home };
-            about.into_iter().fold(error.into(), Failure::at)
-        }
-    })
+    let replayed =
+        Replay { engine, signer, progress, cache_bytes, ..replay }.run(source).map_err(|error| match error {
+            ReplayError::Diverged(divergence) => diverged(&divergence, checking.evidence.clone(), Path::new("")),
+            ReplayError::Ledger(error) => {
+                let about = if matches!(error, LedgerError::Archive(_)) { file } else { replay.home };
+                about.into_iter().fold(error.into(), Failure::at)
+            }
+        })?;
+    match (trusted, replayed.chain().genesis_hash) {
+        (Some(trusted), found) if trusted != found => Err(Failure::no(
+            "wrong-chain",
+            format!("this is another chain: its genesis hash is {found}, not {trusted}"),
+        )),
+        _ => Ok(replayed),
+    }
 }
 
 pub fn replay(args: &args::Replay, console: Console) -> Outcome {
@@ -53,6 +64,7 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
     let report = json!({
         "height": head.height.to_string(), "hash": head.hash().to_string(), "state_root": head.state_root.to_string(),
         "genesis_hash": genesis_hash, "deployments": replayed.deployments, "signers": signers,
+        "certificates": replayed.certificates,
         "start_height": start.height.to_string(), "start_root": start.state_root.to_string(),
     });
     console.show(&report, |_| {
@@ -74,6 +86,11 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
                 .then(|| ("started from", format!("root {} at height {}", start.state_root, start.height))),
         );
         lines.extend(signers.iter().map(|signer| ("signed by", signer.clone())));
+        let (validators, certificates) = (replayed.chain().validators.len(), grouped(replayed.certificates));
+        let finality = || {
+            format!("by the genesis's {validators} validators; {certificates} blocks have certificates, and all hold")
+        };
+        lines.extend((validators > 0).then(|| ("final", finality())));
         lines.extend([
             ("genesis hash", genesis_hash),
             ("block hash", head.hash().to_string()),
@@ -86,6 +103,9 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
 pub fn restore(args: &Restore, console: Console) -> Outcome {
     let replay = Replay { home: Some(&args.home.path), ..Replay::default() };
     let replayed = run(&open_archive(&args.file)?, Some(&args.file), replay, &args.checking)?;
+    if replayed.chain().validators.is_empty() && args.root.is_none() && args.block.is_none() {
+        return Err(Failure::usage("usage", "this chain has no validators to vouch for it: give --root or --block"));
+    }
     let head = replayed.head();
     let claims = [
         ("state root", args.root, head.state_root.0),
@@ -100,39 +120,4 @@ pub fn restore(args: &Restore, console: Console) -> Outcome {
     }
     let ledger = replayed.keep().map_err(|error| Failure::from(error).at(&args.home.path))?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)
-}
-
-fn diverged(divergence: &Divergence, checking: &Checking) -> Failure {
-    let listed = |differences: &[Difference]| {
-        let row = |it: &Difference| json!({"name": it.name, "claimed": it.claimed, "replayed": it.replayed});
-        Value::from_iter(differences.iter().map(row))
-    };
-    let deployment =
-        divergence.deployment.map(|(index, id)| json!({"index": index, "id": id.map(|id| id.to_string())}));
-    let block = divergence.block.as_ref().map(|block| {
-        let signed: Vec<String> = block.deployments.iter().map(hex::encode).collect();
-        json!({"header": api::Header::new(&block.header, block.signature), "signed": signed})
-    });
-    let evidence = json!({
-        "viriya_divergence": 1, "version": env!("CARGO_PKG_VERSION"), "height": divergence.height.to_string(),
-        "cause": divergence.cause, "deployment": deployment, "header": listed(&divergence.header),
-        "receipt": listed(&divergence.receipt), "keys": listed(&divergence.entries), "block": block,
-    });
-    let saved = save_evidence(&evidence, checking.evidence.clone(), divergence.height);
-    let ending = saved.as_ref().map_or_else(
-        |error| format!("the evidence cannot be written: {error}"),
-        |path| format!("the evidence is in {}", path.display()),
-    );
-    Failure::no("divergence", format!("{divergence}; {ending}"))
-        .with("height", divergence.height.to_string())
-        .with("deployment", deployment)
-        .with("evidence", saved.ok().map(|path| path.to_string_lossy().into_owned()))
-}
-
-/// A name that nobody asked for never replaces a file.
-fn save_evidence(evidence: &Value, asked: Option<PathBuf>, height: Height) -> io::Result<PathBuf> {
-    let numbered = (2..).map(|number| format!("divergence-{height}-{number}.json"));
-    let mut names = [format!("divergence-{height}.json")].into_iter().chain(numbered).map(PathBuf::from);
-    let path = asked.or_else(|| names.find(|path| path.symlink_metadata().is_err())).unwrap_or_default();
-    File::create(&path)?.write_all(crate::report::json_text(&format!("{evidence:#}")).as_bytes()).map(|()| path)
 }

@@ -118,7 +118,11 @@ fn check_blocks(view: &View<'_>, complain: &mut Complain<'_>) -> Result<(), Ledg
             |(bytes, receipt): (&Vec<u8>, _)| Verified::stored(bytes.clone()).ok().map(|it| Brief::new(&it, receipt));
         let checks = [
             ((header.height, header.parent) == (height, parent.hash()), "does not follow the one before"),
-            (block.signature.is_none_or(|it| it.holds_for(&header)), "has a wrong signature"),
+            (
+                block.endorsement.iter().all(|it| it.check(view.chain, &header).is_ok()),
+                "has a wrong signature or certificate",
+            ),
+            (view.height_of(header.hash())? == Some(height), "is not found by its hash"),
             (merkle_root(&block.deployments) == header.deployments_root.0, "has deployments that are not its header's"),
             (
                 merkle_root(receipts.iter().map(encode)) == header.receipts_root.0,

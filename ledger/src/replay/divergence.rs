@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 
 use viriya_crypto::Address;
 
-use super::signature_fault;
-use crate::source::{Record, Source};
+use crate::source::Record;
 use crate::state::{Changes, Key, describe_key, describe_value, is_in_tree};
 use crate::transition::Applied;
-use crate::{Action, Block, Committed, DeploymentId, EncodedAnswers, Failure, Header, HeaderSignature, Height};
+use crate::{Action, Block, Committed, DeploymentId, EncodedAnswers, Endorsement, Failure, Header, Height};
 use crate::{Receipt, Rejection, Status, Verified};
 
 const MOST_ENTRIES: usize = 1000;
@@ -44,46 +43,48 @@ impl Divergence {
         Box::new(Self { height, cause, ..Self::default() })
     }
 
-    pub(super) fn invalid(height: Height, block: Block, index: usize, reason: &Rejection) -> Box<Self> {
+    pub(crate) fn invalid(height: Height, block: Block, index: usize, reason: &Rejection) -> Box<Self> {
         let id = block.deployments.get(index).and_then(|bytes| Verified::stored(bytes.clone()).ok()).map(|it| it.id());
         let cause = format!("{} is invalid: {reason}", deployment_name(index, id));
         Box::new(Self { height, cause, deployment: Some((index, id)), block: Some(block), ..Self::default() })
     }
 
-    pub(super) fn between_starts(
-        claimed: &Header,
-        signature: Option<HeaderSignature>,
-        ours: &Header,
-    ) -> Result<(), Box<Self>> {
+    /// A final block, at a height where the ledger has another.
+    pub fn from_committed(block: Block, ours: &Header) -> Box<Self> {
+        let header = differences(header_fields(&block.header), header_fields(ours));
+        let cause = format!("this ledger has another block at its height, {}", ours.hash());
+        Box::new(Self { height: ours.height, cause, header, block: Some(block), ..Self::default() })
+    }
+
+    pub(super) fn between_starts(claimed: &Header, forgery: Option<String>, ours: &Header) -> Result<(), Box<Self>> {
         let header = differences(header_fields(claimed), header_fields(ours));
-        match header.first().map(header_cause).or_else(|| signature_fault(claimed, signature, None)) {
+        match header.first().map(header_cause).or(forgery) {
             Some(cause) => Err(Box::new(Self { height: ours.height, cause, header, ..Self::default() })),
             None => Ok(()),
         }
     }
 
-    /// Gives the header's signature if all agrees.
-    pub(super) fn between(
+    /// Gives the header's endorsement if all agrees. `kept_changes` are for a record that has none.
+    pub(crate) fn between(
         Record { block, receipts, changes }: Record,
         ours: &Committed,
-        signer: Option<Address>,
-        source: &dyn Source,
-    ) -> Result<Option<HeaderSignature>, Box<Self>> {
+        forgery: Option<String>,
+        kept_changes: impl FnOnce() -> Option<Changes>,
+    ) -> Result<Option<Endorsement>, Box<Self>> {
         let (height, applied) = (ours.header.height, &ours.applied);
-        let forgery = signature_fault(&block.header, block.signature, signer);
         let our_changes = || applied.changes.iter().take_while(|(key, _)| is_in_tree(key));
         if forgery.is_none()
             && block.header == ours.header
             && receipts.as_ref().is_none_or(|receipts| *receipts == applied.receipts)
             && changes.as_ref().is_none_or(|changes| changes.iter().eq(our_changes()))
         {
-            return Ok(block.signature);
+            return Ok(block.endorsement);
         }
         let header = differences(header_fields(&block.header), header_fields(&ours.header));
         let mut causes = Vec::from_iter(header.first().map(header_cause));
         let (receipt_index, receipt) =
             receipts.map(|it| receipt_differences(&it, &applied.receipts)).unwrap_or_default();
-        let changes = changes.or_else(|| source.changes(height));
+        let changes = changes.or_else(kept_changes);
         let (writer, entries) = changes.as_ref().map(|it| entry_differences(it, applied)).unwrap_or_default();
         let deployment =
             receipt_index.or(writer).map(|index| (index, applied.deployments.get(index).map(|it| it.id())));

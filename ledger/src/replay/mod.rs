@@ -1,6 +1,7 @@
 //! Executing a chain again in a ledger of its own, and comparing every root.
 
 mod divergence;
+mod finality;
 mod reading;
 
 use std::collections::BTreeSet;
@@ -8,6 +9,7 @@ use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
 pub use divergence::{Difference, Divergence};
+use finality::Finality;
 use reading::{Checked, Parts};
 use viriya_crypto::Address;
 use viriya_runtime::{Engine, Fault};
@@ -19,7 +21,7 @@ use crate::source::{Part, Record, Request, Source, Start};
 use crate::state::is_in_tree;
 use crate::threads::spawn;
 use crate::transition::ApplyError;
-use crate::{CACHE_BYTES, Executor, Header, HeaderSignature, Height, Ledger, LedgerError};
+use crate::{CACHE_BYTES, Chain, Endorsement, Executor, Header, Height, Ledger, LedgerError};
 
 /// More signers than this are counted as this many.
 const MOST_SIGNERS: usize = 100;
@@ -72,11 +74,12 @@ pub struct Replayed {
     pub deployments: u64,
     /// Of headers.
     pub signers: BTreeSet<Address>,
+    pub certificates: u64,
     ledger: Ledger,
 }
 
 impl Replayed {
-    pub fn chain(&self) -> &crate::Chain {
+    pub fn chain(&self) -> &Chain {
         self.ledger.chain()
     }
 
@@ -99,14 +102,17 @@ impl Replay<'_> {
             let (first, last) = (start.header.height, self.last_height(&start)?);
             let mut ledger = self.load(&start, &mut parts)?;
             let (mut before, end, mut deployments, mut signers) = (start.header, start.last, 0, BTreeSet::new());
+            let (chain, mut certificates) = (ledger.chain().clone(), 0);
+            let mut finality = Finality::of(last, &chain);
+            finality.see(first, &start.header, start.endorsement.as_ref());
             drop(start);
             ledger.use_engine(self.engine);
             (self.progress)(first, last);
 
             let (sender, batches) = sync_channel(1);
-            let limits = &ledger.chain().protocol.limits;
+            let (limits, chain) = (&chain.protocol.limits, &chain);
             let heights = reading::Heights { first, from: self.from, last, is_range: last < end };
-            spawn(scope, "verify", move || reading::verify(parts, heights, limits, &sender))?;
+            spawn(scope, "verify", move || reading::verify(parts, heights, finality, limits, &sender))?;
             ledger.stream(
                 |executor| {
                     batches
@@ -115,17 +121,19 @@ impl Replay<'_> {
                 },
                 |block, record: Record| {
                     let signer = self.signer.filter(|_| block.header.height >= self.from);
-                    match Divergence::between(record, block, signer, source) {
-                        Ok(signature) => Ok(signature),
-                        Err(divergence) => Err(ReplayError::Diverged(divergence)),
-                    }
+                    let forgery = forgery(chain, &record.block.header, record.block.endorsement.as_ref(), signer);
+                    let changes = || source.changes(block.header.height);
+                    Divergence::between(record, block, forgery, changes).map_err(ReplayError::Diverged)
                 },
                 |block| {
                     if block.header.height < self.from {
                         before = block.header;
                     } else {
                         deployments += block.applied.deployments.len() as u64;
-                        let signer = block.signature.filter(|_| signers.len() < MOST_SIGNERS);
+                        let endorsement = block.endorsement.as_ref();
+                        certificates += u64::from(endorsement.and_then(Endorsement::certificate).is_some());
+                        let signer =
+                            endorsement.and_then(Endorsement::signature).filter(|_| signers.len() < MOST_SIGNERS);
                         signers.extend(signer.map(|signature| signature.public_key.address()));
                     }
                     (self.progress)(block.header.height, last);
@@ -135,7 +143,7 @@ impl Replay<'_> {
             if ledger.head.height != last {
                 return Err(stopped().into());
             }
-            Ok(Replayed { start: before, deployments, signers, ledger })
+            Ok(Replayed { start: before, deployments, signers, certificates, ledger })
         })
     }
 
@@ -152,11 +160,12 @@ impl Replay<'_> {
 
     /// A ledger with the state that the source starts from.
     fn load(&self, start: &Start, parts: &mut Parts) -> Result<Ledger, ReplayError> {
-        let Start { genesis, header, signature, .. } = start;
+        let Start { genesis, header, endorsement, .. } = start;
         let mut loader = Loader::new(self.home, genesis, header.height, self.cache_bytes)?;
-        let compare = |ours: Header| Divergence::between_starts(header, *signature, &ours);
+        let forgery = forgery(loader.chain(), header, endorsement.as_ref(), None);
+        let compare = |ours: Header| Divergence::between_starts(header, forgery, &ours);
         if header.height == Height(0) {
-            let ledger = loader.finish_genesis(*signature)?;
+            let ledger = loader.finish_genesis(endorsement.clone())?;
             return Ok(compare(ledger.head).map(|()| ledger)?);
         }
         let wrong = |what: String| ReplayError::from(Divergence::at(header.height, what));
@@ -167,32 +176,30 @@ impl Replay<'_> {
             loader.put(entries.into_iter().map(|(key, value)| (key, Some(value))).collect())?;
         }
         compare(Header { state_root: loader.root, protocol_version: genesis.protocol_version, ..*header })?;
-        loader.finish_snapshot(*header, *signature)?.map_err(|what| wrong(format!("in its state, {what}")))
+        loader.finish_snapshot(*header, endorsement.clone())?.map_err(|what| wrong(format!("in its state, {what}")))
     }
 }
 
 fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }: Checked) -> Result<(), ReplayError> {
     let mut block = executor.next_block();
-    for (deployment, index) in deployments.into_iter().zip(0..) {
-        let included = deployment.map(|deployment| block.include(&deployment, None));
-        match included {
-            Ok(Ok(())) => {}
-            Ok(Err(ApplyError::Fault(fault))) => return Err(fault.into()),
-            Err(reason) | Ok(Err(ApplyError::Rejected { reason, .. })) => {
-                return Err(Divergence::invalid(executor.height().next(), record.block, index, &reason).into());
-            }
+    match block.include_all(deployments) {
+        Ok(()) => Ok(executor.submit(block.finish(), record)?),
+        Err(ApplyError::Fault(fault)) => Err(fault.into()),
+        Err(ApplyError::Rejected { index, reason }) => {
+            Err(Divergence::invalid(executor.height().next(), record.block, index, &reason).into())
         }
     }
-    Ok(executor.submit(block.finish(), record)?)
 }
 
-/// What is wrong with a header's signature, if anything is.
-fn signature_fault(header: &Header, signature: Option<HeaderSignature>, signer: Option<Address>) -> Option<String> {
-    match (signature, signer) {
-        (Some(signature), _) if !signature.holds_for(header) => Some("the signature on its header is wrong".to_owned()),
-        (_, Some(signer)) if signature.is_none_or(|signature| signature.public_key.address() != signer) => {
-            Some(format!("its header is not signed by {signer}"))
-        }
-        _ => None,
-    }
+/// What is wrong with a header's signature or certificate, if anything is.
+fn forgery(
+    chain: &Chain,
+    header: &Header,
+    endorsement: Option<&Endorsement>,
+    signer: Option<Address>,
+) -> Option<String> {
+    let signed_by = endorsement.and_then(Endorsement::signature).map(|signature| signature.public_key.address());
+    let unsigned = signer.filter(|signer| signed_by != Some(*signer));
+    let wrong = endorsement.and_then(|endorsement| endorsement.check(chain, header).err());
+    wrong.map(str::to_owned).or(unsigned.map(|signer| format!("its header is not signed by {signer}")))
 }

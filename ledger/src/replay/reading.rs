@@ -7,7 +7,7 @@ use std::thread::Scope;
 use rayon::prelude::*;
 use viriya_runtime::{Fault, Limits};
 
-use super::disordered;
+use super::{Finality, disordered};
 use crate::pipeline::stopped;
 use crate::source::{Part, Record, Request, Source};
 use crate::threads::spawn;
@@ -71,17 +71,27 @@ pub struct Heights {
 type Batch = Result<Vec<Checked>, LedgerError>;
 
 /// Ends with the source, or when nobody takes the batches.
-pub fn verify(mut parts: Parts, heights: Heights, limits: &Limits, batches: &SyncSender<Batch>) {
+pub fn verify(
+    mut parts: Parts,
+    heights: Heights,
+    mut finality: Finality,
+    limits: &Limits,
+    batches: &SyncSender<Batch>,
+) {
     let (mut records, mut bytes, mut height) = (Vec::new(), 0, heights.first);
     let ending = loop {
-        match parts.next() {
+        let part = parts.next();
+        if let Ok(Some(Part::Block(record))) = &part {
+            finality.see(height.next(), &record.block.header, record.block.endorsement.as_ref());
+        }
+        match part {
             Ok(Some(Part::Block(record))) if height < heights.last => {
                 height = height.next();
                 bytes += borsh::object_length(&record).unwrap_or(BATCH_BYTES);
                 records.push((*record, height >= heights.from));
             }
             Ok(Some(Part::Block(_))) if heights.is_range => {}
-            Ok(None) if height == heights.last => break Ok(Vec::new()),
+            Ok(None) if height == heights.last => break finality.conclude().map(|()| Vec::new()),
             Ok(_) => break Err(disordered()),
             Err(error) => break Err(error),
         }

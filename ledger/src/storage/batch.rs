@@ -8,7 +8,7 @@ use viriya_runtime::Fault;
 use super::keys::history_key;
 use super::tree::Tree;
 use super::{ChainKey, Database, Family, Replaced, Stored};
-use crate::{Brief, Committed, Genesis, Header, HeaderSignature, Position, encode};
+use crate::{Brief, Committed, Endorsement, Genesis, Header, Position, encode};
 
 /// What a block wrote, for pruning, rolling back and comparing heights.
 #[derive(BorshSerialize, BorshDeserialize)]
@@ -24,10 +24,11 @@ fn put_header(
     database: &Database,
     batch: &mut WriteBatch,
     header: &Header,
-    signature: Option<HeaderSignature>,
+    endorsement: Option<&Endorsement>,
 ) -> Result<(), Fault> {
     database.put(batch, ChainKey::Head, header)?;
-    database.put(batch, ChainKey::Header(header.height), &(header, signature))
+    database.put(batch, ChainKey::Height(header.hash()), &header.height)?;
+    database.put(batch, ChainKey::Header(header.height), &(header, endorsement))
 }
 
 /// Makes a ledger of a database that holds the state of `header`.
@@ -35,7 +36,7 @@ pub fn start_batch(
     database: &Database,
     genesis: &Genesis,
     header: &Header,
-    signature: Option<HeaderSignature>,
+    endorsement: Option<&Endorsement>,
 ) -> Result<WriteBatch, Fault> {
     let mut batch = WriteBatch::default();
     database.put(&mut batch, ChainKey::Genesis, genesis)?;
@@ -43,7 +44,7 @@ pub fn start_batch(
     for key in [ChainKey::First, ChainKey::Floor, ChainKey::Swept] {
         database.put(&mut batch, key, &header.height)?;
     }
-    put_header(database, &mut batch, header, signature).map(|()| batch)
+    put_header(database, &mut batch, header, endorsement).map(|()| batch)
 }
 
 /// `tree` has had the block's changes, and `replaced` is what they replaced.
@@ -70,7 +71,7 @@ pub fn block_batch(
     database.put(&mut batch, ChainKey::Undo(height), &(keys, stale, &applied.parties))?;
 
     let briefs: Vec<Brief> = block.briefs().collect();
-    put_header(database, &mut batch, &block.header, block.signature)?;
+    put_header(database, &mut batch, &block.header, block.endorsement.as_ref())?;
     let signed: Vec<&[u8]> = applied.deployments.iter().map(|deployment| deployment.bytes()).collect();
     database.put(&mut batch, ChainKey::Deployments(height), &signed)?;
     database.put(&mut batch, ChainKey::Briefs(height), &briefs)?;

@@ -1,6 +1,6 @@
 //! The database's tables, and what their keys and values look like.
 
-use viriya_crypto::Address;
+use viriya_crypto::{Address, Hash};
 use viriya_runtime::Fault;
 
 use crate::{DeploymentId, Height, Position, damaged};
@@ -42,8 +42,10 @@ pub enum ChainKey {
     Receipt(DeploymentId),
     /// To the brief of a deployment that concerns the address.
     Party(Address, Position),
+    /// To the height of the block that has this hash, by which validators ask each other for blocks.
+    Height(Hash),
     Genesis,
-    /// To the header and its signature, if it has one.
+    /// To the header and its endorsement, if it has one.
     Header(Height),
     /// To its signed deployments.
     Deployments(Height),
@@ -65,6 +67,7 @@ impl ChainKey {
             Self::Party(address, at) => {
                 (Family::Lookups, [&[6][..], &address.0, &at.height.0.to_be_bytes(), &at.index.to_be_bytes()].concat())
             }
+            Self::Height(hash) => (Family::Lookups, [&[7][..], &hash.0].concat()),
             Self::Genesis => (Family::Blocks, by_height(Height(0), 0)),
             Self::Header(height) => (Family::Blocks, by_height(height, 1)),
             Self::Deployments(height) => (Family::Blocks, by_height(height, 2)),

@@ -5,7 +5,7 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::{ChainKey, Database, Durability, Family, Undo};
-use crate::{Brief, Header, HeaderSignature, Height, Position, damaged};
+use crate::{Brief, Endorsement, Header, Height, Position, damaged};
 
 /// Deletes all that the head at `height` wrote, in one batch, and gives the header before it.
 pub fn undo_head(database: &Database, height: Height, durability: Durability) -> Result<Header, Fault> {
@@ -36,8 +36,10 @@ pub fn undo_head(database: &Database, height: Height, durability: Durability) ->
             cursor.advance();
         }
     }
-    let (parent, _): (Header, Option<HeaderSignature>) =
+    let (parent, _): (Header, Option<Endorsement>) =
         moment.require("the head's parent", ChainKey::Header(height.previous()))?;
+    let head: Header = moment.require("the head", ChainKey::Head)?;
+    database.delete(&mut batch, ChainKey::Height(head.hash()))?;
     database.put(&mut batch, ChainKey::Head, &parent)?;
     database.write(batch, durability).map(|()| parent)
 }

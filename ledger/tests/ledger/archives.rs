@@ -5,7 +5,7 @@ use viriya_ledger::archive::{Archive, ArchiveError, Writer};
 use viriya_ledger::replay::{Divergence, Replay, ReplayError};
 use viriya_ledger::source::{Part, Record, Request, Source, Start};
 use viriya_ledger::state::{Account, Key};
-use viriya_ledger::{HeaderSignature, Height, LedgerError, Root, StateView, encode};
+use viriya_ledger::{Endorsement, Height, LedgerError, Root, StateView, encode};
 use viriya_runtime::Engine;
 
 use crate::grown::{Grown, Parts};
@@ -141,7 +141,7 @@ fn a_well_signed_block_that_undercharges_is_named_with_its_deployment_and_keys()
     }
     block.header.state_root = Root(world.root());
     block.header.receipts_root = Root(merkle_root(receipts.iter().map(encode)));
-    block.signature = Some(HeaderSignature::new(&block.header, &key(CAROL)));
+    block.endorsement = Some(Endorsement::signed(&block.header, &key(CAROL)));
 
     let found = divergence(&parts, Replay::default());
     let names = [&found.header, &found.receipt, &found.entries]

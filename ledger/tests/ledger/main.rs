@@ -12,3 +12,4 @@ mod properties;
 mod storage;
 mod support;
 mod suspension;
+mod validators;

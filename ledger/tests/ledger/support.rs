@@ -32,6 +32,7 @@ pub fn genesis() -> Genesis {
         chain_id: "test".to_owned(),
         funds: [ALICE, BOB, CAROL, ISSUER].map(|who| (address(who), Eo(FUNDS))).into(),
         issuer: Some(address(ISSUER)),
+        validators: Default::default(),
     }
 }
 

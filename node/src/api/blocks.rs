@@ -1,9 +1,9 @@
 //! The chain and its blocks.
 
-use viriya_crypto::{Address, Hash, PublicKey, Signature};
-use viriya_ledger::{self as ledger, Height, Root, View};
+use viriya_crypto::{Address, Hash, PublicKey};
+use viriya_ledger::{self as ledger, Height, View};
 
-use super::{Allowance, Bytes, Read, Refusal, Summary, Text, params, replies};
+use super::{Allowance, Bytes, Header, Read, Refusal, Summary, Text, params, replies};
 
 params! {
     /// The chain, and its head.
@@ -42,13 +42,15 @@ replies! {
         pub eo_issued: Text<u64>,
         pub eo_spent: Text<u64>,
         pub issuer: Option<Text<Address>>,
+        /// Empty if a single node makes the blocks.
+        pub validators: Vec<Text<PublicKey>>,
         /// Null if no node serves the ledger.
         pub node: Option<NodeStatus>,
     }
 
     pub struct NodeStatus {
         pub version: String,
-        /// The address of the key that signs its headers.
+        /// The address of the key that signs its headers or its votes.
         pub signer: Text<Address>,
         /// Deployments in the mempool that can go into a block.
         pub pending: u32,
@@ -56,30 +58,25 @@ replies! {
         pub held: u32,
         /// The most that it spends on a query, an estimate or a trace.
         pub eo_cap: Text<u64>,
+        /// Null on a chain without validators.
+        pub consensus: Option<ConsensusStatus>,
+    }
+
+    pub struct ConsensusStatus {
+        pub public_key: Text<PublicKey>,
+        /// False for a follower.
+        pub is_validator: bool,
+        /// How many validators and followers it is connected to.
+        pub peers: u32,
+        /// It rises for as long as a quorum is in touch, even with no blocks.
+        pub view: Text<u64>,
+        /// How many blocks it knows to be final, and has not committed yet.
+        pub lag: Text<u64>,
     }
 
     pub struct Genesis {
         pub genesis_hash: Text<Hash>,
         pub encoded: Bytes,
-    }
-
-    pub struct Header {
-        pub height: Text<u64>,
-        pub hash: Text<Hash>,
-        pub protocol_version: u32,
-        pub parent: Text<Hash>,
-        pub deployments_root: Text<Hash>,
-        pub receipts_root: Text<Hash>,
-        pub state_root: Text<Hash>,
-        /// Null for the genesis, and for a block that no node made.
-        pub signature: Option<HeaderSignature>,
-    }
-
-    pub struct HeaderSignature {
-        pub signer: Text<Address>,
-        pub public_key: Text<Hash>,
-        /// ed25519 over `hash`.
-        pub signature: Bytes,
     }
 
     pub struct Head {
@@ -96,42 +93,6 @@ replies! {
         pub summaries: Vec<Summary>,
         /// Null unless asked for.
         pub signed: Option<Vec<Bytes>>,
-    }
-}
-
-impl Header {
-    pub fn new(header: &ledger::Header, signature: Option<ledger::HeaderSignature>) -> Self {
-        Self {
-            height: Text(header.height.0),
-            hash: Text(header.hash()),
-            protocol_version: header.protocol_version,
-            parent: Text(header.parent),
-            deployments_root: Text(header.deployments_root.0),
-            receipts_root: Text(header.receipts_root.0),
-            state_root: Text(header.state_root.0),
-            signature: signature.map(|ledger::HeaderSignature { public_key, signature }| HeaderSignature {
-                signer: Text(public_key.address()),
-                public_key: Text(Hash(public_key.0)),
-                signature: Bytes(signature.0.into()),
-            }),
-        }
-    }
-
-    /// `None` if its hash or its signer does not follow from its other fields. The signature is not checked.
-    pub fn decode(&self) -> Option<(ledger::Header, Option<ledger::HeaderSignature>)> {
-        let header = ledger::Header {
-            protocol_version: self.protocol_version,
-            height: Height(self.height.0),
-            parent: self.parent.0,
-            deployments_root: Root(self.deployments_root.0),
-            receipts_root: Root(self.receipts_root.0),
-            state_root: Root(self.state_root.0),
-        };
-        let signature = self.signature.as_ref().and_then(|given| {
-            let signature = Signature(given.signature.0.as_slice().try_into().ok()?);
-            Some(ledger::HeaderSignature { public_key: PublicKey(given.public_key.0.0), signature })
-        });
-        (Self::new(&header, signature) == *self).then_some((header, signature))
     }
 }
 
@@ -158,6 +119,7 @@ impl Read for GetStatus {
             eo_issued: Text(supply.issued.0),
             eo_spent: Text(supply.spent.0),
             issuer: chain.issuer.map(Text),
+            validators: chain.validators.iter().copied().map(Text).collect(),
             node: None,
         })
     }
@@ -172,11 +134,11 @@ impl Read for GetGenesis {
 impl Read for GetBlock {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<Block, Refusal> {
         let height = self.height.map_or(view.head.height, |height| Height(height.0));
-        let ((header, signature), briefs) = (view.header(height)?, view.briefs(height)?);
+        let ((header, endorsement), briefs) = (view.header(height)?, view.briefs(height)?);
         let signed = self.signed.then(|| view.block(height)).transpose()?;
         let summary = |(brief, index)| Summary::new(ledger::Position { height, index }, brief);
         Ok(Block {
-            head: Head::new(Header::new(&header, signature), &briefs),
+            head: Head::new(Header::new(&header, endorsement.as_ref()), &briefs),
             deployments: briefs.iter().map(|brief| Text(brief.id.0)).collect(),
             summaries: briefs.into_iter().zip(0..).map(summary).collect(),
             signed: signed.map(|block| block.deployments.into_iter().map(Bytes).collect()),

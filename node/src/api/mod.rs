@@ -4,6 +4,7 @@
 mod accounts;
 mod blocks;
 mod changes;
+mod headers;
 mod pool;
 mod proofs;
 mod receipts;
@@ -15,6 +16,7 @@ mod watch;
 pub use accounts::*;
 pub use blocks::*;
 pub use changes::*;
+pub use headers::*;
 pub use pool::*;
 pub use proofs::*;
 pub use receipts::*;

@@ -3,13 +3,14 @@
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::proof::{Leaf, Path};
 use viriya_ledger::state::{Account, AtomRecord, Key, atom_hash};
-use viriya_ledger::{DeploymentId, Root, StateAt, View, encode};
+use viriya_ledger::{Chain, DeploymentId, Endorsement, Height, Root, StateAt, View, encode};
 use viriya_runtime::{Eo, Term};
 
 use super::runs::parse_term;
 use super::{Allowance, Bytes, Header, Read, Refusal, Text, at, params, replies};
 
 const FORMAT: u32 = 1;
+const MOST_DESCENDANTS: usize = 10_000;
 
 params! {
     /// A proof of an account, or that the address has none.
@@ -42,6 +43,9 @@ replies! {
         pub claim: Claim,
         /// The block after which this holds.
         pub header: Header,
+        /// If validators made that block and it has no certificate: those after it, up to the first that has one.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub descendants: Vec<Header>,
         /// From the root down.
         pub siblings: Vec<Text<Hash>>,
         /// For an absent entry, the one that is alone where it would be, if there is one.
@@ -73,15 +77,32 @@ fn atom_key(space: Address, atom: &Term) -> Key {
     Key::Atom { space, hash: atom_hash(atom), copy: 0 }
 }
 
+/// None are given if they would lead to no certificate.
+fn descendants(view: &View<'_>, height: Height) -> Result<Vec<Header>, Refusal> {
+    let mut found = Vec::new();
+    if view.chain.validators.is_empty() || view.certificate(height)?.is_some() {
+        return Ok(found);
+    }
+    for later in (height.0 + 1..=view.head.height.0).take(MOST_DESCENDANTS) {
+        let (header, endorsement) = view.header(Height(later))?;
+        found.push(Header::new(&header, endorsement.as_ref()));
+        if endorsement.is_some() {
+            return Ok(found);
+        }
+    }
+    Ok(Vec::new())
+}
+
 impl Proof {
     fn new(view: &View<'_>, at: &StateAt<'_>, address: Address, key: &Key, claim: Claim) -> Result<Self, Refusal> {
-        let ((header, signature), Path { siblings, neighbour }) = (view.header(at.height)?, at.path(key)?);
+        let ((header, endorsement), Path { siblings, neighbour }) = (view.header(at.height)?, at.path(key)?);
         Ok(Self {
             viriya_proof: FORMAT,
             address: Text(address),
             present: claim.value().is_some(),
             claim,
-            header: Header::new(&header, signature),
+            header: Header::new(&header, endorsement.as_ref()),
+            descendants: descendants(view, at.height)?,
             siblings: siblings.into_iter().map(Text).collect(),
             neighbour: neighbour
                 .map(|leaf| Neighbour { key_hash: Text(leaf.key_hash), value_hash: Text(leaf.value_hash) }),
@@ -94,8 +115,9 @@ impl Proof {
         if self.viriya_proof != FORMAT {
             return Err("it is in a format that this version of Viriya does not know");
         }
-        let (header, signature) = self.header.decode().ok_or("its header's hash or signer is wrong")?;
-        if signature.is_some_and(|signature| !signature.holds_for(&header)) {
+        let (header, endorsement) = self.header.decode().ok_or("its header's hash or signer is wrong")?;
+        if endorsement.as_ref().and_then(Endorsement::signature).is_some_and(|signature| !signature.holds_for(&header))
+        {
             return Err("the signature on its header is wrong");
         }
         let key = match &self.claim {
@@ -111,6 +133,21 @@ impl Proof {
         let holds = value.is_some() == self.present
             && path.root(&key, value.as_deref()) == Some(Root(self.header.state_root.0));
         if holds { Ok(()) } else { Err("what it claims does not lead to its root") }
+    }
+
+    /// The header whose certificate is to make this one final.
+    pub fn last_header(&self) -> &Header {
+        self.descendants.last().unwrap_or(&self.header)
+    }
+
+    /// Checks that the validators of `chain` made its header final.
+    pub fn check_finality(&self, chain: &Chain) -> Result<(), &'static str> {
+        let mut last = self.header.decode().ok_or("its header's hash is wrong")?;
+        for descendant in &self.descendants {
+            let linked = descendant.decode().filter(|(header, _)| header.parent == last.0.hash());
+            last = linked.ok_or("one of its headers is not the child of the one before")?;
+        }
+        last.1.as_ref().and_then(Endorsement::certificate).ok_or("it leads to no certificate")?.check(chain, &last.0)
     }
 }
 

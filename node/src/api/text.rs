@@ -7,9 +7,9 @@ use std::str::FromStr;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{Error, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use viriya_crypto::{Address, Hash};
+use viriya_crypto::{Address, Hash, PublicKey};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Text<T>(pub T);
 
 pub trait Written: Display + FromStr<Err: Display> {
@@ -28,6 +28,12 @@ impl Written for Hash {
     const NAME: &'static str = "Hash";
     const ABOUT: &'static str = "32 bytes in hexadecimal";
     const PATTERN: &'static str = "^[0-9a-f]{64}$";
+}
+
+impl Written for PublicKey {
+    const NAME: &'static str = "PublicKey";
+    const ABOUT: &'static str = "an ed25519 public key in hexadecimal";
+    const PATTERN: &'static str = Hash::PATTERN;
 }
 
 impl Written for Address {

@@ -7,6 +7,7 @@ mod queue;
 mod tests;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Bound;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -62,6 +63,23 @@ impl Mempool {
         self.queues.values().flat_map(|queue| queue.entries.values().map(|entry| &*entry.deployment))
     }
 
+    pub fn get(&self, id: DeploymentId) -> Option<&Arc<Verified>> {
+        let (signer, nonce) = self.places.get(&id)?;
+        Some(&self.queues.get(signer)?.entries.get(nonce)?.deployment)
+    }
+
+    /// It rises with each admission.
+    pub fn moment(&self) -> u64 {
+        self.last_turn
+    }
+
+    /// What is pending and was here at `moment`, round the signers from the one after `signer`.
+    pub fn pending_since(&self, moment: u64, signer: Address) -> impl Iterator<Item = &Arc<Verified>> {
+        let queues = self.queues.range((Bound::Excluded(signer), Bound::Unbounded)).chain(self.queues.range(..=signer));
+        let entries = queues.flat_map(|(_, queue)| queue.pending_from(0));
+        entries.filter(move |entry| entry.moment <= moment).map(|entry| &entry.deployment)
+    }
+
     /// `None` if it is not here.
     pub fn state_of(&self, id: DeploymentId) -> Option<DeploymentState> {
         let (signer, nonce) = self.places.get(&id)?;
@@ -96,7 +114,7 @@ impl Mempool {
         self.last_turn += 1;
         let turn = self.last_turn;
         self.queues.entry(signer).or_insert_with(|| Queue { first, turn, ..Queue::default() });
-        self.change(signer, |queue| queue.entries.insert(nonce, Entry { deployment, admitted: now }));
+        self.change(signer, |queue| queue.entries.insert(nonce, Entry { deployment, admitted: now, moment: turn }));
         Ok(())
     }
 
@@ -158,15 +176,17 @@ impl Mempool {
     }
 
     /// The next block's deployments: one from each signer in turn, and then another. A signer whose
-    /// next does not fit keeps its place in line.
-    pub fn propose(&mut self) -> Vec<Arc<Verified>> {
+    /// next does not fit keeps its place in line. `next_nonces` are those after blocks that may yet be dropped.
+    pub fn pick(&mut self, next_nonces: &HashMap<Address, u64>) -> Vec<Arc<Verified>> {
         let limits = &self.chain.protocol.limits;
-        let mut line: Vec<_> = self.queues.values().map(|queue| (queue.turn, queue.unproposed())).collect();
+        let from = |signer: &Address, queue: &Queue| next_nonces.get(signer).copied().unwrap_or(queue.proposed);
+        let mut line: Vec<_> =
+            self.queues.iter().map(|(signer, queue)| (queue.turn, queue.pending_from(from(signer, queue)))).collect();
         line.sort_unstable_by_key(|(turn, _)| *turn);
         let (mut block, mut bytes, mut e) = (Vec::new(), 0, 0);
         while !line.is_empty() {
             line.retain_mut(|(_, pending)| {
-                let Some(next) = pending.next() else { return false };
+                let Some(Entry { deployment: next, .. }) = pending.next() else { return false };
                 let with_it = (bytes + next.bytes().len() as u64, e + next.deployment().eo.0);
                 let fits = (block.len() as u64) < limits.block_deployments
                     && with_it.0 <= limits.block_bytes
@@ -179,12 +199,21 @@ impl Mempool {
             });
         }
         drop(line);
+        for deployment in &block {
+            self.last_turn += 1;
+            self.queues.entry(deployment.signer()).and_modify(|queue| queue.turn = self.last_turn);
+        }
+        block
+    }
+
+    /// Picks for a block that is sure to be made, so that what it holds is not picked again.
+    pub fn propose(&mut self) -> Vec<Arc<Verified>> {
+        let block = self.pick(&HashMap::new());
         self.proposed += block.len();
         for deployment in &block {
-            if let Some(queue) = self.queues.get_mut(&deployment.signer()) {
-                self.last_turn += 1;
-                (queue.turn, queue.proposed) = (self.last_turn, deployment.deployment().nonce + 1);
-            }
+            self.queues
+                .entry(deployment.signer())
+                .and_modify(|queue| queue.proposed = deployment.deployment().nonce + 1);
         }
         block
     }
@@ -215,8 +244,14 @@ impl Mempool {
             self.change(signer, |queue| queue.first = account.nonce);
             // These are in later blocks already, and that is where they are judged.
             let under_way = account.nonce..self.queues.get(&signer).map_or(0, |queue| queue.proposed);
+            let first = self.queues.get(&signer).and_then(|queue| queue.entries.get(&account.nonce));
+            let mut in_turn =
+                first.map(|first| rejection(&chain, state, head.next(), &first.deployment)).transpose()?.flatten();
             self.drop_where(signer, |_, Entry { deployment, .. }| {
-                let reason = rejection_in_any_turn(&chain, &account, head.next(), deployment);
+                let reason = match deployment.deployment().nonce == account.nonce {
+                    true => in_turn.take(),
+                    false => rejection_in_any_turn(&chain, &account, head.next(), deployment),
+                };
                 reason.filter(|_| !under_way.contains(&deployment.deployment().nonce)).map(Refusal::from)
             });
         }
@@ -228,7 +263,7 @@ impl Mempool {
         let (before, seconds) = (self.size, self.config.hold_seconds);
         let holding = self.queues.iter().filter(|(_, queue)| queue.held.count > 0).map(|(signer, _)| *signer);
         for signer in holding.collect::<Vec<_>>() {
-            self.drop_where(signer, |missing, Entry { deployment, admitted }| {
+            self.drop_where(signer, |missing, Entry { deployment, admitted, .. }| {
                 let is_late = deployment.deployment().nonce > missing && (now - *admitted).as_secs() >= seconds;
                 is_late
                     .then(|| Refusal::new("held-too-long", format!("nonce {missing} did not come within {seconds} s")))

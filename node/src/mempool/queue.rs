@@ -9,6 +9,8 @@ use viriya_ledger::{Height, Verified};
 pub struct Entry {
     pub deployment: Arc<Verified>,
     pub admitted: Instant,
+    /// The mempool's own count of when that was.
+    pub moment: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,7 +69,7 @@ impl Queue {
         }
     }
 
-    pub fn unproposed(&self) -> impl Iterator<Item = &Arc<Verified>> {
-        self.entries.range(self.proposed.min(self.missing)..self.missing).map(|(_, entry)| &entry.deployment)
+    pub fn pending_from(&self, nonce: u64) -> impl Iterator<Item = &Entry> {
+        self.entries.range(nonce.min(self.missing)..self.missing).map(|(_, entry)| entry)
     }
 }

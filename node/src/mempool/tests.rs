@@ -25,7 +25,7 @@ struct Fixture {
 impl Fixture {
     fn new(config: config::Mempool) -> Self {
         let funds = (0..SIGNERS).map(|who| (key(who).address(), Eo(FUNDS))).collect();
-        let genesis = Genesis { protocol_version: 1, chain_id: "test".to_owned(), funds, issuer: None };
+        let genesis = Genesis::new("test", funds);
         let pool = Mempool::new(Chain::new(&genesis).unwrap(), config);
         Self { pool, state: genesis.first_state().unwrap(), head: Height(0), now: Instant::now() }
     }

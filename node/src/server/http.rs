@@ -138,19 +138,23 @@ impl Router {
     fn health(&self) -> HttpResponse {
         let (code, body) = match self.service.reader.view() {
             _ if self.service.is_stopping() => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "stopping"})),
-            Ok(view) => (StatusCode::OK, json!({"status": "ok", "height": view.head.height.to_string()})),
+            Ok(view) => {
+                let (height, trouble) = (view.head.height, self.service.consensus_trouble(view.head.height));
+                let code = trouble.map_or(StatusCode::OK, |_| StatusCode::SERVICE_UNAVAILABLE);
+                (code, json!({"status": trouble.unwrap_or("ok"), "height": height.to_string()}))
+            }
             Err(_) => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "ledger-fault"})),
         };
         response(code, "application/json", body.to_string())
     }
 
     async fn call(&self, mut request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
-        let bytes = request.body().size_hint().upper().unwrap_or(MOST_BODY_BYTES.into());
-        if bytes > MOST_BODY_BYTES.into() {
+        let bytes = request.body().size_hint().upper().unwrap_or(u64::from(MOST_BODY_BYTES));
+        if bytes > u64::from(MOST_BODY_BYTES) {
             let message = format!("a request may have {MOST_BODY_BYTES} bytes");
             return self.refuse(StatusCode::PAYLOAD_TOO_LARGE, "too-large", &message);
         }
-        let share = if bytes > MOST_MESSAGE_BYTES.into() { bytes as u32 } else { 0 };
+        let share = if bytes > u64::from(MOST_MESSAGE_BYTES) { bytes as u32 } else { 0 };
         let Ok(_share) = self.large_bodies.try_acquire_many(share) else {
             return self.refuse(StatusCode::SERVICE_UNAVAILABLE, "busy", "too many large requests; try again");
         };

@@ -12,17 +12,19 @@ use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
 use tokio::sync::broadcast::error::RecvError;
 use viriya_ledger::threads::CHECKING_NICENESS;
-use viriya_ledger::{DeploymentId, Verified};
+use viriya_ledger::{DeploymentId, Height, Verified};
 use viriya_runtime::Eo;
 
 use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
 use crate::api::*;
-use crate::service::{News, Service};
+use crate::news::News;
+use crate::service::Service;
 
 const MOST_ROWS: u32 = 10_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const CERTIFICATE_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_MESSAGE_BYTES: usize = 1000;
 
 type Answer = Result<Box<RawValue>, Refusal>;
@@ -158,15 +160,13 @@ async fn status(context: Arc<Context>, params: GetStatus) -> Answer {
         (mempool.pending() as u32, mempool.held.count as u32)
     };
     let (version, eo_cap) = (env!("CARGO_PKG_VERSION").to_owned(), Text(service.config.rpc.eo_cap));
-    encoded(Status {
-        node: Some(NodeStatus { version, signer: Text(service.signer), pending, held, eo_cap }),
-        ..status
-    })
+    let (signer, consensus) = (Text(service.public_key.address()), service.consensus_status(Height(status.height.0)));
+    encoded(Status { node: Some(NodeStatus { version, signer, pending, held, eo_cap, consensus }), ..status })
 }
 
 async fn submit(context: Arc<Context>, Submit { signed }: Submit) -> Answer {
     let service = context.service.clone();
-    let admit = move || encoded(service.admit(Verified::new(signed.0, &service.reader.chain().protocol.limits)?)?);
+    let admit = move || encoded(service.submit(Verified::new(signed.0, &service.reader.chain().protocol.limits)?)?);
     context.submissions.run(admit).await
 }
 
@@ -183,6 +183,22 @@ async fn deployment_status(context: Arc<Context>, GetDeploymentStatus { id, wait
     }
 }
 
+/// The head may have no certificate until the next block is committed, which is then on its way.
+async fn prove<M: Read<Reply = Proof> + Clone>(context: Arc<Context>, params: M) -> Answer {
+    let (deadline, mut commits) = (Instant::now() + CERTIFICATE_WAIT, context.service.departures.subscribe());
+    loop {
+        let (shared, params) = (context.clone(), params.clone());
+        let proof = context.reads.run(move || shared.read(params)).await?;
+        let is_final = proof.header.height.0 == 0 || proof.last_header().certificate.is_some();
+        if is_final || !context.service.has_validators() {
+            return encoded(proof);
+        }
+        if tokio::time::timeout_at(deadline.into(), commits.changed()).await.is_err() {
+            return Err(Refusal::new("busy", "this node has no certificate for that height yet; try again"));
+        }
+    }
+}
+
 fn register(table: &mut Table) -> Registered {
     table.add(status)?;
     table.add(submit)?;
@@ -195,8 +211,8 @@ fn register(table: &mut Table) -> Registered {
     table.add_in::<GetReceipt>(|context| &context.reads)?;
     table.add_in::<GetDeployment>(|context| &context.reads)?;
     table.add_in::<GetHistory>(|context| &context.reads)?;
-    table.add_in::<ProveBalance>(|context| &context.reads)?;
-    table.add_in::<ProveAtom>(|context| &context.reads)?;
+    table.add(prove::<ProveBalance>)?;
+    table.add(prove::<ProveAtom>)?;
     table.add_in::<GetGenesis>(|context| &context.runs)?;
     table.add_in::<GetAtoms>(|context| &context.runs)?;
     table.add_in::<GetDiff>(|context| &context.runs)?;

@@ -55,13 +55,20 @@ impl Tree {
 
     /// The nodes that change take `version`. After a fault, the tree must be dropped.
     pub fn update(&mut self, changes: &Changes, version: Height) -> Result<Root, Fault> {
-        let hashed = |bytes: &Vec<u8>| Hash::of(Domain::Tree, bytes);
-        let in_tree = changes.iter().take_while(|(key, _)| is_in_tree(key));
-        let mut updates: Vec<Update> = in_tree.map(|(key, value)| (hashed(key), value.as_ref().map(hashed))).collect();
-        updates.sort_unstable();
         self.make_room()?;
-        self.nodes.update(&mut self.root, &updates, version)?;
+        self.nodes.update(&mut self.root, &updates(changes), version)?;
         Ok(Root(self.root.hash))
+    }
+
+    /// What [`Tree::update`] would give, worked out on a copy of the nodes that it would change.
+    pub fn root_after(&mut self, changes: &Changes) -> Result<Root, Fault> {
+        self.make_room()?;
+        let (updates, database) = (updates(changes), self.nodes.database.clone());
+        let mut scratch = Nodes { database, path: Vec::new(), children: 0, stale: Vec::new() };
+        let copied = self.nodes.copy_paths(&mut self.root, &updates, &mut scratch.children);
+        let mut copy = copied.inspect_err(|_| self.nodes.path.clear())?;
+        scratch.update(&mut copy, &updates, self.root.version.next())?;
+        Ok(Root(copy.hash))
     }
 
     /// The hash of the value that the tree has for `key`.
@@ -128,6 +135,23 @@ impl Nodes {
         Ok(branch.node.get_or_insert_default())
     }
 
+    /// A copy that has only the nodes that `updates` pass through, whose children are added to `count`.
+    fn copy_paths(&mut self, branch: &mut Branch, updates: &[Update], count: &mut usize) -> Result<Branch, Fault> {
+        let (outline, depth) = (branch.outline(), self.path.len());
+        let node = self.load(branch)?;
+        let mut copy = node.outline();
+        *count += copy.children.len();
+        for group in updates.chunk_by(|a, b| nibble(&a.0, depth) == nibble(&b.0, depth)) {
+            let at = nibble(&group[0].0, depth);
+            if let Some(Child::Branch(below)) = node.child(at) {
+                self.path.push(at);
+                copy.set(at, Some(Child::Branch(self.copy_paths(below, group, count)?)));
+                self.path.pop();
+            }
+        }
+        Ok(Branch { node: Some(copy.into()), ..outline })
+    }
+
     /// `updates` are in order, and all start with the path.
     fn update(&mut self, branch: &mut Branch, updates: &[Update], version: Height) -> Result<(), Fault> {
         let (last, depth) = (branch.version, self.path.len());
@@ -179,6 +203,14 @@ impl Nodes {
         node.is_unwritten = true;
         Some(Child::Branch(Branch { hash: node.hash(), version, node: Some(node) }))
     }
+}
+
+fn updates(changes: &Changes) -> Vec<Update> {
+    let hashed = |bytes: &Vec<u8>| Hash::of(Domain::Tree, bytes);
+    let in_tree = changes.iter().take_while(|(key, _)| is_in_tree(key));
+    let mut updates: Vec<Update> = in_tree.map(|(key, value)| (hashed(key), value.as_ref().map(hashed))).collect();
+    updates.sort_unstable();
+    updates
 }
 
 /// The leaves that `updates` leave where `old` was.

@@ -48,6 +48,13 @@ impl Child {
     }
 }
 
+impl Branch {
+    /// As it is before it has been read.
+    pub fn outline(&self) -> Self {
+        Self { node: None, ..*self }
+    }
+}
+
 pub fn nibble(hash: &Hash, depth: usize) -> u8 {
     hash.0[depth / 2] >> (4 - 4 * (depth % 2)) & 15
 }
@@ -61,6 +68,15 @@ impl Node {
     /// `children` are in the order of their nibbles.
     pub fn stored(present: u16, children: Vec<Child>, base: Height, changed: u16) -> Self {
         Self { present, children, base: Some(base), changed, ..Self::default() }
+    }
+
+    /// A copy without the nodes below it.
+    pub fn outline(&self) -> Self {
+        let outline = |child: &Child| match child {
+            Child::Leaf(leaf) => Child::Leaf(*leaf),
+            Child::Branch(branch) => Child::Branch(branch.outline()),
+        };
+        Self { children: self.children.iter().map(outline).collect(), quarters: self.quarters.clone(), ..*self }
     }
 
     /// How many children have a lower nibble.

@@ -1,0 +1,59 @@
+// A wallet and the explorer on a chain of four validators.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { Client, InputError, ProofError, hashGenesis, parseGenesis, verifyProof } from "../src/index.js";
+import { launchChromium } from "./browser.js";
+import { REPOSITORY, devKey, startTestnet } from "./support.js";
+
+const [alice, bob] = [devKey(0), devKey(1)];
+const { nodes, genesis: document } = await startTestnet(alice.address);
+after(() => Promise.all(nodes.map((node) => node.stop())));
+const [genesis, client] = [parseGenesis(document), new Client(nodes[0]!.url)];
+const stored = (name: string) => JSON.parse(readFileSync(join(REPOSITORY, "fixtures/format-1/validators", name), "utf8"));
+
+test("a balance is proved from the genesis alone", async () => {
+  assert.equal(hashGenesis(genesis), nodes[0]!.genesisHash);
+  const receipt = await client.transfer(alice, bob.address, 77n);
+  const proved = await client.proveBalance(bob.address, { genesis }, { height: receipt.height });
+  assert.deepEqual([proved.eo, proved.block?.height], [77n, receipt.height]);
+  assert.equal((await client.proveBalance(bob.address, { genesis }, { height: 0n })).present, false);
+  await assert.rejects(client.proveBalance(bob.address, { genesis: { ...genesis, chainId: "another" } }), ProofError);
+  assert.throws(() => parseGenesis({ ...(document as object), chain_id: "another" }), InputError);
+});
+
+test("a proof needs its parent links, and a quorum's own votes", () => {
+  const trust = { genesis: parseGenesis(stored("genesis.json")) };
+  assert.equal(verifyProof(stored("linked.proof"), trust).kind, "balance");
+  type Stored = ReturnType<typeof stored>;
+  const certificate = (proof: Stored) => proof.descendants.at(-1).certificate;
+  const forgeries: ((proof: Stored) => unknown)[] = [
+    (proof) => delete proof.descendants,
+    (proof) => proof.descendants.push(proof.descendants.at(-1)),
+    (proof) => (proof.header.certificate = proof.descendants.splice(0).at(-1).certificate),
+    (proof) => certificate(proof).votes.splice(2),
+    (proof) => (certificate(proof).votes[1] = certificate(proof).votes[0]),
+    (proof) => (certificate(proof).votes[1].signature = certificate(proof).votes[0].signature),
+    (proof) => (certificate(proof).votes.at(-1).validator = 4),
+    (proof) => (certificate(proof).view += "0"),
+  ];
+  for (const forge of forgeries) {
+    const proof = stored("linked.proof");
+    forge(proof);
+    assert.throws(() => verifyProof(proof, trust), ProofError, String(forge));
+  }
+});
+
+test("the explorer shows peers, view and lag, and keeps them current", async (context) => {
+  const browser = await launchChromium();
+  context.after(() => browser.close());
+  const page = await browser.newPage({ viewport: { width: 1150, height: 720 } });
+  await page.goto(nodes[0]!.url);
+  for (const text of ["is one of 4 validators", "3 connected", "View", "Lag"]) await page.getByText(text, { exact: true }).waitFor();
+  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, "validators.png"), fullPage: true });
+  await nodes[3]!.stop();
+  await page.getByText("2 connected").waitFor();
+  assert.equal((await client.status()).node?.consensus?.peers, 2);
+});

@@ -1,0 +1,14 @@
+//! Benchmarks of real nodes on loopback.
+
+mod harness;
+mod reads;
+mod validators;
+
+fn main() -> harness::Outcome<()> {
+    let args: Vec<String> = std::env::args().skip(1).collect();
+    match &args[..] {
+        [what, binary, seconds] if what == "reads" => reads::measure(binary, seconds.parse()?),
+        [what, binary, seconds] if what == "validators" => validators::measure(binary, seconds.parse()?),
+        _ => Err("usage: load reads|validators BINARY SECONDS".into()),
+    }
+}

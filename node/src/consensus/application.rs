@@ -1,0 +1,110 @@
+//! What simplex asks of us: a block to propose, and whether to vote for another's.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use commonware_consensus::marshal::ancestry::Ancestry;
+use commonware_consensus::simplex::types::Context;
+use commonware_cryptography::Digested;
+use commonware_runtime::Clock;
+use futures::StreamExt;
+use viriya_ledger::Header;
+
+use super::executor::{Branch, Executor};
+use super::wire::{Digest, Payload, Peer, Scheme};
+use crate::service::Service;
+
+/// A block is executed on at most this many that are not final. Beyond them, only empty blocks are proposed.
+const MOST_UNFINAL: u64 = 4;
+/// An idle chain makes one empty block in this many views. Only a final block lets the votes before it be forgotten.
+pub const HEARTBEAT_VIEWS: u64 = 40;
+
+#[derive(Clone)]
+pub struct Application {
+    pub service: Arc<Service>,
+    pub executor: Executor,
+}
+
+impl Application {
+    fn is_within_reach(&self, parent: &Header) -> bool {
+        parent.height.0 <= self.executor.head.borrow().0 + MOST_UNFINAL
+    }
+
+    /// The first block of `ancestry`, and those before it that are above the head.
+    async fn branch(&self, mut ancestry: impl Ancestry<Payload>) -> Branch {
+        let mut branch = Branch::new();
+        while let Some(block) = ancestry.next().await {
+            let is_last = block.inner().header.height <= self.executor.head.borrow().next();
+            branch.insert(0, block);
+            if is_last {
+                return branch;
+            }
+        }
+        // Marshal is stopping.
+        std::future::pending().await
+    }
+}
+
+impl<E: Clock> commonware_consensus::Application<E> for Application {
+    type SigningScheme = Scheme;
+    type Context = Context<Digest, Peer>;
+    type Block = Payload;
+    type Input = ();
+
+    /// A leader with nothing to propose holds its view open for a while, and then gives it up.
+    async fn propose(
+        &mut self,
+        (clock, turn): (E, Self::Context),
+        ancestry: impl Ancestry<Payload>,
+        (): (),
+    ) -> Option<Digested<Payload>> {
+        let (parent, config) = (ancestry.peek()?.inner().header, &self.service.config);
+        let (mut arrivals, mut head) = (self.service.admissions.subscribe(), self.executor.head.clone());
+        let (start, patience) = (clock.current(), config.consensus.leader_timeout() / 2);
+        clock.sleep(Duration::from_millis(config.block_interval_ms).min(patience)).await;
+        loop {
+            let is_parent_final = parent.height <= *head.borrow_and_update();
+            arrivals.mark_unchanged();
+            if self.is_within_reach(&parent) && self.service.mempool().pending() > 0 {
+                let branch = if is_parent_final { Branch::new() } else { self.branch(ancestry.clone()).await };
+                if let Some(block) = self.executor.propose(branch, parent).await {
+                    return Some(block.digested());
+                }
+            }
+            // A parent that missed its own certificate becomes final only through a child.
+            let deadline = start + if is_parent_final { patience } else { patience / 4 };
+            tokio::select! {
+                biased;
+                () = clock.sleep_until(deadline) => {
+                    let is_due = turn.round.view().get() - turn.parent.0.get() >= HEARTBEAT_VIEWS;
+                    return (is_due || !is_parent_final).then(|| Payload::new(parent.empty_child(), &[]).digested());
+                }
+                Ok(()) = head.changed() => {}
+                Ok(()) = arrivals.changed() => {}
+            }
+        }
+    }
+
+    async fn verify(&mut self, (_, turn): (E, Self::Context), ancestry: impl Ancestry<Payload>) -> bool {
+        let mut both = ancestry.clone();
+        let (Some(block), Some(parent)) = (both.next().await, both.next().await) else { return false };
+        let (block, parent) = (block.inner(), parent.inner());
+        let objection = if block.deployments.is_empty() {
+            (block.header != parent.header.empty_child())
+                .then(|| "it is empty, and its header says otherwise".to_owned())
+        } else {
+            let mut head = self.executor.head.clone();
+            while !self.is_within_reach(&parent.header) {
+                if head.changed().await.is_err() {
+                    return std::future::pending().await;
+                }
+            }
+            self.executor.objection(self.branch(ancestry).await).await
+        };
+        if let Some(objection) = &objection {
+            self.service.metrics.refused_blocks.inc();
+            tracing::warn!(view = turn.round.view().get(), leader = %turn.leader, objection, "refused a block");
+        }
+        objection.is_none()
+    }
+}

@@ -1,0 +1,267 @@
+//! Joining commonware's parts and ours into one running node.
+
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::sync::Arc;
+use std::time::Duration;
+
+use commonware_broadcast::buffered;
+use commonware_consensus::marshal::standard::{Inline, Standard};
+use commonware_consensus::marshal::{self, Start, core, resolver};
+use commonware_consensus::simplex::elector::RoundRobin;
+use commonware_consensus::simplex::types::Context;
+use commonware_consensus::simplex::{self, Floor, ForwardPolicy, SkipBudget, SkipPolicy};
+use commonware_consensus::types::{FixedEpocher, ViewDelta};
+use commonware_consensus::{self as consensus, Reporters};
+use commonware_cryptography::certificate::{ConstantProvider, Scheme as _, Verifier as _};
+use commonware_cryptography::{Sha256, Signer};
+use commonware_p2p::{Blocker, Provider, Receiver, Sender};
+use commonware_parallel::Sequential;
+use commonware_runtime::buffer::paged::{CacheRef, page_size};
+use commonware_runtime::{Clock, Handle, Metrics, Quota, Spawner, Storage};
+use commonware_utils::vec::NonEmptyVec;
+use commonware_utils::{NZDuration, NZU32, NZU64, NZUsize};
+use rand_core::CryptoRng;
+use viriya_crypto::SecretKey;
+use viriya_ledger::{Chain, Fault, Height, Ledger, LedgerError};
+
+use super::application::{Application, HEARTBEAT_VIEWS};
+use super::delivery::{Delivery, Marshal};
+use super::executor::Executor;
+use super::gossip;
+use super::progress::Watcher;
+use super::stores::{self, Store};
+use super::wire::{self, Digest, EPOCH, Finalization, Payload, Peer, Scheme};
+use crate::service::Service;
+
+/// What this node has signed. It is never cleared.
+pub const VOTES: &str = "votes";
+const BLOCKS: &str = "blocks";
+const CERTIFICATES: &str = "certificates";
+const MARSHAL: &str = "marshal";
+
+pub const MAILBOX: NonZeroUsize = NZUsize!(1024);
+const BUFFER: NonZeroUsize = NZUsize!(64 << 10);
+const KEPT_VIEWS: ViewDelta = ViewDelta::new(16);
+const FETCH_RETRY: Duration = Duration::from_millis(100);
+
+const fn quota(per_second: NonZeroU32, burst: NonZeroU32) -> Quota {
+    Quota::per_second(per_second).allow_burst(burst)
+}
+
+/// What each peer may send on each channel. A channel queues one burst from each peer, and drops the rest.
+pub const QUOTAS: [Quota; 6] = [
+    quota(NZU32!(1024), NZU32!(128)), // votes
+    quota(NZU32!(1024), NZU32!(128)), // certificates
+    quota(NZU32!(512), NZU32!(64)),   // fetching certificates
+    quota(NZU32!(128), NZU32!(16)),   // blocks
+    quota(NZU32!(2048), NZU32!(64)),  // fetching blocks
+    quota(NZU32!(200), NZU32!(32)),   // deployments
+];
+
+pub fn largest_message(chain: &Chain) -> u32 {
+    let validators = chain.validators.len() as u32;
+    marshal::max_payload_size::<Standard<Payload>, Scheme>(validators, &&chain.protocol.limits) as u32
+}
+
+pub trait Runtime: Spawner + Metrics + Clock + Storage + CryptoRng {}
+
+impl<E: Spawner + Metrics + Clock + Storage + CryptoRng> Runtime for E {}
+
+pub struct Peers<S, R, P, B> {
+    /// In the order of [`QUOTAS`].
+    pub channels: [(S, R); 6],
+    pub provider: P,
+    pub blocker: B,
+}
+
+type MarshalActor<E> = core::Actor<
+    E,
+    Standard<Payload>,
+    ConstantProvider<Scheme, consensus::types::Epoch>,
+    Store<E, Finalization>,
+    Store<E, Arc<Payload>>,
+    FixedEpocher,
+    Sequential,
+>;
+
+fn one_epoch() -> FixedEpocher {
+    FixedEpocher::new(NZU64!(u64::MAX))
+}
+
+/// Where the ledger joins the chain: its last certificate, or else block 0.
+#[derive(Clone)]
+enum Anchor {
+    Genesis(Payload),
+    Final(Finalization),
+}
+
+impl Anchor {
+    fn of(ledger: &Ledger) -> Result<Self, LedgerError> {
+        let view = ledger.view();
+        let height = view.last_certified()?;
+        match (stores::finalization(&view, height)?, view.certificate(height)?) {
+            (Some(finalization), Some(certificate))
+                if certificate.check(view.chain, &view.header(height)?.0).is_ok() =>
+            {
+                Ok(Self::Final(finalization))
+            }
+            _ if height == Height(0) => Ok(Self::Genesis(Payload::new(view.header(height)?.0, &[]))),
+            _ => Err(LedgerError::Uncertified(height)),
+        }
+    }
+}
+
+/// Also gives the height up to which marshal has delivered.
+async fn open_marshal<E: Runtime>(
+    context: E,
+    prefix: &str,
+    service: &Service,
+    scheme: &Scheme,
+    anchor: Anchor,
+    pages: &CacheRef,
+) -> Result<(MarshalActor<E>, Marshal, u64), Fault> {
+    let (reader, limits) = (&service.reader, &service.reader.chain().protocol.limits);
+    let unreadable = |error| Fault::new(format!("the files of consensus cannot be read: {error}"));
+    let codec = scheme.certificate_codec_config();
+    let [certificates, blocks] = [CERTIFICATES, BLOCKS].map(|name| format!("{prefix}{name}"));
+    let certificates = Store::open(context.child("certificates"), &certificates, pages.clone(), codec, reader.clone());
+    let certificates = certificates.await.map_err(unreadable)?;
+    let blocks = Store::open(context.child("blocks"), &blocks, pages.clone(), limits, reader.clone());
+    let blocks = blocks.await.map_err(unreadable)?;
+    let config = marshal::Config {
+        provider: ConstantProvider::new(scheme.clone()),
+        epocher: one_epoch(),
+        start: match anchor {
+            Anchor::Genesis(block) => Start::Genesis(block.digested()),
+            Anchor::Final(finalization) => Start::Floor(finalization),
+        },
+        partition_prefix: format!("{prefix}{MARSHAL}"),
+        mailbox_size: MAILBOX,
+        view_retention: KEPT_VIEWS,
+        prunable_items_per_section: NZU64!(128),
+        page_cache: pages.clone(),
+        replay_buffer: BUFFER,
+        key_write_buffer: BUFFER,
+        value_write_buffer: BUFFER,
+        block_codec_config: limits,
+        max_repair: NZUsize!(32),
+        max_pending_acks: NZUsize!(8),
+        strategy: Sequential,
+    };
+    let (actor, mailbox, floor) = core::Actor::init(context.child("actor"), certificates, blocks, config).await;
+    Ok((actor, mailbox, floor.processed().map_or(0, |processed| processed.height().get())))
+}
+
+/// For a ledger that was rolled back or replaced, so that marshal delivers from its head again.
+async fn forget_deliveries(storage: &impl Storage, prefix: &str) -> Result<(), Fault> {
+    let archives = [BLOCKS, CERTIFICATES].into_iter().flat_map(stores::partitions);
+    // The record of deliveries goes last, so that a crash in between leads here again.
+    for partition in archives.chain([format!("{MARSHAL}-application-metadata")]) {
+        match storage.remove(&format!("{prefix}{partition}"), None).await {
+            Ok(()) | Err(commonware_runtime::Error::PartitionMissing(_)) => {}
+            Err(error) => return Err(Fault::new(format!("cannot clear the {partition} of consensus: {error}"))),
+        }
+    }
+    Ok(())
+}
+
+/// Gives the tasks, none of which ends while all is well. Simulated nodes share one storage, so each has
+/// a `prefix` for its partitions, and `conduct` makes one of them misbehave.
+pub async fn start<E, A>(
+    context: &E,
+    prefix: &str,
+    service: &Arc<Service>,
+    ledger: Ledger,
+    key: &SecretKey,
+    peers: Peers<
+        impl Sender<PublicKey = Peer>,
+        impl Receiver<PublicKey = Peer>,
+        impl Provider<PublicKey = Peer>,
+        impl Blocker<PublicKey = Peer>,
+    >,
+    conduct: impl FnOnce(Application) -> A,
+) -> Result<Vec<Handle<()>>, Fault>
+where
+    E: Runtime,
+    A: consensus::Application<E, SigningScheme = Scheme, Context = Context<Digest, Peer>, Block = Payload, Input = ()>,
+{
+    let Peers { channels: [votes, certificates, fetching, blocks, backfill, deployments], provider, blocker } = peers;
+    let (chain, timeout) = (service.reader.chain(), service.config.consensus.leader_timeout());
+    let (scheme, me) = (wire::scheme(chain, key)?, wire::signer(key).public_key());
+    let (anchor, pages) = (Anchor::of(&ledger).map_err(Fault::new)?, CacheRef::new(page_size(4096), NZUsize!(256)));
+
+    let mut opened = open_marshal(context.child("marshal"), prefix, service, &scheme, anchor.clone(), &pages).await?;
+    if opened.2 > ledger.head().height.0 {
+        drop(opened);
+        forget_deliveries(context, prefix).await?;
+        opened = open_marshal(context.child("marshal_anew"), prefix, service, &scheme, anchor.clone(), &pages).await?;
+    }
+    let (actor, marshal, _) = opened;
+
+    let broadcasting = buffered::Config {
+        public_key: me.clone(),
+        mailbox_size: MAILBOX,
+        deque_size: 4,
+        priority: false,
+        codec_config: &chain.protocol.limits,
+        peer_provider: provider.clone(),
+        strategy: Sequential,
+    };
+    let (broadcast, buffer) = buffered::Engine::new(context.child("broadcast"), broadcasting);
+    let backfilling = resolver::p2p::Config {
+        public_key: me,
+        peer_provider: provider,
+        blocker: blocker.clone(),
+        mailbox_size: MAILBOX,
+        fetch_timeout: NZDuration!(timeout),
+        fetch_retry_delay: FETCH_RETRY,
+        priority_requests: false,
+        priority_responses: false,
+    };
+    let backfill = resolver::p2p::init(context.child("backfill"), backfilling, backfill);
+
+    let executor = Executor::start(context.child("executor"), ledger, service.clone());
+    let validators = NonEmptyVec::try_from(scheme.participants().iter().cloned().collect::<Vec<_>>());
+    let validators = validators.map_err(|_| Fault::new("the chain has no validators"))?;
+    let delivery =
+        Delivery::start(context.child("delivery"), service.clone(), marshal.clone(), executor.clone(), validators);
+    let application = conduct(Application { service: service.clone(), executor });
+    let application = Inline::new(context.child("application"), application, marshal, one_epoch());
+    let voting = simplex::Config {
+        scheme,
+        elector: RoundRobin::<Sha256>::default(),
+        blocker: blocker.clone(),
+        automaton: application.clone(),
+        relay: application.clone(),
+        reporter: Reporters::from((application, Watcher(service.clone()))),
+        track_historical_votes: false,
+        strategy: Sequential,
+        partition: format!("{prefix}{VOTES}"),
+        mailbox_size: MAILBOX,
+        epoch: EPOCH,
+        floor: match anchor {
+            Anchor::Genesis(block) => Floor::Genesis(wire::digest(block.header.hash())),
+            Anchor::Final(finalization) => Floor::Finalized(finalization),
+        },
+        replay_buffer: BUFFER,
+        write_buffer: BUFFER,
+        page_cache: pages,
+        leader_timeout: timeout,
+        certification_timeout: 2 * timeout,
+        timeout_retry: timeout / 3,
+        view_retention: KEPT_VIEWS,
+        // Idle leaders give up their views, and that must not use up what lets an absent one be passed over.
+        skip: SkipPolicy::Enabled { timeout: timeout * 7 / 3, budget: SkipBudget::Fixed(NZU64!(2 * HEARTBEAT_VIEWS)) },
+        fetch_timeout: NZDuration!(timeout / 3),
+        fetch_retry_delay: FETCH_RETRY,
+        forward: ForwardPolicy::Disabled,
+    };
+    let (sending, receiving) = (service.clone(), service.clone());
+    Ok(vec![
+        broadcast.start(blocks),
+        actor.start(delivery, buffer, backfill),
+        simplex::Engine::new(context.child("simplex"), voting).start(votes, certificates, fetching),
+        context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, deployments.0)),
+        context.child("gossip_in").dedicated().spawn(|_| gossip::receive(receiving, deployments.1, blocker)),
+    ])
+}

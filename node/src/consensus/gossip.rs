@@ -1,0 +1,92 @@
+//! Bringing deployments to whoever proposes next. A node sends each that a client gives it to all its
+//! peers at once, and whatever is still pending after a while, again.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use commonware_p2p::{Blocker, CheckedSender, Receiver, Recipients, Sender};
+use commonware_runtime::{Clock, IoBuf};
+use viriya_crypto::Address;
+use viriya_ledger::{DeploymentId, Verified, encode};
+
+use super::wire::{Peer, read_deployments};
+use crate::service::Service;
+
+/// Between two messages, which keeps them within the channel's quota.
+const PAUSE: Duration = Duration::from_millis(10);
+const REPEAT_INTERVAL: Duration = Duration::from_secs(1);
+const BATCH_DEPLOYMENTS: usize = 1000;
+/// A message ends with the deployment that takes it past this.
+const BATCH_BYTES: usize = 256 << 10;
+
+fn batch<'a>(deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Verified>> {
+    let (mut batch, mut bytes) = (Vec::new(), 0);
+    for deployment in deployments {
+        bytes += deployment.bytes().len();
+        batch.push(deployment.clone());
+        if batch.len() == BATCH_DEPLOYMENTS || bytes > BATCH_BYTES {
+            break;
+        }
+    }
+    batch
+}
+
+pub async fn send(clock: impl Clock, service: Arc<Service>, mut sender: impl Sender<PublicKey = Peer>) {
+    let mut admissions = service.admissions.subscribe();
+    let (mut repeat_at, mut repeated_signer, mut earlier) = (clock.current(), Address::default(), 0);
+    loop {
+        admissions.mark_unchanged();
+        let deployments = if clock.current() >= repeat_at {
+            repeat_at = clock.current() + REPEAT_INTERVAL;
+            let peers = sender.check(Recipients::All).map_or(0, |checked| checked.recipients().len());
+            service.progress.count_peers(peers as u32);
+            let mempool = service.mempool();
+            let overdue = batch(mempool.pending_since(earlier, repeated_signer));
+            (earlier, repeated_signer) = (mempool.moment(), overdue.last().map_or(repeated_signer, |it| it.signer()));
+            overdue
+        } else {
+            let mut unsent = service.unsent();
+            let mempool = service.mempool();
+            batch(std::iter::from_fn(|| unsent.pop_front()).filter_map(|id| mempool.get(id)))
+        };
+        if !deployments.is_empty() {
+            let signed: Vec<&[u8]> = deployments.iter().map(|deployment| deployment.bytes()).collect();
+            sender.send(Recipients::All, encode(&signed), false);
+            clock.sleep(PAUSE).await;
+        } else if service.unsent().is_empty() {
+            tokio::select! {
+                biased;
+                () = clock.sleep_until(repeat_at) => {}
+                _ = admissions.changed() => {}
+            }
+        }
+    }
+}
+
+pub async fn receive(
+    service: Arc<Service>,
+    mut receiver: impl Receiver<PublicKey = Peer>,
+    mut blocker: impl Blocker<PublicKey = Peer>,
+) {
+    while let Ok((peer, message)) = receiver.recv().await {
+        if let Err(why) = admit(&service, message) {
+            tracing::warn!(%peer, why, "a peer sent what no node would, and is cut off for a while");
+            blocker.block(peer);
+        }
+    }
+}
+
+/// An error is the peer's fault. A refusal by the mempool is not, since the peer's state and limits may differ.
+fn admit(service: &Service, mut message: IoBuf) -> Result<(), String> {
+    let limits = &service.reader.chain().protocol.limits;
+    let signed = read_deployments(&mut message, limits).map_err(|error| error.to_string())?;
+    if !message.is_empty() || signed.len() > BATCH_DEPLOYMENTS {
+        return Err("the message is too long".to_owned());
+    }
+    for bytes in signed {
+        if !service.knows(DeploymentId::of(&bytes)) {
+            let _ = service.admit(Verified::new(bytes, limits).map_err(|reason| reason.to_string())?);
+        }
+    }
+    Ok(())
+}

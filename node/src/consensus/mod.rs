@@ -1,0 +1,24 @@
+//! Agreeing on blocks with other nodes, by commonware's simplex, marshal and authenticated p2p.
+//!
+//! Simplex orders the hashes of headers, and asks `application` to make and judge the blocks behind
+//! them. A validator executes a block before it votes, on top of the ancestors that are not final
+//! yet. Marshal fetches what is missing and hands final blocks to `delivery`, in order and at least
+//! once. `executor` alone touches the ledger. A follower runs all the same parts, with no key to vote.
+//!
+//! `engine` joins these on any runtime and any network: `network` gives it real ones, and the tests
+//! give it simulated ones.
+
+mod application;
+mod delivery;
+mod engine;
+mod executor;
+mod gossip;
+mod network;
+mod progress;
+#[cfg(test)]
+mod simulation;
+mod stores;
+mod wire;
+
+pub use network::Network;
+pub use progress::Progress;

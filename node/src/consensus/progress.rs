@@ -1,0 +1,93 @@
+//! How consensus is going, for operators. Nothing is decided by it.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use commonware_actor::Feedback;
+use commonware_consensus::simplex::types::Attributable;
+use commonware_consensus::{Reporter, Viewable};
+use viriya_ledger::Height;
+
+use super::wire::Activity;
+use crate::service::Service;
+
+/// With a quorum in touch, no view lasts much more than two.
+const STALLED_TIMEOUTS: u32 = 5;
+const MOST_HEALTHY_LAG: u64 = 100;
+
+pub struct Progress {
+    view: AtomicU64,
+    final_height: AtomicU64,
+    peers: AtomicU32,
+    view_began: Mutex<Instant>,
+}
+
+impl Progress {
+    pub fn new() -> Self {
+        let (view, final_height, peers) = Default::default();
+        Self { view, final_height, peers, view_began: Mutex::new(Instant::now()) }
+    }
+
+    pub fn view(&self) -> u64 {
+        self.view.load(Relaxed)
+    }
+
+    pub fn peers(&self) -> u32 {
+        self.peers.load(Relaxed)
+    }
+
+    /// How many blocks after `head` are known to be final.
+    pub fn lag(&self, head: Height) -> u64 {
+        self.final_height.load(Relaxed).saturating_sub(head.0)
+    }
+
+    pub fn trouble(&self, head: Height, leader_timeout: Duration) -> Option<&'static str> {
+        let in_view = self.view_began.lock().unwrap_or_else(PoisonError::into_inner).elapsed();
+        let is_stalled = in_view > STALLED_TIMEOUTS * leader_timeout;
+        is_stalled.then_some("stalled").or((self.lag(head) > MOST_HEALTHY_LAG).then_some("catching-up"))
+    }
+
+    pub(super) fn reach_height(&self, height: u64) {
+        self.final_height.fetch_max(height, Relaxed);
+    }
+
+    pub(super) fn count_peers(&self, peers: u32) {
+        if self.peers.swap(peers, Relaxed) != peers {
+            tracing::info!(peers, "the number of connected peers changed");
+        }
+    }
+
+    fn leave_view(&self, view: u64) {
+        if self.view.fetch_max(view.saturating_add(1), Relaxed) <= view {
+            *self.view_began.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+        }
+    }
+}
+
+/// Is told what simplex sees.
+#[derive(Clone)]
+pub struct Watcher(pub Arc<Service>);
+
+impl Reporter for Watcher {
+    type Activity = Activity;
+
+    fn report(&mut self, activity: Activity) -> Feedback {
+        let view = activity.view().get();
+        let accused = match activity {
+            Activity::Certification(_) | Activity::Nullification(_) | Activity::Finalization(_) => {
+                self.0.progress.leave_view(view);
+                None
+            }
+            Activity::ConflictingNotarize(votes) => Some(votes.signer()),
+            Activity::ConflictingFinalize(votes) => Some(votes.signer()),
+            Activity::NullifyFinalize(votes) => Some(votes.signer()),
+            _ => None,
+        };
+        if let Some(validator) = accused.and_then(|it| self.0.reader.chain().validators.get(it.get() as usize)) {
+            self.0.metrics.conflicting_votes.inc();
+            tracing::warn!(view, %validator, "a validator sent conflicting votes");
+        }
+        Feedback::Ok
+    }
+}

@@ -1,0 +1,68 @@
+//! A validator that proposes invalid blocks, and votes for anything.
+
+use std::sync::{Arc, Mutex};
+
+use commonware_consensus::marshal::ancestry::Ancestry;
+use commonware_consensus::simplex::types::Context;
+use commonware_cryptography::{Digested, Digestible};
+use commonware_runtime::deterministic;
+use viriya_crypto::merkle_root;
+use viriya_ledger::Root;
+
+use super::ballots::Ballots;
+use crate::consensus::application::Application;
+use crate::consensus::wire::{Digest, Payload, Peer, Scheme};
+
+/// What it spoils in a block that has a deployment, and how.
+type Forgery = (&'static str, fn(&mut Payload));
+
+pub const FORGERIES: [Forgery; 9] = [
+    ("state root", |block| block.header.state_root.0.0[0] ^= 1),
+    ("receipts root", |block| block.header.receipts_root.0.0[0] ^= 1),
+    ("protocol version", |block| block.header.protocol_version += 1),
+    ("height", |block| block.header.height.0 += 1),
+    ("parent", |block| block.header.parent.0[0] ^= 1),
+    ("signature", |block| *block.deployments[0].last_mut().unwrap() ^= 1),
+    ("repeated deployment", |block| block.deployments.push(block.deployments[0].clone())),
+    ("bytes that are no deployment", |block| block.deployments.push(vec![7; 200])),
+    ("effects without deployments", |block| block.deployments.clear()),
+];
+
+#[derive(Clone)]
+pub struct Conduct {
+    pub honest: Application,
+    /// Where a forger notes its work.
+    pub forging: Option<Arc<Mutex<Ballots>>>,
+}
+
+impl commonware_consensus::Application<deterministic::Context> for Conduct {
+    type SigningScheme = Scheme;
+    type Context = Context<Digest, Peer>;
+    type Block = Payload;
+    type Input = ();
+
+    async fn propose(
+        &mut self,
+        context: (deterministic::Context, Self::Context),
+        ancestry: impl Ancestry<Payload>,
+        (): (),
+    ) -> Option<Digested<Payload>> {
+        let valid = self.honest.propose(context, ancestry, ()).await?;
+        let Some(ballots) = &self.forging else { return Some(valid) };
+        let (mut ballots, mut block) = (ballots.lock().unwrap(), valid.inner().clone());
+        block.deployments.first()?;
+        let (name, spoil) = FORGERIES[ballots.forgeries.len() % FORGERIES.len()];
+        spoil(&mut block);
+        block.header.deployments_root = Root(merkle_root(&block.deployments));
+        ballots.forgeries.insert(block.digest(), name);
+        Some(block.digested())
+    }
+
+    async fn verify(
+        &mut self,
+        context: (deterministic::Context, Self::Context),
+        ancestry: impl Ancestry<Payload>,
+    ) -> bool {
+        self.forging.is_some() || self.honest.verify(context, ancestry).await
+    }
+}

@@ -1,0 +1,6 @@
+//! Whole nodes on commonware's deterministic simulator. The ledgers are real, and all else follows from a seed.
+
+mod ballots;
+mod forger;
+mod scenarios;
+mod world;

@@ -1,0 +1,204 @@
+//! Our blocks, keys and certificates as commonware's types.
+
+use std::io;
+use std::sync::Arc;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use bytes::{Buf as _, BufMut};
+use commonware_codec::{Buf, Copying, DecodeExt, EncodeSize, Error, Read, Write};
+use commonware_consensus::simplex::{self, scheme::ed25519 as votes, types::Proposal};
+use commonware_consensus::types::{Epoch, Height, Round, View};
+use commonware_consensus::{BoundedBlock, Heightable};
+use commonware_cryptography::certificate::Signers;
+use commonware_cryptography::{Digested, Digestible, blake3, ed25519};
+use commonware_utils::Participant;
+use commonware_utils::ordered::Set;
+use viriya_crypto::{Hash, PublicKey, SecretKey, Signature, merkle_root};
+use viriya_ledger::{Certificate, Chain, Fault, Header, Verified};
+use viriya_runtime::Limits;
+
+pub type Digest = blake3::Digest;
+pub type Peer = ed25519::PublicKey;
+pub type Scheme = votes::Scheme;
+pub type Finalization = simplex::types::Finalization<Scheme, Digest>;
+pub type Activity = simplex::types::Activity<Scheme, Digest>;
+
+/// The validators never change.
+pub const EPOCH: Epoch = Epoch::zero();
+const LENGTH_BYTES: usize = size_of::<u32>();
+
+/// A block without its certificate. Its digest is its header's hash, and decoding holds the rest to the header.
+#[derive(Clone, Debug, PartialEq, BorshSerialize)]
+pub struct Payload {
+    pub header: Header,
+    pub deployments: Vec<Vec<u8>>,
+}
+
+impl Payload {
+    pub fn new(header: Header, deployments: &[Arc<Verified>]) -> Self {
+        Self { header, deployments: deployments.iter().map(|deployment| deployment.bytes().to_vec()).collect() }
+    }
+
+    pub fn digested(self) -> Digested<Self> {
+        let digest = self.digest();
+        Digested::precomputed(self, digest)
+    }
+}
+
+/// Reads signed deployments as borsh writes them, unless there are more of them, or more bytes, than a block may have.
+pub fn read_deployments(buffer: &mut impl Buf, limits: &Limits) -> Result<Vec<Vec<u8>>, Error> {
+    fn length(buffer: &mut impl Buf, most: u64) -> Result<usize, Error> {
+        let length = buffer.try_get_u32_le().or(Err(Error::EndOfBuffer))?;
+        let is_possible = u64::from(length) <= most && length as usize <= buffer.remaining();
+        if is_possible { Ok(length as usize) } else { Err(Error::InvalidLength(length as usize)) }
+    }
+    let (count, mut room) = (length(buffer, limits.block_deployments)?, limits.block_bytes);
+    let deployment = |_| {
+        let mut bytes = vec![0; length(buffer, room)?];
+        room -= bytes.len() as u64;
+        buffer.copy_to_slice(&mut bytes);
+        Ok(bytes)
+    };
+    (0..count).map(deployment).collect()
+}
+
+impl Write for Payload {
+    fn write(&self, buffer: &mut impl BufMut) {
+        buffer.put_slice(&viriya_ledger::encode(self));
+    }
+}
+
+impl EncodeSize for Payload {
+    fn encode_size(&self) -> usize {
+        borsh::object_length(self).unwrap_or(0)
+    }
+}
+
+impl Read for Payload {
+    type Cfg = &'static Limits;
+
+    fn read_cfg(buffer: &mut impl Buf, limits: &Self::Cfg) -> Result<Self, Error> {
+        let header = Header::deserialize_reader(&mut buffer.reader()).map_err(|_: io::Error| Error::EndOfBuffer)?;
+        let deployments = read_deployments(buffer, limits)?;
+        if merkle_root(&deployments) != header.deployments_root.0 {
+            return Err(Error::Invalid("block", "its deployments are not its header's"));
+        }
+        Ok(Self { header, deployments })
+    }
+}
+
+impl Digestible for Payload {
+    type Digest = Digest;
+
+    fn digest(&self) -> Digest {
+        digest(self.header.hash())
+    }
+}
+
+impl Heightable for Payload {
+    fn height(&self) -> Height {
+        Height::new(self.header.height.0)
+    }
+}
+
+impl commonware_consensus::Block for Payload {
+    fn parent(&self) -> Digest {
+        digest(self.header.parent)
+    }
+}
+
+impl BoundedBlock for Payload {
+    fn max_encode_size(limits: &Self::Cfg) -> usize {
+        size_of::<Header>() + LENGTH_BYTES * (1 + limits.block_deployments as usize) + limits.block_bytes as usize
+    }
+}
+
+pub fn digest(hash: Hash) -> Digest {
+    blake3::Digest(hash.0)
+}
+
+pub fn peer(key: &PublicKey) -> Result<Peer, Fault> {
+    Peer::decode(Copying(&key.0)).map_err(|_| Fault::new(format!("{key} is not a public key")))
+}
+
+pub fn signer(key: &SecretKey) -> ed25519::PrivateKey {
+    ed25519::PrivateKey::decode(Copying(key.seed())).expect("any 32 bytes are a seed")
+}
+
+/// It can sign only if `key` is a validator's.
+pub fn scheme(chain: &Chain, key: &SecretKey) -> Result<Scheme, Fault> {
+    let validators = Set::from_iter_dedup(chain.validators.iter().map(peer).collect::<Result<Vec<_>, _>>()?);
+    let namespace = chain.consensus_namespace();
+    let voting = Scheme::signer(&namespace, validators.clone(), signer(key));
+    Ok(voting.unwrap_or_else(|| Scheme::verifier(&namespace, validators)))
+}
+
+pub fn certificate(Finalization { proposal, certificate }: &Finalization) -> Option<Certificate> {
+    let vote = |(voter, signature): (Participant, Option<&ed25519::Signature>)| {
+        Some((voter.get(), Signature(signature?.as_ref().try_into().ok()?)))
+    };
+    let votes = certificate.signers.iter().zip(certificate.signatures.iter().map(|signature| signature.get()));
+    let (view, parent_view) = (proposal.round.view().get(), proposal.parent.get());
+    Some(Certificate { view, parent_view, votes: votes.map(vote).collect::<Option<_>>()? })
+}
+
+pub fn finalization(chain: &Chain, header: &Header, certificate: &Certificate) -> Option<Finalization> {
+    let Certificate { view, parent_view, votes } = certificate;
+    let voters = votes.iter().map(|(voter, _)| Participant::new(*voter));
+    let signatures = votes.iter().map(|(_, it)| ed25519::Signature::decode(Copying(&it.0)).ok().map(Into::into));
+    Some(Finalization {
+        proposal: Proposal::new(Round::new(EPOCH, View::new(*view)), View::new(*parent_view), digest(header.hash())),
+        certificate: ed25519::certificate::Certificate {
+            signers: Signers::new(chain.validators.len() as u32, voters).ok()?,
+            signatures: signatures.collect::<Option<_>>()?,
+        },
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use commonware_codec::{Decode, Encode};
+    use viriya_ledger::{Height, Root};
+    use viriya_runtime::Protocol;
+
+    use super::*;
+
+    const LIMITS: &Limits = &Protocol::LATEST.limits;
+
+    fn block(deployments: Vec<Vec<u8>>) -> Payload {
+        let (deployments_root, (parent, receipts_root, state_root)) =
+            (Root(merkle_root(&deployments)), Default::default());
+        let header =
+            Header { protocol_version: 1, height: Height(1), parent, deployments_root, receipts_root, state_root };
+        Payload { header, deployments }
+    }
+
+    fn decode(bytes: &[u8]) -> Option<Payload> {
+        Payload::decode_cfg(Copying(bytes), &LIMITS).ok()
+    }
+
+    #[test]
+    fn no_other_bytes_give_a_block_with_the_same_digest() {
+        let block = block(vec![vec![1, 2, 3], Vec::new(), vec![4; 40]]);
+        let bytes = block.encode().to_vec();
+        assert_eq!(decode(&bytes).as_ref(), Some(&block));
+        assert_eq!(decode(&[&bytes[..], &[0]].concat()), None);
+        for bit in 0..8 * bytes.len() {
+            let mut changed = bytes.clone();
+            changed[bit / 8] ^= 1 << (bit % 8);
+            assert!(decode(&changed).is_none_or(|other| other.digest() != block.digest()), "{bit}");
+            assert_eq!(decode(&bytes[..bit / 8]), None);
+        }
+    }
+
+    #[test]
+    fn the_largest_block_fits_a_message_and_a_larger_is_refused() {
+        let mut deployments = vec![Vec::new(); LIMITS.block_deployments as usize];
+        deployments[0] = vec![0; LIMITS.block_bytes as usize];
+        let largest = block(deployments.clone()).encode();
+        assert!(decode(&largest).is_some() && largest.len() <= Payload::max_encode_size(&LIMITS));
+        assert_eq!(decode(&block([&deployments[..], &[Vec::new()]].concat()).encode()), None);
+        deployments[1].push(0);
+        assert_eq!(decode(&block(deployments).encode()), None);
+    }
+}

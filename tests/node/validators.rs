@@ -1,0 +1,266 @@
+//! Validators and followers as real processes.
+
+use std::fs;
+use std::net::{TcpListener, TcpStream};
+use std::process::Command;
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::{Node, signed};
+use crate::support::{Desk, FUNDS, number, text};
+
+const PORTS: u16 = 10;
+const LEADER_TIMEOUT_MS: u64 = 600;
+
+/// Below those that the system hands out, so that one stays free while its node is down.
+fn free_ports() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let next = || 12_000 + (std::process::id() as u16 % 100 * 17 + TAKEN.fetch_add(1, Ordering::Relaxed)) * PORTS;
+    let is_free = |base: &u16| (*base..base + PORTS).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok());
+    std::iter::repeat_with(next).find(is_free).unwrap()
+}
+
+#[track_caller]
+fn until(what: &str, is_so: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !is_so() {
+        assert!(start.elapsed() < Duration::from_secs(120), "it never came about that {what}");
+        sleep(Duration::from_millis(50));
+    }
+}
+
+struct Testnet {
+    desk: Desk,
+    alice: String,
+    acknowledged: Vec<Value>,
+}
+
+impl Testnet {
+    fn new(validators: usize, followers: usize) -> Self {
+        let desk = Desk::new();
+        let alice = text(&desk.ok("key new alice --unencrypted", "")["address"]);
+        let sizes = format!("--validators {validators} --followers {followers}");
+        desk.ok(&format!("testnet --out . {sizes} --base-port {} --fund {alice}={FUNDS}", free_ports()), "");
+        let this = Self { desk, alice, acknowledged: Vec::new() };
+        for index in 0..validators + followers {
+            this.edit_config(
+                index,
+                "[consensus]\n",
+                &format!("[consensus]\nleader_timeout_ms = {LEADER_TIMEOUT_MS}\n"),
+            );
+        }
+        this
+    }
+
+    fn edit_config(&self, index: usize, old: &str, new: &str) {
+        let path = self.desk.path(&format!("node{index}/node.toml"));
+        fs::write(&path, fs::read_to_string(&path).unwrap().replace(old, new)).unwrap();
+    }
+
+    fn start(&self, index: usize) -> Node {
+        let (home, log) = (format!("node{index}"), self.desk.path(&format!("node{index}.log")));
+        Node::spawn_logging(self.desk.command(), &log, &["--home", &home])
+    }
+
+    fn submit(&mut self, node: &Node) -> Value {
+        let nonce = self.acknowledged.len();
+        let flags = format!("--key alice --eo 100000 --nonce {nonce}");
+        let params = signed(&self.desk, node, &format!("{nonce}.signed"), &flags, &format!("(note {nonce})"));
+        self.acknowledged.push(node.call("submit", params)["id"].clone());
+        self.acknowledged[nonce].clone()
+    }
+
+    #[track_caller]
+    fn settle<'a>(&self, nodes: impl IntoIterator<Item = &'a Node>) {
+        for node in nodes {
+            until("all were committed", || self.acknowledged.iter().all(|id| state(node, id) == "committed"));
+        }
+    }
+
+    #[track_caller]
+    fn commit(&mut self, node: &Node) {
+        self.submit(node);
+        self.settle([node]);
+    }
+}
+
+fn state(node: &Node, id: &Value) -> Value {
+    node.call("deployment_status", json!([id]))["state"].clone()
+}
+
+fn height(node: &Node) -> u64 {
+    number(&node.call("status", json!({}))["height"])
+}
+
+#[track_caller]
+fn assert_agreed(nodes: &[&Node]) {
+    let reached = nodes.iter().map(|node| height(node)).min().unwrap().to_string();
+    let heads = nodes.iter().map(|node| node.call("block", json!([reached])));
+    let heads: Vec<_> = heads.map(|block| (text(&block["hash"]), text(&block["state_root"]))).collect();
+    assert!(heads.iter().all(|head| *head == heads[0]), "{heads:?}");
+}
+
+#[test]
+fn four_go_on_without_one_halt_without_two_and_recover_with_nothing_lost() {
+    let mut net = Testnet::new(4, 0);
+    let [a, b, c, d] = [0, 1, 2, 3].map(|index| net.start(index));
+    [&a, &b, &c, &d].into_iter().for_each(|node| net.commit(node));
+    until("all are connected", || a.get("/metrics").1.contains("viriya_peers 3\n"));
+
+    drop(d);
+    [&a, &b, &c, &a, &b, &c].into_iter().for_each(|node| net.commit(node));
+
+    drop(c);
+    let waiting = [net.submit(&a), net.submit(&b)];
+    until("it says that it is stalled", || a.get("/health").1.contains("stalled"));
+    let halted_at = [height(&a), height(&b)];
+    sleep(Duration::from_millis(3 * LEADER_TIMEOUT_MS));
+    assert_eq!(([height(&a), height(&b)], a.get("/health").0), (halted_at, 503));
+    for (node, id) in [&a, &b].into_iter().zip(&waiting) {
+        assert_eq!((state(node, id), node.refused("receipt", json!([id]))), (json!("pending"), "not-found".to_owned()));
+    }
+
+    // Then only their files have what they acknowledged.
+    drop((a, b));
+    let nodes = [0, 1, 2, 3].map(|index| net.start(index));
+    net.submit(&nodes[3]);
+    net.settle(&nodes);
+    assert_agreed(&nodes.each_ref());
+    until("it is healthy", || nodes[0].get("/health").0 == 200);
+    for (index, node) in nodes.into_iter().enumerate() {
+        assert!(node.get("/metrics").1.contains("viriya_conflicting_votes_total 0\n"));
+        assert_eq!(node.stop(), Some(0));
+        let replayed = net.desk.ok(&format!("replay --home node{index} --genesis genesis.json"), "");
+        assert_eq!(replayed["deployments"], net.acknowledged.len());
+    }
+}
+
+#[test]
+fn a_follower_serves_proofs_and_archives_that_hold_from_the_genesis_alone() {
+    let mut net = Testnet::new(1, 1);
+    let (validator, follower) = (net.start(0), net.start(1));
+    assert_eq!((&validator.ready["role"], &follower.ready["role"]), (&json!("validator"), &json!("follower")));
+    net.commit(&follower);
+    let (desk, url, alice) = (&net.desk, &follower.url, &net.alice);
+    let receipt = desk.ok(&format!("deploy - --key alice --node {url}"), "!(+ 1 2)");
+    assert_eq!(receipt["results"], json!([["3"]]));
+    assert_eq!(
+        desk.run(&format!("genesis --node {url}"), "").stdout,
+        fs::read_to_string(desk.path("genesis.json")).unwrap()
+    );
+
+    desk.ok("testnet --out other", "");
+    // Block 0 has no certificate, so its proof has a link to follow.
+    for (height, is_untouched) in [("0".to_owned(), true), (text(&receipt["height"]), false)] {
+        let proof = format!("{height}.proof");
+        desk.ok(&format!("balance {alice} --height {height} --proof {proof} --node {url}"), "");
+        let proved = desk.ok(&format!("verify {proof} --genesis genesis.json"), "");
+        assert_eq!((number(&proved["eo"]) == FUNDS, text(&proved["height"])), (is_untouched, height));
+        assert_eq!(desk.refused(1, &format!("verify {proof} --genesis other/genesis.json"), ""), "bad-proof");
+    }
+    let mut proof: Value =
+        serde_json::from_slice(&fs::read(desk.path(&format!("{}.proof", text(&receipt["height"])))).unwrap()).unwrap();
+    (proof["header"]["certificate"], proof["descendants"]) = (Value::Null, json!([]));
+    assert_eq!(desk.refused(1, "verify - --genesis genesis.json", &proof.to_string()), "bad-proof");
+
+    desk.ok(&format!("export chain.archive --node {url}"), "");
+    let replayed = desk.ok("replay --archive chain.archive --genesis genesis.json", "");
+    assert!(replayed["deployments"] == 2 && replayed["certificates"].as_u64() > Some(0), "{replayed}");
+    desk.exits(1, "replay --archive chain.archive --genesis other/genesis.json", "");
+}
+
+#[test]
+fn a_node_joins_from_the_genesis_a_snapshot_an_archive_a_backup_or_a_rollback() {
+    let mut net = Testnet::new(1, 1);
+    let validator = net.start(0);
+    (0..3).for_each(|_| net.commit(&validator));
+    for command in ["snapshot state.snapshot", "export chain.archive", "backup node0.backup"] {
+        net.desk.ok(&format!("{command} --home node0"), "");
+    }
+    let kept = ["node.key", "node.toml"].map(|name| (name, fs::read(net.desk.path("node1").join(name)).unwrap()));
+    for way in [
+        "init --genesis genesis.json --home node1",
+        "rollback 1 --discard --home node1",
+        "restore state.snapshot --genesis genesis.json --home node1",
+        "restore chain.archive --genesis genesis.json --home node1",
+        "backup node1 --home node0.backup",
+    ] {
+        if !way.starts_with("rollback") {
+            fs::remove_dir_all(net.desk.path("node1")).unwrap();
+        }
+        net.desk.ok(way, "");
+        kept.iter().for_each(|(name, bytes)| net.desk.write(&format!("node1/{name}"), bytes));
+        net.commit(&validator);
+        let follower = net.start(1);
+        let id = net.submit(&follower);
+        until(way, || state(&follower, &id) == "committed");
+        assert_agreed(&[&validator, &follower]);
+        assert_eq!(follower.stop(), Some(0));
+        net.desk.ok("check --home node1", "");
+    }
+}
+
+#[test]
+fn a_node_whose_execution_disagrees_with_a_final_root_stops_and_writes_the_evidence() {
+    let mut net = Testnet::new(1, 1);
+    let path = net.desk.path("node1/db");
+    let options = rocksdb::Options::default();
+    let db = rocksdb::DB::open_cf(&options, &path, rocksdb::DB::list_cf(&options, &path).unwrap()).unwrap();
+    let table = db.cf_handle("state").unwrap();
+    let (account, mut value) = db.iterator_cf(table, rocksdb::IteratorMode::Start).next().unwrap().unwrap();
+    let at = value.windows(8).position(|bytes| bytes == FUNDS.to_le_bytes()).unwrap();
+    value[at] += 1;
+    db.put_cf(table, account, value).unwrap();
+    drop(db);
+
+    let (validator, follower) = (net.start(0), net.start(1));
+    net.commit(&validator);
+    let at = number(&validator.call("receipt", json!([net.acknowledged[0]]))["height"]);
+    assert_eq!(follower.exit(), Some(1));
+    let evidence = fs::read(net.desk.path(&format!("node1/divergence-{at}.json"))).unwrap();
+    let evidence: Value = serde_json::from_slice(&evidence).unwrap();
+    assert_eq!(evidence["header"][0]["claimed"], validator.call("block", json!([at.to_string()]))["state_root"]);
+    assert_eq!(number(&net.desk.ok("status --home node1", "")["height"]), at - 1);
+    net.commit(&validator);
+}
+
+#[test]
+fn a_slip_in_setting_up_is_named() {
+    let net = Testnet::new(2, 0);
+    let (desk, config) = (&net.desk, fs::read_to_string(net.desk.path("node0/node.toml")).unwrap());
+    let [own, other, stranger] = ["node0/node.key", "node1/node.key", "alice"]
+        .map(|file| text(&desk.ok(&format!("key public {file}"), "")["public_key"]));
+    for (changed, cause) in [
+        (config.replace(&format!("{other} ="), "# "), format!("no address for validator {other}")),
+        (config.replace(&other, &stranger), format!("{stranger}, which is not a validator")),
+        (config.replace(&format!("{other} = "), &format!("{other} = 'nowhere' # ")), "must be HOST:PORT".to_owned()),
+        ("key = '../alice'".to_owned(), "to follow the chain".to_owned()),
+    ] {
+        desk.write("node0/node.toml", changed);
+        let error = &desk.exits(2, "node --home node0", "")["error"];
+        assert!(error["code"] == "bad-config" && text(&error["message"]).contains(&cause), "{error}");
+    }
+    desk.write("changed.json", fs::read_to_string(desk.path("genesis.json")).unwrap().replace(&own, &stranger));
+    for (args, code) in [
+        ("testnet --out .", "exists"),
+        ("testnet --out high --base-port 65530", "usage"),
+        ("init --genesis changed.json", "bad-genesis"),
+        (&format!("init --chain-id twice --validator {own} {own}"), "bad-genesis"),
+        ("deploy - --key alice --home node1", "usage"),
+    ] {
+        assert_eq!(desk.refused(2, args, "(fact)"), code, "{args}");
+    }
+}
+
+#[test]
+fn the_testnet_script_starts_four_and_stops_them_cleanly() {
+    let (script, base) = (concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/testnet.sh"), free_ports());
+    let mut command = Command::new(script);
+    let output = command.args([env!("CARGO_BIN_EXE_viriya"), "0"]).env("BASE_PORT", base.to_string()).output().unwrap();
+    let printed = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && printed.matches("stopped cleanly").count() == 4, "{printed}");
+    assert!((base..base + 8).all(|port| TcpStream::connect(("127.0.0.1", port)).is_err()));
+}
