@@ -11,6 +11,7 @@ pub mod api;
 mod client;
 pub mod config;
 mod consensus;
+mod counter;
 mod mempool;
 mod metrics;
 mod news;

@@ -16,6 +16,7 @@ use viriya_ledger::{Committed, DeploymentId, Fault, Height, Reader, Verified};
 use crate::Config;
 use crate::api::{ConsensusStatus, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
 use crate::consensus::Progress;
+use crate::counter::Counter;
 use crate::mempool::{Journal, Mempool};
 use crate::metrics::Metrics;
 use crate::news::News;
@@ -37,7 +38,7 @@ pub struct Service {
     /// Marked whenever deployments leave the mempool.
     pub departures: watch::Sender<()>,
     /// Marked whenever one enters it.
-    pub admissions: watch::Sender<()>,
+    pub admissions: Counter,
     /// Set once no more deployments are admitted.
     pub is_stopping: AtomicBool,
     mempool: Mutex<Mempool>,
@@ -62,7 +63,7 @@ impl Service {
             progress: Progress::new(),
             news: broadcast::Sender::new(NEWS_KEPT),
             departures: watch::Sender::new(()),
-            admissions: watch::Sender::new(()),
+            admissions: Counter::default(),
             is_stopping: AtomicBool::new(false),
             journal: Mutex::new(None),
             unsent: Mutex::default(),
@@ -180,7 +181,7 @@ impl Service {
             if unsent.len() < self.config.mempool.deployments {
                 unsent.push_back(id);
             }
-            self.admissions.send_replace(());
+            self.admissions.raise();
         }
         Ok(submitted)
     }
@@ -207,7 +208,7 @@ impl Service {
         admitted?;
         self.metrics.admitted.inc_by(is_new.into());
         self.arrivals.notify_all();
-        self.admissions.send_replace(());
+        self.admissions.raise();
         let state = mempool.state_of(id).unwrap_or(DeploymentState::Unknown);
         Ok(Submitted { status: DeploymentStatus { id: Text(id.0), state }, is_new })
     }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::{TcpListener, TcpStream};
+use std::path::Path;
 use std::process::Command;
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::thread::sleep;
@@ -10,7 +11,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::{Node, signed};
-use crate::support::{Desk, FUNDS, number, text};
+use crate::support::{Desk, FUNDS, copy_folder, number, text};
 
 const PORTS: u16 = 10;
 const LEADER_TIMEOUT_MS: u64 = 600;
@@ -263,4 +264,16 @@ fn the_testnet_script_starts_four_and_stops_them_cleanly() {
     let printed = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() && printed.matches("stopped cleanly").count() == 4, "{printed}");
     assert!((base..base + 8).all(|port| TcpStream::connect(("127.0.0.1", port)).is_err()));
+}
+
+#[test]
+fn a_validator_of_format_1_goes_on_from_its_stored_votes() {
+    let (desk, port) = (Desk::new(), free_ports());
+    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/format-1"), &desk.path(""));
+    desk.write("lone/node0/node.toml", format!("[consensus]\nlisten = \"127.0.0.1:{port}\"\n"));
+    let node = Node::spawn(&desk, &["--home", "lone/node0"]);
+    desk.ok(&format!("deploy - --key bob.key --node {}", node.url), "(later)");
+    assert_eq!(node.stop(), Some(0));
+    assert!(!fs::read_to_string(desk.path("node.log")).unwrap().contains("no record of its votes"));
+    assert_eq!(desk.ok("replay --home lone/node0 --genesis lone/genesis.json", "")["deployments"], 2);
 }

@@ -65,7 +65,7 @@ pub fn roll_back(height: u64, discards: bool, home: &Home, console: Console) -> 
                 ..failure
             })?;
         }
-        note(&format!("blocks {} to {} are saved in {}", height.next(), head.height, path.display()));
+        note(&format!("the blocks above {height} are saved in {}", path.display()));
     }
     ledger.roll_back(height)?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)

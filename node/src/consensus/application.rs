@@ -27,14 +27,14 @@ pub struct Application {
 
 impl Application {
     fn is_within_reach(&self, parent: &Header) -> bool {
-        parent.height.0 <= self.executor.head.borrow().0 + MOST_UNFINAL
+        parent.height.0 <= self.executor.head.get() + MOST_UNFINAL
     }
 
     /// The first block of `ancestry`, and those before it that are above the head.
     async fn branch(&self, mut ancestry: impl Ancestry<Payload>) -> Branch {
         let mut branch = Branch::new();
         while let Some(block) = ancestry.next().await {
-            let is_last = block.inner().header.height <= self.executor.head.borrow().next();
+            let is_last = block.inner().header.height.0 <= self.executor.head.get() + 1;
             branch.insert(0, block);
             if is_last {
                 return branch;
@@ -59,12 +59,11 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
         (): (),
     ) -> Option<Digested<Payload>> {
         let (parent, config) = (ancestry.peek()?.inner().header, &self.service.config);
-        let (mut arrivals, mut head) = (self.service.admissions.subscribe(), self.executor.head.clone());
         let (start, patience) = (clock.current(), config.consensus.leader_timeout() / 2);
         clock.sleep(Duration::from_millis(config.block_interval_ms).min(patience)).await;
         loop {
-            let is_parent_final = parent.height <= *head.borrow_and_update();
-            arrivals.mark_unchanged();
+            let (head, admitted) = (self.executor.head.get(), self.service.admissions.get());
+            let is_parent_final = parent.height.0 <= head;
             if self.is_within_reach(&parent) && self.service.mempool().pending() > 0 {
                 let branch = if is_parent_final { Branch::new() } else { self.branch(ancestry.clone()).await };
                 if let Some(block) = self.executor.propose(branch, parent).await {
@@ -79,8 +78,8 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
                     let is_due = turn.round.view().get() - turn.parent.0.get() >= HEARTBEAT_VIEWS;
                     return (is_due || !is_parent_final).then(|| Payload::new(parent.empty_child(), &[]).digested());
                 }
-                Ok(()) = head.changed() => {}
-                Ok(()) = arrivals.changed() => {}
+                () = self.executor.head.reaches(head + 1) => {}
+                () = self.service.admissions.reaches(admitted + 1) => {}
             }
         }
     }
@@ -93,12 +92,7 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
             (block.header != parent.header.empty_child())
                 .then(|| "it is empty, and its header says otherwise".to_owned())
         } else {
-            let mut head = self.executor.head.clone();
-            while !self.is_within_reach(&parent.header) {
-                if head.changed().await.is_err() {
-                    return std::future::pending().await;
-                }
-            }
+            self.executor.head.reaches(parent.header.height.0.saturating_sub(MOST_UNFINAL)).await;
             self.executor.objection(self.branch(ancestry).await).await
         };
         if let Some(objection) = &objection {

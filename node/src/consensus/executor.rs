@@ -7,13 +7,14 @@ use std::time::Instant;
 use commonware_cryptography::Digested;
 use commonware_runtime::Spawner;
 use rayon::prelude::*;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot};
 use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::transition::{ApplyError, BlockState};
-use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Height, Ledger};
+use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Ledger};
 use viriya_ledger::{LedgerError, Rejection, Verified};
 
 use super::wire::Payload;
+use crate::counter::Counter;
 use crate::service::Service;
 
 /// Enough for the ancestors that are not final, and a rival or two of each.
@@ -26,13 +27,14 @@ type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 #[derive(Clone)]
 pub struct Executor {
     jobs: mpsc::Sender<Job>,
-    pub head: watch::Receiver<Height>,
+    /// The height of the last block on disk.
+    pub head: Arc<Counter>,
 }
 
 impl Executor {
     pub fn start(context: impl Spawner, ledger: Ledger, service: Arc<Service>) -> Self {
-        let ((jobs, mut queue), (announce, head)) = (mpsc::channel::<Job>(16), watch::channel(ledger.head().height));
-        let mut worker = Worker { ledger, service, drafts: VecDeque::new(), head: announce };
+        let ((jobs, mut queue), head) = (mpsc::channel::<Job>(16), Arc::new(Counter::new(ledger.head().height.0)));
+        let mut worker = Worker { ledger, service, drafts: VecDeque::new(), head: head.clone() };
         context.dedicated().spawn(|_| async move {
             while let Some(job) = queue.recv().await.filter(|_| worker.service.fault().is_none()) {
                 job(&mut worker);
@@ -83,7 +85,7 @@ struct Worker {
     service: Arc<Service>,
     /// Valid blocks above the head, in the order in which they were executed.
     drafts: VecDeque<Arc<Draft>>,
-    head: watch::Sender<Height>,
+    head: Arc<Counter>,
 }
 
 impl Worker {
@@ -189,7 +191,7 @@ impl Worker {
         self.drafts.retain(|draft| draft.header.height > header.height);
         let committed = self.ledger.commit_final(block, applied)?;
         self.service.committed(committed, start.elapsed())?;
-        self.head.send_replace(header.height);
+        self.head.raise();
         Ok(())
     }
 }

@@ -32,10 +32,9 @@ fn batch<'a>(deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Ve
 }
 
 pub async fn send(clock: impl Clock, service: Arc<Service>, mut sender: impl Sender<PublicKey = Peer>) {
-    let mut admissions = service.admissions.subscribe();
     let (mut repeat_at, mut repeated_signer, mut earlier) = (clock.current(), Address::default(), 0);
     loop {
-        admissions.mark_unchanged();
+        let admitted = service.admissions.get();
         let deployments = if clock.current() >= repeat_at {
             repeat_at = clock.current() + REPEAT_INTERVAL;
             let peers = sender.check(Recipients::All).map_or(0, |checked| checked.recipients().len());
@@ -57,7 +56,7 @@ pub async fn send(clock: impl Clock, service: Arc<Service>, mut sender: impl Sen
             tokio::select! {
                 biased;
                 () = clock.sleep_until(repeat_at) => {}
-                _ = admissions.changed() => {}
+                () = service.admissions.reaches(admitted + 1) => {}
             }
         }
     }
