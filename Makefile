@@ -2,7 +2,7 @@ VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 
-.PHONY: build setup client demo testnet test test-rust lint regenerate bench bench-meter bench-node bench-validators fuzz
+.PHONY: build setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-node bench-validators fuzz
 
 build: setup
 	cargo build --release --locked
@@ -29,8 +29,14 @@ test: test-rust client
 test-rust: setup
 	cargo test --workspace --locked
 
+# The Rholang translation on the real interpreter, which is built for this alone.
+test-rholang:
+	@scripts/setup.sh rholang
+	OPENSSL_NO_VENDOR=1 cargo test --locked --manifest-path rho/interpreter/Cargo.toml --target-dir target/rholang
+
 lint: setup client
 	cargo fmt --check
+	cargo fmt --check --manifest-path rho/interpreter/Cargo.toml
 	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 	cd client && $(WITH_NODE) npm run lint && $(WITH_NODE) npm run check
 

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs what the build lacks and points cargo at the system's RocksDB, which links in seconds
 # where the bundled one compiles for twenty minutes. With `client`, installs what the TypeScript
-# tests need, and with `peers` what `make bench` compares with.
+# tests need, with `rholang` what its interpreter needs, and with `peers` what `make bench` compares with.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -10,7 +10,7 @@ oldest_rocksdb=7.8
 rocksdb_needs='snappy z bz2 lz4 zstd'
 
 if ! command -v cargo >/dev/null; then
-  echo "Viriya needs Rust 1.89 or later, and cargo is not on the PATH." >&2
+  echo "Viriya needs Rust 1.95 or later, and cargo is not on the PATH." >&2
   exit 1
 fi
 
@@ -61,6 +61,12 @@ if [ "${1:-}" = client ]; then
     npm install --no-audit --no-fund --prefix target/node node@22 >&2
   fi
   [ -n "${CHROMIUM:-}" ] || has chromium || has chromium-browser || has google-chrome || install_missing chromium fonts-dejavu-core
+  exit
+fi
+
+if [ "${1:-}" = rholang ]; then
+  has dpkg-query || exit 0
+  install_missing g++ pkg-config protobuf-compiler libprotobuf-dev libssl-dev
   exit
 fi
 

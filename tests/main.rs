@@ -7,6 +7,7 @@ mod examples;
 mod files;
 mod keys;
 mod node;
+mod paper;
 mod proofs;
 mod recovery;
 mod run;

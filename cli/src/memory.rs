@@ -2,6 +2,10 @@
 
 use std::time::Duration;
 
+use crate::args::Memory;
+use crate::failure::Failure;
+use crate::report::Console;
+
 const INTERVAL: Duration = Duration::from_millis(50);
 
 /// Calls `on_excess` from another thread whenever the process holds more than `most_mib`.
@@ -15,4 +19,11 @@ pub fn watch(most_mib: u64, on_excess: impl Fn(String) + Send + 'static) -> std:
         }
     };
     std::thread::Builder::new().spawn(watcher).map(drop)
+}
+
+/// Ends the command if the process comes to hold more than it may.
+pub fn bound(memory: &Memory, console: Console) -> std::io::Result<()> {
+    watch(memory.most_mib, move |message| {
+        std::process::exit(console.refuse(&Failure::no("out-of-memory", message)) as i32)
+    })
 }

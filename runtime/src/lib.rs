@@ -37,6 +37,7 @@ pub mod term;
 mod trace;
 mod unify;
 
+pub use bindings::Unifier;
 pub use machine::{Ending, Engine, Machine, Run, Setup};
 pub use meter::{Budget, Eo, Fault, Halt, Limit, Meter};
 pub use output::{Answers, Output};
@@ -46,3 +47,4 @@ pub use space::{AtomVisitor, Bucket, EmptyStore, Filter, SpaceChange, SpaceHeade
 pub use suspension::Suspended;
 pub use term::Term;
 pub use trace::{Observer, Rule, Transition};
+pub use unify::{are_variants, unifiers};

@@ -36,7 +36,7 @@ pub enum Rule {
 
 impl Rule {
     /// The form of this rule for a term that has left the input register.
-    pub(crate) fn in_workspace(self) -> Self {
+    pub fn in_workspace(self) -> Self {
         match self {
             Self::Query => Self::Chain,
             Self::BoolAdd1 => Self::BoolAdd2,
@@ -49,7 +49,7 @@ impl Rule {
     }
 
     /// Whether, on a whole term, the paper sends the result straight to `o`.
-    pub(crate) fn outputs_directly(self) -> bool {
+    pub fn outputs_directly(self) -> bool {
         !matches!(self, Self::Query | Self::Chain | Self::Transform | Self::Other(_))
     }
 }

@@ -56,6 +56,16 @@ pub fn variants(a: &Term, b: &Term, bindings: &mut Bindings, meter: &mut Meter) 
     Ok(!Search::new(Relation::Variant, 0, bindings, meter).run(Task::Pair(a.clone(), b.clone()))?.is_empty())
 }
 
+/// [`unify`] outside a run. The variables below `named` are the query's own.
+pub fn unifiers(goal: &Term, pattern: &Term, named: u64, meter: &mut Meter) -> Result<Vec<Unifier>, Halt> {
+    unify(goal, pattern, 0, &mut Bindings::new(named, named), meter).map(Unifiers::into_vec)
+}
+
+/// [`variants`] outside a run.
+pub fn are_variants(a: &Term, b: &Term, meter: &mut Meter) -> Result<bool, Halt> {
+    variants(a, b, &mut Bindings::default(), meter)
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Relation {
     Unifiable,

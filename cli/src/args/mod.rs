@@ -2,6 +2,7 @@
 
 mod audit;
 mod options;
+mod paper;
 mod values;
 
 use std::path::PathBuf;
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 pub use audit::*;
 use clap::{Parser, Subcommand};
 pub use options::*;
+pub use paper::*;
 use values::number;
 pub use values::parse_fund;
 use viriya_crypto::{Address, Hash, Phrase};
@@ -230,6 +232,17 @@ pub enum Command {
     /// Measure how many deployments this machine commits and replays in a second
     #[command(after_help = "Example:\n  viriya bench --accounts 100000")]
     Bench(Bench),
+    /// Compile a program to the rho-calculus or to Rholang
+    #[command(
+        after_help = "Examples:\n  viriya rho double.metta --target calculus --run\n  viriya rho double.metta --target rholang --eo 1000 > double.rho"
+    )]
+    Rho(Rho),
+    /// Decide whether two programs are weakly barbed bisimilar, under every schedule
+    #[command(after_help = "Example:\n  viriya equiv before.metta after.metta")]
+    Equiv(Equiv),
+    /// Draw all of a program's transitions for Graphviz, and say whether its result depends on the schedule
+    #[command(after_help = "Example:\n  viriya explore race.metta | dot -Tsvg > race.svg")]
+    Explore(Explore),
 }
 
 #[derive(Subcommand)]

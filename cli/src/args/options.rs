@@ -47,7 +47,7 @@ pub struct Watch {
 
 #[derive(Args)]
 pub struct Memory {
-    /// Stop a run that has no --eo once the process holds this much
+    /// Stop work that no --eo bounds once the process holds this much
     #[arg(long = "max-memory", value_name = "MIB", default_value_t = 4096)]
     pub most_mib: u64,
 }

@@ -11,7 +11,9 @@ mod node;
 mod proofs;
 mod repl;
 mod replay;
+mod rho;
 mod run;
+mod schedules;
 mod submit;
 mod testnet;
 
@@ -46,6 +48,9 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Backup { out, home } => check::back_up(&out, &home, console),
         Command::Diff(args) => diff::diff(&args, console),
         Command::Bench(args) => crate::bench::bench(&args, console),
+        Command::Rho(args) => rho::rho(&args, console),
+        Command::Equiv(args) => schedules::equiv(&args, console),
+        Command::Explore(args) => schedules::explore(&args, console),
         Command::Node(args) => node::node(&args, console),
         Command::Status(place) => inspect::status(&Connection::open(&place, Access::Read)?, console),
         Command::Block { height, place } => inspect::block(height, &place, console),

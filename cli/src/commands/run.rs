@@ -17,9 +17,7 @@ pub fn run(args: &Run, console: Console) -> Outcome {
     let program = source::load(&args.files)?;
     let budget = args.eo.map_or(if args.unmetered { Budget::Unmetered } else { Budget::Uncapped }, Budget::Capped);
     if args.eo.is_none() {
-        memory::watch(args.memory.most_mib, move |message| {
-            std::process::exit(console.refuse(&Failure::no("out-of-memory", message)) as i32)
-        })?;
+        memory::bound(&args.memory, console)?;
     }
     let mut recorder = Recorder::new(&args.watch, &args.files)?;
     let (is_watching, steps) = (recorder.is_watching(), if recorder.wants_lines() { 0..u64::MAX } else { 0..0 });

@@ -1,10 +1,12 @@
 //! Errors that point at a spot in a source file.
 
 use std::ops::Range;
+use std::path::Path;
 
 use unicode_width::UnicodeWidthStr;
 use viriya_runtime::syntax::{SyntaxError, escape_controls, line_and_column};
 
+use super::encoding;
 use crate::failure::Failure;
 
 /// Characters shown on each side of the spot, since a line can be megabytes long.
@@ -16,6 +18,17 @@ pub struct Source {
 }
 
 impl Source {
+    pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self, Failure> {
+        let name = if path == Path::new("-") { "<stdin>".to_owned() } else { path.display().to_string() };
+        match encoding::decode(bytes) {
+            Ok(text) => Ok(Self { name, text }),
+            Err(error) => {
+                let spot = error.before.len()..error.before.len();
+                Err(Self { name, text: error.before }.error("encoding", spot, &error.message, None))
+            }
+        }
+    }
+
     pub fn syntax_error(&self, error: &SyntaxError) -> Failure {
         self.error("syntax", error.span.clone(), &error.message, error.hint)
     }

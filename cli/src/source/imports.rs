@@ -8,7 +8,7 @@ use viriya_runtime::syntax::{self, Parsed};
 use viriya_runtime::term::Visit;
 use viriya_runtime::{Input, InputKind, Meter, Term, list};
 
-use super::{MOST_SOURCE_BYTES, Source, encoding, read_bytes};
+use super::{MOST_SOURCE_BYTES, Source, read_bytes};
 use crate::failure::Failure;
 
 /// Each reading of a file counts as at least this, so that files which include each other many
@@ -63,13 +63,8 @@ impl Loader {
                 format!("a program's source may have {} MiB", MOST_SOURCE_BYTES >> 20),
             ));
         }
-        let name = if path == Path::new("-") { "<stdin>".to_owned() } else { path.display().to_string() };
-        let text = encoding::decode(bytes).map_err(|error| {
-            let spot = error.before.len()..error.before.len();
-            Source { name: name.clone(), text: error.before }.error("encoding", spot, &error.message, None)
-        })?;
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        parse(Source { name, text }, fs::canonicalize(path).ok(), folder, space)
+        parse(Source::decode(path, bytes)?, fs::canonicalize(path).ok(), folder, space)
     }
 
     fn expand(&mut self, first: Open) -> Result<Vec<Input>, Failure> {

@@ -12,6 +12,8 @@ pub use diagnostic::Source;
 pub use imports::Loader;
 use viriya_crypto::Zeroizing;
 use viriya_crypto::keyfile::{KeyFile, KeyFileError};
+use viriya_rho::scope::{self, Refusal};
+use viriya_rho::translation::Target;
 use viriya_runtime::{Input, Program, syntax};
 
 use crate::failure::Failure;
@@ -29,6 +31,15 @@ pub fn load(paths: &[PathBuf]) -> Result<Program, Failure> {
     Ok(program)
 }
 
+/// One file that keeps to the paper's rules, and to the values that `target` has.
+pub fn load_for(path: &Path, target: Target) -> Result<Program, Failure> {
+    let source = Source::decode(path, read_whole(path)?)?;
+    scope::read(&source.text, target).map_err(|refusal| match refusal {
+        Refusal::Syntax(error) => source.syntax_error(&error),
+        Refusal::Unsupported { span, message } => source.error("unsupported", span, &message, None),
+    })
+}
+
 /// A term that was given on the command line.
 pub fn parse_argument(name: &str, text: &str) -> Result<Input, Failure> {
     syntax::parse_term(text)
@@ -37,11 +48,15 @@ pub fn parse_argument(name: &str, text: &str) -> Result<Input, Failure> {
 
 /// A file that is not MeTTa, in any encoding that source may have.
 pub fn read_text(path: &Path) -> Result<String, Failure> {
+    encoding::decode(read_whole(path)?).map_err(|error| Failure::unreadable(path, error.message))
+}
+
+fn read_whole(path: &Path) -> Result<Vec<u8>, Failure> {
     let bytes = read_bytes(path, MOST_SOURCE_BYTES + 1)?;
     if bytes.len() as u64 > MOST_SOURCE_BYTES {
         return Err(Failure::unreadable(path, format!("it has more than {} MiB", MOST_SOURCE_BYTES >> 20)));
     }
-    encoding::decode(bytes).map_err(|error| Failure::unreadable(path, error.message))
+    Ok(bytes)
 }
 
 /// Up to `most` bytes of stdin, in memory that is wiped.

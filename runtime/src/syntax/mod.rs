@@ -8,7 +8,7 @@ mod word;
 
 use std::ops::Range;
 
-pub use parser::{Parsed, parse, parse_program, parse_term};
+pub use parser::{Parsed, locate, parse, parse_program, parse_term};
 pub use printer::{Printer, escape_controls};
 pub use word::{is_symbol, is_uri, is_variable_name};
 

@@ -52,6 +52,21 @@ pub fn parse_term(source: &str) -> Result<Input, SyntaxError> {
     }
 }
 
+/// Where the word `leaf` is first written in the input at `span`, and with `is_head` at the head of a list.
+pub fn locate(source: &str, span: Range<usize>, leaf: &Term, is_head: bool) -> Option<Range<usize>> {
+    let (mut lexer, mut place, mut follows_bracket) = (Lexer::new(source.get(span.clone())?), Place::TopLevel, false);
+    loop {
+        let (token, at) = lexer.next(std::mem::replace(&mut place, Place::Elsewhere)).ok()??;
+        if let Token::Word(word) = token
+            && (follows_bracket || !is_head)
+            && Scope::default().word(word, &at).is_ok_and(|term| term == *leaf)
+        {
+            return Some(span.start + at.start..span.start + at.end);
+        }
+        follows_bracket = matches!(token, Token::Open('('));
+    }
+}
+
 /// The variables of one input.
 #[derive(Default)]
 pub(super) struct Scope<'a> {
