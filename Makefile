@@ -2,10 +2,13 @@ VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 
-.PHONY: build setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-node bench-validators fuzz
+.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-node bench-validators fuzz
 
 build: setup
 	cargo build --release --locked
+
+install: setup
+	cargo install --locked --path cli
 
 setup:
 	@scripts/setup.sh
