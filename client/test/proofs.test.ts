@@ -9,6 +9,9 @@ import { devKey, scratchFolder, startNode, viriya } from "./support.js";
 
 type Json = Record<string, unknown>;
 
+/** These fields count only under a genesis, and validators.test.ts changes them there. */
+const FINALITY = /^\.(header\.certificate|descendants)/;
+
 const node = await startNode();
 after(() => node.stop());
 const client = new Client(node.url);
@@ -77,7 +80,7 @@ test("a change to any field is refused", async () => {
   const absent = [true, false].map((alone) => absences.find((proof) => (proof.neighbour === null) === alone)!);
   for (const proof of [await balanceProof(address), await atomProof("(owner alice)"), ...absent]) {
     // The same path may rightly show that something is absent from another space too.
-    const changes = [...tamperings(proof)].filter(([where]) => proof.present || where !== ".address");
+    const changes = [...tamperings(proof)].filter(([where]) => !FINALITY.test(where) && (proof.present || where !== ".address"));
     if (proof.kind === "atom") changes.push(["another atom", { ...proof, atom: "(p 1)" }]);
     assert.ok(changes.length > 40);
     for (const trust of trusts) {
