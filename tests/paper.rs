@@ -65,7 +65,9 @@ fn equiv_gives_each_verdict() {
     let endless = "(= (f) 2) (= (f) (up 0)) (= (up $n) (up (+ $n 1))) !(f)";
     let unknown = desk.run("equiv a.metta - --max-states 100", endless);
     assert_eq!(unknown.exit, 1);
-    assert!(unknown.stdout.starts_with("unknown\n") && unknown.stdout.contains("bound of 100 states"));
+    assert!(
+        unknown.stdout.starts_with("unknown\n") && unknown.stdout.contains("<stdin> reached the bound of 100 states")
+    );
 }
 
 #[test]

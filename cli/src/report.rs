@@ -78,6 +78,10 @@ pub fn rows(rows: &[(&str, String)]) -> String {
     })
 }
 
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
 /// The log, and then a line for each query.
 pub fn output_lines(log: &[String], results: impl IntoIterator<Item = impl AsRef<[String]>>) -> String {
     let log = log.iter().map(|line| format!("{line}\n"));

@@ -10,7 +10,7 @@ use viriya_node::api::{eo, grouped};
 use crate::args::Home;
 use crate::connection::{open_frozen, open_ledger};
 use crate::failure::{Failure, Outcome};
-use crate::report::{Console, rows};
+use crate::report::{Console, counted, rows};
 
 pub fn check(rebuilds: bool, home: &Home, console: Console) -> Outcome {
     let mut ledger = if rebuilds { open_ledger(&home.path, Access::Write) } else { open_frozen(&home.path) }?;
@@ -35,7 +35,8 @@ fn show(report: &Report, head: &Header, copy: Option<&Path>, console: Console) -
         "index_entries": report.index_entries, "mended": report.mended, "eo_held": totals.balances.to_string(),
     });
     console.show(&fields, |_| {
-        let [accounts, atoms, runs] = [totals.accounts, totals.atoms, totals.suspensions].map(grouped);
+        let (accounts, atoms) = (counted(totals.accounts, "account"), counted(totals.atoms, "atom"));
+        let runs = counted(totals.suspensions, "suspended run");
         let [held, spent, genesis] = [totals.balances as u64, supply.spent.0, supply.genesis.0].map(grouped);
         let mended = if report.mended > 0 {
             format!(", of which {} were rebuilt", grouped(report.mended))
@@ -45,7 +46,7 @@ fn show(report: &Report, head: &Header, copy: Option<&Path>, console: Console) -
         let mut lines = Vec::from_iter(copy.map(|path| ("copied to", path.display().to_string())));
         lines.extend([
             ("blocks", format!("linked and whole, up to height {}", head.height)),
-            ("tree", format!("{accounts} accounts, {atoms} atoms and {runs} suspended runs give the state root")),
+            ("tree", format!("{accounts}, {atoms} and {runs} give the state root")),
             ("indexes", format!("{} entries follow from the tree{mended}", grouped(report.index_entries))),
             (
                 "conservation",

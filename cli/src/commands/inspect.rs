@@ -10,7 +10,7 @@ use super::submit::state_text;
 use crate::args::{Atoms, Balance, History, Place};
 use crate::connection::Connection;
 use crate::failure::{Exit, Failure, Outcome};
-use crate::report::{Console, json_line, note, receipt_text, rows, summary_text, write};
+use crate::report::{Console, counted, json_line, note, receipt_text, rows, summary_text, write};
 use crate::source::parse_argument;
 
 pub fn status(chain: &Connection, console: Console) -> Outcome {
@@ -34,7 +34,8 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
             lines.push(("mempool", format!("{} pending, {} held", node.pending, node.held)));
             lines.extend(node.consensus.as_ref().map(|it| {
                 let role = if it.is_validator { "validator" } else { "follower" };
-                (role, format!("in view {}, with {} peers, {} blocks behind", it.view, it.peers, it.lag))
+                let (peers, lag) = (counted(it.peers.into(), "peer"), counted(it.lag.0, "block"));
+                (role, format!("in view {}, with {peers}, {lag} behind", it.view))
             }));
         }
         rows(&lines)

@@ -10,7 +10,6 @@ use viriya_ledger::replay::{Replay, ReplayError, Replayed};
 use viriya_ledger::source::Source;
 use viriya_ledger::threads::check_signatures_in_spare_time;
 use viriya_ledger::{Height, LedgerError};
-use viriya_node::api::grouped;
 
 use super::{archives, inspect};
 use crate::args::{self, Checking, Restore};
@@ -19,7 +18,7 @@ use crate::evidence::diverged;
 use crate::failure::{Failure, Outcome};
 use crate::genesis;
 use crate::progress::Progress;
-use crate::report::{Console, rows};
+use crate::report::{Console, counted, rows};
 
 fn open_archive(path: &Path) -> Result<Archive<impl Read + Send>, Failure> {
     let input: Box<dyn Read + Send> = match path.to_str() {
@@ -74,9 +73,9 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
             true => (
                 "replayed",
                 format!(
-                    "heights {first} to {}, {} deployments: every signature, receipt and root holds",
+                    "heights {first} to {}, {}: every signature, receipt and root holds",
                     head.height,
-                    grouped(count)
+                    counted(count, "deployment")
                 ),
             ),
             false => ("checked", format!("the state at height {} has its root", head.height)),
@@ -86,10 +85,9 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
                 .then(|| ("started from", format!("root {} at height {}", start.state_root, start.height))),
         );
         lines.extend(signers.iter().map(|signer| ("signed by", signer.clone())));
-        let (validators, certificates) = (replayed.chain().validators.len(), grouped(replayed.certificates));
-        let finality = || {
-            format!("by the genesis's {validators} validators; {certificates} blocks have certificates, and all hold")
-        };
+        let validators = replayed.chain().validators.len() as u64;
+        let (voters, certificates) = (counted(validators, "validator"), counted(replayed.certificates, "certificate"));
+        let finality = || format!("by the genesis's {voters}, with {certificates} checked");
         lines.extend((validators > 0).then(|| ("final", finality())));
         lines.extend([
             ("genesis hash", genesis_hash),

@@ -8,7 +8,7 @@ use viriya_rho::translation::Target;
 
 use crate::args::{Equiv, Explore};
 use crate::failure::{Exit, Failure, Outcome};
-use crate::report::{Console, note, output_lines};
+use crate::report::{Console, counted, note, output_lines};
 use crate::{memory, source};
 
 const HINT: &str = "--max-states allows more";
@@ -27,8 +27,8 @@ pub fn equiv(args: &Equiv, console: Console) -> Outcome {
     let [first, second] = programs.map(|program| Graph::explore(&program, args.search.max_states));
     let states = [first.state_count(), second.state_count()];
     let names = |side: Side| match side {
-        Side::First => ("first", args.first.display(), args.second.display()),
-        Side::Second => ("second", args.second.display(), args.first.display()),
+        Side::First => ("first", source::name_of(&args.first), source::name_of(&args.second)),
+        Side::Second => ("second", source::name_of(&args.second), source::name_of(&args.first)),
     };
     let mut report = json!({ "verdict": null, "reason": null, "states": states, "max_states": args.search.max_states });
     let (verdict, reason, steps) = match compare(&first, &second) {
@@ -87,7 +87,8 @@ pub fn explore(args: &Explore, console: Console) -> Outcome {
     console.show(&report, |_| dot)?;
     if !console.json {
         let cut = graph.bound.map_or(String::new(), |bound| format!(", up to {bound} ({HINT})"));
-        note(&format!("{finding}; {states} states and {transitions} transitions{cut}"));
+        let (states, transitions) = (counted(states as u64, "state"), counted(transitions as u64, "transition"));
+        note(&format!("{finding}; {states} and {transitions}{cut}"));
         outcomes.iter().for_each(|outcome| note(&format!("  {}", outcome_text(outcome))));
         if count > outcomes.len() {
             note(&format!("  and {} more", count - outcomes.len()));

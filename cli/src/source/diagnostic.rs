@@ -17,9 +17,13 @@ pub struct Source {
     pub text: String,
 }
 
+pub fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { "<stdin>".to_owned() } else { path.display().to_string() }
+}
+
 impl Source {
     pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<Self, Failure> {
-        let name = if path == Path::new("-") { "<stdin>".to_owned() } else { path.display().to_string() };
+        let name = name_of(path);
         match encoding::decode(bytes) {
             Ok(text) => Ok(Self { name, text }),
             Err(error) => {

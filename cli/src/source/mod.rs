@@ -8,7 +8,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-pub use diagnostic::Source;
+pub use diagnostic::{Source, name_of};
 pub use imports::Loader;
 use viriya_crypto::Zeroizing;
 use viriya_crypto::keyfile::{KeyFile, KeyFileError};
