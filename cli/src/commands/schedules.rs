@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::json;
-use viriya_rho::transitions::{self, Difference, Graph, Side, Verdict, compare, graphviz};
+use viriya_rho::transitions::{self, Difference, Graph, Outcomes, Side, Verdict, compare, graphviz};
 use viriya_rho::translation::Target;
 
 use crate::args::{Equiv, Explore};
@@ -65,8 +65,8 @@ pub fn explore(args: &Explore, console: Console) -> Outcome {
     let program = source::load_for(&args.file, Target::Calculus)?;
     memory::bound(&args.search.memory, console)?;
     let graph = Graph::explore(&program, args.search.max_states);
-    let (count, outcomes) = transitions::outcomes(&graph);
-    let (depends, finding) = match (count, graph.bound) {
+    let Outcomes { count, nearest: outcomes, bound } = transitions::outcomes(&graph);
+    let (depends, finding) = match (count, bound) {
         (2.., _) => (Some(true), "the result depends on the schedule"),
         (_, None) => (Some(false), "the result does not depend on the schedule"),
         (_, Some(_)) => (None, "it is unknown whether the result depends on the schedule"),
@@ -79,14 +79,14 @@ pub fn explore(args: &Explore, console: Console) -> Outcome {
         "depends_on_schedule": depends,
         "states": states,
         "transitions": transitions,
-        "bound": graph.bound.map(|bound| bound.to_string()),
+        "bound": bound.map(|bound| bound.to_string()),
         "outcome_count": count,
         "outcomes": listed.collect::<Vec<_>>(),
         "dot": dot,
     });
     console.show(&report, |_| dot)?;
     if !console.json {
-        let cut = graph.bound.map_or(String::new(), |bound| format!(", up to {bound} ({HINT})"));
+        let cut = bound.map_or(String::new(), |bound| format!(", up to {bound} ({HINT})"));
         let (states, transitions) = (counted(states as u64, "state"), counted(transitions as u64, "transition"));
         note(&format!("{finding}; {states} and {transitions}{cut}"));
         outcomes.iter().for_each(|outcome| note(&format!("  {}", outcome_text(outcome))));

@@ -1,17 +1,17 @@
 //! Weak barbed bisimilarity. Every transition is silent, so two states are bisimilar exactly when they can come to
 //! show the same barbs and can reach the same classes of states. The classes are found from the ends upward.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::NodeIndex;
 use viriya_runtime::syntax::Printer;
-use viriya_runtime::term::Visit;
-use viriya_runtime::{Budget, Eo, Halt, Meter, Protocol, Term, list};
+use viriya_runtime::{Halt, Meter, Term, list};
 
-use super::graph::{Bound, Graph, work_for};
+use super::graph::{Bound, Graph};
 use super::state::{Entry, Numbering, Register};
+use super::variants::Variants;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
@@ -50,17 +50,17 @@ struct Class {
 }
 
 struct Comparison {
+    queries: Variants,
     /// Each query or result that can be seen, and its description.
-    sights: BTreeMap<Term, u32>,
+    sights: Variants,
     descriptions: Vec<String>,
     classes: Numbering<Class>,
     meter: Meter,
 }
 
 pub fn compare(first: &Graph, second: &Graph) -> Verdict {
-    let meter = Meter::new(Protocol::LATEST, Budget::Capped(Eo(4 * work_for(first.most_states))));
-    let mut comparison =
-        Comparison { sights: BTreeMap::new(), descriptions: Vec::new(), classes: Numbering::new(), meter };
+    let (queries, sights, meter) = (Variants::default(), Variants::default(), first.meter_for_analysis());
+    let mut comparison = Comparison { queries, sights, descriptions: Vec::new(), classes: Numbering::new(), meter };
     comparison.decide([first, second]).unwrap_or(Verdict::Unknown(Side::First, Bound::Work(first.most_states)))
 }
 
@@ -106,12 +106,16 @@ impl Comparison {
 
     /// What each state shows.
     fn barbs(&mut self, graph: &Graph) -> Result<Vec<Vec<Barb>>, Halt> {
-        let (mut known, mut all) = (HashMap::default(), Vec::new());
+        let (mut known, mut all, mut queries) = (HashMap::default(), Vec::new(), Vec::new());
+        for query in graph.system.queries() {
+            let (number, variables) = self.queries.of_query(&query.term, query.names.len(), &mut self.meter)?;
+            queries.push(list![Term::Int(number.into()), variables]);
+        }
         for state in graph.states.node_weights() {
             let mut sights = Vec::new();
             for number in state.entries.iter().filter(|it| graph.system.entry(**it).register != Register::Workspace) {
                 if !known.contains_key(number) {
-                    known.insert(*number, self.sight(graph, graph.system.entry(*number))?);
+                    known.insert(*number, self.sight(graph, graph.system.entry(*number), &queries)?);
                 }
                 sights.push(known[number]);
             }
@@ -122,30 +126,21 @@ impl Comparison {
     }
 
     /// A result is seen with the query that it answers, and neither with the names of its variables.
-    fn sight(&mut self, graph: &Graph, entry: &Entry) -> Result<u32, Halt> {
-        let query = graph.system.query_of(entry).map(|query| query.term.clone());
-        let whole = list![Term::Bool(entry.register == Register::Input), Term::list(query.clone()), &entry.term];
-        let untied = whole.rewrite(&mut self.meter, Protocol::LATEST.prices.copy, |part, _| {
-            Ok(match part {
-                Term::Multiset(list) if !list.is_ground() => {
-                    let mut items = list.items().to_vec();
-                    items.sort();
-                    Visit::Enter(Term::multiset(items))
-                }
-                _ => Visit::unless_ground(part),
-            })
-        });
-        let key = untied?.canonical(&mut self.meter)?.0;
-        Ok(*self.sights.entry(key).or_insert_with(|| {
+    fn sight(&mut self, graph: &Graph, entry: &Entry, queries: &[Term]) -> Result<u32, Halt> {
+        let asked = entry.query.map_or_else(Term::unit, |number| queries[number].clone());
+        let whole = list![Term::Bool(entry.register == Register::Input), asked, &entry.term];
+        let number = self.sights.number(&whole, &mut self.meter)?;
+        if number as usize == self.descriptions.len() {
             let mut printer: Printer<'_> = graph.system.printer(entry).abridged(1000);
-            let (query, term) = (query.map(|query| printer.print(&query)), printer.print(&entry.term));
+            let query = graph.system.query_of(entry).map(|query| printer.print(&query.term));
+            let term = printer.print(&entry.term);
             self.descriptions.push(match query {
                 _ if entry.register == Register::Input => format!("the pending query {term}"),
                 Some(query) => format!("the result {term} of {query}"),
                 None => format!("the result {term} of a standing atom"),
             });
-            self.descriptions.len() as u32 - 1
-        }))
+        }
+        Ok(number)
     }
 
     /// The class of each state.

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use petgraph::Direction::Incoming;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
-use viriya_runtime::Program;
+use viriya_runtime::{Budget, Eo, Meter, Program, Protocol};
 
 use super::state::{State, Step};
 use super::system::System;
@@ -33,7 +33,7 @@ impl fmt::Display for Bound {
     }
 }
 
-pub(super) fn work_for(most_states: u32) -> u64 {
+fn work_for(most_states: u32) -> u64 {
     LEAST_WORK.max(WORK_PER_STATE * u64::from(most_states))
 }
 
@@ -74,6 +74,11 @@ impl Graph {
             self.expanded += 1;
         }
         Ok(())
+    }
+
+    /// Bounds what is then done with the graph.
+    pub(super) fn meter_for_analysis(&self) -> Meter {
+        Meter::new(Protocol::LATEST, Budget::Capped(Eo(4 * work_for(self.most_states))))
     }
 
     pub fn state_count(&self) -> usize {

@@ -9,10 +9,11 @@ mod rules;
 mod sites;
 mod state;
 mod system;
+mod variants;
 
 pub use bisimulation::{Difference, Side, Verdict, compare};
 pub use graph::{Bound, Graph};
 pub use graphviz::graphviz;
-pub use outcomes::{Outcome, outcomes};
+pub use outcomes::{Outcome, Outcomes, outcomes};
 pub use state::{Entry, Register, State, Step};
 pub use system::System;

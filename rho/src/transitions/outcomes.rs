@@ -2,11 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use foldhash::HashMap;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::NodeIndex;
+use viriya_runtime::{Halt, Meter, Term, list};
 
-use super::graph::Graph;
+use super::graph::{Bound, Graph};
 use super::state::Register;
+use super::variants::{Variants, variables};
 
 /// Each is shown with a run, so there must be a limit.
 const MOST_OUTCOMES: usize = 20;
@@ -22,22 +25,50 @@ pub struct Outcome {
     pub run: Vec<String>,
 }
 
-/// How many there are, and the nearest few. The order of a query's results, and what is left in `k`, do not count.
-pub fn outcomes(graph: &Graph) -> (usize, Vec<Outcome>) {
+pub struct Outcomes {
+    pub count: usize,
+    pub nearest: Vec<Outcome>,
+    /// `None` if there can be no others.
+    pub bound: Option<Bound>,
+}
+
+/// The order of a query's results, and what is left in `k`, do not count.
+pub fn outcomes(graph: &Graph) -> Outcomes {
     let is_cyclic = |nodes: &Vec<NodeIndex>| nodes.len() > 1 || graph.states.contains_edge(nodes[0], nodes[0]);
     let components = kosaraju_scc(&graph.states).into_iter().filter(|it| is_cyclic(it) || graph.is_final(it[0]));
     let mut ends: Vec<NodeIndex> = components.filter_map(|nodes| nodes.into_iter().min()).collect();
     ends.sort();
-    let mut seen = BTreeSet::new();
-    ends.retain(|node| {
-        let is_final = graph.is_final(*node);
-        let counts = |number: &&u32| {
-            let entry = graph.system.entry(**number);
-            entry.query.is_some() && (is_final || entry.register == Register::Output)
-        };
-        seen.insert((is_final, graph.states[*node].entries.iter().filter(counts).collect::<Vec<_>>()))
-    });
-    (ends.len(), ends.into_iter().take(MOST_OUTCOMES).map(|node| outcome(graph, node)).collect())
+    let mut distinct = Vec::new();
+    let halt = keep_distinct(graph, ends, &mut distinct, &mut graph.meter_for_analysis()).err();
+    let nearest = distinct.iter().take(MOST_OUTCOMES).map(|node| outcome(graph, *node)).collect();
+    Outcomes { count: distinct.len(), nearest, bound: graph.bound.or(halt.map(|_| Bound::Work(graph.most_states))) }
+}
+
+fn keep_distinct(
+    graph: &Graph,
+    ends: Vec<NodeIndex>,
+    kept: &mut Vec<NodeIndex>,
+    meter: &mut Meter,
+) -> Result<(), Halt> {
+    let (mut variants, mut known, mut seen) = (Variants::default(), HashMap::default(), BTreeSet::new());
+    for node in ends {
+        let (is_final, mut terms) = (graph.is_final(node), Vec::new());
+        for number in &graph.states[node].entries {
+            let entry = graph.system.entry(*number);
+            let is_output = entry.register == Register::Output;
+            let Some(query) = entry.query.filter(|_| is_final || is_output) else { continue };
+            if !known.contains_key(number) {
+                let named = Term::list(variables(graph.system.names(entry).len()));
+                known.insert(*number, variants.number(&list![named, &entry.term], meter)?);
+            }
+            terms.push((query, is_output, known[number]));
+        }
+        terms.sort_unstable();
+        if seen.insert((is_final, terms)) {
+            kept.push(node);
+        }
+    }
+    Ok(())
 }
 
 fn outcome(graph: &Graph, node: NodeIndex) -> Outcome {

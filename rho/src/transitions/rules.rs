@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use viriya_runtime::{Halt, Meter, Rule, Term};
 
-use super::redexes::{Change, Rules, substitute};
+use super::redexes::{Change, Rules, apart_from_atoms, substitute};
 use super::sites::{Site, plug, sites};
 use super::state::{Entry, Register};
 
@@ -95,7 +95,8 @@ impl Rules<'_> {
         let mut found = BTreeSet::new();
         for part in parts {
             for site in sites(part, meter)? {
-                if self.is_redex(site.term, meter)? || newly.is_redex(site.term, meter)? {
+                let apart = apart_from_atoms(site.term, meter)?;
+                if self.is_redex(&apart, meter)? || newly.is_redex(&apart, meter)? {
                     meter.charge_each(meter.prices().pair, whole.size())?;
                     found
                         .extend(whole.subterms().find(|it| it.size() == site.term.size() && *it == site.term).cloned());

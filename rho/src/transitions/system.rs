@@ -84,7 +84,7 @@ impl System {
         entry.query.map(|number| &self.queries[number].0)
     }
 
-    fn names(&self, entry: &Entry) -> &[String] {
+    pub(super) fn names(&self, entry: &Entry) -> &[String] {
         self.query_of(entry).map_or(&[], |query| &query.names)
     }
 

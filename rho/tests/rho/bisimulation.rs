@@ -3,6 +3,8 @@ use std::collections::{BTreeSet, HashMap};
 use viriya_rho::transitions::{Bound, Graph, Register, Side, System, Verdict, compare};
 use viriya_runtime::syntax::parse_program;
 
+use crate::programs::generated;
+
 fn verdict(a: &str, b: &str) -> Verdict {
     let [a, b] = [a, b].map(|source| Graph::explore(&parse_program(source).unwrap(), 500));
     compare(&a, &b)
@@ -20,6 +22,47 @@ fn the_workspace_and_the_order_of_results_are_hidden() {
     for (a, b) in pairs {
         assert_eq!(verdict(a, b), Verdict::Equivalent, "{a}");
     }
+}
+
+#[test]
+fn the_order_of_a_multiset_is_hidden_and_what_its_variables_are_is_not() {
+    let pairs = [
+        ("(= (f) ({$a $b} $a)) !(f)", "(= (f) ({$b $a} $a)) !(f)", true),
+        ("(= (f) ({$a $b} $a)) !(f)", "(= (f) ({$a $b} $c)) !(f)", false),
+        ("(= (f $m $a) $a) !(f {$x $y $z} $y)", "(= (f $m $a) $a) !(f {$z $x $y} $y)", true),
+        ("!({$x $y} $x)", "!({$y $x} $x)", true),
+        ("!({$x $y} $x)", "!({$y $x} $z)", false),
+        ("(= (f $m $a $b) $a) !(f {$x $y} $x $y)", "(= (f $m $a $b) $b) !(f {$y $x} $x $y)", false),
+        ("(= (f {$a $b}) $a) !(f {$x $y})", "(= (f {$a $b}) {$a $b}) !(f {$x $y})", false),
+        ("(= (f) {1 $a}) !(f)", "(= (f) {1.0 $a}) !(f)", false),
+    ];
+    for (a, b, are_equivalent) in pairs {
+        for verdict in [verdict(a, b), verdict(b, a)] {
+            assert!(
+                matches!((&verdict, are_equivalent), (Verdict::Equivalent, true) | (Verdict::Different(_), false)),
+                "{a}: {verdict:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_generated_program_is_equivalent_to_itself_with_its_multisets_in_another_order() {
+    let mut equivalent = 0;
+    for source in generated(2000, true) {
+        let swap = |text: String, (a, b): (&str, &str)| text.replace(&format!("{{{a} {b}"), &format!("{{{b} {a}"));
+        let swapped = |line: &str| [("$x", "$y"), ("$x", "$z"), ("$y", "$z")].into_iter().fold(line.to_owned(), swap);
+        // Of a query's variables that become one, the first in its text is shown.
+        let lines = source.lines().map(|line| if line.starts_with('!') { line.to_owned() } else { swapped(line) });
+        let other = lines.collect::<Vec<_>>().join("\n");
+        if other != source {
+            let found = verdict(&source, &other);
+            assert!(!matches!(found, Verdict::Different(_)), "{source}\n\n{other}\n{found:?}");
+            equivalent += usize::from(found == Verdict::Equivalent);
+        }
+    }
+    println!("{equivalent} pairs are equivalent");
+    assert!(equivalent > 100);
 }
 
 #[test]
