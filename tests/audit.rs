@@ -77,6 +77,11 @@ fn a_signed_block_with_a_wrong_root_is_named_and_the_evidence_is_written() {
     desk.write("forged", out.finish().unwrap());
 
     desk.ok(&format!("replay --archive forged --to 1 --signer {}", forger.address()), "");
+    for (archive, cause) in [("forged", format!("but by {}", forger.address())), ("honest", "any other key".into())] {
+        let refusal =
+            desk.exits(1, &format!("replay --archive {archive} --signer {bob} --evidence {archive}.json"), "");
+        assert!(text(&refusal["error"]["message"]).contains(&cause), "{refusal}");
+    }
     let refusal = desk.exits(1, &format!("replay --archive forged --signer {}", forger.address()), "");
     assert_eq!([&refusal["error"]["code"], &refusal["height"]], ["divergence", "2"]);
     assert!(refusal["deployment"]["id"] == receipts[1]["id"] && text(&refusal["error"]["message"]).contains(&bob));

@@ -68,6 +68,8 @@ fn presence_and_absence_are_proved_at_a_height_and_no_field_can_be_changed() {
     ] {
         assert_eq!(desk.refused(1, &format!("verify proof {trust}"), ""), "bad-proof");
     }
+    let unsigned = desk.exits(1, &format!("verify proof --signer {alice}"), "");
+    assert!(text(&unsigned["error"]["message"]).contains("has no signature"), "{unsigned}");
     desk.ok(&format!("balance {stranger} --proof proof"), "");
     assert_eq!((&check(&removed)["present"], &check(&removed)["eo"]), (&json!(false), &json!("0")));
     refuses_changes();

@@ -133,7 +133,9 @@ function anchorOf(proof: Fields, trust: Trust): Anchor {
   const signer = header.signature === null ? null : signerOf(fields(header.signature, "signature"), blockHash);
   if ("root" in trust && trust.root.toLowerCase() !== stateRoot) throw new ProofError("the proof is for another state root");
   if ("block" in trust && trust.block.toLowerCase() !== blockHash) throw new ProofError("the proof is for another block");
-  if ("signer" in trust && trust.signer !== signer) throw new ProofError("the trusted signer did not sign this header");
+  if ("signer" in trust && trust.signer !== signer) {
+    throw new ProofError(`the trusted signer did not sign this header: ${signer === null ? "it has no signature" : `${signer} did`}`);
+  }
   if ("genesis" in trust) checkFinality(proof, trust.genesis);
   return { stateRoot, block: "block" in trust || "signer" in trust || "genesis" in trust ? { height, hash: blockHash } : null };
 }

@@ -104,7 +104,8 @@ test("a proof needs the right trust", async () => {
     assert.throws(() => verifyProof(proof, trust), ProofError);
   }
   const unsigned = { ...proof, header: { ...(proof.header as Json), signature: null } };
-  assert.throws(() => verifyProof(unsigned, bySigner), /did not sign/);
+  assert.throws(() => verifyProof(unsigned, bySigner), /did not sign this header: it has no signature/);
+  assert.throws(() => verifyProof(proof, { signer: address }), new RegExp(`: ${bySigner.signer} did$`));
   for (const trust of [{}, { signer: null }, { root: undefined }]) assert.throws(() => verifyProof(proof, trust as Trust), InputError);
 });
 

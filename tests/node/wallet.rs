@@ -48,6 +48,8 @@ fn a_wallets_whole_life() {
     assert_eq!(number(&desk.ok(&format!("balance {me} --proof proof"), "")["eo"]), 50_000_000 - 7 - spent);
     let verified = desk.ok(&format!("verify proof --signer {}", text(&node.ready["signer"])), "");
     assert_eq!((number(&verified["eo"]), &verified["state_root"]), (50_000_000 - 7 - spent, &last["state_root"]));
+    let by_another = desk.exits(1, &format!("verify proof --signer {me}"), "");
+    assert!(text(&by_another["error"]["message"]).ends_with(&text(&node.ready["signer"])), "{by_another}");
     assert_eq!(desk.ok("replay", "")["state_root"], last["state_root"]);
 }
 

@@ -81,8 +81,16 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     if trusted.block.is_some_and(|hash| hash != header.hash.0) {
         return Err(bad_proof(format!("it is for another block, {}", header.hash)));
     }
-    if trusted.signer.is_some_and(|signer| header.signature.as_ref().is_none_or(|signed| signed.signer.0 != signer)) {
-        return Err(bad_proof("that key has not signed its header"));
+    match (trusted.signer, &header.signature) {
+        (Some(_), None) => {
+            return Err(bad_proof(
+                "its header has no signature, since no single node made that block: give --root, --block or --genesis",
+            ));
+        }
+        (Some(signer), Some(signed)) if signed.signer.0 != signer => {
+            return Err(bad_proof(format!("its header is signed by another key, {}", signed.signer)));
+        }
+        _ => {}
     }
     let mut report = json!({"valid": true});
     let trust = if let Some(path) = &trusted.genesis {

@@ -199,7 +199,10 @@ fn forgery(
     signer: Option<Address>,
 ) -> Option<String> {
     let signed_by = endorsement.and_then(Endorsement::signature).map(|signature| signature.public_key.address());
-    let unsigned = signer.filter(|signer| signed_by != Some(*signer));
+    let unsigned = signer.filter(|signer| signed_by != Some(*signer)).map(|signer| match signed_by {
+        Some(other) => format!("its header is not signed by {signer}, but by {other}"),
+        None => format!("its header is not signed by {signer} or any other key, since no single node made that block"),
+    });
     let wrong = endorsement.and_then(|endorsement| endorsement.check(chain, header).err());
-    wrong.map(str::to_owned).or(unsigned.map(|signer| format!("its header is not signed by {signer}")))
+    wrong.map(str::to_owned).or(unsigned)
 }
