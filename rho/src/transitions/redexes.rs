@@ -35,13 +35,17 @@ pub fn substitute(term: &Term, unifier: &Unifier, meter: &mut Meter) -> Result<T
     term.substitute(meter, rate, |var| unifier.iter().find(|(bound, _)| *bound == var).map(|(_, value)| value.clone()))
 }
 
+fn shifted(term: &Term, offset: u64, meter: &mut Meter) -> Result<Term, Halt> {
+    term.substitute(meter, meter.prices().copy, |var| Some(Term::Var(Var(offset + var.0))))
+}
+
 pub fn renamed(atom: &Term, meter: &mut Meter) -> Result<Term, Halt> {
-    atom.substitute(meter, meter.prices().copy, |var| Some(Term::Var(Var(FRESH + var.0))))
+    shifted(atom, FRESH, meter)
 }
 
 /// For a term that may have a renamed atom's variables, which the next renaming would use again.
 pub fn apart_from_atoms(term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
-    term.substitute(meter, meter.prices().copy, |var| Some(Term::Var(Var(2 * FRESH + var.0))))
+    shifted(term, 2 * FRESH, meter)
 }
 
 /// `#(σ) + #(uσ)`.
