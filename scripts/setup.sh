@@ -83,13 +83,15 @@ fi
 # The bundled RocksDB omits an include that GCC 13 and later insist on.
 setting='CXXFLAGS = "-include cstdint"'
 if has apt-get && has dpkg-query; then
-  install_missing g++ libclang-dev librocksdb-dev
+  install_missing g++ libclang-dev librocksdb-dev libzstd-dev pkg-config
   if dpkg --compare-versions "$(dpkg-query -W -f '${Version}' librocksdb-dev)" ge "$oldest_rocksdb"; then
     library=$(dpkg-query -L librocksdb-dev | grep '/librocksdb\.so$' | head -n 1)
     setting="ROCKSDB_LIB_DIR = \"$(dirname "$library")\""
     if links_statically "${library%.so}.a"; then
       setting=$(printf '%s\nROCKSDB_STATIC = "1"\nVIRIYA_ROCKSDB_NEEDS = "%s"' "$setting" "$rocksdb_needs")
     fi
+    # That RocksDB links the system's zstd, so consensus can share it.
+    setting=$(printf '%s\nZSTD_SYS_USE_PKG_CONFIG = "1"' "$setting")
   fi
 fi
 
