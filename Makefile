@@ -59,6 +59,6 @@ bench-validators: build
 fuzz: setup
 	scripts/fuzz.sh 300
 
-# Rewrites the golden vectors and the generated tables. If the vectors change, so has the protocol.
+# Rewrites the generated tables in the docs. It touches no fixture.
 regenerate: setup
-	VIRIYA_REGENERATE=1 cargo test --workspace --locked -- the_golden_vectors_hold the_tables_match_the_code
+	VIRIYA_REGENERATE=1 cargo test --workspace --locked the_tables_match_the_code

@@ -10,5 +10,6 @@ mod node;
 mod paper;
 mod proofs;
 mod recovery;
+mod released_api;
 mod run;
 mod support;

@@ -1,5 +1,4 @@
-//! fixtures/golden.json pins encodings, signatures, costs and roots. `make regenerate` rewrites it,
-//! which is a change of protocol.
+//! fixtures/golden.json pins protocol 1's encodings, signatures, costs and roots for other implementations.
 
 use std::path::Path;
 
@@ -138,9 +137,6 @@ fn chain() -> Value {
 fn the_golden_vectors_hold() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/golden.json");
     let vectors = json!({"terms": terms(), "keys": keys(), "phrases": phrases(), "chain": chain()});
-    if std::env::var_os("VIRIYA_REGENERATE").is_some() {
-        std::fs::write(&path, format!("{vectors:#}\n")).unwrap();
-    }
     let pinned: Value = serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap();
     for (ours, pinned) in format!("{vectors:#}").lines().zip(format!("{pinned:#}").lines()) {
         assert_eq!(ours, pinned);

@@ -9,6 +9,7 @@ mod issuing;
 mod outcomes;
 mod proofs;
 mod properties;
+mod protocol_1;
 mod storage;
 mod support;
 mod suspension;
