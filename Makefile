@@ -1,6 +1,7 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
+TYPED_PYTHON := scripts/api_callers.py
 
 .PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-node bench-validators fuzz
 
@@ -41,6 +42,10 @@ lint: setup client
 	cargo fmt --check
 	cargo fmt --check --manifest-path rho/interpreter/Cargo.toml
 	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --workspace --no-deps --all-features --locked
+	@scripts/setup.sh python
+	target/python/bin/ruff check .
+	target/python/bin/mypy --strict --cache-dir target/mypy $(TYPED_PYTHON)
 	cd client && $(WITH_NODE) npm run lint && $(WITH_NODE) npm run check
 
 bench: build

@@ -60,7 +60,7 @@ class Ledger:
         self.meter, self.homes = meter, 0
         self.key = meter.folder / "key"
         self.address = measure(meter.binary, "key", "new", self.key, "--unencrypted", "--json").json()["address"]
-        spec = (Path(__file__).parent.parent / "SPEC.md").read_text()
+        spec = (Path(__file__).parent.parent / "spec/metering-1.md").read_text()
         self.block_eo = int(re.findall(r"`block_eo` \| (\d+)", spec)[0])
 
     def deploy(self, home: Path, source: str, *flags: str) -> Measured:

@@ -37,7 +37,8 @@ def documented() -> list[Json]:
 
 
 def kind_of(item: Json) -> tuple[str, Json]:
-    return next(iter(item["inner"].items()))
+    kind, inner = next(iter(item["inner"].items()))
+    return kind, inner
 
 
 def exports(crate: Json, module: int, prefix: str) -> Iterator[tuple[str, Json]]:

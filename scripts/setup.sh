@@ -1,7 +1,8 @@
 #!/bin/sh
 # Installs what the build lacks and points cargo at the system's RocksDB, which links in seconds
 # where the bundled one compiles for twenty minutes. With `client`, installs what the TypeScript
-# tests need, with `rholang` what its interpreter needs, and with `peers` what `make bench` compares with.
+# tests need, with `python` the linters of Python, with `rholang` what its interpreter needs,
+# and with `peers` what `make bench` compares with.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -67,6 +68,16 @@ fi
 if [ "${1:-}" = rholang ]; then
   has dpkg-query || exit 0
   install_missing g++ pkg-config protobuf-compiler libprotobuf-dev libssl-dev
+  exit
+fi
+
+if [ "${1:-}" = python ]; then
+  if [ ! -x target/python/bin/mypy ]; then
+    python3 -c 'import ensurepip' 2>/dev/null || install_missing python3-venv
+    echo "Installing ruff and mypy from PyPI into target/python" >&2
+    python3 -m venv target/python
+    target/python/bin/pip install -q ruff==0.14.0 mypy==1.18.2
+  fi
   exit
 fi
 

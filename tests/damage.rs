@@ -12,7 +12,7 @@ fn contents(desk: &Desk) -> Vec<(std::path::PathBuf, Vec<u8>)> {
 #[test]
 fn a_newer_format_is_refused_untouched() {
     let (desk, _, _) = short_chain();
-    desk.write("chain/FORMAT", "viriya ledger 2\nwith more to say\n");
+    desk.write("chain/FORMAT", "viriya ledger 3\nwith more to say\n");
     let before = contents(&desk);
     for args in [
         "status",

@@ -17,7 +17,7 @@ fn tampered(value: &Value, other_address: &str) -> Vec<Value> {
     match value {
         Value::Null => Vec::new(),
         Value::Bool(truth) => vec![json!(!truth)],
-        Value::Number(_) => vec![json!(2)],
+        Value::Number(old) => vec![json!(old.as_u64().unwrap() + 1)],
         Value::String(old) if old.starts_with("vir1") => vec![json!(other_address)],
         Value::String(old) => vec![json!(format!("{}{}", if old.starts_with('1') { 2 } else { 1 }, &old[1..]))],
         Value::Array(items) => {

@@ -39,10 +39,15 @@ impl Desk {
 
     /// With a ledger, and a funded key named after each of `signers`. The first is the issuer.
     pub fn with_chain<const N: usize>(signers: [&str; N]) -> (Self, [String; N]) {
+        Self::with_chain_of("", signers)
+    }
+
+    /// The same, with more flags for `init`, each after a space.
+    pub fn with_chain_of<const N: usize>(flags: &str, signers: [&str; N]) -> (Self, [String; N]) {
         let desk = Self::new();
         let addresses = signers.map(|name| text(&desk.ok(&format!("key new {name}"), "")["address"]));
         let funds: String = addresses.iter().map(|address| format!(" --fund {address}={FUNDS}")).collect();
-        desk.ok(&format!("init --chain-id test --issuer {}{funds}", addresses[0]), "");
+        desk.ok(&format!("init --chain-id test --issuer {}{funds}{flags}", addresses[0]), "");
         (desk, addresses)
     }
 

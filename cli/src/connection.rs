@@ -11,6 +11,7 @@ use viriya_node::{Client, RemoteChain};
 use viriya_runtime::Eo;
 
 use crate::args::Place;
+use crate::code::Code;
 use crate::failure::Failure;
 use crate::report::note;
 
@@ -35,7 +36,7 @@ impl Connection {
     pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
         match Self::open_with(place, |home| open_ledger(home, access))? {
             Self::Local(ledger) if access == Access::Write && !ledger.chain().validators.is_empty() => {
-                Err(Failure::usage("usage", "only its validators make this chain's blocks: use --node URL"))
+                Err(Failure::usage(Code::Usage, "only its validators make this chain's blocks: use --node URL"))
             }
             connection => Ok(connection),
         }
@@ -53,10 +54,10 @@ impl Connection {
         if let Some(url) = place.node.clone().or_else(from_variable) {
             return Client::new(&url)
                 .map(Self::Remote)
-                .map_err(|why| Failure::usage("usage", format!("--node: {why}")));
+                .map_err(|why| Failure::usage(Code::Usage, format!("--node: {why}")));
         }
         let home = place.home.clone().or_else(|| variable("VIRIYA_HOME").map(Into::into));
-        let home = home.ok_or_else(|| Failure::usage("usage", "name a chain with --home DIR or --node URL"))?;
+        let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a chain with --home DIR or --node URL"))?;
         Ok(Self::Local(Box::new(open(&home)?)))
     }
 
@@ -94,7 +95,7 @@ impl Connection {
             }
             Self::Remote(client) => {
                 client.call(&api::Submit { signed: Bytes(deployment.bytes().to_vec()) }).map_err(|refusal| {
-                    if matches!(refusal.code, Refusal::UNREACHABLE | "ledger-fault") {
+                    if matches!(refusal.kind(), api::Code::NodeFault | api::Code::LedgerFault) {
                         in_doubt(refusal, deployment.id())
                     } else {
                         refusal.into()

@@ -9,6 +9,7 @@ use viriya_ledger::Height;
 use viriya_ledger::replay::{Difference, Divergence};
 use viriya_node::api;
 
+use crate::code::Code;
 use crate::failure::Failure;
 
 /// Writes the evidence at `asked`, or else under a new name in `folder`.
@@ -33,7 +34,7 @@ pub fn diverged(divergence: &Divergence, asked: Option<PathBuf>, folder: &Path) 
         |error| format!("the evidence cannot be written: {error}"),
         |path| format!("the evidence is in {}", path.display()),
     );
-    Failure::no("divergence", format!("{divergence}; {ending}"))
+    Failure::no(Code::Divergence, format!("{divergence}; {ending}"))
         .with("height", divergence.height.to_string())
         .with("deployment", deployment)
         .with("evidence", saved.ok().map(|path| path.to_string_lossy().into_owned()))

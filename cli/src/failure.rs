@@ -1,16 +1,18 @@
 //! Why a command gives no answer, and the exit code that goes with it.
 
 use std::fmt::Display;
-use std::io;
 use std::path::Path;
 
 use serde_json::{Map, Value};
 use viriya_crypto::keyfile::KeyFileError;
 use viriya_ledger::archive::ArchiveError;
 use viriya_ledger::transition::ApplyError;
-use viriya_ledger::{Fault, HomeError, LedgerError, Rejection};
+use viriya_ledger::{Fault, GenesisError, HomeError, LedgerError, Rejection};
 use viriya_node::NodeError;
-use viriya_node::api::Refusal;
+use viriya_node::api::{self, Refusal};
+use viriya_runtime::VersionError;
+
+use crate::code::Code;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -26,8 +28,7 @@ pub enum Exit {
 #[derive(Debug)]
 pub struct Failure {
     pub exit: Exit,
-    /// A stable name for scripts.
-    pub code: &'static str,
+    pub code: Code,
     pub message: String,
     /// Further JSON fields, beside `error`.
     pub fields: Box<Map<String, Value>>,
@@ -36,24 +37,24 @@ pub struct Failure {
 pub type Outcome = Result<Exit, Failure>;
 
 impl Failure {
-    fn new(exit: Exit, code: &'static str, message: impl Display) -> Self {
+    fn new(exit: Exit, code: Code, message: impl Display) -> Self {
         Self { exit, code, message: message.to_string(), fields: Box::default() }
     }
 
-    pub fn no(code: &'static str, message: impl Display) -> Self {
+    pub fn no(code: Code, message: impl Display) -> Self {
         Self::new(Exit::No, code, message)
     }
 
-    pub fn usage(code: &'static str, message: impl Display) -> Self {
+    pub fn usage(code: Code, message: impl Display) -> Self {
         Self::new(Exit::Usage, code, message)
     }
 
     pub fn unreadable(path: &Path, error: impl Display) -> Self {
-        Self::usage("unreadable", format!("cannot read {}: {error}", path.display()))
+        Self::usage(Code::Unreadable, format!("cannot read {}: {error}", path.display()))
     }
 
     pub fn unwritable(path: &Path, error: impl Display) -> Self {
-        Self::new(Exit::Fault, "io", format!("cannot write {}: {error}", path.display()))
+        Self::new(Exit::Fault, Code::Io, format!("cannot write {}: {error}", path.display()))
     }
 
     /// Says which file or folder this is about.
@@ -67,15 +68,16 @@ impl Failure {
     }
 }
 
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        Self::new(Exit::Fault, "io", error)
+/// There is no conversion from a bare I/O error, so that each one says what was being done.
+impl From<anyhow::Error> for Failure {
+    fn from(error: anyhow::Error) -> Self {
+        Self::new(Exit::Fault, Code::Io, format!("{error:#}"))
     }
 }
 
 impl From<Fault> for Failure {
     fn from(fault: Fault) -> Self {
-        Self::new(Exit::Fault, "ledger-fault", fault)
+        Self::new(Exit::Fault, Code::Api(api::Code::LedgerFault), fault)
     }
 }
 
@@ -97,48 +99,56 @@ impl From<ApplyError> for Failure {
 impl From<LedgerError> for Failure {
     fn from(error: LedgerError) -> Self {
         let (exit, code) = match &error {
-            LedgerError::Home(HomeError::Missing) => (Exit::Usage, "no-ledger"),
-            LedgerError::Home(HomeError::Exists) => (Exit::Usage, "exists"),
-            LedgerError::Home(HomeError::Format(_)) => (Exit::Usage, "ledger-format"),
-            LedgerError::Home(HomeError::Node(_)) => (Exit::Usage, "in-use"),
-            LedgerError::Home(HomeError::Busy) => (Exit::Fault, "busy"),
-            LedgerError::Home(HomeError::Io(_)) => (Exit::Fault, "io"),
+            LedgerError::Home(HomeError::Missing) => (Exit::Usage, Code::NoLedger),
+            LedgerError::Home(HomeError::Exists) => (Exit::Usage, Code::Exists),
+            LedgerError::Home(HomeError::Format(_)) => (Exit::Usage, Code::LedgerFormat),
+            LedgerError::Home(HomeError::Node(_)) => (Exit::Usage, Code::InUse),
+            LedgerError::Home(HomeError::Busy) => (Exit::Fault, Code::Api(api::Code::Busy)),
+            LedgerError::Home(HomeError::Io(_)) => (Exit::Fault, Code::Io),
             LedgerError::Home(HomeError::Marker | HomeError::LostBlocks { .. }) | LedgerError::Fault(_) => {
-                (Exit::Fault, "ledger-fault")
+                (Exit::Fault, Code::Api(api::Code::LedgerFault))
             }
-            LedgerError::Genesis(_) => (Exit::Usage, "bad-genesis"),
-            LedgerError::Uncertified(_) | LedgerError::CertifiedLater { .. } => (Exit::No, "uncertified"),
-            LedgerError::Future { .. } => (Exit::No, "future-height"),
-            LedgerError::Archive(ArchiveError::NotAnArchive | ArchiveError::Read(_)) => (Exit::Usage, "unreadable"),
-            LedgerError::Archive(ArchiveError::Format(_)) => (Exit::Usage, "archive-format"),
-            LedgerError::Archive(ArchiveError::Write(_) | ArchiveError::TooLarge(_)) => (Exit::Fault, "io"),
-            LedgerError::Archive(_) => (Exit::No, "bad-archive"),
-            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => (Exit::No, "pruned"),
+            LedgerError::Genesis(GenesisError::Protocol(_)) => (Exit::Usage, Code::UnknownProtocol),
+            LedgerError::Genesis(_) => (Exit::Usage, Code::BadGenesis),
+            LedgerError::Uncertified(_) | LedgerError::CertifiedLater { .. } => (Exit::No, Code::Uncertified),
+            LedgerError::Future { .. } => (Exit::No, Code::Api(api::Code::FutureHeight)),
+            LedgerError::Archive(ArchiveError::NotAnArchive | ArchiveError::Read(_)) => (Exit::Usage, Code::Unreadable),
+            LedgerError::Archive(ArchiveError::Format(_)) => (Exit::Usage, Code::ArchiveFormat),
+            LedgerError::Archive(ArchiveError::Write(_) | ArchiveError::TooLarge(_)) => (Exit::Fault, Code::Io),
+            LedgerError::Archive(_) => (Exit::No, Code::BadArchive),
+            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => (Exit::No, Code::Api(api::Code::Pruned)),
         };
         Self::new(exit, code, error)
+    }
+}
+
+impl From<VersionError> for Failure {
+    fn from(error: VersionError) -> Self {
+        let code = if matches!(error, VersionError::Unknown(_)) { Code::UnknownProtocol } else { Code::Downgrade };
+        Self::usage(code, error)
     }
 }
 
 impl From<KeyFileError> for Failure {
     fn from(error: KeyFileError) -> Self {
         let code = match error {
-            KeyFileError::Exists => "exists",
-            KeyFileError::Passphrase => "wrong-passphrase",
-            _ => "bad-key-file",
+            KeyFileError::Exists => Code::Exists,
+            KeyFileError::Passphrase => Code::WrongPassphrase,
+            _ => Code::BadKeyFile,
         };
         Self::usage(code, error)
     }
 }
 
 impl From<Refusal> for Failure {
-    fn from(Refusal { code, message }: Refusal) -> Self {
-        let exit = match code {
-            "invalid-params" | "syntax" => Exit::Usage,
-            "busy" | "rate-limited" | "stopping" | "forbidden" | "timed-out" => Exit::Fault,
-            "internal" | "ledger-fault" | Refusal::UNREACHABLE => Exit::Fault,
+    fn from(refusal: Refusal) -> Self {
+        use api::Code::*;
+        let exit = match refusal.kind() {
+            InvalidParams | Syntax => Exit::Usage,
+            Busy | RateLimited | Stopping | Forbidden | TimedOut | Internal | LedgerFault | NodeFault => Exit::Fault,
             _ => Exit::No,
         };
-        Self::new(exit, code, message)
+        Self::new(exit, Code::Api(refusal.kind()), refusal)
     }
 }
 
@@ -146,9 +156,11 @@ impl From<NodeError> for Failure {
     fn from(error: NodeError) -> Self {
         match error {
             NodeError::Ledger(error) => error.into(),
-            NodeError::Config(why) => Self::usage("bad-config", why),
-            NodeError::Diverged(_) => Self::no("divergence", error),
-            NodeError::Listen(..) | NodeError::Mempool(..) | NodeError::Io(_) => Self::new(Exit::Fault, "io", error),
+            NodeError::Config(why) => Self::usage(Code::BadConfig, why),
+            NodeError::Diverged(_) => Self::no(Code::Divergence, error),
+            NodeError::Listen(..) | NodeError::Mempool(..) | NodeError::Io(_) => {
+                Self::new(Exit::Fault, Code::Io, error)
+            }
         }
     }
 }

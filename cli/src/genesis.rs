@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use viriya_crypto::{Address, Hash, PublicKey};
 use viriya_ledger::{Chain, Genesis, LedgerError};
 use viriya_node::api::Text;
 use viriya_runtime::Eo;
 
+use crate::code::Code;
 use crate::failure::Failure;
 use crate::report::json_text;
 use crate::source;
@@ -37,17 +39,18 @@ struct Fund {
 
 /// Refuses whatever is named twice.
 pub fn assemble(
+    protocol_version: u32,
     chain_id: &str,
     funds: impl IntoIterator<Item = (Address, Eo)>,
     issuer: Option<Address>,
     validators: impl IntoIterator<Item = PublicKey>,
 ) -> Result<Genesis, Failure> {
-    let mut genesis = Genesis { issuer, ..Genesis::new(chain_id, BTreeMap::new()) };
+    let mut genesis = Genesis { protocol_version, issuer, ..Genesis::new(chain_id, BTreeMap::new()) };
     if let Some((address, _)) = funds.into_iter().find(|(address, eo)| genesis.funds.insert(*address, *eo).is_some()) {
-        return Err(Failure::usage("bad-genesis", format!("{address} is funded twice")));
+        return Err(Failure::usage(Code::BadGenesis, format!("{address} is funded twice")));
     }
     match validators.into_iter().find(|key| !genesis.validators.insert(*key)) {
-        Some(key) => Err(Failure::usage("bad-genesis", format!("validator {key} is named twice"))),
+        Some(key) => Err(Failure::usage(Code::BadGenesis, format!("validator {key} is named twice"))),
         None => Ok(genesis),
     }
 }
@@ -62,11 +65,11 @@ pub fn text(genesis: &Genesis) -> Result<String, Failure> {
         validators: genesis.validators.iter().copied().map(Text).collect(),
         funds: genesis.funds.iter().map(|(address, eo)| Fund { address: Text(*address), eo: Text(eo.0) }).collect(),
     };
-    Ok(json_text(&serde_json::to_string_pretty(&document).map_err(std::io::Error::from)?))
+    Ok(json_text(&serde_json::to_string_pretty(&document).context("cannot write the genesis as JSON")?))
 }
 
 pub fn read(path: &Path) -> Result<(Genesis, Chain), Failure> {
-    let refused = |why: String| Failure::usage("bad-genesis", why).at(path);
+    let refused = |why: String| Failure::usage(Code::BadGenesis, why).at(path);
     let document: Document = serde_json::from_str(&source::read_text(path)?)
         .map_err(|error| refused(format!("this is not a genesis as `viriya genesis` writes it: {error}")))?;
     if document.viriya_genesis != FORMAT {
@@ -77,8 +80,9 @@ pub fn read(path: &Path) -> Result<(Genesis, Chain), Failure> {
     }
     let funds = document.funds.iter().map(|fund| (fund.address.0, Eo(fund.eo.0)));
     let (issuer, validators) = (document.issuer.map(|it| it.0), document.validators.iter().map(|key| key.0));
-    let genesis = assemble(&document.chain_id, funds, issuer, validators).map_err(|failure| failure.at(path))?;
-    let genesis = Genesis { protocol_version: document.protocol_version, ..genesis };
+    let genesis = assemble(document.protocol_version, &document.chain_id, funds, issuer, validators)
+        .map_err(|failure| failure.at(path))?;
+
     let chain = Chain::new(&genesis).map_err(|error| refused(error.to_string()))?;
     match document.genesis_hash.filter(|stated| stated.0 != chain.genesis_hash) {
         Some(stated) => {

@@ -3,6 +3,7 @@
 
 mod args;
 mod bench;
+mod code;
 mod commands;
 mod connection;
 mod evidence;
@@ -10,9 +11,9 @@ mod failure;
 mod genesis;
 mod memory;
 mod progress;
+mod recorder;
 mod report;
 mod source;
-mod watch;
 
 use std::process::ExitCode;
 
@@ -21,6 +22,8 @@ use clap::Parser;
 use args::Cli;
 use failure::{Exit, Failure};
 use report::Console;
+
+use crate::code::Code;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -52,5 +55,5 @@ fn usage(error: &clap::Error) -> Exit {
     }
     let json = std::env::args_os().any(|argument| argument == "--json");
     let text = error.render().to_string();
-    Console { json }.refuse(&Failure::usage("usage", text.trim_start_matches("error: ").trim_end()))
+    Console { json }.refuse(&Failure::usage(Code::Usage, text.trim_start_matches("error: ").trim_end()))
 }

@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
+use anyhow::Context;
+
 use crate::args::Memory;
+use crate::code::Code;
 use crate::failure::Failure;
 use crate::report::Console;
 
 const INTERVAL: Duration = Duration::from_millis(50);
 
 /// Calls `on_excess` from another thread whenever the process holds more than `most_mib`.
-pub fn watch(most_mib: u64, on_excess: impl Fn(String) + Send + 'static) -> std::io::Result<()> {
+pub fn watch(most_mib: u64, on_excess: impl Fn(String) + Send + 'static) -> anyhow::Result<()> {
     let watcher = move || {
         loop {
             std::thread::sleep(INTERVAL);
@@ -18,12 +21,12 @@ pub fn watch(most_mib: u64, on_excess: impl Fn(String) + Send + 'static) -> std:
             }
         }
     };
-    std::thread::Builder::new().spawn(watcher).map(drop)
+    std::thread::Builder::new().spawn(watcher).map(drop).context("cannot start the thread that watches memory")
 }
 
 /// Ends the command if the process comes to hold more than it may.
-pub fn bound(memory: &Memory, console: Console) -> std::io::Result<()> {
+pub fn bound(memory: &Memory, console: Console) -> anyhow::Result<()> {
     watch(memory.most_mib, move |message| {
-        std::process::exit(console.refuse(&Failure::no("out-of-memory", message)) as i32)
+        std::process::exit(console.refuse(&Failure::no(Code::OutOfMemory, message)) as i32)
     })
 }

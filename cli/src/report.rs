@@ -3,6 +3,7 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
+use anyhow::Context;
 use serde::Serialize;
 use serde_json::json;
 use viriya_node::api::{self, Action, Receipt, Summary, eo, grouped};
@@ -20,8 +21,8 @@ pub struct Console {
 pub fn write(text: &str) -> Result<bool, Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        written => Ok(written.is_ok()),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
+        written => Ok(written.map(|()| true).context("cannot write to stdout")?),
     }
 }
 
@@ -48,7 +49,7 @@ pub fn json_text(text: &str) -> String {
     text.chars().map(escaped).collect::<String>() + "\n"
 }
 
-/// Writes a line to stderr, escaped as by [`print`].
+/// Writes a line to stderr, escaped as by [`print()`].
 pub fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", escape_controls(text));
 }
@@ -61,7 +62,7 @@ impl Console {
     pub fn refuse(self, failure: &Failure) -> Exit {
         note(&format!("error: {}", failure.message));
         if self.json {
-            let mut report = json!({"error": {"code": failure.code, "message": failure.message}});
+            let mut report = json!({"error": {"code": failure.code.name(), "message": failure.message}});
             failure.fields.iter().for_each(|(name, value)| report[name] = value.clone());
             let _ = write(&json_line(&report));
         }

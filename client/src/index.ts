@@ -29,6 +29,7 @@ export type {
   Submitted,
   Summary,
   Trace,
+  UpgradeStatus,
 } from "./replies.js";
 export { verifySignature } from "./signature.js";
 export type { Socket, SocketConstructor, Subscription } from "./subscription.js";

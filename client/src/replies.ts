@@ -20,6 +20,20 @@ export interface Status {
   issuer: string | null;
   validators: string[];
   node: { version: string; signer: string; pending: number; held: number; eoCap: bigint; consensus: ConsensusStatus | null } | null;
+  /** Absent from a node that knows only protocol 1. */
+  upgrade?: UpgradeStatus;
+}
+
+/** Who is ready for which protocol version. */
+export interface UpgradeStatus {
+  /** The version that this node is ready for. */
+  readyFor: number;
+  nextVersion: number;
+  latestVersion: number;
+  /** How many validators must be ready; 0 without any. */
+  quorum: number;
+  /** `readyFor` is null for one that has not said lately. */
+  validators: { publicKey: string; readyFor: number | null }[];
 }
 
 export interface ConsensusStatus {
@@ -38,6 +52,8 @@ export interface Balance {
   height: bigint;
   sealed: boolean;
   frozen: boolean;
+  /** The protocol version whose language its space is in. Absent from a node that knows only protocol 1. */
+  dialect?: number;
 }
 
 export interface Estimate {

@@ -9,20 +9,27 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 const HRP: Hrp = Hrp::parse_unchecked("vir");
 
+/// The hash of a public key, which names an account and its space.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Address(pub [u8; 32]);
 
 impl Address {
+    /// What every address starts with.
     pub const PREFIX: &'static str = "vir1";
+    /// The characters in an address.
     pub const TEXT_LENGTH: usize = 62;
 }
 
+/// Why some text is not an address.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum AddressError {
+    /// It starts wrongly, or has upper case.
     #[error("an address starts with `vir1` and is in lower case")]
     Prefix,
+    /// It has this many characters.
     #[error("an address has 62 characters, and this has {0}")]
     Length(usize),
+    /// A character is wrong.
     #[error("the address is mistyped: its checksum does not hold")]
     Checksum,
 }

@@ -8,15 +8,25 @@ use borsh::{BorshDeserialize, BorshSerialize};
 /// What a hash is of. No two domains share a preimage.
 #[derive(Clone, Copy, Debug)]
 pub enum Domain {
+    /// A public key.
     Address,
+    /// A frame of an archive.
     Archive,
+    /// A stored atom's term.
     Atom,
+    /// A bucket whose name is too long for a key.
     Bucket,
+    /// The signed part of a deployment.
     Deployment,
+    /// A genesis.
     Genesis,
+    /// A block's header.
     Header,
+    /// An item of a sequence.
     MerkleLeaf,
+    /// Two hashes in a sequence's tree.
     MerkleNode,
+    /// A key, a value or a node of the state tree.
     Tree,
 }
 
@@ -38,10 +48,12 @@ impl Domain {
     }
 }
 
+/// A blake3 hash, written in hexadecimal.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Hash(pub [u8; 32]);
 
 impl Hash {
+    /// The hash of `bytes` in that domain.
     pub fn of(domain: Domain, bytes: &[u8]) -> Self {
         Self::of_parts(domain, &[bytes])
     }
@@ -90,6 +102,7 @@ impl fmt::Debug for Hash {
     }
 }
 
+/// The text is not a hash.
 #[derive(Debug, thiserror::Error)]
 #[error("a hash is 64 hexadecimal digits")]
 pub struct HashError;

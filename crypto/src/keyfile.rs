@@ -47,18 +47,25 @@ struct Encryption {
     nonce: [u8; 24],
 }
 
+/// Why a key file cannot be made or used.
 #[derive(Debug, thiserror::Error)]
 pub enum KeyFileError {
+    /// A file is there already.
     #[error("the file already exists, and a key file is never overwritten")]
     Exists,
+    /// It is some other file.
     #[error("this is not a Viriya key file")]
     NotAKey,
+    /// It has this unknown format.
     #[error("the key file has format {0}, and this version of Viriya reads format {FORMAT}")]
     Format(u32),
+    /// Its fields do not agree.
     #[error("the key file is damaged; `viriya key recover` makes another from the recovery phrase")]
     Damaged,
+    /// It cannot be decrypted.
     #[error("the passphrase is wrong, or the key file is damaged")]
     Passphrase,
+    /// The system refused a read or a write.
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -108,6 +115,7 @@ impl KeyFile {
         Ok(Self { document, address })
     }
 
+    /// Reads the file, and leaves its secret locked.
     pub fn read(path: &Path) -> Result<Self, KeyFileError> {
         let mut bytes = Zeroizing::new(Vec::with_capacity(MOST_BYTES + 1));
         File::open(path)?.take(MOST_BYTES as u64).read_to_end(&mut bytes)?;
@@ -125,6 +133,7 @@ impl KeyFile {
         self.address
     }
 
+    /// Whether unlocking it needs a passphrase.
     pub fn is_encrypted(&self) -> bool {
         self.document.encryption.is_some()
     }

@@ -11,21 +11,26 @@ use crate::{Address, Domain, Hash};
 /// The paper's `p`. Wiped when dropped, and deliberately not printable.
 pub struct SecretKey(SigningKey);
 
+/// An ed25519 public key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct PublicKey(pub [u8; 32]);
 
+/// An ed25519 signature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Signature(pub [u8; 64]);
 
+/// The signature does not hold.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the signature does not match the key and the signed bytes")]
 pub struct BadSignature;
 
+/// The text is not a public key.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("a public key is 64 hexadecimal digits, as `viriya key public` prints it")]
 pub struct BadPublicKey;
 
 impl SecretKey {
+    /// The key with this ed25519 seed.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         Self(SigningKey::from_bytes(seed))
     }
@@ -35,14 +40,17 @@ impl SecretKey {
         self.0.as_bytes()
     }
 
+    /// Its public half.
     pub fn public_key(&self) -> PublicKey {
         PublicKey(self.0.verifying_key().to_bytes())
     }
 
+    /// The address that it signs for.
     pub fn address(&self) -> Address {
         self.public_key().address()
     }
 
+    /// Signs a hash.
     pub fn sign(&self, message: &Hash) -> Signature {
         Signature(self.0.sign(&message.0).to_bytes())
     }
@@ -68,6 +76,7 @@ impl PublicKey {
         VerifyingKey::from_bytes(&self.0).is_ok_and(|key| !key.is_weak() && key.to_edwards().is_torsion_free())
     }
 
+    /// The address that this key signs for.
     pub fn address(&self) -> Address {
         Address(Hash::of(Domain::Address, &self.0).0)
     }

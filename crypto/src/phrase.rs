@@ -17,15 +17,19 @@ pub struct Phrase(Mnemonic);
 /// No error repeats a word, since it might be logged.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum PhraseError {
+    /// It has this many words.
     #[error("a recovery phrase has 12, 15, 18, 21 or 24 words, and this has {0}")]
     WordCount(usize),
+    /// The word at this place, from 1, is unknown.
     #[error("word {0} of the recovery phrase is not in the English list of BIP-39")]
     UnknownWord(usize),
+    /// A word is wrong or misplaced.
     #[error("the recovery phrase is mistyped: its checksum does not hold")]
     Checksum,
 }
 
 impl Phrase {
+    /// Account numbers are below this.
     pub const MOST_ACCOUNTS: u32 = HARDENED;
 
     /// Of 24 words.
@@ -51,6 +55,7 @@ impl Phrase {
         Zeroizing::new(self.0.to_entropy())
     }
 
+    /// The phrase, with a space between words.
     pub fn words(&self) -> Zeroizing<String> {
         // Sized in advance, so that growing leaves no copy behind.
         let mut text = Zeroizing::new(String::with_capacity(256));

@@ -5,60 +5,39 @@
 //! I/O of its own. Making blocks, importing them and replaying them all go through it. A
 //! [`Rejection`] is the deployment's fault and a [`Receipt`] its outcome; a [`Fault`] is this
 //! machine's, and never becomes either.
+//!
+//! The modules are layers, and each imports only those before it: `chain`, `state`, `transition`, `storage`,
+//! `ledger`, `audit`. The first three know nothing of RocksDB.
 
-pub mod archive;
-mod block;
-pub mod check;
-mod copies;
-mod deployment;
-mod diff;
-mod drafts;
-mod endorsement;
-mod genesis;
+mod audit;
+mod chain;
 mod ledger;
-mod loader;
-mod pipeline;
-pub mod proof;
-mod receipt;
-mod rejection;
-pub mod replay;
-pub mod simulate;
-pub mod source;
 pub mod state;
 mod storage;
-pub mod threads;
 pub mod transition;
-pub mod validity;
-mod view;
 
-pub use block::{Block, Header, Height, Position, Root};
-pub use deployment::{Action, Deployment, DeploymentId, Verified, verify_all};
-pub use diff::{Change, ChangePage};
-pub use drafts::Draft;
-pub use endorsement::{Certificate, Endorsement, HeaderSignature};
-pub use genesis::{Chain, Genesis, GenesisError};
-pub use ledger::{CACHE_BYTES, Committed, Ledger, LedgerError};
-pub use pipeline::Executor;
-pub use receipt::{Brief, EncodedAnswers, Failure, Receipt, Status};
-pub use rejection::Rejection;
+pub use audit::{archive, check, parts as source, replay};
+pub use chain::{Action, Block, Brief, Certificate, Chain, Deployment, DeploymentId, EncodedAnswers, Endorsement};
+pub use chain::{Failure, Genesis, GenesisError, Header, HeaderSignature, Height, Position, Receipt, Rejection};
+pub use chain::{Root, Status, Verified, encode, verify_all};
+pub use ledger::{
+    CACHE_BYTES, Change, ChangePage, Draft, Executor, Ledger, LedgerError, Reader, StateAt, View, threads,
+};
 pub use state::StateView;
-pub use storage::{Access, HomeError};
-pub use view::{Reader, StateAt, View};
+pub use storage::{Access, Committed, HomeError, set_readiness};
 pub use viriya_runtime::Fault;
 
-/// Borsh can fail only when its writer does, or on a NaN, and neither is possible here.
-pub fn encode(value: &impl borsh::BorshSerialize) -> Vec<u8> {
-    // `borsh::to_vec` would take a kilobyte for the smallest value.
-    let mut bytes = Vec::with_capacity(borsh::object_length(value).unwrap_or(0));
-    value.serialize(&mut bytes).expect("a vector takes any number of bytes");
-    bytes
+pub mod proof {
+    //! Checking an entry of the state, or its absence, against a root and nothing else.
+    pub use crate::state::proof::{Leaf, Path};
 }
 
-/// Decodes something that this ledger wrote.
-fn decode<T: borsh::BorshDeserialize>(what: &str, bytes: &[u8]) -> Result<T, Fault> {
-    borsh::from_slice(bytes).map_err(|error| damaged(format!("{what} cannot be read ({error})")))
+pub mod simulate {
+    //! Running against a state and keeping nothing: estimates and queries.
+    pub use crate::transition::simulate::{Estimate, estimate, query};
 }
 
-fn damaged(how: impl std::fmt::Display) -> Fault {
-    Fault::new(format!("the ledger is damaged: {how}"))
+pub mod validity {
+    //! Whether a deployment may enter a block.
+    pub use crate::transition::validity::{rejection, rejection_in_any_turn};
 }

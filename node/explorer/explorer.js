@@ -41,6 +41,16 @@ function queryBox(space) {
   return halfCard("Try a query", element("p.faint", "Nothing is signed, paid or kept."), form, answer);
 }
 
+/** Who is ready for a later version than the head's, if anyone is. */
+function upgrade({ protocol_version, upgrade: { ready_for, quorum, validators } }) {
+  const isReady = (/** @type {{ ready_for: number | null }} */ node) => node.ready_for > protocol_version;
+  if (!isReady({ ready_for }) && !validators.some(isReady)) return false;
+  if (validators.length === 0) return `the next block will have protocol version ${ready_for}`;
+  const word = (node) => (node.ready_for === null ? "has not said" : `is ready for protocol ${node.ready_for}`);
+  const each = validators.map((node) => element("div", hash(shortened(node.public_key)), ` ${word(node)}`));
+  return [`${validators.filter(isReady).length} of ${validators.length} validators are ready, and ${quorum} must be`, ...each];
+}
+
 async function home() {
   const [overview, blocks] = [element("div"), table(["#Block", "Hash", "#Deployments", "#EO used"])];
   /** @type {Map<bigint, Promise<HTMLElement>>} */
@@ -61,6 +71,7 @@ async function home() {
     const { consensus } = status.node;
     overview.replaceChildren(facts({
       Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
+      Upgrade: upgrade(status),
       "Genesis hash": hash(status.genesis_hash),
       "State root": hash(status.state_root),
       Supply: `${eo(supply.toString())}; ${eo(status.eo_spent)} spent`,
@@ -88,6 +99,7 @@ async function block(height) {
   const about = facts({
     Hash: hash(found.hash),
     Parent: found.height !== "0" && link("block", (BigInt(found.height) - 1n).toString()),
+    "Protocol version": String(found.protocol_version),
     "State root": hash(found.state_root),
     "Receipts root": hash(found.receipts_root),
     "Signed by": found.signature && link("address", found.signature.signer, true),
@@ -133,6 +145,7 @@ async function address(name) {
       Address: hash(name),
       Balance: eo(account.eo),
       "Next nonce": account.nonce,
+      Dialect: `protocol ${account.dialect}`,
       Space: account.sealed && "sealed: only its exports change it",
       Account: account.frozen && "frozen by the issuer",
     }));

@@ -9,13 +9,14 @@ use ureq::http::Uri;
 use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start, certified_end};
 use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError};
 
-use crate::api::{self, Method, Refusal, Text};
+use crate::api::{self, Code, Method, Refusal, Text};
 use crate::server::MOST_REPLY_BYTES;
 
 const TIMEOUT: Duration = Duration::from_secs(150);
 /// A node that says it is busy is asked again for this long.
 const PATIENCE: Duration = Duration::from_secs(30);
 
+/// Calls a node over HTTP.
 pub struct Client {
     agent: Agent,
     url: Uri,
@@ -55,11 +56,13 @@ impl Client {
         Ok(Self { agent: config.build().into(), url })
     }
 
+    /// Tries again for a while if the node is busy.
     pub fn call<M: Method>(&self, params: &M) -> Result<M::Reply, Refusal> {
         let (start, mut pause) = (Instant::now(), Duration::from_millis(10));
         loop {
             match self.call_once(params) {
-                Err(Refusal { code: "busy" | "rate-limited", .. }) if start.elapsed() < PATIENCE => {}
+                Err(refusal)
+                    if matches!(refusal.kind(), Code::Busy | Code::RateLimited) && start.elapsed() < PATIENCE => {}
                 other => return other,
             }
             std::thread::sleep(pause);
@@ -67,6 +70,7 @@ impl Client {
         }
     }
 
+    /// Gives whatever the node first says.
     pub fn call_once<M: Method>(&self, params: &M) -> Result<M::Reply, Refusal> {
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": M::NAME, "params": params}).to_string();
         let silent = |error: ureq::Error| self.fault(format!("does not answer: {error}"));
@@ -84,7 +88,7 @@ impl Client {
     /// Names the host alone, since the rest of a URL may be a secret.
     fn fault(&self, what: String) -> Refusal {
         let port = self.url.port().map(|port| format!(":{port}")).unwrap_or_default();
-        Refusal::new(Refusal::UNREACHABLE, format!("the node at {}{port} {what}", self.url.host().unwrap_or_default()))
+        Refusal::of(Code::NodeFault, format!("the node at {}{port} {what}", self.url.host().unwrap_or_default()))
     }
 }
 

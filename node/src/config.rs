@@ -9,71 +9,107 @@ use viriya_crypto::PublicKey;
 
 use crate::api::Text;
 
+/// A node's settings, as `node.toml` has them.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
+    /// Where RPC and the explorer are served.
     pub listen: String,
     /// Relative to the home.
     pub key: PathBuf,
+    /// How long a block may wait for more deployments.
     pub block_interval_ms: u64,
     /// Zero keeps every state.
     pub keep_heights: u64,
+    /// The memory to keep the state in.
     pub cache_mib: u32,
+    /// What is logged, and how.
     pub log: Log,
+    /// What may wait for a block.
     pub mempool: Mempool,
+    /// What clients may use.
     pub rpc: Rpc,
+    /// How to reach the validators.
     pub consensus: Consensus,
 }
 
+/// The settings of the log.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Log {
+    /// How lines are written.
     pub format: LogFormat,
+    /// The least that is logged.
     pub level: LogLevel,
 }
 
+/// How log lines are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
     /// Text on a terminal, and otherwise JSON.
     #[default]
     Auto,
+    /// For people.
     Text,
+    /// One object on each line.
     Json,
 }
 
+/// How much is logged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LogLevel {
+    /// Faults.
     Error,
+    /// Also what may need an operator.
     Warn,
+    /// Also each block.
     #[default]
     Info,
+    /// Also each deployment that is dropped.
     Debug,
 }
 
+/// The limits of the mempool.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Mempool {
+    /// The most that may wait.
     pub deployments: usize,
+    /// Their bytes in all.
     pub bytes: usize,
+    /// The most of one signer's.
     pub deployments_per_signer: usize,
+    /// The bytes of those.
     pub bytes_per_signer: usize,
+    /// How long one may wait for an earlier nonce.
     pub hold_seconds: u64,
+    /// The least `e` for each byte of a deployment.
     pub min_eo_per_byte: u64,
 }
 
+/// The limits on clients.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Rpc {
+    /// The most that may be open.
     pub connections: usize,
+    /// The most from one address, unless it is loopback.
     pub connections_per_client: usize,
+    /// For each client.
     pub calls_per_second: u32,
+    /// The most calls in a batch.
     pub batch: u32,
+    /// The most EOs for one query, estimate or trace.
     pub eo_cap: u64,
+    /// How many of those may run at once.
     pub runs: usize,
+    /// How many more may wait.
     pub waiting_runs: usize,
+    /// Further host names that a node on loopback answers to.
     pub hosts: Vec<String>,
+    /// Other sites whose pages may call it.
     pub origins: Vec<String>,
 }
 
@@ -81,8 +117,11 @@ pub struct Rpc {
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Consensus {
+    /// Where peers connect.
     pub listen: String,
+    /// How long a leader's turn may last.
     pub leader_timeout_ms: u64,
+    /// The keys of the nodes that may follow this one.
     pub followers: BTreeSet<Text<PublicKey>>,
     /// To where each listens.
     pub validators: BTreeMap<Text<PublicKey>, String>,
@@ -141,12 +180,14 @@ impl Default for Consensus {
 }
 
 impl Consensus {
+    /// How long a leader's turn may last.
     pub fn leader_timeout(&self) -> Duration {
         Duration::from_millis(self.leader_timeout_ms)
     }
 }
 
 impl Config {
+    /// Reads TOML, and names any setting that is unknown or out of range.
     pub fn parse(text: &str) -> Result<Self, String> {
         let config: Self = toml::from_str(text.trim_start_matches('\u{feff}')).map_err(|error| error.to_string())?;
         let (mempool, rpc) = (&config.mempool, &config.rpc);

@@ -14,11 +14,11 @@ mod consensus;
 mod counter;
 mod mempool;
 mod metrics;
-mod news;
 mod node;
 mod producer;
 mod server;
 mod service;
+mod subscriptions;
 mod upkeep;
 
 pub use client::{Client, RemoteChain};

@@ -12,6 +12,9 @@ type Labels<const N: usize> = [(&'static str, &'static str); N];
 pub struct Metrics {
     registry: Registry,
     pub height: Gauge,
+    pub protocol_version: Gauge,
+    pub ready_for: Gauge,
+    pub validator_ready_for: Family<[(&'static str, String); 1], Gauge>,
     pub block_seconds: Histogram,
     pub deployments: Family<Labels<1>, Counter>,
     pub eo_used: Counter,
@@ -46,6 +49,9 @@ impl Metrics {
         let to = &mut registry;
         Self {
             height: add(to, "height", "The head's height", Gauge::default()),
+            protocol_version: add(to, "protocol_version", "The head's protocol version", Gauge::default()),
+            ready_for: add(to, "ready_for", "The protocol version that this node is ready for", Gauge::default()),
+            validator_ready_for: add(to, "validator_ready_for", "The same for each; 0 if unknown", Family::default()),
             block_seconds: add(to, "block_seconds", "Time to execute and commit a block", seconds()),
             deployments: add(to, "deployments", "Committed deployments, by status", Family::default()),
             eo_used: add(to, "eo_used", "EOs that committed deployments paid", Counter::default()),

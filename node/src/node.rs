@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 use viriya_crypto::SecretKey;
-use viriya_ledger::replay::Divergence;
+use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::{Ledger, LedgerError};
 
 use crate::consensus::Network;
@@ -16,19 +16,25 @@ use crate::mempool::Journal;
 use crate::service::Service;
 use crate::{Config, producer, server, upkeep};
 
+/// Why a node did not start, or stopped.
 #[derive(Debug, thiserror::Error)]
 pub enum NodeError {
+    /// It cannot have this address.
     #[error("cannot listen on {0}: {1}")]
     Listen(String, io::Error),
+    /// The mempool's file cannot be read or written.
     #[error("{}: {}", .0.display(), .1)]
     Mempool(PathBuf, io::Error),
+    /// Its settings do not fit its chain.
     #[error("{0}")]
     Config(String),
     /// A block is final, and this node's execution of it gives something else.
     #[error(transparent)]
     Diverged(Box<Divergence>),
+    /// The ledger cannot be read or written.
     #[error(transparent)]
     Ledger(#[from] LedgerError),
+    /// The system refused a read or a write.
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -42,12 +48,14 @@ pub struct Node {
     /// `None` on a chain without validators.
     network: Option<Network>,
     mempool_file: PathBuf,
+    /// Where it serves RPC.
     pub url: String,
 }
 
 impl Node {
     /// `ledger` is the one in `home`, open for writing.
     pub fn new(mut ledger: Ledger, home: &Path, key: SecretKey, config: Config) -> Result<Self, NodeError> {
+        ledger.view().ready_for().map_err(LedgerError::from)?;
         let joined = || Network::new(&ledger, home, key.public_key(), &config.consensus);
         let network = (!ledger.chain().validators.is_empty()).then(joined).transpose()?;
         let listener =
@@ -100,7 +108,11 @@ impl Node {
         runtime.shutdown_timeout(Duration::from_secs(1));
         if let Some(fault) = service.fault() {
             tracing::error!(%fault, "stopped on a fault");
-            return Err(service.take_divergence().map_or(LedgerError::from(fault.clone()).into(), NodeError::Diverged));
+            return Err(match service.take_refused_block() {
+                Some(ReplayError::Diverged(divergence)) => NodeError::Diverged(divergence),
+                Some(ReplayError::Ledger(error)) => error.into(),
+                None => LedgerError::from(fault.clone()).into(),
+            });
         }
         tracing::info!(height = service.metrics.height.get(), waiting = service.mempool().size.count, "stopped");
         Ok(())

@@ -51,6 +51,7 @@ fn make_blocks(service: &Service, executor: &mut Executor<'_, ()>, starts: &Send
 /// Gives how many deployments were proposed.
 fn make_block(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<usize, Fault> {
     let (start, proposed) = (Instant::now(), service.mempool().propose());
+    executor.follow_readiness()?;
     let (mut block, mut included) = (executor.next_block(), 0);
     for deployment in &proposed {
         match block.include(deployment, None) {

@@ -18,6 +18,7 @@ use viriya_rho::calculus::Value;
 use viriya_rho::scope;
 use viriya_rho::translation::{Ending, Registers, Target, translate};
 use viriya_runtime::{Answers, Program};
+use viriya_testing::{cases, samples};
 
 /// The interpreter nests a call for each COMM.
 const STACK_BYTES: usize = 8 << 30;
@@ -81,7 +82,7 @@ fn check_all() {
         runs += 3;
     }
     let corners = programs::CORNERS.iter().map(|source| (*source).to_owned());
-    for (number, source) in corners.chain(programs::generated(30, false)).enumerate() {
+    for (number, source) in corners.chain(samples(programs::generated(false)).take(cases(30) as usize)).enumerate() {
         let program = scope::read(&source, ANY_BALANCE).unwrap();
         if let Some(cost) = total_cost(&program) {
             let is_underfunded = number >= programs::CORNERS.len() && number % 3 == 0;

@@ -10,14 +10,23 @@ use crate::translation::Target;
 
 const PAPERS_BUILTINS: [&str; 5] = ["+", "*", "addAtom", "remAtom", "transform"];
 
+/// Why source is not a program of the paper's.
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
+    /// It does not parse.
     #[error(transparent)]
     Syntax(#[from] SyntaxError),
+    /// It uses more than the paper's rules.
     #[error("{message}")]
-    Unsupported { span: Range<usize>, message: String },
+    Unsupported {
+        /// The bytes at fault.
+        span: Range<usize>,
+        /// What they use.
+        message: String,
+    },
 }
 
+/// Parses `source`, and refuses what `target` has no translation for.
 pub fn read(source: &str, target: Target) -> Result<Program, Refusal> {
     let inputs = syntax::parse(source)?;
     let scope = Scope::of(&inputs, target);

@@ -12,39 +12,29 @@
 //! assert_eq!(run.output.queries[0].printed(), ["42"]);
 //! assert_eq!(run.cost.0, 9 + 6 + 2);
 //! ```
+//!
+//! The modules are layers, and each imports only those before it:
+//! `protocol`, `meter`, `term`, `unify`, `syntax`, `knowledge`, `env`, `builtins`, `rules`, `reference`, `fast`, `machine`.
 
-mod bindings;
 pub mod builtins;
 mod env;
-mod equations;
 mod fast;
-mod focus;
-mod form;
 mod knowledge;
-mod lookup;
 mod machine;
 mod meter;
-mod output;
-mod program;
 mod protocol;
 mod reference;
-mod scratch;
-mod space;
-mod standing;
-mod suspension;
+mod rules;
 pub mod syntax;
 pub mod term;
-mod trace;
 mod unify;
 
-pub use bindings::Unifier;
-pub use machine::{Ending, Engine, Machine, Run, Setup};
+pub use env::{Answers, Observer, Output, Rule, Transition};
+pub use knowledge::{AtomVisitor, Bucket, EmptyStore, Filter, SpaceChange, SpaceHeader, Store};
+pub use machine::{Conclusion, Ending, Engine, Machine, Run, Setup};
 pub use meter::{Budget, Eo, Fault, Halt, Limit, Meter};
-pub use output::{Answers, Output};
-pub use program::{Input, InputKind, Program};
-pub use protocol::{Limits, Prices, Protocol};
-pub use space::{AtomVisitor, Bucket, EmptyStore, Filter, SpaceChange, SpaceHeader, Store};
-pub use suspension::Suspended;
+pub use protocol::{Feature, Limits, Prices, Protocol, Thresholds, VersionError};
+pub use reference::suspension::Suspended;
+pub use syntax::program::{Input, InputKind, Program};
 pub use term::Term;
-pub use trace::{Observer, Rule, Transition};
-pub use unify::{are_variants, unifiers};
+pub use unify::{Unifier, are_variants, unifiers};

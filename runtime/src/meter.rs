@@ -4,17 +4,19 @@ use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::protocol::{Limits, Prices, Protocol};
+use crate::protocol::{Limits, Prices, Protocol, Thresholds};
 
 /// An amount of effort objects.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct Eo(pub u64);
 
 impl Eo {
+    /// `None` on overflow.
     pub fn checked_add(self, other: Self) -> Option<Self> {
         self.0.checked_add(other.0).map(Self)
     }
 
+    /// `None` if `other` is more.
     pub fn checked_sub(self, other: Self) -> Option<Self> {
         self.0.checked_sub(other.0).map(Self)
     }
@@ -29,18 +31,25 @@ impl fmt::Display for Eo {
 /// A limit that a running program can hit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize, thiserror::Error)]
 pub enum Limit {
+    /// The cost of one match, builtin or output.
     #[error("a term grew too large (limit `cost`)")]
     Cost,
+    /// The size of a stored atom.
     #[error("an atom is too large to store (limit `atom_size`)")]
     AtomSize,
+    /// The length of a string that is made.
     #[error("a string grew too long (limit `string_bytes`)")]
     StringBytes,
+    /// The frames around a redex.
     #[error("the recursion went too deep (limit `depth`)")]
     Depth,
+    /// The branches that wait.
     #[error("too many branches are waiting (limit `branches`)")]
     Branches,
+    /// The results of a query or a gathering.
     #[error("there are too many results (limit `results`)")]
     Results,
+    /// The calls in progress.
     #[error("too many calls are in progress (limit `calls`)")]
     Calls,
 }
@@ -59,17 +68,22 @@ impl Limit {
 pub struct Fault(Box<Box<str>>);
 
 impl Fault {
+    /// A fault with this explanation.
     pub fn new(message: impl fmt::Display) -> Self {
         Self(Box::new(message.to_string().into()))
     }
 }
 
+/// Why a run cannot go on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Halt {
+    /// A charge did not go through.
     OutOfEo,
+    /// It passed this limit.
     Limit(Limit),
     /// A query gave an `Error`.
     Error,
+    /// This machine failed.
     Fault(Fault),
 }
 
@@ -79,6 +93,7 @@ impl From<Fault> for Halt {
     }
 }
 
+/// What a run may spend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Budget {
     /// The `e` of χ(p,e).
@@ -89,6 +104,7 @@ pub enum Budget {
     Unmetered,
 }
 
+/// Counts what a run spends, and refuses what it cannot pay.
 #[derive(Clone, Debug)]
 pub struct Meter {
     protocol: &'static Protocol,
@@ -101,6 +117,7 @@ pub struct Meter {
 }
 
 impl Meter {
+    /// A meter with nothing spent.
     pub fn new(protocol: &'static Protocol, budget: Budget) -> Self {
         let ceiling = if let Budget::Capped(e) = budget { e.0 } else { u64::MAX };
         Self { protocol, budget, ceiling, spent: 0, cost: 0 }
@@ -111,11 +128,23 @@ impl Meter {
         Self::new(Protocol::LATEST, Budget::Unmetered)
     }
 
+    /// The protocol's surcharges.
     #[inline]
     pub fn prices(&self) -> &'static Prices {
         &self.protocol.prices
     }
 
+    #[inline]
+    pub(crate) fn protocol(&self) -> &'static Protocol {
+        self.protocol
+    }
+
+    #[inline]
+    pub(crate) fn thresholds(&self) -> &'static Thresholds {
+        self.protocol.thresholds()
+    }
+
+    /// The protocol's limits.
     #[inline]
     pub fn limits(&self) -> &'static Limits {
         &self.protocol.limits
@@ -132,6 +161,7 @@ impl Meter {
         Ok(())
     }
 
+    /// Charges `price` for each of `count` things.
     #[inline]
     pub fn charge_each(&mut self, price: u64, count: u64) -> Result<(), Halt> {
         self.charge(price.saturating_mul(count))
@@ -156,14 +186,17 @@ impl Meter {
         self.cost += cost;
     }
 
+    /// All that has been charged.
     pub fn spent(&self) -> Eo {
         self.shown(self.spent)
     }
 
+    /// The part of that which completed transitions cost.
     pub fn cost(&self) -> Eo {
         self.shown(self.cost)
     }
 
+    /// What was charged beside the transitions' costs.
     pub fn surcharge(&self) -> Eo {
         self.shown(self.spent - self.cost)
     }

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 use viriya_crypto::{Hash, SecretKey};
 use viriya_ledger::replay::Replay;
 use viriya_ledger::{Access, Action, Deployment, DeploymentId, Ledger};
-use viriya_runtime::Eo;
 use viriya_runtime::syntax::parse_program;
+use viriya_runtime::{Eo, Protocol};
 
 use super::{Node, request};
 use crate::support::{Desk, files_in, number, text};
@@ -25,9 +25,14 @@ struct Wallet {
 }
 
 fn chain_with_wallets() -> (Desk, Vec<Wallet>) {
+    chain_under(Protocol::LATEST)
+}
+
+fn chain_under(protocol: &Protocol) -> (Desk, Vec<Wallet>) {
     let (desk, keys) = (Desk::new(), Vec::from_iter((1..=3).map(|seed| SecretKey::from_seed(&[seed; 32]))));
     let funds: String = keys.iter().map(|key| format!(" --fund {}=1000000000000000", key.address())).collect();
-    let genesis_hash = text(&desk.ok(&format!("init --chain-id test{funds}"), "")["genesis_hash"]).parse().unwrap();
+    let init = format!("init --chain-id test --protocol {}{funds}", protocol.version);
+    let genesis_hash = text(&desk.ok(&init, "")["genesis_hash"]).parse().unwrap();
     let wallet = |key| Wallet { key, genesis_hash, nonce: 0, admitted: Vec::new(), receipts: Vec::new() };
     (desk, keys.into_iter().map(wallet).collect())
 }
@@ -115,6 +120,39 @@ fn a_node_that_is_killed_at_any_moment_loses_nothing_that_it_acknowledged() {
         assert_whole(&desk, &wallets);
     }
     assert_nothing_is_lost(&desk, &wallets);
+}
+
+#[test]
+fn a_kill_at_any_point_of_an_upgrade_loses_nothing() {
+    let kills = std::env::var("VIRIYA_KILLS").map_or(6, |kills| kills.parse().unwrap());
+    let mut rng = fastrand::Rng::with_seed(6);
+    for _ in 0..kills {
+        let (desk, mut wallets) = chain_under(Protocol::FIRST);
+        // The first time, both the command and the node are killed on the way.
+        for is_cut_short in [true, false] {
+            let node = Node::start(&desk, CONFIG);
+            std::thread::scope(|scope| {
+                for wallet in &mut wallets {
+                    let url = node.url.clone();
+                    scope.spawn(move || wallet.load(&url));
+                }
+                let mut upgrade = desk.command().args(["upgrade", "--to", "2"]).spawn().unwrap();
+                if is_cut_short {
+                    std::thread::sleep(Duration::from_micros(rng.u64(..80_000)));
+                    upgrade.kill().unwrap();
+                }
+                assert!(upgrade.wait().unwrap().success() || is_cut_short);
+                let is_far_enough = |status: Value| status["protocol_version"] == 2 && number(&status["height"]) > 32;
+                while !is_cut_short && !is_far_enough(node.call("status", json!({}))) {
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+                drop(node);
+            });
+            let is_upgraded = assert_whole(&desk, &wallets).head().protocol_version == 2;
+            assert!(!is_upgraded || std::fs::read_to_string(desk.path("chain/FORMAT")).unwrap() == "viriya ledger 2\n");
+        }
+        assert_nothing_is_lost(&desk, &wallets);
+    }
 }
 
 #[test]

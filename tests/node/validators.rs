@@ -41,9 +41,13 @@ struct Testnet {
 
 impl Testnet {
     fn new(validators: usize, followers: usize) -> Self {
+        Self::with_flags(validators, followers, "")
+    }
+
+    fn with_flags(validators: usize, followers: usize, flags: &str) -> Self {
         let desk = Desk::new();
         let alice = text(&desk.ok("key new alice --unencrypted", "")["address"]);
-        let sizes = format!("--validators {validators} --followers {followers}");
+        let sizes = format!("--validators {validators} --followers {followers}{flags}");
         desk.ok(&format!("testnet --out . {sizes} --base-port {} --fund {alice}={FUNDS}", free_ports()), "");
         let this = Self { desk, alice, acknowledged: Vec::new() };
         for index in 0..validators + followers {
@@ -276,4 +280,44 @@ fn a_validator_of_format_1_goes_on_from_its_stored_votes() {
     assert_eq!(node.stop(), Some(0));
     assert!(!fs::read_to_string(desk.path("node.log")).unwrap().contains("no record of its votes"));
     assert_eq!(desk.ok("replay --home lone/node0 --genesis lone/genesis.json", "")["deployments"], 2);
+}
+
+#[test]
+fn the_chain_goes_on_while_two_of_four_are_ready_and_is_upgraded_once_three_are() {
+    let mut net = Testnet::with_flags(4, 1, " --protocol 1");
+    net.desk.ok("upgrade --to 2 --home node0", "");
+    let nodes = [0, 1, 2, 3, 4].map(|index| net.start(index));
+    net.desk.ok("upgrade --to 2 --home node1", "");
+    let status = |index: usize| nodes[index].call("status", json!({}));
+    let ready = |index: usize| {
+        let mut versions = Vec::from_iter(
+            status(index)["upgrade"]["validators"].as_array().unwrap().iter().map(|it| it["ready_for"].as_u64()),
+        );
+        versions.sort();
+        versions
+    };
+    until("all have heard who is ready", || (0..5).all(|index| ready(index) == [1, 1, 2, 2].map(Some)));
+    nodes.iter().for_each(|node| net.commit(node));
+    assert_eq!(status(0)["protocol_version"], 1);
+    assert_eq!(
+        nodes[3]
+            .get("/metrics")
+            .1
+            .lines()
+            .filter(|it| it.starts_with("viriya_validator_ready_for{") && it.ends_with(" 2"))
+            .count(),
+        2
+    );
+    let shown = net.desk.run(&format!("status --node {}", nodes[3].url), "").stdout;
+    assert!(shown.contains("3 of 4 validators") && shown.matches("is ready for protocol 2").count() == 2, "{shown}");
+
+    net.desk.ok("upgrade --to 2 --home node2", "");
+    until("all were upgraded", || (0..5).all(|index| status(index)["protocol_version"] == 2));
+    nodes.iter().for_each(|node| net.commit(node));
+    net.settle(&nodes);
+    assert_agreed(&nodes.each_ref());
+    for (index, node) in nodes.into_iter().enumerate() {
+        assert_eq!(node.stop(), Some(0));
+        assert_eq!(net.desk.ok(&format!("replay --home node{index} --genesis genesis.json"), "")["deployments"], 10);
+    }
 }

@@ -52,6 +52,8 @@ pub enum Command {
         /// Files to load first
         files: Vec<PathBuf>,
         #[command(flatten)]
+        protocol: ProtocolChoice,
+        #[command(flatten)]
         memory: Memory,
     },
     /// Make or read a key file
@@ -229,6 +231,9 @@ pub enum Command {
     /// Serve a ledger: admit deployments, make, vote on or follow blocks, and answer JSON-RPC
     #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
     Node(Node),
+    /// Make a node ready for a later protocol version, whether it is running or not
+    #[command(after_help = "Example:\n  viriya upgrade --to 2 --home chain")]
+    Upgrade(Upgrade),
     /// Measure how many deployments this machine commits and replays in a second
     #[command(after_help = "Example:\n  viriya bench --accounts 100000")]
     Bench(Bench),

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 use viriya_crypto::{Address, Hash, PublicKey};
 use viriya_ledger::Genesis;
-use viriya_runtime::{Engine, Eo};
+use viriya_runtime::{Engine, Eo, Protocol};
 
-use super::values::{engine, eo, number, parse_fund};
+use super::values::{engine, eo, number, parse_fund, protocol};
 
 #[derive(Args)]
 pub struct Home {
@@ -66,6 +66,8 @@ pub struct Run {
     #[command(flatten)]
     pub engine: EngineChoice,
     #[command(flatten)]
+    pub protocol: ProtocolChoice,
+    #[command(flatten)]
     pub watch: Watch,
     #[command(flatten)]
     pub memory: Memory,
@@ -76,6 +78,31 @@ pub struct EngineChoice {
     /// Both give the same results at the same price; the reference one is the readable specification
     #[arg(long = "engine", value_name = "ENGINE", default_value = "fast", value_parser = engine())]
     pub kind: Engine,
+}
+
+#[derive(Args)]
+pub struct ProtocolChoice {
+    /// The protocol version [default: the latest]
+    #[arg(long = "protocol", id = "protocol", value_name = "N", value_parser = protocol)]
+    chosen: Option<&'static Protocol>,
+}
+
+impl ProtocolChoice {
+    pub fn or_latest(&self) -> &'static Protocol {
+        self.chosen.unwrap_or(Protocol::LATEST)
+    }
+}
+
+#[derive(Args)]
+pub struct Upgrade {
+    /// The protocol version to be ready for
+    #[arg(long, value_name = "N", required_unless_present = "withdraw")]
+    pub to: Option<u32>,
+    /// Take back this node's readiness; blocks that have been made keep their version
+    #[arg(long, conflicts_with = "to")]
+    pub withdraw: bool,
+    #[command(flatten)]
+    pub home: Home,
 }
 
 #[derive(Args)]
@@ -91,7 +118,7 @@ pub struct Init {
     #[arg(long, value_name = "PUBLIC_KEY", num_args = 1..)]
     pub validator: Vec<PublicKey>,
     /// Join the chain that has this genesis, as `viriya genesis` prints it
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["chain_id", "validator", "fund", "funds", "issuer"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["chain_id", "validator", "fund", "funds", "issuer", "protocol"])]
     pub genesis: Option<PathBuf>,
 }
 
@@ -118,6 +145,8 @@ pub struct Testnet {
 
 #[derive(Args)]
 pub struct Opening {
+    #[command(flatten)]
+    pub protocol: ProtocolChoice,
     /// An opening balance; give as many as you like
     #[arg(long, value_name = "ADDRESS=EO", value_parser = parse_fund, num_args = 1..)]
     pub fund: Vec<(Address, Eo)>,
@@ -317,6 +346,9 @@ pub struct Node {
     /// Start a throwaway chain with funded keys
     #[arg(long, conflicts_with = "home")]
     pub dev: bool,
+    /// The throwaway chain's protocol version [default: the latest]
+    #[arg(long, value_name = "N", value_parser = protocol, requires = "dev", conflicts_with = "home")]
+    pub protocol: Option<&'static Protocol>,
     /// Where to listen; port 0 takes any that is free [default: 127.0.0.1:7420]
     #[arg(long, value_name = "HOST:PORT")]
     pub listen: Option<String>,

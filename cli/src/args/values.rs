@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use viriya_crypto::Address;
-use viriya_runtime::{Engine, Eo};
+use viriya_runtime::{Engine, Eo, Protocol};
 
 pub fn engine() -> impl TypedValueParser<Value = Engine> {
     PossibleValuesParser::new(["fast", "reference"])
@@ -20,4 +20,9 @@ pub fn eo(text: &str) -> Result<Eo, String> {
 pub fn parse_fund(text: &str) -> Result<(Address, Eo), String> {
     let (address, amount) = text.split_once('=').ok_or("expected ADDRESS=EO")?;
     Ok((address.trim().parse().map_err(|error| format!("{error}"))?, eo(amount.trim())?))
+}
+
+pub fn protocol(text: &str) -> Result<&'static Protocol, String> {
+    let known = || format!("this version of Viriya knows protocols 1 to {}", Protocol::LATEST.version);
+    text.parse().ok().and_then(Protocol::of_version).ok_or_else(known)
 }

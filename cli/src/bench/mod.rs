@@ -10,6 +10,7 @@ use std::sync::mpsc::sync_channel;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use anyhow::Context;
 use rayon::prelude::*;
 use serde_json::json;
 use viriya_crypto::{Hash, SecretKey};
@@ -22,6 +23,7 @@ use viriya_node::api::grouped;
 use workload::{Workload, must_be_ok};
 
 use crate::args::Bench;
+use crate::code::Code;
 use crate::commands::write_archive;
 use crate::connection::open_ledger;
 use crate::failure::{Failure, Outcome};
@@ -34,11 +36,17 @@ const MOST_CEILING_CHECKS: usize = 40_000;
 pub fn bench(args: &Bench, console: Console) -> Outcome {
     let atoms = args.atoms.unwrap_or(USUAL_ATOMS.min(args.accounts));
     if atoms > args.accounts {
-        return Err(Failure::usage("usage", "each of --atoms is an account's, so they cannot be more than --accounts"));
+        return Err(Failure::usage(
+            Code::Usage,
+            "each of --atoms is an account's, so they cannot be more than --accounts",
+        ));
     }
     check_signatures_in_spare_time();
     let count = args.deployments.unwrap_or(USUAL_DEPLOYMENTS.min(3 * args.accounts)) as usize;
-    let folder = tempfile::Builder::new().prefix("viriya-bench-").tempdir()?;
+    let folder = tempfile::Builder::new()
+        .prefix("viriya-bench-")
+        .tempdir()
+        .context("cannot make a temporary folder for the benchmark")?;
     let (home, archive) = (args.keep.clone().unwrap_or(folder.path().join("chain")), folder.path().join("archive"));
 
     note(&format!("making {} accounts and {} atoms", grouped(args.accounts.into()), grouped(atoms.into())));
@@ -47,7 +55,8 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
     let (blocks, before) = (workload.sign(&ledger, count)?, ledger.head().height);
     drop(workload);
     ledger.reader().compact()?;
-    let bytes_before = disk_bytes(&home)?;
+    let size_on_disk = || disk_bytes(&home).with_context(|| format!("cannot measure {}", home.display()));
+    let bytes_before = size_on_disk()?;
     if args.cold {
         drop(ledger);
         ledger = open_ledger(&home, Access::Write)?;
@@ -62,7 +71,7 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
         ledger.reader().read(Request { after: before, to: None, with_changes: true }, sink)
     })?;
     drop(ledger);
-    let bytes = disk_bytes(&home)?.saturating_sub(bytes_before) / count as u64;
+    let bytes = size_on_disk()?.saturating_sub(bytes_before) / count as u64;
     let opening = Instant::now();
     open_ledger(&home, Access::Read)?.state().supply()?;
     let start_up = opening.elapsed();
@@ -145,7 +154,8 @@ fn commit(ledger: &mut Ledger, blocks: Vec<Vec<Vec<u8>>>) -> Result<Duration, Fa
 fn replay(archive: &Path, before: Height, head: &Header) -> Result<Duration, Failure> {
     let began = OnceLock::new();
     let progress = &|height, _| _ = (height == before).then(|| began.set(Instant::now()));
-    let replayed = Replay { progress, ..Replay::default() }.run(&Archive::new(BufReader::new(File::open(archive)?)));
+    let file = File::open(archive).with_context(|| format!("cannot read {}", archive.display()))?;
+    let replayed = Replay { progress, ..Replay::default() }.run(&Archive::new(BufReader::new(file)));
     let (replayed, taken) = (replayed.map_err(Fault::new)?, began.get().map(Instant::elapsed));
     Ok(taken.filter(|_| replayed.head() == *head).ok_or_else(|| Fault::new("the replay did not reach the head"))?)
 }

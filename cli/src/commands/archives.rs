@@ -12,6 +12,7 @@ use viriya_ledger::{Chain, Header, Height, LedgerError};
 use viriya_node::api::grouped;
 
 use crate::args::{Export, Range, Snapshot};
+use crate::code::Code;
 use crate::connection::{Connection, open_frozen};
 use crate::failure::{Failure, Outcome};
 use crate::progress::Progress;
@@ -27,7 +28,7 @@ pub struct Written {
 /// The first block, and the last if one is named.
 pub fn heights(range: &Range) -> Result<(Height, Option<Height>), Failure> {
     match (Height(range.from.unwrap_or(0)), range.to.map(Height)) {
-        (from, Some(to)) if from > to => Err(Failure::usage("usage", format!("--from {from} is after --to {to}"))),
+        (from, Some(to)) if from > to => Err(Failure::usage(Code::Usage, format!("--from {from} is after --to {to}"))),
         heights => Ok(heights),
     }
 }
@@ -38,7 +39,7 @@ pub fn write(path: &Path, read: impl FnOnce(&mut Sink<'_>) -> Result<(), LedgerE
         file.metadata().is_ok_and(|it| it.is_file() && it.len() == 0) || viriya_ledger::archive::is_archive(file)
     };
     if path.exists() && !(path.is_file() && File::open(path).is_ok_and(is_ours)) {
-        return Err(Failure::usage("exists", "this is there already, and only an archive is replaced").at(path));
+        return Err(Failure::usage(Code::Exists, "this is there already, and only an archive is replaced").at(path));
     }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let unwritable = |error: std::io::Error| Failure::unwritable(path, error);

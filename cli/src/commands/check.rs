@@ -8,6 +8,7 @@ use viriya_ledger::{Access, Header};
 use viriya_node::api::{eo, grouped};
 
 use crate::args::Home;
+use crate::code::Code;
 use crate::connection::{open_frozen, open_ledger};
 use crate::failure::{Failure, Outcome};
 use crate::report::{Console, counted, rows};
@@ -66,7 +67,7 @@ fn unsound(Report { problems, problem_count, .. }: &Report, is_backup: bool) -> 
     };
     let (kept, count) = (if is_backup { ", so no backup was kept" } else { "" }, grouped(*problem_count));
     let listed: Vec<_> = problems.iter().map(|(area, what)| json!({"area": area.name(), "what": what})).collect();
-    Failure::no("damaged", format!("the ledger is damaged{kept} (problems: {count}){lines}\n{advice}"))
+    Failure::no(Code::Damaged, format!("the ledger is damaged{kept} (problems: {count}){lines}\n{advice}"))
         .with("valid", false)
         .with("problems", listed)
 }

@@ -14,11 +14,12 @@ use viriya_runtime::{Eo, Input, InputKind, Program, Protocol, list};
 
 use super::keys::Unlocking;
 use crate::args::{Deploy, Place, Sign, Signer};
+use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
+use crate::recorder::Recorder;
 use crate::report::{Console, exit_for, note, receipt_text};
 use crate::source;
-use crate::watch::Recorder;
 
 /// Without `--eo`, `e` is the estimate and this fraction more. What is not spent is not lost.
 const MARGIN_DIVISOR: u64 = 10;
@@ -43,7 +44,7 @@ pub fn seal(signer: &Signer, console: Console) -> Outcome {
 /// `id` may be that of the deployment that began the run, or of any that has resumed it.
 pub fn on_suspended(id: Hash, action: fn(DeploymentId) -> Action, signer: &Signer, console: Console) -> Outcome {
     let action = |chain: &Connection| match chain.read(api::GetReceipt { id: Text(id) }) {
-        Err(refusal) if refusal.code != "not-found" => Err(refusal.into()),
+        Err(refusal) if refusal.kind() != api::Code::NotFound => Err(refusal.into()),
         receipt => {
             Ok(action(DeploymentId(receipt.ok().and_then(|receipt| receipt.resume_id).map_or(id, |began| began.0))))
         }
@@ -57,8 +58,9 @@ fn encoded(files: &[PathBuf]) -> Result<Vec<u8>, Failure> {
     if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok(program) }
 }
 
-pub fn protocol_of(status: &api::Status) -> Result<&'static Protocol, Fault> {
-    let version = status.protocol_version;
+/// That of the chain's next block.
+pub fn protocol_of(api::FullStatus { status, upgrade, .. }: &api::FullStatus) -> Result<&'static Protocol, Fault> {
+    let version = upgrade.as_ref().map_or(status.protocol_version, |upgrade| upgrade.next_version);
     Protocol::of_version(version)
         .ok_or_else(|| Fault::new(format!("the chain has protocol version {version}: update Viriya")))
 }
@@ -71,11 +73,11 @@ fn sign_and_commit(
 ) -> Outcome {
     let key = Unlocking::begin(&signer.key)?;
     let mut chain = Connection::open(&signer.place, Access::Write)?;
-    let (status, action) = (chain.read(api::GetStatus {})?, action(&chain)?);
+    let (status, action) = (chain.read(api::Full(api::GetStatus {}))?, action(&chain)?);
     let protocol = protocol_of(&status)?;
     let eo = signer.eo.map_or_else(|| default_eo(&chain, protocol, key.address, &action, console), Ok)?;
     let expiry = signer.expiry.map_or(Deployment::NEVER_EXPIRES, Height);
-    let deployment = Deployment { genesis_hash: status.genesis_hash.0, nonce: 0, expiry, eo, action };
+    let deployment = Deployment { genesis_hash: status.status.genesis_hash.0, nonce: 0, expiry, eo, action };
     let id = submit_with_next_nonce(&mut chain, protocol, deployment, &key.finish()?.0)?;
     let receipt = chain.wait(id)?;
 
@@ -104,8 +106,17 @@ fn submit_with_next_nonce(
         match chain.submit(&verified) {
             // Two commands that do the same thing sign the same bytes, and each means its own deployment.
             Ok(submitted) if submitted.is_new => return Ok(verified.id()),
-            Ok(_) | Err(Failure { code: "nonce-taken" | "nonce-used", .. }) if attempt < NONCE_ATTEMPTS => attempt += 1,
-            Ok(_) => return Err(Failure::no("nonce-taken", "other commands keep taking this key's next nonce")),
+            Ok(_) | Err(Failure { code: Code::Api(api::Code::NonceTaken | api::Code::NonceUsed), .. })
+                if attempt < NONCE_ATTEMPTS =>
+            {
+                attempt += 1
+            }
+            Ok(_) => {
+                return Err(Failure::no(
+                    Code::Api(api::Code::NonceTaken),
+                    "other commands keep taking this key's next nonce",
+                ));
+            }
             Err(failure) => return Err(failure),
         }
         std::thread::sleep(Duration::from_millis(attempt));
@@ -143,7 +154,7 @@ fn estimated(chain: &Connection, from: Address, program: Vec<u8>) -> Result<Esti
         let largest = eo(estimate.eo.0);
         let message =
             format!("the program needs more than the largest e, {largest}; `deploy --suspend` can run it in parts");
-        return Err(Failure::no("out-of-eo", message).with("status", "out-of-eo"));
+        return Err(Failure::no(Code::OutOfEo, message).with("status", "out-of-eo"));
     }
     Ok(estimate)
 }
@@ -152,7 +163,7 @@ pub fn estimate(file: PathBuf, from: Address, place: &Place, console: Console) -
     let program = encoded(&[file])?;
     let estimate = estimated(&Connection::open(place, Access::Read)?, from, program)?;
     match &estimate.reason {
-        Some(reason) => Err(Failure::no("failed", format!("no e succeeds: {reason}")).with("status", "failed")),
+        Some(reason) => Err(Failure::no(Code::Failed, format!("no e succeeds: {reason}")).with("status", "failed")),
         None => console.show(&estimate, |estimate| format!("{}\n", estimate.eo)),
     }
 }

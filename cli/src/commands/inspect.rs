@@ -3,18 +3,19 @@
 use serde_json::json;
 use viriya_crypto::Hash;
 use viriya_ledger::{Access, DeploymentId};
-use viriya_node::api::{self, Atom, Text, eo};
+use viriya_node::api::{self, Atom, Full, Text, eo};
 
 use super::proofs;
 use super::submit::state_text;
 use crate::args::{Atoms, Balance, History, Place};
+use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, counted, json_line, note, receipt_text, rows, summary_text, write};
 use crate::source::parse_argument;
 
 pub fn status(chain: &Connection, console: Console) -> Outcome {
-    console.show(&chain.read(api::GetStatus {})?, |status| {
+    console.show(&chain.read(Full(api::GetStatus {}))?, |api::FullStatus { status, upgrade, .. }| {
         let [genesis, issued, spent] =
             [status.eo_genesis, status.eo_issued, status.eo_spent].map(|amount| eo(amount.0));
         let mut lines = vec![
@@ -29,6 +30,7 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
             .extend((status.oldest_height.0 > 0).then(|| ("pruned", format!("below height {}", status.oldest_height))));
         lines.extend((status.first_height.0 > 0).then(|| ("snapshot", format!("of height {}", status.first_height))));
         lines.extend((!status.validators.is_empty()).then(|| ("validators", status.validators.len().to_string())));
+        lines.extend(upgrade.iter().flat_map(|upgrade| upgrade_lines(status, upgrade)));
         if let Some(node) = &status.node {
             lines.push(("node", format!("version {}, signing as {}", node.version, node.signer)));
             lines.push(("mempool", format!("{} pending, {} held", node.pending, node.held)));
@@ -42,6 +44,31 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
     })
 }
 
+/// Nothing, unless someone is ready for a later version than the head's.
+fn upgrade_lines(status: &api::Status, upgrade: &api::Upgrade) -> Vec<(&'static str, String)> {
+    let is_later = |version: u32| version > status.protocol_version;
+    let ready = upgrade.validators.iter().filter(|it| it.ready_for.is_some_and(is_later)).count();
+    if !is_later(upgrade.ready_for) && ready == 0 {
+        return Vec::new();
+    }
+    let said = |version: Option<u32>| match version {
+        Some(version) if is_later(version) => format!("is ready for protocol {version}"),
+        Some(_) => "is not ready".to_owned(),
+        None => "has not said".to_owned(),
+    };
+    let own = format!("this node {}", said(Some(upgrade.ready_for)));
+    if upgrade.validators.is_empty() {
+        return vec![("upgrade", format!("{own}, and its next block will have it"))];
+    }
+    let needed = format!("{} of {} validators must be ready", upgrade.quorum, upgrade.validators.len());
+    if status.node.is_none() {
+        return vec![("upgrade", format!("{own}; {needed}, and a running node shows which are"))];
+    }
+    let word = |it: &api::Readiness| ("", format!("{} {}", it.public_key, said(it.ready_for)));
+    let summary = ("upgrade", format!("{own}; {needed}, and {ready} said so"));
+    std::iter::once(summary).chain(upgrade.validators.iter().map(word)).collect()
+}
+
 pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
     let block =
         Connection::open(place, Access::Read)?.read(api::GetBlock { height: Some(Text(height)), signed: false })?;
@@ -51,6 +78,7 @@ pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
             ("height", header.height.to_string()),
             ("hash", header.hash.to_string()),
             ("parent", header.parent.to_string()),
+            ("protocol", header.protocol_version.to_string()),
             ("state root", header.state_root.to_string()),
             ("receipts root", header.receipts_root.to_string()),
         ];
@@ -68,19 +96,21 @@ pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
 
 pub fn balance(args: &Balance, console: Console) -> Outcome {
     let (chain, address) = (Connection::open(&args.at.place, Access::Read)?, Text(args.address));
-    let balance = chain.read(api::GetBalance { address, height: args.at.height.map(Text) })?;
+    let account = chain.read(Full(api::GetBalance { address, height: args.at.height.map(Text) }))?;
+    let balance = &account.balance;
     if let Some(path) = &args.proof {
         let proof = chain.read(api::ProveBalance { address, height: Some(balance.height) })?;
         let agrees =
             matches!(proof.claim, api::Claim::Balance { eo, nonce, .. } if (eo, nonce) == (balance.eo, balance.nonce));
         proofs::save(&proof, agrees && proof.address == address, path)?;
     }
-    console.show(&balance, |balance| {
+    console.show(&account, |account| {
         let mut lines = vec![
             ("balance", eo(balance.eo.0)),
             ("next nonce", balance.nonce.to_string()),
             ("height", balance.height.to_string()),
         ];
+        lines.extend(account.dialect.map(|version| ("dialect", format!("protocol {version}"))));
         lines.extend(balance.sealed.then(|| ("space", "sealed: only its exports change it".to_owned())));
         lines.extend(balance.frozen.then(|| ("account", "frozen by the issuer".to_owned())));
         rows(&lines)
@@ -135,8 +165,8 @@ pub fn receipt(id: Hash, place: &Place, console: Console) -> Outcome {
     // Asked first, so that one which is committed in between has its receipt.
     let state = chain.state_of(DeploymentId(id), 0)?;
     match (chain.read(api::GetReceipt { id: Text(id) }), state) {
-        (Err(refusal), Some(state)) if refusal.code == "not-found" => {
-            Err(Failure::no("not-found", format!("{refusal}: it is {}", state_text(&state)))
+        (Err(refusal), Some(state)) if refusal.kind() == api::Code::NotFound => {
+            Err(Failure::no(Code::Api(api::Code::NotFound), format!("{refusal}: it is {}", state_text(&state)))
                 .with("mempool", json!(state)))
         }
         (receipt, _) => console.show(&receipt?, receipt_text),

@@ -4,11 +4,13 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
+use anyhow::Context;
 use serde_json::json;
 use viriya_crypto::keyfile::{self, KeyFile, KeyFileError};
 use viriya_crypto::{Address, Phrase, SecretKey, Zeroizing};
 
 use crate::args::NewKey;
+use crate::code::Code;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, note, write};
 use crate::source;
@@ -17,15 +19,16 @@ const VARIABLE: &str = "VIRIYA_PASSPHRASE";
 const LONGEST_PHRASE_BYTES: u64 = 4096;
 
 fn prompt(question: &str) -> Result<Zeroizing<String>, Failure> {
-    let refused =
-        || Failure::usage("no-passphrase", format!("there is no terminal to ask for a passphrase on: set {VARIABLE}"));
+    let refused = || {
+        Failure::usage(Code::NoPassphrase, format!("there is no terminal to ask for a passphrase on: set {VARIABLE}"))
+    };
     let is_attended = std::io::stdin().is_terminal() || std::io::stderr().is_terminal();
     is_attended.then(|| rpassword::prompt_password(question).ok()).flatten().map(Zeroizing::new).ok_or_else(refused)
 }
 
 fn given_passphrase() -> Result<Option<Zeroizing<String>>, Failure> {
     let given = std::env::var_os(VARIABLE).map(|value| value.into_string().map(Zeroizing::new));
-    given.transpose().map_err(|_| Failure::usage("no-passphrase", format!("{VARIABLE} is not UTF-8")))
+    given.transpose().map_err(|_| Failure::usage(Code::NoPassphrase, format!("{VARIABLE} is not UTF-8")))
 }
 
 fn new_passphrase() -> Result<Zeroizing<String>, Failure> {
@@ -33,12 +36,16 @@ fn new_passphrase() -> Result<Zeroizing<String>, Failure> {
         Some(given) => given,
         None => Some(prompt("Passphrase for the new key file: ")?)
             .filter(|first| prompt("The same again: ").is_ok_and(|second| second == *first))
-            .ok_or_else(|| Failure::usage("no-passphrase", "the two passphrases differ"))?,
+            .ok_or_else(|| Failure::usage(Code::NoPassphrase, "the two passphrases differ"))?,
     };
     if passphrase.is_empty() {
         note("warning: the passphrase is empty, so anyone who gets the file gets the key");
     }
     Ok(passphrase)
+}
+
+pub fn new_phrase() -> Result<Phrase, Failure> {
+    Ok(Phrase::generate().context("cannot get random bytes for a new key")?)
 }
 
 pub fn create(path: &Path, phrase: &Phrase, account: u32, passphrase: Option<&str>) -> Result<Address, Failure> {
@@ -62,7 +69,7 @@ fn create_asking(
 }
 
 pub fn new(args: &NewKey, console: Console) -> Outcome {
-    let (address, phrase) = create_asking(args, 0, || Ok(Phrase::generate()?))?;
+    let (address, phrase) = create_asking(args, 0, new_phrase)?;
     // Anything but a terminal may be a log.
     if std::io::stderr().is_terminal() {
         note("Write down this recovery phrase. Whoever has it has the key:\n");
@@ -80,7 +87,7 @@ pub fn recover(args: &NewKey, account: u32, console: Console) -> Outcome {
             true => prompt("Recovery phrase: ")?,
             false => source::read_secret(LONGEST_PHRASE_BYTES)?,
         };
-        Phrase::parse(&words).map_err(|error| Failure::usage("bad-phrase", error))
+        Phrase::parse(&words).map_err(|error| Failure::usage(Code::BadPhrase, error))
     };
     show(create_asking(args, account, read)?.0, console)
 }
@@ -128,7 +135,12 @@ impl Unlocking {
             true => given_passphrase()?.map_or_else(|| prompt(&format!("Passphrase for {path:?}: ")), Ok)?,
             false => Zeroizing::default(),
         };
-        let (address, work) = (file.address(), std::thread::Builder::new().spawn(move || file.unlock(&passphrase))?);
+        let (address, work) = (
+            file.address(),
+            std::thread::Builder::new()
+                .spawn(move || file.unlock(&passphrase))
+                .context("cannot start the thread that unlocks the key")?,
+        );
         Ok(Self { address, path: path.to_owned(), work })
     }
 

@@ -5,11 +5,12 @@ use std::sync::atomic::AtomicBool;
 use viriya_crypto::Address;
 use viriya_ledger::source::{Request, Source};
 use viriya_ledger::{Access, Genesis, Height, Ledger};
-use viriya_node::api::{GetGenesis, Refusal};
+use viriya_node::api::{self, GetGenesis, Refusal};
 use viriya_runtime::Eo;
 
 use super::{archives, inspect};
 use crate::args::{Home, Init, Opening, Place, parse_fund};
+use crate::code::Code;
 use crate::connection::{Connection, open_ledger};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, note, write};
@@ -22,7 +23,7 @@ pub fn funds(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
         for (line, number) in
             source::read_text(path)?.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).zip(1..)
         {
-            let refused = |why| Failure::usage("bad-genesis", format!("entry {number}: {why}")).at(path);
+            let refused = |why| Failure::usage(Code::BadGenesis, format!("entry {number}: {why}")).at(path);
             given.push(parse_fund(line).map_err(refused)?);
         }
     }
@@ -32,7 +33,13 @@ pub fn funds(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
 pub fn init(args: Init, console: Console) -> Outcome {
     let genesis = match (&args.genesis, args.chain_id.as_deref().unwrap_or_default()) {
         (Some(path), _) => genesis::read(path)?.0,
-        (None, chain_id) => genesis::assemble(chain_id, funds(&args.opening)?, args.opening.issuer, args.validator)?,
+        (None, chain_id) => genesis::assemble(
+            args.opening.protocol.or_latest().version,
+            chain_id,
+            funds(&args.opening)?,
+            args.opening.issuer,
+            args.validator,
+        )?,
     };
     let ledger = Ledger::create(&args.home.path, &genesis).map_err(|error| Failure::from(error).at(&args.home.path))?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)
@@ -40,7 +47,7 @@ pub fn init(args: Init, console: Console) -> Outcome {
 
 pub fn show_genesis(place: &Place) -> Outcome {
     let encoded = Connection::open_frozen(place)?.read(GetGenesis {})?.encoded;
-    let malformed = || Refusal::new(Refusal::UNREACHABLE, "the node sent a malformed genesis");
+    let malformed = || Refusal::of(api::Code::NodeFault, "the node sent a malformed genesis");
     write(&genesis::text(&Genesis::decode(&encoded.0).ok_or_else(malformed)?)?).map(|_| Exit::Success)
 }
 

@@ -16,6 +16,7 @@ mod run;
 mod schedules;
 mod submit;
 mod testnet;
+mod upgrade;
 
 pub use archives::write as write_archive;
 use viriya_ledger::{Access, Action};
@@ -29,7 +30,8 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
     match command {
         Command::Run(args) => run::run(&args, console),
         Command::Query(args) => run::query(&args, console),
-        Command::Repl { files, memory } => repl::repl(&files, &memory, console),
+        Command::Upgrade(args) => upgrade::upgrade(&args, console),
+        Command::Repl { files, protocol, memory } => repl::repl(&files, protocol.or_latest(), &memory, console),
         Command::Key(Key::New(args)) => keys::new(&args, console),
         Command::Key(Key::Recover { key, account }) => keys::recover(&key, account, console),
         Command::Key(Key::Address { file }) => keys::address(&file, console),

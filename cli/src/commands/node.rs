@@ -3,6 +3,7 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
+use anyhow::Context;
 use serde_json::json;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
@@ -12,9 +13,10 @@ use viriya_ledger::{Access, Genesis, Ledger};
 use viriya_node::api::eo;
 use viriya_node::config::{Log, LogFormat, LogLevel};
 use viriya_node::{Config, Node, NodeError};
-use viriya_runtime::Eo;
+use viriya_runtime::{Eo, Protocol};
 
 use super::keys::{self, Unlocking};
+use crate::code::Code;
 use crate::connection::open_ledger;
 use crate::evidence::diverged;
 use crate::failure::{Exit, Failure, Outcome};
@@ -31,7 +33,7 @@ const DEV_FUNDS: u64 = 1_000_000_000_000;
 pub fn node(args: &args::Node, console: Console) -> Outcome {
     if !args.dev {
         let home = args.home.clone().or_else(|| std::env::var_os("VIRIYA_HOME").map(PathBuf::from));
-        let home = home.ok_or_else(|| Failure::usage("usage", "name a ledger with --home DIR, or use --dev"))?;
+        let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a ledger with --home DIR, or use --dev"))?;
         let config = configured(args, Some(home.join(CONFIG_FILE)).filter(|path| path.exists()))?;
         return serve(open_ledger(&home, Access::Write)?, &home, config, &[], console);
     }
@@ -39,21 +41,26 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     if args.config.is_none() {
         config.rpc.origins.push("*".to_owned());
     }
-    let home = tempfile::Builder::new().prefix("viriya-dev-").tempdir()?;
-    let phrase = Phrase::parse(DEV_PHRASE).map_err(|error| Failure::usage("bad-phrase", error))?;
+    let home = tempfile::Builder::new()
+        .prefix("viriya-dev-")
+        .tempdir()
+        .context("cannot make a temporary folder for the chain")?;
+    let phrase = Phrase::parse(DEV_PHRASE).map_err(|error| Failure::usage(Code::BadPhrase, error))?;
     let key = |account| {
         let path = home.path().join(format!("dev{account}.key"));
         keys::create(&path, &phrase, account, None).map(|address| (path, address))
     };
     let keys = (0..DEV_KEYS).map(key).collect::<Result<Vec<_>, _>>()?;
     let funds = keys.iter().map(|(_, address)| (*address, Eo(DEV_FUNDS))).collect();
-    let genesis = Genesis { issuer: Some(keys[0].1), ..Genesis::new("dev", funds) };
+    let protocol_version = args.protocol.unwrap_or(Protocol::LATEST).version;
+    let genesis = Genesis { protocol_version, issuer: Some(keys[0].1), ..Genesis::new("dev", funds) };
     serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, console)
 }
 
 fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Failure> {
     let read = |path: PathBuf| {
-        Config::parse(&source::read_text(&path)?).map_err(|why| Failure::usage("bad-config", why.trim_end()).at(&path))
+        Config::parse(&source::read_text(&path)?)
+            .map_err(|why| Failure::usage(Code::BadConfig, why.trim_end()).at(&path))
     };
     let config = args.config.clone().or(in_home).map(read).transpose()?.unwrap_or_default();
     Ok(Config { listen: args.listen.clone().unwrap_or(config.listen), ..config })
@@ -63,7 +70,7 @@ fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Addr
     let key_file = home.join(&config.key);
     // A node must restart with nobody there, so the key that it makes for itself has no passphrase.
     if config.key == Config::default().key && !key_file.exists() {
-        keys::create(&key_file, &Phrase::generate()?, 0, None)?;
+        keys::create(&key_file, &keys::new_phrase()?, 0, None)?;
     }
     let (key, _) = Unlocking::begin(&key_file)?.finish()?;
     let (signer, genesis_hash) = (key.address().to_string(), ledger.chain().genesis_hash.to_string());

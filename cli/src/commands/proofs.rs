@@ -9,13 +9,14 @@ use viriya_ledger::Access;
 use viriya_node::api::{self, Claim, Proof, Text, eo};
 
 use crate::args::{Prove, Verify};
+use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::report::{Console, rows};
 use crate::{genesis, source};
 
 fn bad_proof(why: impl std::fmt::Display) -> Failure {
-    Failure::no("bad-proof", format!("the proof is not valid: {why}")).with("valid", false)
+    Failure::no(Code::BadProof, format!("the proof is not valid: {why}")).with("valid", false)
 }
 
 /// A node's proof is checked before anyone is told of it.
@@ -115,7 +116,7 @@ fn check_finality(proof: &Proof, path: &Path) -> Result<(Hash, String), Failure>
         return trust.ok_or_else(|| bad_proof("its block 0 is not the one that follows from the genesis"));
     }
     if chain.validators.is_empty() {
-        return Err(Failure::usage("usage", "it lists no validators: give --root, --block or --signer").at(path));
+        return Err(Failure::usage(Code::Usage, "it lists no validators: give --root, --block or --signer").at(path));
     }
     proof.check_finality(&chain).map_err(bad_proof)?;
     let (votes, validators) = (last.certificate.as_ref().map_or(0, |it| it.votes.len()), chain.validators.len());

@@ -1,15 +1,18 @@
 //! `repl`: one machine, fed an entry at a time.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use anyhow::Context;
+use parking_lot::Mutex;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 use viriya_node::api::{eo, error_reason};
-use viriya_runtime::{Answers, Budget, Halt, Input, InputKind, Machine, Program, Setup, syntax};
+use viriya_runtime::{Answers, Budget, Halt, Input, InputKind, Machine, Program, Protocol, Setup, syntax};
 
 use crate::args::Memory;
+use crate::code::Code;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::memory;
 use crate::report::{Console, note, output_lines, print};
@@ -24,29 +27,23 @@ static STOP: AtomicBool = AtomicBool::new(false);
 static STOP_REASON: Mutex<String> = Mutex::new(String::new());
 
 fn stop(reason: String) {
-    if let Ok(mut slot) = STOP_REASON.lock() {
-        *slot = reason;
-    }
+    *STOP_REASON.lock() = reason;
     STOP.store(true, Ordering::Relaxed);
 }
 
-fn io_failure(error: impl ToString) -> Failure {
-    std::io::Error::other(error.to_string()).into()
-}
-
-pub fn repl(files: &[PathBuf], memory: &Memory, console: Console) -> Outcome {
+pub fn repl(files: &[PathBuf], protocol: &'static Protocol, memory: &Memory, console: Console) -> Outcome {
     if console.json {
-        return Err(Failure::usage("usage", "the prompt has no JSON form; use `viriya run - --json`"));
+        return Err(Failure::usage(Code::Usage, "the prompt has no JSON form; use `viriya run - --json`"));
     }
-    let mut machine = Machine::new(Setup::standalone(Budget::Uncapped))?;
+    let mut machine = Machine::new(Setup { protocol, ..Setup::standalone(Budget::Uncapped) })?;
     let mut loader = Loader::default();
-    ctrlc::set_handler(|| stop("interrupted".to_owned())).map_err(io_failure)?;
+    ctrlc::set_handler(|| stop("interrupted".to_owned())).context("cannot catch Ctrl-C")?;
     memory::watch(memory.most_mib, stop)?;
     for file in files {
         evaluate(&mut machine, loader.file(file)?)?;
     }
 
-    let mut editor = DefaultEditor::new().map_err(io_failure)?;
+    let mut editor = DefaultEditor::new().context("cannot open the prompt")?;
     let is_terminal = std::io::IsTerminal::is_terminal(&std::io::stdin());
     let history = std::env::home_dir().filter(|_| is_terminal).map(|home| home.join(".viriya_history"));
     if let Some(path) = &history {
@@ -61,7 +58,7 @@ pub fn repl(files: &[PathBuf], memory: &Memory, console: Console) -> Outcome {
             ":help" => note(HELP),
             _ => {}
         }
-        editor.add_history_entry(&text).map_err(io_failure)?;
+        editor.add_history_entry(&text).context("cannot add to the history")?;
         if let Some(Err(error)) = history.as_ref().map(|path| editor.append_history(path)) {
             note(&format!("warning: the history cannot be saved: {error}"));
         }
@@ -83,7 +80,7 @@ fn read_entry(editor: &mut DefaultEditor) -> Result<Option<String>, Failure> {
             Ok(line) => text += &line,
             Err(ReadlineError::Interrupted) => return Ok(Some(String::new())),
             Err(ReadlineError::Eof) => return Ok(Some(text).filter(|text| !text.is_empty())),
-            Err(error) => return Err(io_failure(error)),
+            Err(error) => Err(error).context("cannot read from the prompt")?,
         }
         if !syntax::parse(&text).is_err_and(|error| error.incomplete) {
             return Ok(Some(text));
@@ -109,7 +106,7 @@ fn evaluate(machine: &mut Machine<'_>, inputs: Vec<Input>) -> Result<(), Failure
         }
         let reason = match stepped {
             Ok(false) => continue,
-            Ok(true) => STOP_REASON.lock().map(|reason| reason.clone()).unwrap_or_default(),
+            Ok(true) => STOP_REASON.lock().clone(),
             Err(Halt::Error) => error_reason(&output),
             Err(Halt::Limit(limit)) => limit.to_string(),
             Err(Halt::OutOfEo) => "out of EOs".to_owned(),

@@ -10,9 +10,11 @@ use viriya_ledger::replay::{Replay, ReplayError, Replayed};
 use viriya_ledger::source::Source;
 use viriya_ledger::threads::check_signatures_in_spare_time;
 use viriya_ledger::{Height, LedgerError};
+use viriya_node::api;
 
 use super::{archives, inspect};
 use crate::args::{self, Checking, Restore};
+use crate::code::Code;
 use crate::connection::Connection;
 use crate::evidence::diverged;
 use crate::failure::{Failure, Outcome};
@@ -44,7 +46,7 @@ fn run(source: &dyn Source, file: Option<&Path>, replay: Replay<'_>, checking: &
         })?;
     match (trusted, replayed.chain().genesis_hash) {
         (Some(trusted), found) if trusted != found => Err(Failure::no(
-            "wrong-chain",
+            Code::Api(api::Code::WrongChain),
             format!("this is another chain: its genesis hash is {found}, not {trusted}"),
         )),
         _ => Ok(replayed),
@@ -102,7 +104,10 @@ pub fn restore(args: &Restore, console: Console) -> Outcome {
     let replay = Replay { home: Some(&args.home.path), ..Replay::default() };
     let replayed = run(&open_archive(&args.file)?, Some(&args.file), replay, &args.checking)?;
     if replayed.chain().validators.is_empty() && args.root.is_none() && args.block.is_none() {
-        return Err(Failure::usage("usage", "this chain has no validators to vouch for it: give --root or --block"));
+        return Err(Failure::usage(
+            Code::Usage,
+            "this chain has no validators to vouch for it: give --root or --block",
+        ));
     }
     let head = replayed.head();
     let claims = [
@@ -113,7 +118,7 @@ pub fn restore(args: &Restore, console: Console) -> Outcome {
     for (name, trusted, found) in claims {
         if let Some(trusted) = trusted.filter(|trusted| *trusted != found) {
             let message = format!("its {name} is {found}, not {trusted}; nothing was restored");
-            return Err(Failure::no("wrong-root", message).at(&args.file));
+            return Err(Failure::no(Code::WrongRoot, message).at(&args.file));
         }
     }
     let ledger = replayed.keep().map_err(|error| Failure::from(error).at(&args.home.path))?;

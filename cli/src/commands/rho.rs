@@ -1,17 +1,19 @@
 //! `rho`: printing a translation, or running one.
 
+use anyhow::Context;
 use serde_json::json;
 use viriya_rho::calculus::Stop;
 use viriya_rho::translation::{self, Ending, ReadError, RunError, Target};
 use viriya_runtime::{Answers, Protocol};
 
 use crate::args::{Language, Rho};
+use crate::code::Code;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, note, output_lines};
 use crate::{memory, source};
 
 fn target(args: &Rho) -> Result<Target, Failure> {
-    let misused = |message: &str| Failure::usage("usage", message);
+    let misused = |message: &str| Failure::usage(Code::Usage, message);
     match (args.target, args.eo) {
         (Language::Calculus, None) => Ok(Target::Calculus),
         (Language::Calculus, Some(_)) => Err(misused("the calculus has no balance; --eo goes with --target rholang")),
@@ -26,12 +28,12 @@ fn target(args: &Rho) -> Result<Target, Failure> {
 
 fn failure(error: RunError) -> Failure {
     match error {
-        RunError::Stopped(Stop::Bound(_)) => Failure::no("bound", format!("{error}; --max-reductions allows more")),
+        RunError::Stopped(Stop::Bound(_)) => Failure::no(Code::Bound, format!("{error}; --max-reductions allows more")),
         // The evaluator's own integers fail it only on a term whose size they cannot hold.
         RunError::Stopped(Stop::Faulty(_)) | RunError::Unreadable(ReadError::Malformed) => {
-            Failure::no("bound", "a term grew too large for its size to be counted")
+            Failure::no(Code::Bound, "a term grew too large for its size to be counted")
         }
-        RunError::Unreadable(ReadError::TooLarge) => Failure::no("bound", error),
+        RunError::Unreadable(ReadError::TooLarge) => Failure::no(Code::Bound, error),
     }
 }
 
@@ -39,7 +41,7 @@ pub fn rho(args: &Rho, console: Console) -> Outcome {
     let target = target(args)?;
     let program = source::load_for(&args.file, target)?;
     memory::bound(&args.memory, console)?;
-    let process = translation::translate(&program, target).map_err(std::io::Error::other)?;
+    let process = translation::translate(&program, target).context("cannot translate the program")?;
     if !args.run {
         let text = format!("{process}\n");
         return console.show(&json!({ "process": text }), |_| text.clone());

@@ -9,8 +9,8 @@ use viriya_runtime::{Answers, Budget, Halt, Machine, Observer, Setup};
 use crate::args::{Query, Run};
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
+use crate::recorder::Recorder;
 use crate::report::{Console, exit_for, json_line, note, output_lines, print, spending, verdict, write};
-use crate::watch::Recorder;
 use crate::{memory, source};
 
 pub fn run(args: &Run, console: Console) -> Outcome {
@@ -23,7 +23,8 @@ pub fn run(args: &Run, console: Console) -> Outcome {
     let (is_watching, steps) = (recorder.is_watching(), if recorder.wants_lines() { 0..u64::MAX } else { 0..0 });
     let mut watcher = Watcher::new(steps, |line| recorder.write(&line));
     let observer = is_watching.then_some(&mut watcher as &mut dyn Observer);
-    let mut machine = Machine::new(Setup { observer, engine: args.engine.kind, ..Setup::standalone(budget) })?;
+    let (engine, protocol) = (args.engine.kind, args.protocol.or_latest());
+    let mut machine = Machine::new(Setup { observer, engine, protocol, ..Setup::standalone(budget) })?;
     machine.load(program);
     let result = if console.json { machine.run() } else { run_aloud(&mut machine)? };
     let mut run = machine.finish(result)?;
@@ -63,7 +64,7 @@ pub fn query(args: &Query, console: Console) -> Outcome {
     let reply = chain.read(params.clone())?;
     recorder.record(|page| {
         let watched = chain.read(api::Query { height: Some(reply.height), trace: Some(page), ..params.clone() })?;
-        watched.trace.ok_or_else(|| api::Refusal::new(api::Refusal::UNREACHABLE, "the node gave no trace"))
+        watched.trace.ok_or_else(|| api::Refusal::of(api::Code::NodeFault, "the node gave no trace"))
     })?;
     if !console.json {
         print(&output_lines(&reply.outcome.log, &reply.outcome.results))?;

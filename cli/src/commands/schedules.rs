@@ -7,6 +7,7 @@ use viriya_rho::transitions::{self, Difference, Graph, Outcomes, Side, Verdict, 
 use viriya_rho::translation::Target;
 
 use crate::args::{Equiv, Explore};
+use crate::code::Code;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, counted, note, output_lines};
 use crate::{memory, source};
@@ -19,7 +20,7 @@ fn numbered(run: &[String]) -> String {
 
 pub fn equiv(args: &Equiv, console: Console) -> Outcome {
     if [&args.first, &args.second].iter().all(|path| *path == Path::new("-")) {
-        return Err(Failure::usage("usage", "only one of the two programs can come from stdin"));
+        return Err(Failure::usage(Code::Usage, "only one of the two programs can come from stdin"));
     }
     let programs =
         [source::load_for(&args.first, Target::Calculus)?, source::load_for(&args.second, Target::Calculus)?];

@@ -66,7 +66,7 @@ impl<'a> Batch<'a> {
 
 pub fn submit(args: &Submit, console: Console) -> Outcome {
     let mut chain = Connection::open(&args.place, Access::Write)?;
-    let limits = &protocol_of(&chain.read(api::GetStatus {})?)?.limits;
+    let limits = &protocol_of(&chain.read(api::Full(api::GetStatus {}))?)?.limits;
     let signed = args.signed.iter().map(|path| source::read_bytes(path, limits.deployment_bytes + 1));
     let mut deployments = Vec::new();
     for (checked, path) in verify_all(signed.collect::<Result<_, _>>()?, limits).into_iter().zip(&args.signed) {

@@ -11,6 +11,7 @@ use viriya_node::Config;
 use super::node::CONFIG_FILE;
 use super::{keys, ledger};
 use crate::args::Testnet;
+use crate::code::Code;
 use crate::failure::{Failure, Outcome};
 use crate::genesis;
 use crate::report::{Console, rows};
@@ -30,10 +31,10 @@ fn members(args: &Testnet) -> Result<Vec<Member>, Failure> {
     let count = args.validators + args.followers;
     if args.base_port.checked_add(2 * count - 1).is_none() {
         let message = format!("{count} nodes need {} ports, and there are fewer from {} on", 2 * count, args.base_port);
-        return Err(Failure::usage("usage", message));
+        return Err(Failure::usage(Code::Usage, message));
     }
     let member = |index: u16| {
-        let phrase = Phrase::generate()?;
+        let phrase = keys::new_phrase()?;
         Ok(Member {
             home: args.out.join(format!("node{index}")),
             key: phrase.key(0).public_key(),
@@ -74,10 +75,16 @@ pub fn testnet(args: &Testnet, console: Console) -> Outcome {
     if let Some(path) =
         members.iter().map(|it| &it.home).chain([&genesis_file]).find(|it| it.symlink_metadata().is_ok())
     {
-        return Err(Failure::usage("exists", "this is there already, and it is never overwritten").at(path));
+        return Err(Failure::usage(Code::Exists, "this is there already, and it is never overwritten").at(path));
     }
     let validators = members.iter().filter(|member| member.is_validator).map(|member| member.key);
-    let genesis = genesis::assemble(&args.chain_id, ledger::funds(&args.opening)?, args.opening.issuer, validators)?;
+    let genesis = genesis::assemble(
+        args.opening.protocol.or_latest().version,
+        &args.chain_id,
+        ledger::funds(&args.opening)?,
+        args.opening.issuer,
+        validators,
+    )?;
     let genesis_hash = Chain::new(&genesis).map_err(LedgerError::from)?.genesis_hash.to_string();
     let written = members.iter().try_for_each(|member| write_home(member, &members, &genesis));
     // None of the homes was there before, and half a network is of no use.

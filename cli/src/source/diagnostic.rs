@@ -4,9 +4,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use unicode_width::UnicodeWidthStr;
+use viriya_node::api;
 use viriya_runtime::syntax::{SyntaxError, escape_controls, line_and_column};
 
 use super::encoding;
+use crate::code::Code;
 use crate::failure::Failure;
 
 /// Characters shown on each side of the spot, since a line can be megabytes long.
@@ -28,16 +30,16 @@ impl Source {
             Ok(text) => Ok(Self { name, text }),
             Err(error) => {
                 let spot = error.before.len()..error.before.len();
-                Err(Self { name, text: error.before }.error("encoding", spot, &error.message, None))
+                Err(Self { name, text: error.before }.error(Code::Encoding, spot, &error.message, None))
             }
         }
     }
 
     pub fn syntax_error(&self, error: &SyntaxError) -> Failure {
-        self.error("syntax", error.span.clone(), &error.message, error.hint)
+        self.error(Code::Api(api::Code::Syntax), error.span.clone(), &error.message, error.hint)
     }
 
-    pub fn error(&self, code: &'static str, span: Range<usize>, message: &str, hint: Option<&str>) -> Failure {
+    pub fn error(&self, code: Code, span: Range<usize>, message: &str, hint: Option<&str>) -> Failure {
         let (before, after) = self.text.split_at(span.start);
         let (line, column) = line_and_column(&self.text, span.start);
         let before = before.rsplit(['\n', '\r']).next().unwrap_or("");

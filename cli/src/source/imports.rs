@@ -9,6 +9,7 @@ use viriya_runtime::term::Visit;
 use viriya_runtime::{Input, InputKind, Meter, Term, list};
 
 use super::{MOST_SOURCE_BYTES, Source, read_bytes};
+use crate::code::Code;
 use crate::failure::Failure;
 
 /// Each reading of a file counts as at least this, so that files which include each other many
@@ -86,7 +87,7 @@ impl Loader {
             };
             let found = locate(&file.folder, &import.module);
             let refuse = |stack: &[Open], message: &str| {
-                stack[stack.len() - 1].source.error("import", span.clone(), message, None)
+                stack[stack.len() - 1].source.error(Code::Import, span.clone(), message, None)
             };
             let path = found.map_err(|message| refuse(&stack, &message))?;
             if !is_imported {

@@ -16,6 +16,7 @@ use viriya_rho::scope::{self, Refusal};
 use viriya_rho::translation::Target;
 use viriya_runtime::{Input, Program, syntax};
 
+use crate::code::Code;
 use crate::failure::Failure;
 
 /// For all of a program's files together.
@@ -36,7 +37,7 @@ pub fn load_for(path: &Path, target: Target) -> Result<Program, Failure> {
     let source = Source::decode(path, read_whole(path)?)?;
     scope::read(&source.text, target).map_err(|refusal| match refusal {
         Refusal::Syntax(error) => source.syntax_error(&error),
-        Refusal::Unsupported { span, message } => source.error("unsupported", span, &message, None),
+        Refusal::Unsupported { span, message } => source.error(Code::Unsupported, span, &message, None),
     })
 }
 
@@ -87,7 +88,9 @@ pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<(), Fail
     if inputs.iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == existing))
         || matches!(KeyFile::read(output), Ok(_) | Err(KeyFileError::Format(_) | KeyFileError::Damaged))
     {
-        return Err(Failure::usage("exists", "this is an input or a key file, and will not be overwritten").at(output));
+        return Err(
+            Failure::usage(Code::Exists, "this is an input or a key file, and will not be overwritten").at(output)
+        );
     }
     Ok(())
 }

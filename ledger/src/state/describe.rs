@@ -2,8 +2,9 @@
 
 use borsh::from_slice;
 
-use super::{Account, AtomRecord, Key, Supply, Suspension};
+use super::{Account, AtomRecord, Key, Supply, Suspension, VersionKey};
 
+/// What an encoded key names.
 pub fn describe_key(key: &[u8]) -> String {
     match from_slice(key) {
         Ok(Key::Account(address)) => format!("the account {address}"),
@@ -15,12 +16,21 @@ pub fn describe_key(key: &[u8]) -> String {
         Ok(Key::Copies { space, hash }) => format!("the count of the atom {hash} of {space}"),
         Ok(Key::Bucket(bucket)) => format!("the bucket {bucket}"),
         Ok(Key::Page { bucket, number }) => format!("page {} of the bucket {bucket}", u64::from_be_bytes(number)),
-        Err(_) => format!("the key {}", hex::encode(key)),
+        Err(_) => match from_slice(key) {
+            Ok(VersionKey::First) => "the genesis's protocol".to_owned(),
+            Ok(VersionKey::Dialect(space)) => format!("the dialect of {space}"),
+            Ok(VersionKey::Suspension(id)) => format!("the protocol of the suspended run {id}"),
+            Err(_) => format!("the key {}", hex::encode(key)),
+        },
     }
 }
 
+/// What the value of that key says.
 pub fn describe_value(key: &[u8], value: &[u8]) -> String {
     let described = || {
+        if from_slice::<VersionKey>(key).is_ok() {
+            return from_slice::<u32>(value).ok().map(|version| format!("protocol {version}"));
+        }
         Some(match from_slice(key).ok()? {
             Key::Account(_) => {
                 let Account { eo: viriya_runtime::Eo(eo), nonce, next_serial, sealed, frozen } =

@@ -10,7 +10,7 @@ use viriya_crypto::{Address, Domain, Hash};
 use viriya_runtime::{Bucket, Fault};
 
 use super::{Key, Overlay, StateView};
-use crate::damaged;
+use crate::chain::damaged;
 
 const WORDS: usize = 16;
 const PAGE_SERIALS: u64 = 64 * WORDS as u64;
@@ -210,6 +210,12 @@ impl BucketId {
 mod tests {
     use std::collections::BTreeSet;
 
+    use proptest::collection::vec;
+    use proptest::option::{of, weighted};
+    use proptest::prelude::any;
+    use proptest::sample::{Index, select};
+    use viriya_testing::for_all;
+
     use super::*;
     use crate::state::Changes;
 
@@ -217,20 +223,19 @@ mod tests {
     fn a_bucket_lists_its_members_and_its_entries_depend_on_them_alone() {
         let (bucket, nothing) = (BucketId::default(), Changes::new());
         let present = |state: Overlay<'_>| Vec::from_iter(state.into_changes().into_iter().filter(|it| it.1.is_some()));
-        for seed in 0..300 {
-            let mut rng = fastrand::Rng::with_seed(seed);
+        let step = (weighted(0.4, any::<Index>()), any::<Index>(), of(any::<Index>()));
+        for_all(300, (select(vec![1, 300, 3000]), vec(step, 0..80)), |(widest_gap, steps)| {
             let (mut state, mut members, mut serial) = (Overlay::new(&nothing), BTreeSet::new(), 0);
-            let gap = [2, 300, 3000][seed as usize % 3];
-            for _ in 0..rng.usize(..80) {
-                match rng.choice(members.clone()).filter(|_| rng.usize(..5) < 2) {
+            for (removed, gap, after) in steps {
+                match removed.and_then(|it| members.iter().copied().nth(it.index(members.len().max(1)))) {
                     Some(old) => bucket.remove(&mut state, members.take(&old).unwrap()).unwrap(),
                     None => {
-                        serial += rng.u64(1..gap);
+                        serial += 1 + gap.index(widest_gap) as u64;
                         members.insert(serial);
                         bucket.append(&mut state, serial).unwrap();
                     }
                 }
-                let after = rng.bool().then(|| rng.u64(..=serial));
+                let after = after.map(|it| it.index(serial as usize + 1) as u64);
                 let listed: Vec<u64> = bucket.serials(&state, after).unwrap().map(Result::unwrap).collect();
                 assert_eq!(listed, Vec::from_iter(members.iter().copied().filter(|it| Some(*it) > after)));
                 assert_eq!(bucket.count(&state), Ok(members.len() as u64));
@@ -238,6 +243,6 @@ mod tests {
             let mut fresh = Overlay::new(&nothing);
             members.iter().for_each(|serial| bucket.append(&mut fresh, *serial).unwrap());
             assert_eq!(present(state), present(fresh));
-        }
+        });
     }
 }

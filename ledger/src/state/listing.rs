@@ -10,22 +10,30 @@ use super::{AtomRecord, Key, Spaces, StateView};
 /// A page ends once its atoms have this many bytes.
 const PAGE_BYTES: usize = 4 << 20;
 
+/// An atom of a listing.
 pub struct ListedAtom {
+    /// The atom, decoded.
     pub term: Term,
+    /// Where it came from.
     pub record: AtomRecord,
 }
 
+/// Some of a space's atoms.
 #[derive(Default)]
 pub struct Page {
+    /// Oldest first.
     pub atoms: Vec<ListedAtom>,
     /// The serial number to go on after, unless no later atom matches.
     pub next: Option<u64>,
 }
 
+/// Why a page cannot be made.
 #[derive(Debug, thiserror::Error)]
 pub enum ListingError {
+    /// One atom took the whole budget.
     #[error("matching this pattern on one atom takes more work than a listing may do")]
     TooCostly,
+    /// A fault of this machine.
     #[error(transparent)]
     Fault(#[from] Fault),
 }

@@ -2,9 +2,12 @@
 //! over deleted entries that nobody has paid for.
 
 mod describe;
+mod genesis;
 mod index;
 mod listing;
+pub(crate) mod proof;
 mod spaces;
+mod versions;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -19,36 +22,54 @@ pub use index::BucketId;
 pub use listing::{ListedAtom, ListingError, Page, list_atoms};
 pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
+pub(crate) use versions::VersionKey;
 
-use crate::{DeploymentId, damaged};
+use crate::chain::{DeploymentId, damaged, decode, encode};
 
+/// A key of protocol 1's state, or of an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Key {
+    /// To an [`Account`].
     Account(Address),
+    /// To the [`Supply`].
     Supply,
     /// Copies of one atom are numbered from 0 without gaps, so the absence of copy 0 proves the
     /// absence of the atom.
     Atom {
+        /// The space's address.
         space: Address,
+        /// As [`atom_hash`] gives it.
         hash: Hash,
+        /// Which of the equal atoms it is.
         copy: u64,
     },
+    /// To a [`Suspension`].
     Suspension(DeploymentId),
+    /// To a suspended run's registers.
     SuspendedState(DeploymentId),
 
     // The rest are indexes: outside the tree, and determined by it.
     /// The serial is big-endian, so that a space's atoms lie in order on disk.
     Serial {
+        /// The space's address.
         space: Address,
+        /// The atom's number in its space, which gives the order of adding.
         serial: [u8; 8],
     },
+    /// To how many copies an atom has, if more than one.
     Copies {
+        /// The space's address.
         space: Address,
+        /// As [`atom_hash`] gives it.
         hash: Hash,
     },
+    /// To a bucket's count and its last page.
     Bucket(BucketId),
+    /// To an earlier page of a bucket.
     Page {
+        /// The bucket.
         bucket: BucketId,
+        /// The page's number, big-endian.
         number: [u8; 8],
     },
 }
@@ -64,43 +85,55 @@ impl Key {
     }
 }
 
-pub(crate) const TREE_TAGS: Range<u8> = 0..5;
+/// Those of [`Key`], and those of the entries that later protocols added.
+pub(crate) const TREE_TAGS: [Range<u8>; 2] = [0..5, 128..u8::MAX];
 pub(crate) const ATOM_TAGS: Range<u8> = 2..3;
-pub(crate) const INDEX_TAGS: Range<u8> = 5..u8::MAX;
+pub(crate) const INDEX_TAGS: Range<u8> = 5..128;
 pub(crate) const SERIAL_TAGS: Range<u8> = 5..6;
 
 /// Whether the state root covers the entry with this encoded key.
 pub fn is_in_tree(key: &[u8]) -> bool {
-    key.first().is_some_and(|tag| TREE_TAGS.contains(tag))
+    key.first().is_some_and(|tag| TREE_TAGS.iter().any(|tags| tags.contains(tag)))
 }
 
 /// An address's entry in the `eos` register, and the header of its space.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Account {
+    /// Its balance.
     pub eo: Eo,
     /// The nonce of its next deployment.
     pub nonce: u64,
+    /// The serial number of its space's next atom.
     pub next_serial: u64,
+    /// Whether only its exports may change its space.
     pub sealed: bool,
+    /// Whether the issuer has stopped it from signing.
     pub frozen: bool,
 }
 
 /// At every height, the balances and `spent` add up to `genesis` and `issued`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Supply {
+    /// The sum of the opening balances.
     pub genesis: Eo,
+    /// What the issuer has made since.
     pub issued: Eo,
+    /// What deployments have paid.
     pub spent: Eo,
 }
 
+/// What is known of a suspended run without reading its registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Suspension {
+    /// The address that signed the deployment.
     pub signer: Address,
     /// `#` of the suspended state.
     pub size: u64,
 }
 
+/// A state to read from.
 pub trait StateView {
+    /// The value of an encoded key.
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault>;
 
     /// Says that `key` has no value and is about to get one, which spares a cache from asking the disk.
@@ -108,8 +141,9 @@ pub trait StateView {
 }
 
 impl dyn StateView + '_ {
+    /// The decoded entry, if there is one.
     pub fn read<T: BorshDeserialize>(&self, key: &Key) -> Result<Option<T>, Fault> {
-        key.encoded(|key| self.get(key))?.map(|bytes| crate::decode("an entry of the state", &bytes)).transpose()
+        key.encoded(|key| self.get(key))?.map(|bytes| decode("an entry of the state", &bytes)).transpose()
     }
 
     /// Reads an entry that another one refers to.
@@ -117,14 +151,17 @@ impl dyn StateView + '_ {
         self.read(key)?.ok_or_else(|| damaged(format!("{key:?} is missing")))
     }
 
+    /// An address that has never been used has an empty one.
     pub fn account(&self, address: &Address) -> Result<Account, Fault> {
         Ok(self.read(&Key::Account(*address))?.unwrap_or_default())
     }
 
+    /// How many EOs have been made and burned.
     pub fn supply(&self) -> Result<Supply, Fault> {
         self.require(&Key::Supply)
     }
 
+    /// The run that this deployment began, if it is suspended.
     pub fn suspension(&self, id: DeploymentId) -> Result<Option<Suspension>, Fault> {
         self.read(&Key::Suspension(id))
     }
@@ -166,20 +203,23 @@ impl StateView for Overlay<'_> {
 }
 
 impl<'a> Overlay<'a> {
+    /// An overlay with no writes yet.
     pub fn new(base: &'a dyn StateView) -> Self {
         Self { base, changes: HashMap::default() }
     }
 
+    /// The state with its writes.
     pub fn view(&self) -> &dyn StateView {
         self
     }
 
+    /// Its writes.
     pub fn into_changes(self) -> Changes {
         self.changes.into_iter().collect()
     }
 
     fn write(&mut self, key: &Key, value: Option<impl BorshSerialize>) {
-        let value = value.as_ref().map(crate::encode);
+        let value = value.as_ref().map(encode);
         key.encoded(|key| match self.changes.get_mut(key) {
             Some(old) => *old = value,
             None => _ = self.changes.insert(key.to_vec(), value),

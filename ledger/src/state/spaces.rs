@@ -3,22 +3,27 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Domain, Hash};
 use viriya_runtime::term::Dialect;
-use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, SpaceChange, SpaceHeader, Store, Term};
+use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, Protocol, SpaceChange, SpaceHeader, Store, Term};
 
 use super::index::BucketId;
-use super::{Key, Overlay, StateView};
-use crate::{DeploymentId, damaged, decode};
+use super::{Key, Overlay, StateView, VersionKey};
+use crate::chain::{DeploymentId, damaged, decode};
 
 /// A stored atom, as the tree holds it.
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct AtomRecord {
+    /// The atom's number in its space, which gives the order of adding.
     pub serial: u64,
+    /// The address that signed the deployment.
     pub signer: Address,
+    /// The deployment that added it.
     pub deployment: DeploymentId,
+    /// The atom; the field has it encoded, with its inert marks.
     pub term: Vec<u8>,
 }
 
 impl AtomRecord {
+    /// The atom; the field has it encoded, with its inert marks.
     pub fn term(&self) -> Result<Term, Fault> {
         stored_term(&self.term).map(|(term, _)| term)
     }
@@ -63,6 +68,10 @@ impl Store for Spaces<'_> {
             visit(serial, &self.0.require::<BySerial>(&serial_key(space, serial))?.term)?;
         }
         Ok(())
+    }
+
+    fn dialect(&self, space: &Address, protocol: &'static Protocol) -> Result<&'static Protocol, Fault> {
+        self.0.protocol_of(VersionKey::Dialect(*space), protocol)
     }
 }
 

@@ -8,7 +8,26 @@ use viriya_runtime::Fault;
 use super::keys::history_key;
 use super::tree::Tree;
 use super::{ChainKey, Database, Family, Replaced, Stored};
-use crate::{Brief, Committed, Endorsement, Genesis, Header, Position, encode};
+use crate::chain::{Brief, Endorsement, Genesis, Header, Position, encode};
+use crate::transition::Applied;
+
+/// A block, with what executing it gave.
+pub struct Committed {
+    /// Its header.
+    pub header: Header,
+    /// The header's signature or certificate, if it has one.
+    pub endorsement: Option<Endorsement>,
+    /// What executing it gave.
+    pub applied: Applied,
+}
+
+impl Committed {
+    /// One for each deployment, in order.
+    pub fn briefs(&self) -> impl Iterator<Item = Brief> {
+        let Applied { deployments, receipts, .. } = &self.applied;
+        deployments.iter().zip(receipts).map(|(deployment, receipt)| Brief::new(deployment, receipt))
+    }
+}
 
 /// What a block wrote, for pruning, rolling back and comparing heights.
 #[derive(BorshSerialize, BorshDeserialize)]

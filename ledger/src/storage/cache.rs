@@ -11,8 +11,8 @@ use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
 use super::{Database, Durability, Family, Stored};
+use crate::chain::{Height, damaged};
 use crate::state::{Changes, StateView, is_in_tree};
-use crate::{Height, damaged};
 
 /// What an entry takes beyond its key and its value, with the table's free slots.
 const OVERHEAD_BYTES: usize = 72;

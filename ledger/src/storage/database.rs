@@ -3,17 +3,17 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
 
 use borsh::BorshSerialize;
+use rocksdb::WriteOptions;
 use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{BlockBasedOptions, BottommostLevelCompaction, Cache, ColumnFamily, ColumnFamilyDescriptor};
-use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options};
-use rocksdb::{WriteBatch, WriteOptions};
+use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options, WriteBatch};
 use viriya_runtime::Fault;
 
 use super::{Access, ChainKey, Family, Home, Moment};
-use crate::{Height, damaged, encode};
+use crate::chain::{Header, Height, damaged, encode};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
 const TABLE_FORMAT: i32 = 5;
@@ -87,6 +87,7 @@ pub struct Database {
     /// After the database, so that the lock outlives it.
     pub home: Home,
     written: AtomicU64,
+    head_version: AtomicU32,
     logged_bytes: AtomicUsize,
     failure: OnceLock<Fault>,
 }
@@ -110,8 +111,16 @@ impl Database {
             Access::Write => DB::open_cf_descriptors(options, path, families),
             Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
         };
-        let (written, logged_bytes, failure) = Default::default();
-        Ok(Self { db: db.map_err(|error| fault(&error))?, block_cache: cache, home, written, logged_bytes, failure })
+        let (written, head_version, logged_bytes, failure) = Default::default();
+        Ok(Self {
+            db: db.map_err(|error| fault(&error))?,
+            block_cache: cache,
+            home,
+            written,
+            head_version,
+            logged_bytes,
+            failure,
+        })
     }
 
     /// Keeps RocksDB's own memory in proportion to caches of `bytes`.
@@ -158,6 +167,16 @@ impl Database {
 
     pub fn set_written(&self, height: Height) {
         self.written.store(height.0, Ordering::Release);
+    }
+
+    /// The protocol version of the last header that was written.
+    pub fn head_version(&self) -> u32 {
+        self.head_version.load(Ordering::Acquire)
+    }
+
+    pub fn set_head(&self, head: &Header) {
+        self.head_version.store(head.protocol_version, Ordering::Release);
+        self.set_written(head.height);
     }
 
     pub fn put(&self, batch: &mut WriteBatch, key: ChainKey, value: &impl BorshSerialize) -> Result<(), Fault> {

@@ -2,14 +2,19 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, Write};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::Height;
+use viriya_runtime::Protocol;
 
-const FORMAT: u32 = 1;
+use crate::chain::Height;
+
+/// Format 2 differs only in allowing blocks of later protocols than the first. Programs that read format 1 look no
+/// further than the genesis's version, and would put a block of protocol 1 on top of them.
+const FORMATS: RangeInclusive<u32> = 1..=2;
 const MARKER: &str = "FORMAT";
 const MARKER_PREFIX: &str = "viriya ledger ";
 const DATABASE: &str = "db";
@@ -20,32 +25,48 @@ const HEIGHT: &str = "HEIGHT";
 /// Long enough for other commands to take their turns.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 
+/// How a ledger is opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     /// Shared with other readers.
     Read,
+    /// By this process alone.
     Write,
 }
 
+/// Why a ledger's folder cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum HomeError {
+    /// It has no ledger.
     #[error("there is no ledger here; `viriya init` makes one")]
     Missing,
+    /// It has one already.
     #[error("there is a ledger here already, and it is never overwritten")]
     Exists,
-    #[error("the ledger has format {0}, and this version of Viriya reads format {FORMAT}")]
+    /// Its ledger has this unknown format.
+    #[error("the ledger has format {}, and this version of Viriya reads formats up to {}", .0, FORMATS.end())]
     Format(u32),
+    /// Its `FORMAT` file is damaged.
     #[error("the ledger's FORMAT file is damaged, or making the ledger was cut short")]
     Marker,
+    /// Blocks that were committed are gone.
     #[error(
         "the ledger is damaged: it had reached height {noted}, and its files end at {found}; restore a backup, or \
          delete its {HEIGHT} file to go on without those blocks"
     )]
-    LostBlocks { noted: Height, found: Height },
+    LostBlocks {
+        /// The height that it had reached.
+        noted: Height,
+        /// The height that it has now.
+        found: Height,
+    },
+    /// Another command has had it open for long.
     #[error("another process has had the ledger open for {} seconds", LOCK_PATIENCE.as_secs())]
     Busy,
+    /// The node at this URL has it open.
     #[error("a node has this ledger open: use --node {0}")]
     Node(String),
+    /// The system refused a read or a write.
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -54,6 +75,7 @@ pub enum HomeError {
 pub struct Home {
     path: PathBuf,
     marker: File,
+    format: AtomicU32,
     node: OnceLock<File>,
     height: OnceLock<File>,
     /// It is being made, and is removed if it is dropped before it is whole.
@@ -77,7 +99,7 @@ impl Home {
     }
 
     pub fn finish_creating(&self) -> Result<(), HomeError> {
-        writeln!(&self.marker, "{MARKER_PREFIX}{FORMAT}")?;
+        writeln!(&self.marker, "{MARKER_PREFIX}{}", self.format.load(Ordering::Relaxed))?;
         self.marker.sync_all()?;
         #[cfg(unix)]
         File::open(&self.path)?.sync_all()?;
@@ -94,7 +116,10 @@ impl Home {
         let mut text = String::new();
         (&home.marker).take(64).read_to_string(&mut text).map_err(|_| HomeError::Marker)?;
         match text.lines().next().and_then(|line| line.strip_prefix(MARKER_PREFIX)?.trim_end().parse().ok()) {
-            Some(FORMAT) => Ok(home),
+            Some(format) if FORMATS.contains(&format) => {
+                home.format.store(format, Ordering::Relaxed);
+                Ok(home)
+            }
             Some(other) => Err(HomeError::Format(other)),
             None => Err(HomeError::Marker),
         }
@@ -106,7 +131,14 @@ impl Home {
             match if access == Access::Write { marker.try_lock() } else { marker.try_lock_shared() } {
                 Ok(()) => {
                     let (node, height, is_unfinished) = Default::default();
-                    return Ok(Self { path: path.to_owned(), marker, node, height, is_unfinished });
+                    return Ok(Self {
+                        path: path.to_owned(),
+                        marker,
+                        format: AtomicU32::new(1),
+                        node,
+                        height,
+                        is_unfinished,
+                    });
                 }
                 Err(TryLockError::Error(error)) => return Err(error.into()),
                 Err(TryLockError::WouldBlock) if start.elapsed() > LOCK_PATIENCE => return Err(HomeError::Busy),
@@ -116,6 +148,24 @@ impl Home {
                 },
             }
         }
+    }
+
+    /// To be called before a head of this protocol is written, and after later ones have been taken back.
+    pub fn fit_format(&self, protocol: &Protocol) -> io::Result<()> {
+        let format = if protocol.is_after(Protocol::FIRST) { 2 } else { 1 };
+        if self.format.load(Ordering::Relaxed) != format && !self.is_unfinished.load(Ordering::Relaxed) {
+            // In place, since the file is the lock too. One byte changes, so no crash can tear it.
+            let mut marker = File::options().write(true).open(self.path.join(MARKER))?;
+            marker.write_all(format!("{MARKER_PREFIX}{format}").as_bytes())?;
+            marker.sync_all()?;
+        }
+        self.format.store(format, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// For an unfinished copy of `original`.
+    pub fn take_format_of(&self, original: &Self) {
+        self.format.store(original.format.load(Ordering::Relaxed), Ordering::Relaxed);
     }
 
     pub fn announce_node(&self, url: &str) -> Result<(), HomeError> {

@@ -3,7 +3,7 @@
 use viriya_crypto::{Address, Hash};
 use viriya_runtime::Fault;
 
-use crate::{DeploymentId, Height, Position, damaged};
+use crate::chain::{DeploymentId, Height, Position, damaged};
 
 #[derive(Clone, Copy)]
 pub enum Family {

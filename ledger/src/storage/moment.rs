@@ -8,10 +8,11 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::{ChainKey, Database, Family, Stored};
-use crate::{Height, damaged, decode};
+use crate::chain::{Header, Height, damaged, decode};
+use crate::state::TREE_TAGS;
 
 pub struct Moment<'a> {
-    pub(super) database: &'a Database,
+    pub database: &'a Database,
     pub(super) snapshot: Option<rocksdb::Snapshot<'a>>,
 }
 
@@ -97,6 +98,15 @@ impl Moment<'_> {
         Ok(Some(bytes))
     }
 
+    /// [`Moment::scan`] for all that the state root covers.
+    pub fn scan_tree<E: From<Fault>>(
+        &self,
+        height: Height,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        TREE_TAGS.into_iter().try_for_each(|tags| self.scan(tags, height, &mut visit))
+    }
+
     /// Visits, in order, the keys with these tags and their values at `height`.
     pub fn scan<E: From<Fault>>(
         &self,
@@ -106,7 +116,7 @@ impl Moment<'_> {
     ) -> Result<(), E> {
         let keys = vec![tags.start]..vec![tags.end];
         let mut present = self.cursor(Family::State, keys.clone())?;
-        let is_past = self.read::<crate::Header>("the head", ChainKey::Head)?.is_some_and(|head| height < head.height);
+        let is_past = self.read::<Header>("the head", ChainKey::Head)?.is_some_and(|head| height < head.height);
         let mut past = is_past.then(|| self.cursor(Family::History, keys)).transpose()?;
         loop {
             let replaced = past.as_ref().map(Cursor::item).transpose()?.flatten();

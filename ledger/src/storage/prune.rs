@@ -7,7 +7,7 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::{ChainKey, Database, Durability, Family, Undo};
-use crate::Height;
+use crate::chain::Height;
 
 const BATCH_KEYS: usize = 10_000;
 

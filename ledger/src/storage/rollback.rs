@@ -5,7 +5,7 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::{ChainKey, Database, Durability, Family, Undo};
-use crate::{Brief, Endorsement, Header, Height, Position, damaged};
+use crate::chain::{Brief, Endorsement, Header, Height, Position, damaged};
 
 /// Deletes all that the head at `height` wrote, in one batch, and gives the header before it.
 pub fn undo_head(database: &Database, height: Height, durability: Durability) -> Result<Header, Fault> {

@@ -98,7 +98,7 @@ fn a_forged_archive_is_stopped_at_the_block_that_was_forged() {
     let forgeries: [Forgery<Record>; 9] = [
         (|it| it.block.header.parent.0[0] ^= 1, "its parent is"),
         (|it| it.block.header.height.0 += 1, "its height is"),
-        (|it| it.block.header.protocol_version = 2, "its protocol version is"),
+        (|it| it.block.header.protocol_version = 0, "never goes back"),
         (|it| it.block.header.state_root.0.0[0] ^= 1, "so the root is not theirs"),
         (|it| it.block.deployments.swap(0, 1), "its deployments root is"),
         (|it| it.block.deployments[1] = it.block.deployments[0].clone(), "is invalid: nonce"),

@@ -1,8 +1,8 @@
 //! Nobody can write to another's space except through its exports, get a term evaluated with
 //! another's authority, or leave another's space half changed.
 
-use fastrand::Rng;
 use viriya_ledger::Status;
+use viriya_testing::{Choices, choices, for_all};
 
 use crate::support::*;
 
@@ -251,17 +251,17 @@ fn scratch_state_does_not_cross_into_a_call() {
     );
 }
 
-fn payload(rng: &mut Rng, depth: usize) -> String {
+fn payload(choices: &mut Choices, depth: usize) -> String {
     let leaves = [
         "steal", "loot", "(steal)", "0", "1", "2", "via", "owner", "left", "&self", "addAtom", "(stolen)", "$x",
         "$BOB", "$CAROL", "Empty",
     ];
     let shapes =
         ["(P)", "(P P)", "(P P P)", "{P P}", "(quote P)", "(noeval P)", "(add-atom &self P)", "(superpose (P P))"];
-    if depth == 0 || rng.bool() {
-        return rng.choice(leaves).unwrap().to_owned();
+    if depth == 0 || !choices.one_in(2) {
+        return choices.one_of(&leaves).to_owned();
     }
-    rng.choice(shapes).unwrap().split_inclusive('P').map(|piece| piece.replace('P', &payload(rng, depth - 1))).collect()
+    choices.one_of(&shapes).split_inclusive('P').map(|piece| piece.replace('P', &payload(choices, depth - 1))).collect()
 }
 
 #[test]
@@ -298,19 +298,24 @@ fn no_generated_caller_does_harm() {
         "(export answer) (= (answer) C)",
     ];
     let (start, mut succeeded) = (world(), 0);
-    for seed in 0..150 {
-        let (mut rng, mut world) = (Rng::with_seed(seed), start.clone());
+    for_all(150, choices(600), |mut choices| {
+        let mut world = start.clone();
+        if choices.one_in(2) {
+            world.upgrade();
+        }
         for _ in 0..12 {
-            let call = format!("(call $ALICE ({}))", rng.choice(exports).unwrap());
-            let template = rng.choice(wrappers).unwrap().replace('C', &call);
+            let call = format!("(call $ALICE ({}))", choices.one_of(&exports));
+            let template = choices.one_of(&wrappers).replace('C', &call);
             let source: String =
-                template.split_inclusive('P').map(|piece| piece.replace('P', &payload(&mut rng, 2))).collect();
-            let e = if rng.usize(..6) == 0 { rng.u64(10_000..150_000) } else { 2_000_000 };
-            succeeded += usize::from(world.act(rng.u8(BOB..=CAROL), e, program(&source)).unwrap().status == Status::Ok);
+                template.split_inclusive('P').map(|piece| piece.replace('P', &payload(&mut choices, 2))).collect();
+            let e = if choices.one_in(6) { choices.number(10_000..150_000) as u64 } else { 2_000_000 };
+            succeeded += usize::from(
+                world.act(choices.one_of(&[BOB, CAROL]), e, program(&source)).unwrap().status == Status::Ok,
+            );
         }
         assert_unharmed(&world);
         assert_eq!(world.balance(ALICE), start.balance(ALICE));
         world.assert_conserved();
-    }
+    });
     assert!(succeeded > 900, "{succeeded}");
 }

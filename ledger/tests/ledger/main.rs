@@ -13,4 +13,5 @@ mod protocol_1;
 mod storage;
 mod support;
 mod suspension;
+mod upgrades;
 mod validators;

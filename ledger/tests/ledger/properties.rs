@@ -1,48 +1,47 @@
 //! Seeded random chains.
 
-use fastrand::Rng;
 use viriya_ledger::replay::Replay;
-use viriya_ledger::{Access, Action, Height, Ledger, StateView, Status};
+use viriya_ledger::{Access, Action, Height, Ledger, StateView, Status, set_readiness};
 use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Budget, Engine, Eo, Machine, Setup};
+use viriya_runtime::{Budget, Engine, Eo, Machine, Protocol, Setup};
+use viriya_testing::{Choices, choices, for_all};
 
 use crate::support::*;
 
-fn random_atom(rng: &mut Rng) -> String {
-    let shape = rng
-        .choice(["(p A A)", "(p A A)", "(q (k A) A)", "A", "(= (f A) A)", "(p A {A A})", "(p (k (k A)) A)"])
-        .unwrap();
+fn random_atom(choices: &mut Choices) -> String {
+    let shape =
+        choices.one_of(&["(p A A)", "(p A A)", "(q (k A) A)", "A", "(= (f A) A)", "(p A {A A})", "(p (k (k A)) A)"]);
     let mut atom = String::new();
     for piece in shape.split_inclusive('A') {
-        atom += &piece.replace('A', rng.choice(["1", "1.0", "2", "a", "b", "$x", "\"s\""]).unwrap());
+        atom += &piece.replace('A', choices.one_of(&["1", "1.0", "2", "a", "b", "$x", "\"s\""]));
     }
     atom
 }
 
-fn random_input(rng: &mut Rng) -> String {
-    let atom = random_atom(rng);
-    match rng.usize(..10) {
+fn random_input(choices: &mut Choices) -> String {
+    let atom = random_atom(choices);
+    match choices.number(0..10) {
         0..4 => atom,
         4 | 5 => format!("!(remove-atom &self {atom})"),
         6 => format!("!(quote-each | {atom} <= &self)"),
         7 => format!("!(match &self {atom} (quote {atom}))"),
-        8 => format!("!(f {})", rng.u8(..3)),
+        8 => format!("!(f {})", choices.number(0..3)),
         _ => "!(get-atoms &self)".to_owned(),
     }
 }
 
-fn random_action(rng: &mut Rng, suspended: &[(u8, Action)], who: u8) -> Action {
-    let inputs: Vec<String> = (0..rng.usize(1..6)).map(|_| random_input(rng)).collect();
-    let other = address(rng.u8(ALICE..=UNFUNDED));
+fn random_action(choices: &mut Choices, suspended: &[(u8, Action)], who: u8) -> Action {
+    let inputs: Vec<String> = (0..choices.number(1..6)).map(|_| random_input(choices)).collect();
+    let other = address(choices.number(0..usize::from(UNFUNDED) + 1) as u8);
     let own: Vec<_> = suspended.iter().filter(|(signer, _)| *signer == who).collect();
-    match rng.usize(..14) {
-        0 => Action::Transfer { to: other, amount: Eo(rng.u64(..1_000_000)) },
-        1 if who == ISSUER => Action::Issue { to: other, amount: Eo(rng.u64(..1_000_000)) },
+    match choices.number(0..14) {
+        0 => Action::Transfer { to: other, amount: Eo(choices.number(0..1_000_000) as u64) },
+        1 if who == ISSUER => Action::Issue { to: other, amount: Eo(choices.number(0..1_000_000) as u64) },
         2 => program(&format!("{} !(/ 1 0)", inputs.join(" "))),
         3 => program(&format!("{} (= (spin) (spin)) !(spin)", inputs.join(" "))),
         4 => suspendable(&format!("{} (= (n $k) (if (> $k 0) (n (- $k 1)) z)) !(collapse (n 3000))", inputs.join(" "))),
-        5 | 6 if !own.is_empty() => own[rng.usize(..own.len())].1.clone(),
-        7 => program(&format!("!(match {other} {} x)", random_atom(rng))),
+        5 | 6 if !own.is_empty() => choices.one_of(&own).1.clone(),
+        7 => program(&format!("!(match {other} {} x)", random_atom(choices))),
         _ => program(&inputs.join(" ")),
     }
 }
@@ -50,8 +49,7 @@ fn random_action(rng: &mut Rng, suspended: &[(u8, Action)], who: u8) -> Action {
 #[test]
 fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
     let mut statuses = std::collections::BTreeSet::new();
-    for seed in 0..6 {
-        let mut rng = Rng::with_seed(seed);
+    for_all(6, choices(2000), |mut choices| {
         let folder = tempfile::tempdir().unwrap();
         let (steady_home, restarted_home) = (folder.path().join("steady"), folder.path().join("restarted"));
         let mut world = World::new();
@@ -59,13 +57,20 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
         drop(Ledger::create(&restarted_home, &genesis()).unwrap());
         let (mut history, mut suspended) = (vec![world.state.clone()], Vec::new());
 
-        for _ in 0..20 {
+        let upgraded_at = choices.number(0..20);
+        for height in 0..20 {
+            if height == upgraded_at {
+                world.upgrade();
+                for home in [&steady_home, &restarted_home] {
+                    set_readiness(home, Some(Protocol::LATEST)).unwrap();
+                }
+            }
             // Each deployment is first tried alone, to see its effect and to leave out the invalid.
             let (mut trial, mut block) = (world.clone(), Vec::new());
-            for _ in 0..rng.usize(..6) {
-                let who = rng.u8(ALICE..=ISSUER);
-                let e = if rng.usize(..5) == 0 { rng.u64(1..60_000) } else { 400_000 };
-                let deployment = verified(&trial.next(who, e, random_action(&mut rng, &suspended, who)), who);
+            for _ in 0..choices.number(0..6) {
+                let who = choices.number(0..usize::from(ISSUER) + 1) as u8;
+                let e = if choices.one_in(5) { choices.number(1..60_000) as u64 } else { 400_000 };
+                let deployment = verified(&trial.next(who, e, random_action(&mut choices, &suspended, who)), who);
                 let before = trial.atoms(who);
                 let Ok(receipts) = trial.block(std::slice::from_ref(&deployment)) else { continue };
                 match receipts[0].status {
@@ -106,18 +111,17 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
                 "height {height}"
             );
         }
-    }
+    });
     assert_eq!(statuses.len(), 4);
 }
 
 #[test]
 fn a_space_on_the_ledger_answers_as_one_in_memory_and_leaves_no_index_behind() {
-    for seed in 0..60 {
-        let mut rng = Rng::with_seed(seed);
+    for_all(60, choices(400), |mut choices| {
         let mut world = World::new();
         let (mut whole, mut answers) = (String::new(), Vec::new());
         for _ in 0..12 {
-            let source: String = (0..rng.usize(1..8)).map(|_| random_input(&mut rng) + "\n").collect();
+            let source: String = (0..choices.number(1..8)).map(|_| random_input(&mut choices) + "\n").collect();
             let receipt = world.deploy(ALICE, &source);
             assert_eq!(receipt.status, Status::Ok, "{source}");
             answers.extend(receipt.output().unwrap().queries.iter().map(|answers| answers.printed()));
@@ -132,7 +136,7 @@ fn a_space_on_the_ledger_answers_as_one_in_memory_and_leaves_no_index_behind() {
 
         world.deploy(ALICE, "!(gone | $atom <= &self)");
         assert!(world.state.keys().eq(World::new().state.keys()));
-    }
+    });
 }
 
 #[test]

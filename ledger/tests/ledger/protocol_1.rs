@@ -78,8 +78,7 @@ fn the_tables_are_the_released_ones() {
     let table = |rows: Vec<(&str, u64, &str)>| Value::from_iter(rows.into_iter().map(|(name, value, _)| (name, value)));
     assert_eq!(table(protocol().prices.rows()), EXPECTED["prices"]);
     assert_eq!(table(protocol().limits.rows()), EXPECTED["limits"]);
-    let builtins = viriya_runtime::builtins::all().map(|builtin| (builtin.name, builtin.surcharge));
-    assert_eq!(Value::from_iter(builtins), EXPECTED["builtins"]);
+    assert_eq!(Value::from_iter(protocol().builtins().iter().copied()), EXPECTED["builtins"]);
 }
 
 #[test]
@@ -112,7 +111,10 @@ fn the_reference_machine_gives_every_recorded_receipt_and_fires_every_rule() {
     assert_eq!(rules.len(), 18, "{rules:?}");
     // `Error` is never a transition, and the other three go by the names of the paper's rules.
     let names = EXPECTED["builtins"].as_object().unwrap().keys();
-    assert_eq!(Vec::from_iter(names.filter(|name| !builtins.contains(name.as_str()))), ["addAtom", "remAtom", "transform", "Error"]);
+    assert_eq!(
+        Vec::from_iter(names.filter(|name| !builtins.contains(name.as_str()))),
+        ["addAtom", "remAtom", "transform", "Error"]
+    );
     assert_rejections(&last_state);
 }
 
@@ -151,8 +153,12 @@ fn the_recording_has_every_action_and_status() {
 #[test]
 fn the_limit_on_results_is_met_at_the_recorded_price() {
     let program = parse_program(EXPECTED["run"]["source"].as_str().unwrap()).unwrap();
-    let run = Machine::evaluate(Setup { protocol: protocol(), ..Setup::standalone(Budget::Uncapped) }, program).unwrap();
-    assert_eq!((run.ending, json!(run.eo_used.to_string())), (Ending::Limit(Limit::Results), EXPECTED["run"]["eo_used"].clone()));
+    let run =
+        Machine::evaluate(Setup { protocol: protocol(), ..Setup::standalone(Budget::Uncapped) }, program).unwrap();
+    assert_eq!(
+        (run.ending, json!(run.eo_used.to_string())),
+        (Ending::Limit(Limit::Results), EXPECTED["run"]["eo_used"].clone())
+    );
 }
 
 /// Protocol 1 with one of its figures changed by one, for each of these.
@@ -191,7 +197,8 @@ fn a_change_to_any_price_or_limit_is_noticed() {
     walk(|chain, state, block| {
         let executed = |chain: &Chain| apply(chain, state, block.height, &block.deployments);
         unnoticed.retain(|(name, protocol)| {
-            let is_same = || executed(&Chain { protocol, ..chain.clone() }).is_ok_and(|it| it.receipts == block.receipts);
+            let is_same =
+                || executed(&Chain { protocol, ..chain.clone() }).is_ok_and(|it| it.receipts == block.receipts);
             !could_notice(block, name) || is_same()
         });
         executed(chain).unwrap().changes

@@ -34,8 +34,8 @@ fn a_ledger_is_never_overwritten_and_another_format_is_refused() {
         Ledger::open(home, Access::Read).unwrap().view().block(Height(3)),
         Err(LedgerError::Future { .. })
     ));
-    fs::write(home.join("FORMAT"), "viriya ledger 2\n").unwrap();
-    assert!(matches!(Ledger::open(home, Access::Write), Err(LedgerError::Home(HomeError::Format(2)))));
+    fs::write(home.join("FORMAT"), "viriya ledger 3\n").unwrap();
+    assert!(matches!(Ledger::open(home, Access::Write), Err(LedgerError::Home(HomeError::Format(3)))));
 }
 
 #[test]

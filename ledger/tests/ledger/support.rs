@@ -87,6 +87,10 @@ impl World {
         Self { state: genesis.first_state().unwrap(), chain, height: Height(0) }
     }
 
+    pub fn upgrade(&mut self) {
+        self.chain = self.chain.under(Protocol::LATEST);
+    }
+
     pub fn view(&self) -> &dyn StateView {
         &self.state
     }

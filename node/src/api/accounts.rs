@@ -6,11 +6,12 @@ use viriya_ledger::{Height, Position, View};
 use viriya_runtime::{Filter, Term};
 
 use super::runs::parse_term;
-use super::{Allowance, Read, Refusal, Summary, Text, at, params, replies};
+use super::{Allowance, Code, Read, Refusal, Summary, Text, at, params, replies};
 
 params! {
     /// An account. An address that has never been used has one of zeros.
     pub struct GetBalance {
+        /// The address.
         pub address: Text<Address>,
         /// The head, if left out.
         #[serde(default)]
@@ -19,6 +20,7 @@ params! {
 
     /// The deployments that an address signed, that name it, or that changed its space, newest first.
     pub struct GetHistory {
+        /// The address.
         pub address: Text<Address>,
         /// The newest height to include; the head, if left out.
         #[serde(default)]
@@ -33,6 +35,7 @@ params! {
 
     /// A page of a space, oldest first. A page may be short, or empty, and still have a `next`.
     pub struct GetAtoms {
+        /// The address.
         pub address: Text<Address>,
         /// Source text of a term that the atoms must unify with.
         #[serde(default)]
@@ -50,34 +53,51 @@ params! {
 }
 
 replies! {
+    /// An account.
     pub struct Balance {
+        /// The address.
         pub address: Text<Address>,
+        /// The balance.
         pub eo: Text<u64>,
         /// That of its next deployment, not counting the mempool.
         pub nonce: Text<u64>,
+        /// The height that this holds at.
         pub height: Text<u64>,
+        /// Whether only its exports may change its space.
         pub sealed: bool,
+        /// Whether the issuer has stopped it from signing.
         pub frozen: bool,
     }
 
+    /// A page of an address's deployments.
     pub struct History {
+        /// Newest first.
         pub deployments: Vec<Summary>,
         /// Null on the last page.
         pub next: Option<Text<Hash>>,
+        /// The height that this holds at.
         pub height: Text<u64>,
     }
 
+    /// A page of a space.
     pub struct Atoms {
+        /// Oldest first.
         pub atoms: Vec<Atom>,
         /// Null on the last page.
         pub next: Option<Text<u64>>,
+        /// The height that this holds at.
         pub height: Text<u64>,
     }
 
+    /// A stored atom, and where it came from.
     pub struct Atom {
+        /// The atom as source text.
         pub atom: String,
+        /// The atom's number in its space, which gives the order of adding.
         pub serial: Text<u64>,
+        /// The address that signed the deployment.
         pub signer: Text<Address>,
+        /// The deployment that added it.
         pub deployment: Text<Hash>,
     }
 }
@@ -126,7 +146,7 @@ impl Read for GetAtoms {
         let (after, rows) = (self.after.map(|serial| serial.0), allowance.page(self.limit));
         let page = list_atoms(&at, self.address.0, filter, after, rows).map_err(|error| match error {
             ListingError::Fault(fault) => fault.into(),
-            ListingError::TooCostly => Refusal::new("too-costly", error),
+            ListingError::TooCostly => Refusal::of(Code::TooCostly, error),
         })?;
         let atoms = page.atoms.iter().map(|ListedAtom { term, record }| Atom::new(term, record)).collect();
         Ok(Atoms { atoms, next: page.next.map(Text), height: Text(at.height.0) })

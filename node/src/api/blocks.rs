@@ -27,20 +27,31 @@ params! {
 }
 
 replies! {
+    /// A chain and its head.
     pub struct Status {
+        /// The chain's name.
         pub chain_id: String,
+        /// The head's protocol version.
         pub protocol_version: u32,
+        /// The hash of the genesis, which identifies the chain.
         pub genesis_hash: Text<Hash>,
+        /// The head's height.
         pub height: Text<u64>,
+        /// The head's hash.
         pub hash: Text<Hash>,
+        /// The head's state root.
         pub state_root: Text<Hash>,
         /// The oldest height whose state is kept.
         pub oldest_height: Text<u64>,
         /// 0, or the height of the snapshot that the ledger began with. Its blocks come after that.
         pub first_height: Text<u64>,
+        /// The sum of the opening balances.
         pub eo_genesis: Text<u64>,
+        /// What the issuer has made.
         pub eo_issued: Text<u64>,
+        /// What deployments have paid.
         pub eo_spent: Text<u64>,
+        /// The address that may issue EOs and freeze accounts, if any may.
         pub issuer: Option<Text<Address>>,
         /// Empty if a single node makes the blocks.
         pub validators: Vec<Text<PublicKey>>,
@@ -48,7 +59,9 @@ replies! {
         pub node: Option<NodeStatus>,
     }
 
+    /// The node that answered.
     pub struct NodeStatus {
+        /// That of its software.
         pub version: String,
         /// The address of the key that signs its headers or its votes.
         pub signer: Text<Address>,
@@ -62,7 +75,9 @@ replies! {
         pub consensus: Option<ConsensusStatus>,
     }
 
+    /// How a node stands with its peers.
     pub struct ConsensusStatus {
+        /// This node's key.
         pub public_key: Text<PublicKey>,
         /// False for a follower.
         pub is_validator: bool,
@@ -74,22 +89,33 @@ replies! {
         pub lag: Text<u64>,
     }
 
+    /// What the chain started from.
     pub struct Genesis {
+        /// The hash of the genesis, which identifies the chain.
         pub genesis_hash: Text<Hash>,
+        /// The bytes that the hash is of.
         pub encoded: Bytes,
     }
 
+    /// A header, and its block's totals.
     pub struct Head {
+        /// The header.
         #[serde(flatten)]
         pub header: Header,
+        /// How many deployments the block has.
         pub deployment_count: u32,
+        /// The EOs that were paid.
         pub eo_used: Text<u64>,
     }
 
+    /// A block.
     pub struct Block {
+        /// Its header and totals.
         #[serde(flatten)]
         pub head: Head,
+        /// Their ids, in order.
         pub deployments: Vec<Text<Hash>>,
+        /// One for each of them.
         pub summaries: Vec<Summary>,
         /// Null unless asked for.
         pub signed: Option<Vec<Bytes>>,
@@ -97,6 +123,7 @@ replies! {
 }
 
 impl Head {
+    /// Adds up the block's briefs.
     pub fn new(header: Header, briefs: &[ledger::Brief]) -> Self {
         let eo_used = Text(briefs.iter().map(|brief| brief.eo_used.0).sum());
         Self { header, deployment_count: briefs.len() as u32, eo_used }

@@ -4,7 +4,7 @@ use viriya_crypto::{Address, Hash};
 use viriya_ledger::state::Account;
 use viriya_ledger::{Change, Height, View};
 
-use super::{Allowance, Atom, Bytes, Read, Refusal, Text, params, replies};
+use super::{Allowance, Atom, Bytes, Code, Read, Refusal, Text, params, replies};
 
 /// Looking through one change of a block takes about as long as spending this many EOs.
 const EO_PER_CHANGE: u64 = 100;
@@ -12,6 +12,7 @@ const EO_PER_CHANGE: u64 = 100;
 params! {
     /// A page of what differs between the states at two heights. A page may be short, or empty, and still have a `next`.
     pub struct GetDiff {
+        /// The height to compare with.
         pub from_height: Text<u64>,
         /// It may be the earlier of the two.
         pub to_height: Text<u64>,
@@ -25,11 +26,16 @@ params! {
 }
 
 replies! {
+    /// A page of the differences between two states.
     #[derive(Default)]
     pub struct Diff {
+        /// Those that differ.
         pub accounts: Vec<AccountChange>,
+        /// The atoms that only the second has.
         pub added: Vec<SpaceAtom>,
+        /// The atoms that only the first has.
         pub removed: Vec<SpaceAtom>,
+        /// The suspended runs that differ.
         pub suspensions: Vec<SuspensionChange>,
         /// Null on every page but the one that has it.
         pub supply: Option<SupplyChange>,
@@ -37,39 +43,60 @@ replies! {
         pub next: Option<Bytes>,
     }
 
+    /// An account at both heights.
     pub struct AccountChange {
+        /// The address.
         pub address: Text<Address>,
+        /// At the first height.
         pub before: AccountState,
+        /// At the second height.
         pub after: AccountState,
     }
 
+    /// An account at one height.
     pub struct AccountState {
+        /// The balance.
         pub eo: Text<u64>,
+        /// The nonce of its next deployment.
         pub nonce: Text<u64>,
+        /// Whether only its exports may change its space.
         pub sealed: bool,
+        /// Whether the issuer has stopped it from signing.
         pub frozen: bool,
     }
 
+    /// An atom and its space.
     pub struct SpaceAtom {
+        /// The space's address.
         pub space: Text<Address>,
+        /// The atom.
         #[serde(flatten)]
         pub atom: Atom,
     }
 
     /// If both are true, the run has gone on.
     pub struct SuspensionChange {
+        /// The deployment that began the run.
         pub id: Text<Hash>,
+        /// Whether it is suspended at the first height.
         pub before: bool,
+        /// Whether it is suspended at the second.
         pub after: bool,
     }
 
+    /// The supply at both heights.
     pub struct SupplyChange {
+        /// At the first height.
         pub before: SupplyState,
+        /// At the second height.
         pub after: SupplyState,
     }
 
+    /// The supply at one height.
     pub struct SupplyState {
+        /// What the issuer has made.
         pub eo_issued: Text<u64>,
+        /// What deployments have paid.
         pub eo_spent: Text<u64>,
     }
 }
@@ -86,7 +113,7 @@ impl Read for GetDiff {
         let page =
             view.diff(heights, &after.unwrap_or_default(), allowance.page(self.limit), allowance.eo.0 / EO_PER_CHANGE)?;
         let page =
-            page.ok_or_else(|| Refusal::new("too-costly", "too much changed between them; ask for nearer heights"))?;
+            page.ok_or_else(|| Refusal::of(Code::TooCostly, "too much changed between them; ask for nearer heights"))?;
         let mut diff = Diff { next: page.next.map(Bytes), ..Diff::default() };
         for change in page.changes {
             match change {

@@ -6,13 +6,21 @@ use viriya_ledger::{self as ledger, Endorsement, Height, Root};
 use super::{Bytes, Text, replies};
 
 replies! {
+    /// A block's header, with its hash and its endorsement.
     pub struct Header {
+        /// The block's height.
         pub height: Text<u64>,
+        /// The hash that names the block.
         pub hash: Text<Hash>,
+        /// The protocol version of the block.
         pub protocol_version: u32,
+        /// The hash of the block before; at height 0, the genesis hash.
         pub parent: Text<Hash>,
+        /// The Merkle root of the block's signed deployments.
         pub deployments_root: Text<Hash>,
+        /// The Merkle root of the block's receipts.
         pub receipts_root: Text<Hash>,
+        /// The root of the state after the block.
         pub state_root: Text<Hash>,
         /// Null unless a single node made the block.
         pub signature: Option<HeaderSignature>,
@@ -20,8 +28,11 @@ replies! {
         pub certificate: Option<Certificate>,
     }
 
+    /// A single node's word that it made a block.
     pub struct HeaderSignature {
+        /// The address of its key.
         pub signer: Text<Address>,
+        /// The node's key.
         pub public_key: Text<PublicKey>,
         /// ed25519 over `hash`.
         pub signature: Bytes,
@@ -29,19 +40,25 @@ replies! {
 
     /// A quorum's votes to finalise a block.
     pub struct Certificate {
+        /// The leader's turn in which the block was proposed.
         pub view: Text<u64>,
+        /// The turn in which its parent was.
         pub parent_view: Text<u64>,
+        /// In the order of the validators.
         pub votes: Vec<Vote>,
     }
 
+    /// One validator's vote.
     pub struct Vote {
         /// Its place in the genesis's list, from 0.
         pub validator: u32,
+        /// Its ed25519 signature.
         pub signature: Bytes,
     }
 }
 
 impl Header {
+    /// As JSON has it.
     pub fn new(header: &ledger::Header, endorsement: Option<&Endorsement>) -> Self {
         let signature = |signed: &ledger::HeaderSignature| HeaderSignature {
             signer: Text(signed.public_key.address()),

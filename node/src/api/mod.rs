@@ -10,8 +10,9 @@ mod proofs;
 mod receipts;
 mod refusal;
 mod runs;
-mod text;
-mod watch;
+mod strings;
+mod traces;
+mod versions;
 
 pub use accounts::*;
 pub use blocks::*;
@@ -20,31 +21,37 @@ pub use headers::*;
 pub use pool::*;
 pub use proofs::*;
 pub use receipts::*;
-pub use refusal::{CODES, Refusal};
+pub use refusal::{CODES, Code, Refusal};
 pub use runs::*;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-pub use text::{Bytes, Text, eo, grouped};
+pub use strings::{Bytes, Text, eo, grouped};
+pub use traces::*;
+pub use versions::*;
 use viriya_ledger::View;
 use viriya_runtime::Eo;
-pub use watch::*;
 
 const USUAL_ROWS: u32 = 100;
 
+/// The parameters of a call.
 pub trait Method: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
+    /// The call's name in JSON-RPC.
     const NAME: &'static str;
+    /// What it answers.
     type Reply: Serialize + DeserializeOwned + JsonSchema + Send + 'static;
 }
 
 /// A method that the ledger alone answers.
 pub trait Read: Method {
+    /// Answers from `view`, within `allowance`.
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Self::Reply, Refusal>;
 }
 
 /// What one call may use. Nobody pays for it.
 #[derive(Clone, Copy)]
 pub struct Allowance {
+    /// The most work, in EOs.
     pub eo: Eo,
     /// The most rows on a page.
     pub rows: u32,
@@ -67,9 +74,11 @@ macro_rules! methods {
 
 methods! {
     GetStatus: "status" -> Status,
+    Full<GetStatus>: "status" -> FullStatus,
     GetGenesis: "genesis" -> Genesis,
     GetBlock: "block" -> Block,
     GetBalance: "balance" -> Balance,
+    Full<GetBalance>: "balance" -> FullBalance,
     GetHistory: "history" -> History,
     GetAtoms: "atoms" -> Atoms,
     GetDiff: "diff" -> Diff,

@@ -15,6 +15,7 @@ const MOST_DESCENDANTS: usize = 10_000;
 params! {
     /// A proof of an account, or that the address has none.
     pub struct ProveBalance {
+        /// The address.
         pub address: Text<Address>,
         /// The head, if left out.
         #[serde(default)]
@@ -23,6 +24,7 @@ params! {
 
     /// A proof that a space holds an atom, or does not. Only the names of its variables may differ.
     pub struct ProveAtom {
+        /// The address.
         pub address: Text<Address>,
         /// Source text.
         pub atom: String,
@@ -33,12 +35,15 @@ params! {
 }
 
 replies! {
+    /// A claim about the state, and the hashes that lead from it to a header.
     pub struct Proof {
         /// The format: 1.
         pub viriya_proof: u32,
+        /// The address.
         pub address: Text<Address>,
         /// Whether the state has the entry.
         pub present: bool,
+        /// What is proved.
         #[serde(flatten)]
         pub claim: Claim,
         /// The block after which this holds.
@@ -52,23 +57,48 @@ replies! {
         pub neighbour: Option<Neighbour>,
     }
 
+    /// What a proof says of its address.
     #[serde(tag = "kind", rename_all = "lowercase")]
     pub enum Claim {
-        Balance { eo: Text<u64>, nonce: Text<u64>, next_serial: Text<u64>, sealed: bool, frozen: bool },
-        Atom { atom: String, record: Option<Record> },
+        /// Its account, which is absent if every field is zero.
+        Balance {
+            /// The balance.
+            eo: Text<u64>,
+            /// The nonce of its next deployment.
+            nonce: Text<u64>,
+            /// The serial number of its space's next atom.
+            next_serial: Text<u64>,
+            /// Whether only its exports may change its space.
+            sealed: bool,
+            /// Whether the issuer has stopped it from signing.
+            frozen: bool,
+        },
+        /// Its space holds an atom, or does not.
+        Atom {
+            /// The atom as source text.
+            atom: String,
+            /// Null if it does not.
+            record: Option<Record>,
+        },
     }
 
     /// One copy of an atom.
     pub struct Record {
+        /// The atom's number in its space, which gives the order of adding.
         pub serial: Text<u64>,
+        /// The address that signed the deployment.
         pub signer: Text<Address>,
+        /// The deployment that added it.
         pub deployment: Text<Hash>,
         /// Its encoding, with any inert marks.
         pub term: Bytes,
     }
 
+    /// Another entry of the state.
     pub struct Neighbour {
+        /// The hash of its key.
         pub key_hash: Text<Hash>,
+        /// The hash of its value.
         pub value_hash: Text<Hash>,
     }
 }

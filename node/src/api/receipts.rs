@@ -5,18 +5,20 @@ use viriya_ledger::{self as ledger, DeploymentId, Failure, Fault, Position, View
 use viriya_runtime::syntax::Printer;
 use viriya_runtime::{Answers, Ending, Eo, Input, InputKind, Limit, Output, Program, Run};
 
-use super::{Allowance, Read, Refusal, Text, eo, params, replies};
+use super::{Allowance, Code, Read, Refusal, Text, eo, params, replies};
 
 const REASON_BYTES: usize = 2000;
 
 params! {
     /// What came of a deployment. `deployment_status` says why one has no receipt.
     pub struct GetReceipt {
+        /// The deployment's id.
         pub id: Text<Hash>,
     }
 
     /// What a committed deployment asked for.
     pub struct GetDeployment {
+        /// The deployment's id.
         pub id: Text<Hash>,
     }
 
@@ -37,19 +39,28 @@ replies! {
         pub reason: Option<String>,
         /// For each query, its results as source text.
         pub results: Vec<Vec<String>>,
+        /// The EOs that were paid.
         pub eo_used: Text<u64>,
+        /// What the transitions cost by the paper's formulas.
         pub cost: Text<u64>,
+        /// What was charged beside the transitions' costs.
         pub surcharge: Text<u64>,
         /// `()` for each standing atom that fired.
         pub standing: Vec<String>,
+        /// The lines that the run printed.
         pub log: Vec<String>,
     }
 
+    /// What came of a committed deployment.
     pub struct Receipt {
+        /// How the run ended.
         #[serde(flatten)]
         pub outcome: Outcome,
+        /// The deployment's id.
         pub id: Text<Hash>,
+        /// The address that signed the deployment.
         pub signer: Text<Address>,
+        /// That of its block.
         pub height: Text<u64>,
         /// Its place in the block, from 0.
         pub index: u32,
@@ -63,41 +74,89 @@ replies! {
         pub abridged: bool,
     }
 
+    /// What a deployment asks for.
     #[serde(tag = "kind", rename_all = "lowercase")]
     pub enum Action {
-        Run { suspend: bool },
-        Transfer { to: Text<Address>, amount: Text<u64> },
-        Resume { suspended: Text<Hash> },
-        Cancel { suspended: Text<Hash> },
-        Issue { to: Text<Address>, amount: Text<u64> },
-        Freeze { address: Text<Address>, frozen: bool },
+        /// Runs a program.
+        Run {
+            /// Whether running out of EOs keeps the run for later.
+            suspend: bool,
+        },
+        /// Moves EOs.
+        Transfer {
+            /// The receiver.
+            to: Text<Address>,
+            /// How many EOs it gets.
+            amount: Text<u64>,
+        },
+        /// Continues a suspended run.
+        Resume {
+            /// The deployment that began the run.
+            suspended: Text<Hash>,
+        },
+        /// Gives up a suspended run.
+        Cancel {
+            /// The deployment that began the run.
+            suspended: Text<Hash>,
+        },
+        /// Creates EOs; only the issuer may.
+        Issue {
+            /// The receiver.
+            to: Text<Address>,
+            /// How many EOs it gets.
+            amount: Text<u64>,
+        },
+        /// Stops an address from signing, or lets it again; only the issuer may.
+        Freeze {
+            /// Whose account it is.
+            address: Text<Address>,
+            /// False lets it sign again.
+            frozen: bool,
+        },
     }
 
+    /// A committed deployment in brief.
     pub struct Summary {
+        /// The deployment's id.
         pub id: Text<Hash>,
+        /// The address that signed the deployment.
         pub signer: Text<Address>,
+        /// That of its block.
         pub height: Text<u64>,
+        /// Its place in the block, from 0.
         pub index: u32,
+        /// What it asks for.
         pub action: Action,
+        /// `ok`, `failed`, `out-of-eo` or `suspended`.
         pub status: String,
+        /// The EOs that were paid.
         pub eo_used: Text<u64>,
     }
 
+    /// What a committed deployment said.
     pub struct Deployment {
+        /// The deployment's id.
         pub id: Text<Hash>,
+        /// The address that signed the deployment.
         pub signer: Text<Address>,
+        /// That of its block.
         pub height: Text<u64>,
+        /// Its place in the block, from 0.
         pub index: u32,
+        /// The nonce that was signed.
         pub nonce: Text<u64>,
+        /// The last height that could have included it.
         pub expiry: Text<u64>,
         /// The `e` that was signed.
         pub eo: Text<u64>,
+        /// What it asks for.
         pub action: Action,
         /// A run's program, printed with one input on each line. Comments and layout are not on the chain.
         pub source: Option<String>,
     }
 }
 
+/// Says which error a query gave.
 pub fn error_reason(output: &Output) -> String {
     let error = output.error.iter().flat_map(|error| error.results.iter().map(|term| (term, &error.names)));
     let error: String = error.map(|(term, names)| Printer::new(names).abridged(REASON_BYTES).print(term)).collect();
@@ -105,6 +164,7 @@ pub fn error_reason(output: &Output) -> String {
 }
 
 impl Outcome {
+    /// Prints the run's results.
     pub fn of_run(run: Run) -> Self {
         let (status, limit) = match run.ending {
             Ending::Ok => ("ok", None),
@@ -131,6 +191,7 @@ impl Outcome {
 }
 
 impl Receipt {
+    /// Prints the receipt of the deployment at `index` in the block of `header`.
     pub fn new(receipt: &ledger::Receipt, header: &ledger::Header, index: u32) -> Result<Self, Fault> {
         let (limit, resume_id) = match receipt.status {
             ledger::Status::Failed(Failure::Limit(limit)) => (Some(limit), None),
@@ -181,7 +242,7 @@ impl Summary {
 }
 
 fn not_found(id: Text<Hash>) -> Refusal {
-    Refusal::new("not-found", format!("no block holds deployment {id}"))
+    Refusal::of(Code::NotFound, format!("no block holds deployment {id}"))
 }
 
 pub(super) fn position(view: &View<'_>, id: Text<Hash>) -> Result<Position, Refusal> {

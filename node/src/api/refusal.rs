@@ -4,78 +4,131 @@ use std::fmt::Display;
 
 use viriya_ledger::{Fault, LedgerError, Rejection};
 
-/// Each refusal's name, JSON-RPC code and meaning. Neither a name nor a code ever changes.
-pub const CODES: &[(&str, i32, &str)] = &[
-    ("invalid-params", -32602, "A parameter is missing, unknown or malformed"),
-    ("internal", -32603, "The node has a bug"),
-    ("too-large", 1001, "The deployment, or the request, has too many bytes"),
-    ("unknown-format", 1002, "The bytes are not a signed deployment"),
-    ("truncated", 1003, "The bytes end too soon"),
-    ("padded", 1004, "Bytes follow the end"),
-    ("non-canonical", 1005, "The bytes are not the one valid encoding"),
-    ("bad-signature", 1006, "The signature does not hold"),
-    ("eo-out-of-range", 1007, "`e` is zero or above the limit"),
-    ("wrong-chain", 1008, "It was signed for another genesis hash"),
-    ("expired", 1009, "The chain has passed its expiry"),
-    ("nonce-used", 1010, "A committed deployment has this nonce"),
-    ("nonce-ahead", 1011, "The nonce is too far ahead to be held"),
-    ("frozen", 1012, "The issuer has frozen the signer"),
-    ("insufficient-funds", 1013, "The balance is below `e`, with any amount sent"),
-    ("not-suspended", 1014, "There is no such suspended run"),
-    ("not-owner", 1015, "The suspended run is another signer's"),
-    ("no-issuer", 1016, "The chain has no issuer"),
-    ("not-issuer", 1017, "The signer is not the issuer"),
-    ("issuer-frozen", 1018, "The issuer cannot freeze itself"),
-    ("supply-overflow", 1019, "The supply would not fit in 64 bits"),
-    ("block-full", 1020, "The block is over a limit"),
-    ("nonce-taken", 1101, "Another waiting deployment has this nonce"),
-    ("mempool-full", 1102, "There is no room, for now, in the mempool or in the signer's share of it"),
-    ("underpriced", 1103, "`e` is less than this node asks for so many bytes"),
-    ("evicted", 1104, "Dropped to make room for a signer with less waiting"),
-    ("held-too-long", 1105, "Dropped because an earlier nonce never came"),
-    ("not-found", 1201, "No block holds this deployment"),
-    ("future-height", 1202, "The chain has not reached this height"),
-    ("pruned", 1203, "This node does not keep the state, or the block, at this height"),
-    ("syntax", 1301, "The source does not parse"),
-    ("too-costly", 1302, "It needs more EOs than this node spends on one call"),
-    ("busy", 1401, "Too many calls are waiting; try again"),
-    ("rate-limited", 1402, "This client calls too often; try again"),
-    ("stopping", 1403, "The node is shutting down"),
-    ("ledger-fault", 1404, "The node cannot read its ledger"),
-    ("forbidden", 1405, "The node does not answer to this host name, or to pages from this origin"),
-    ("timed-out", 1406, "The request took too long"),
-];
+macro_rules! codes {
+    ($($code:ident = $name:literal, $number:literal, $meaning:literal;)*) => {
+        /// What kind of refusal it is.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Code {
+            $(#[doc = $meaning] $code,)*
+            /// A client's own: it got no answer, or one that it does not understand
+            NodeFault,
+        }
 
+        /// Each refusal's name, JSON-RPC code and meaning. Neither a name nor a code ever changes.
+        pub const CODES: &[(&str, i32, &str)] = &[$(($name, $number, $meaning)),*];
+
+        impl Code {
+            /// As scripts and JSON-RPC clients see it.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$code => $name,)*
+                    Self::NodeFault => "node-fault",
+                }
+            }
+
+            fn named(name: &str) -> Self {
+                match name {
+                    $($name => Self::$code,)*
+                    _ => Self::NodeFault,
+                }
+            }
+
+            fn number(self) -> i32 {
+                match self {
+                    $(Self::$code => $number,)*
+                    Self::NodeFault => Self::Internal.number(),
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    InvalidParams = "invalid-params", -32602, "A parameter is missing, unknown or malformed";
+    Internal = "internal", -32603, "The node has a bug";
+    TooLarge = "too-large", 1001, "The deployment, or the request, has too many bytes";
+    UnknownFormat = "unknown-format", 1002, "The bytes are not a signed deployment";
+    Truncated = "truncated", 1003, "The bytes end too soon";
+    Padded = "padded", 1004, "Bytes follow the end";
+    NonCanonical = "non-canonical", 1005, "The bytes are not the one valid encoding";
+    BadSignature = "bad-signature", 1006, "The signature does not hold";
+    EoOutOfRange = "eo-out-of-range", 1007, "`e` is zero or above the limit";
+    WrongChain = "wrong-chain", 1008, "It was signed for another genesis hash";
+    Expired = "expired", 1009, "The chain has passed its expiry";
+    NonceUsed = "nonce-used", 1010, "A committed deployment has this nonce";
+    NonceAhead = "nonce-ahead", 1011, "The nonce is too far ahead to be held";
+    Frozen = "frozen", 1012, "The issuer has frozen the signer";
+    InsufficientFunds = "insufficient-funds", 1013, "The balance is below `e`, with any amount sent";
+    NotSuspended = "not-suspended", 1014, "There is no such suspended run";
+    NotOwner = "not-owner", 1015, "The suspended run is another signer's";
+    NoIssuer = "no-issuer", 1016, "The chain has no issuer";
+    NotIssuer = "not-issuer", 1017, "The signer is not the issuer";
+    IssuerFrozen = "issuer-frozen", 1018, "The issuer cannot freeze itself";
+    SupplyOverflow = "supply-overflow", 1019, "The supply would not fit in 64 bits";
+    BlockFull = "block-full", 1020, "The block is over a limit";
+    NonceTaken = "nonce-taken", 1101, "Another waiting deployment has this nonce";
+    MempoolFull = "mempool-full", 1102, "There is no room, for now, in the mempool or in the signer's share of it";
+    Underpriced = "underpriced", 1103, "`e` is less than this node asks for so many bytes";
+    Evicted = "evicted", 1104, "Dropped to make room for a signer with less waiting";
+    HeldTooLong = "held-too-long", 1105, "Dropped because an earlier nonce never came";
+    NotFound = "not-found", 1201, "No block holds this deployment";
+    FutureHeight = "future-height", 1202, "The chain has not reached this height";
+    Pruned = "pruned", 1203, "This node does not keep the state, or the block, at this height";
+    Syntax = "syntax", 1301, "The source does not parse";
+    TooCostly = "too-costly", 1302, "It needs more EOs than this node spends on one call";
+    Busy = "busy", 1401, "Too many calls are waiting; try again";
+    RateLimited = "rate-limited", 1402, "This client calls too often; try again";
+    Stopping = "stopping", 1403, "The node is shutting down";
+    LedgerFault = "ledger-fault", 1404, "The node cannot read its ledger";
+    Forbidden = "forbidden", 1405, "The node does not answer to this host name, or to pages from this origin";
+    TimedOut = "timed-out", 1406, "The request took too long";
+}
+
+/// Why a call has no answer.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Refusal {
     /// A name from [`CODES`], or [`Refusal::UNREACHABLE`].
     pub code: &'static str,
+    /// The cause, in words.
     pub message: String,
 }
 
 impl Refusal {
-    /// A client's own: it got no answer, or one that it does not understand.
-    pub const UNREACHABLE: &'static str = "node-fault";
+    /// The name of [`Code::NodeFault`].
+    pub const UNREACHABLE: &'static str = Code::NodeFault.name();
 
+    /// A refusal of this kind.
+    pub fn of(code: Code, message: impl Display) -> Self {
+        Self { code: code.name(), message: message.to_string() }
+    }
+
+    /// [`Refusal::of`], by the name of a code.
     pub fn new(code: &'static str, message: impl Display) -> Self {
-        debug_assert!(code == Self::UNREACHABLE || CODES.iter().any(|row| row.0 == code), "{code}");
+        debug_assert_eq!(Code::named(code).name(), code);
         Self { code, message: message.to_string() }
     }
 
     /// From what a node sent.
     pub fn named(code: &str, message: impl Display) -> Self {
-        Self::new(CODES.iter().find(|row| row.0 == code).map_or(Self::UNREACHABLE, |row| row.0), message)
+        Self::of(Code::named(code), message)
     }
 
+    /// Its code, to match on.
+    pub fn kind(&self) -> Code {
+        Code::named(self.code)
+    }
+
+    /// Its JSON-RPC error code.
     pub fn number(&self) -> i32 {
-        CODES.iter().find(|row| row.0 == self.code).map_or(-32603, |row| row.1)
+        self.kind().number()
     }
 }
 
 impl From<Fault> for Refusal {
     fn from(fault: Fault) -> Self {
-        Self::new("ledger-fault", fault)
+        Self::of(Code::LedgerFault, fault)
     }
 }
 
@@ -88,9 +141,9 @@ impl From<Rejection> for Refusal {
 impl From<LedgerError> for Refusal {
     fn from(error: LedgerError) -> Self {
         match error {
-            LedgerError::Future { .. } => Self::new("future-height", error),
-            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => Self::new("pruned", error),
-            _ => Self::new("ledger-fault", error),
+            LedgerError::Future { .. } => Self::of(Code::FutureHeight, error),
+            LedgerError::Pruned { .. } | LedgerError::BeforeSnapshot { .. } => Self::of(Code::Pruned, error),
+            _ => Self::of(Code::LedgerFault, error),
         }
     }
 }

@@ -5,7 +5,7 @@ use viriya_ledger::{Action, Rejection, View, simulate};
 use viriya_runtime::syntax::{self, SyntaxError};
 use viriya_runtime::{Ending, Eo, Input, Observer, Program};
 
-use super::{Allowance, Bytes, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
+use super::{Allowance, Bytes, Code, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
 
 params! {
     /// The least `e` with which a program ends as it would with any more, in the block after `height`. The
@@ -47,6 +47,7 @@ params! {
 
     /// Executes a committed deployment again, transition by transition. It needs the state before its block.
     pub struct GetTrace {
+        /// The deployment's id.
         pub id: Text<Hash>,
         /// The `next` of the page before. Each page executes the deployment again.
         #[serde(default)]
@@ -58,18 +59,24 @@ params! {
 }
 
 replies! {
+    /// What a program needs.
     pub struct Estimate {
         /// One less runs out. If `status` is `out-of-eo`, this is the largest `e`, and it is not enough.
         pub eo: Text<u64>,
         /// `ok`, `failed` or `out-of-eo`.
         pub status: String,
+        /// Null if it succeeds.
         pub reason: Option<String>,
+        /// The height that this holds at.
         pub height: Text<u64>,
     }
 
+    /// What came of a query.
     pub struct QueryOutcome {
+        /// How the run ended.
         #[serde(flatten)]
         pub outcome: Outcome,
+        /// The height that this holds at.
         pub height: Text<u64>,
         /// Null unless asked for.
         pub trace: Option<Trace>,
@@ -79,7 +86,7 @@ replies! {
 fn syntax_refusal(source: &str, error: &SyntaxError) -> Refusal {
     let (line, column) = syntax::line_and_column(source, error.span.start);
     let hint = error.hint.map(|hint| format!("; {hint}")).unwrap_or_default();
-    Refusal::new("syntax", format!("line {line}, column {column}: {error}{hint}"))
+    Refusal::of(Code::Syntax, format!("line {line}, column {column}: {error}{hint}"))
 }
 
 pub(super) fn parse_term(source: &str) -> Result<Input, Refusal> {
@@ -90,24 +97,29 @@ fn given_program(source: Option<String>, program: Option<Bytes>) -> Result<Progr
     match (source, program) {
         (Some(source), None) => syntax::parse_program(&source).map_err(|error| syntax_refusal(&source, &error)),
         (None, Some(bytes)) => Ok(Program::decode(&bytes.0).map_err(Rejection::from)?),
-        _ => Err(Refusal::new("invalid-params", "give either `source` or `program`")),
+        _ => Err(Refusal::of(Code::InvalidParams, "give either `source` or `program`")),
     }
 }
 
 fn too_costly(allowance: Allowance) -> Refusal {
-    Refusal::new("too-costly", format!("it needs more than the {} that this node spends on a call", eo(allowance.eo.0)))
+    Refusal::of(
+        Code::TooCostly,
+        format!("it needs more than the {} that this node spends on a call", eo(allowance.eo.0)),
+    )
 }
 
 impl Read for GetEstimate {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Estimate, Refusal> {
-        let (limits, program) = (&view.chain.protocol.limits, given_program(self.source, self.program)?.encode());
+        let (program, at) = (given_program(self.source, self.program)?.encode(), view.state_at(at(self.height))?);
+        let chain = view.chain.under(view.protocol_at(at.height.next())?);
+        let limits = &chain.protocol.limits;
         if program.len() as u64 > limits.deployment_bytes {
             return Err(Rejection::TooLarge { most: limits.deployment_bytes }.into());
         }
-        let (at, most) = (view.state_at(at(self.height))?, allowance.eo.min(Eo(limits.deployment_eo)));
+        let most = allowance.eo.min(Eo(limits.deployment_eo));
         let action = Action::Run { program, suspend: false };
         let simulate::Estimate { mut run, eo } =
-            simulate::estimate(view.chain, &at, at.height, self.from.0, &action, most)?;
+            simulate::estimate(&chain, &at, at.height, self.from.0, &action, most)?;
         if run.ending == Ending::OutOfEo && most.0 < limits.deployment_eo {
             return Err(too_costly(allowance));
         }
@@ -120,9 +132,12 @@ impl Read for GetEstimate {
 impl Read for Query {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<QueryOutcome, Refusal> {
         let (program, at) = (given_program(self.source, self.program)?, view.state_at(at(self.height))?);
-        let e = allowance.eo.min(Eo(self.eo.map_or(view.chain.protocol.limits.deployment_eo, |e| e.0)));
+        // At the head, a query shows what a deployment would get.
+        let block = if at.height == view.head.height { at.height.next() } else { at.height };
+        let chain = view.chain.under(view.protocol_at(block)?);
+        let e = allowance.eo.min(Eo(self.eo.map_or(chain.protocol.limits.deployment_eo, |e| e.0)));
         let run = |observer: Option<&mut dyn Observer>| {
-            simulate::query(view.chain, &at, at.height, self.space.0, program, e, observer)
+            simulate::query(&chain, &at, at.height, self.space.0, program, e, observer)
         };
         let (run, trace) = match self.trace {
             Some(page) => {

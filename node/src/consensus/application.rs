@@ -9,8 +9,10 @@ use commonware_cryptography::Digested;
 use commonware_runtime::Clock;
 use futures::StreamExt;
 use viriya_ledger::Header;
+use viriya_runtime::Protocol;
 
 use super::executor::{Branch, Executor};
+use super::upgrade;
 use super::wire::{Digest, Payload, Peer, Scheme};
 use crate::service::Service;
 
@@ -28,6 +30,14 @@ pub struct Application {
 impl Application {
     fn is_within_reach(&self, parent: &Header) -> bool {
         parent.height.0 <= self.executor.head.get() + MOST_UNFINAL
+    }
+
+    /// A node that cannot tell is stopping, and meanwhile agrees to nothing new.
+    fn ready_for(&self) -> &'static Protocol {
+        self.service.ready_for().unwrap_or_else(|fault| {
+            self.service.fail(fault);
+            Protocol::FIRST
+        })
     }
 
     /// The first block of `ancestry`, and those before it that are above the head.
@@ -59,6 +69,11 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
         (): (),
     ) -> Option<Digested<Payload>> {
         let (parent, config) = (ancestry.peek()?.inner().header, &self.service.config);
+        parent.protocol().ok()?;
+        let (chain, view) = (self.service.reader.chain(), turn.round.view().get());
+        if let Some(upgrade) = self.service.notices.upgrade_after(chain, &parent, self.ready_for(), view) {
+            return Some(Payload::new(upgrade, &[]).digested());
+        }
         let (start, patience) = (clock.current(), config.consensus.leader_timeout() / 2);
         clock.sleep(Duration::from_millis(config.block_interval_ms).min(patience)).await;
         loop {
@@ -75,7 +90,7 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
             tokio::select! {
                 biased;
                 () = clock.sleep_until(deadline) => {
-                    let is_due = turn.round.view().get() - turn.parent.0.get() >= HEARTBEAT_VIEWS;
+                    let is_due = view - turn.parent.0.get() >= HEARTBEAT_VIEWS;
                     return (is_due || !is_parent_final).then(|| Payload::new(parent.empty_child(), &[]).digested());
                 }
                 () = self.executor.head.reaches(head + 1) => {}
@@ -88,8 +103,10 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
         let mut both = ancestry.clone();
         let (Some(block), Some(parent)) = (both.next().await, both.next().await) else { return false };
         let (block, parent) = (block.inner(), parent.inner());
-        let objection = if block.deployments.is_empty() {
-            (block.header != parent.header.empty_child())
+        let objection = if let Some(objection) = upgrade::objection(&parent.header, &block.header, self.ready_for()) {
+            Some(objection)
+        } else if block.deployments.is_empty() {
+            (block.header != Header { protocol_version: block.header.protocol_version, ..parent.header.empty_child() })
                 .then(|| "it is empty, and its header says otherwise".to_owned())
         } else {
             self.executor.head.reaches(parent.header.height.0.saturating_sub(MOST_UNFINAL)).await;

@@ -27,10 +27,11 @@ use viriya_ledger::{Chain, Fault, Height, Ledger, LedgerError};
 use super::application::{Application, HEARTBEAT_VIEWS};
 use super::delivery::{Delivery, Marshal};
 use super::executor::Executor;
-use super::gossip;
 use super::progress::Watcher;
 use super::stores::{self, Store};
 use super::wire::{self, Digest, EPOCH, Finalization, Payload, Peer, Scheme};
+use super::{gossip, upgrade};
+use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
 
 /// What this node has signed. It is never cleared.
@@ -60,7 +61,7 @@ pub const QUOTAS: [Quota; 6] = [
 
 pub fn largest_message(chain: &Chain) -> u32 {
     let validators = chain.validators.len() as u32;
-    marshal::max_payload_size::<Standard<Payload>, Scheme>(validators, &&chain.protocol.limits) as u32
+    marshal::max_payload_size::<Standard<Payload>, Scheme>(validators, &WIDEST_LIMITS) as u32
 }
 
 pub trait Runtime: Spawner + Metrics + Clock + Storage + CryptoRng {}
@@ -120,7 +121,7 @@ async fn open_marshal<E: Runtime>(
     anchor: Anchor,
     pages: &CacheRef,
 ) -> Result<(MarshalActor<E>, Marshal, u64), Fault> {
-    let (reader, limits) = (&service.reader, &service.reader.chain().protocol.limits);
+    let (reader, limits) = (&service.reader, WIDEST_LIMITS);
     let unreadable = |error| Fault::new(format!("the files of consensus cannot be read: {error}"));
     let codec = scheme.certificate_codec_config();
     let [certificates, blocks] = [CERTIFICATES, BLOCKS].map(|name| format!("{prefix}{name}"));
@@ -203,7 +204,7 @@ where
         mailbox_size: MAILBOX,
         deque_size: 4,
         priority: false,
-        codec_config: &chain.protocol.limits,
+        codec_config: WIDEST_LIMITS,
         peer_provider: provider.clone(),
         strategy: Sequential,
     };
@@ -256,12 +257,12 @@ where
         fetch_retry_delay: FETCH_RETRY,
         forward: ForwardPolicy::Disabled,
     };
-    let (sending, receiving) = (service.clone(), service.clone());
+    let (sending, receiving, notices) = (service.clone(), service.clone(), upgrade::signed_notices(chain, key));
     Ok(vec![
         broadcast.start(blocks),
         actor.start(delivery, buffer, backfill),
         simplex::Engine::new(context.child("simplex"), voting).start(votes, certificates, fetching),
-        context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, deployments.0)),
+        context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, notices, deployments.0)),
         context.child("gossip_in").dedicated().spawn(|_| gossip::receive(receiving, deployments.1, blocker)),
     ])
 }

@@ -10,11 +10,12 @@ use rayon::prelude::*;
 use tokio::sync::{mpsc, oneshot};
 use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::transition::{ApplyError, BlockState};
-use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Ledger};
-use viriya_ledger::{LedgerError, Rejection, Verified};
+use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Ledger, LedgerError};
+use viriya_ledger::{Rejection, Verified};
 
 use super::wire::Payload;
 use crate::counter::Counter;
+use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
 
 /// Enough for the ancestors that are not final, and a rival or two of each.
@@ -71,10 +72,7 @@ impl Executor {
     /// Returns once the block is on disk, which it may be already.
     pub async fn commit(&self, block: Digested<Payload>, certificate: Option<Certificate>) {
         let commit = move |worker: &mut Worker| {
-            worker.commit(block.inner(), certificate).map_err(|error| match error {
-                ReplayError::Diverged(divergence) => worker.service.diverge(divergence),
-                ReplayError::Ledger(error) => Fault::new(error),
-            })
+            worker.commit(block.inner(), certificate).map_err(|error| worker.service.refuse_block(error))
         };
         self.run(commit).await;
     }
@@ -103,10 +101,10 @@ impl Worker {
             let mempool = self.service.mempool();
             ids.into_iter().map(|id| mempool.get(id).cloned()).collect()
         };
-        let limits = &self.ledger.chain().protocol.limits;
+
         let check = |(bytes, known): (&Vec<u8>, Option<Arc<Verified>>)| {
             let same = known.filter(|known| known.bytes() == bytes);
-            same.map_or_else(|| Verified::new(bytes.clone(), limits).map(Arc::new), Ok)
+            same.map_or_else(|| Verified::new(bytes.clone(), WIDEST_LIMITS).map(Arc::new), Ok)
         };
         match known.iter().all(Option::is_some) {
             true => block.deployments.iter().zip(known).map(check).collect(),
@@ -130,8 +128,12 @@ impl Worker {
                 drafts.push(known.clone());
                 continue;
             }
+            let protocol = match parent.protocol().map_err(Fault::new)?.followed_by(header.protocol_version) {
+                Ok(protocol) => protocol,
+                Err(error) => return Ok(Err(error.to_string())),
+            };
             let deployments = self.checked(block);
-            match self.ledger.draft(&drafts, |state| state.include_all(deployments)) {
+            match self.ledger.draft_under(protocol, &drafts, |state| state.include_all(deployments)) {
                 Ok(draft) if draft.header == header => drafts.push(self.keep(draft)),
                 Ok(_) => return Ok(Err(format!("the header of block {} is not what execution gives", header.height))),
                 Err(ApplyError::Rejected { index, reason }) => {
@@ -149,8 +151,11 @@ impl Worker {
             return Ok(None);
         }
         // If blocks take longer to execute than a view lasts, this gets one through: all come to have its result.
-        let parent = parent.hash();
-        let tried = self.drafts.iter().filter(|it| it.header.parent == parent && !it.applied.deployments.is_empty());
+        let place = (parent.hash(), parent.protocol_version);
+        let tried = self
+            .drafts
+            .iter()
+            .filter(|it| (it.header.parent, it.header.protocol_version) == place && !it.applied.deployments.is_empty());
         if let Some(draft) = tried.min_by_key(|draft| draft.header.hash()) {
             return Ok(Some(Payload::new(draft.header, &draft.applied.deployments)));
         }

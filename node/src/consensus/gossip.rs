@@ -1,15 +1,18 @@
 //! Bringing deployments to whoever proposes next. A node sends each that a client gives it to all its
-//! peers at once, and whatever is still pending after a while, again.
+//! peers at once, and whatever is still pending after a while, again. Notices of an [`upgrade`](super::upgrade)
+//! go the same way.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use commonware_p2p::{Blocker, CheckedSender, Receiver, Recipients, Sender};
 use commonware_runtime::{Clock, IoBuf};
-use viriya_crypto::Address;
+use viriya_crypto::{Address, PublicKey};
 use viriya_ledger::{DeploymentId, Verified, encode};
 
-use super::wire::{Peer, read_deployments};
+use super::wire::{self, Peer, read_deployments};
+use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
 
 /// Between two messages, which keeps them within the channel's quota.
@@ -31,7 +34,12 @@ fn batch<'a>(deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Ve
     batch
 }
 
-pub async fn send(clock: impl Clock, service: Arc<Service>, mut sender: impl Sender<PublicKey = Peer>) {
+pub async fn send(
+    clock: impl Clock,
+    service: Arc<Service>,
+    notices: BTreeMap<u32, Vec<u8>>,
+    mut sender: impl Sender<PublicKey = Peer>,
+) {
     let (mut repeat_at, mut repeated_signer, mut earlier) = (clock.current(), Address::default(), 0);
     loop {
         let admitted = service.admissions.get();
@@ -39,6 +47,12 @@ pub async fn send(clock: impl Clock, service: Arc<Service>, mut sender: impl Sen
             repeat_at = clock.current() + REPEAT_INTERVAL;
             let peers = sender.check(Recipients::All).map_or(0, |checked| checked.recipients().len());
             service.progress.count_peers(peers as u32);
+            service.notices.age();
+            match service.ready_for().map(|protocol| notices.get(&protocol.version)) {
+                Ok(Some(notice)) => _ = sender.send(Recipients::All, encode(&vec![notice]), false),
+                Ok(None) => {}
+                Err(fault) => service.fail(fault),
+            }
             let mempool = service.mempool();
             let overdue = batch(mempool.pending_since(earlier, repeated_signer));
             (earlier, repeated_signer) = (mempool.moment(), overdue.last().map_or(repeated_signer, |it| it.signer()));
@@ -68,7 +82,7 @@ pub async fn receive(
     mut blocker: impl Blocker<PublicKey = Peer>,
 ) {
     while let Ok((peer, message)) = receiver.recv().await {
-        if let Err(why) = admit(&service, message) {
+        if let Err(why) = admit(&service, wire::public_key(&peer), message) {
             tracing::warn!(%peer, why, "a peer sent what no node would, and is cut off for a while");
             blocker.block(peer);
         }
@@ -76,15 +90,17 @@ pub async fn receive(
 }
 
 /// An error is the peer's fault. A refusal by the mempool is not, since the peer's state and limits may differ.
-fn admit(service: &Service, mut message: IoBuf) -> Result<(), String> {
-    let limits = &service.reader.chain().protocol.limits;
-    let signed = read_deployments(&mut message, limits).map_err(|error| error.to_string())?;
+fn admit(service: &Service, sender: PublicKey, mut message: IoBuf) -> Result<(), String> {
+    let signed = read_deployments(&mut message, WIDEST_LIMITS).map_err(|error| error.to_string())?;
     if !message.is_empty() || signed.len() > BATCH_DEPLOYMENTS {
         return Err("the message is too long".to_owned());
     }
     for bytes in signed {
         if !service.knows(DeploymentId::of(&bytes)) {
-            let _ = service.admit(Verified::new(bytes, limits).map_err(|reason| reason.to_string())?);
+            let verified = Verified::new(bytes, WIDEST_LIMITS).map_err(|reason| reason.to_string())?;
+            if !service.notices.hear(service.reader.chain(), sender, &verified) {
+                let _ = service.admit(verified);
+            }
         }
     }
     Ok(())

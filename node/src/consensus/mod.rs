@@ -18,7 +18,9 @@ mod progress;
 #[cfg(test)]
 mod simulation;
 mod stores;
+mod upgrade;
 mod wire;
 
 pub use network::Network;
 pub use progress::Progress;
+pub use upgrade::Notices;

@@ -1,12 +1,14 @@
 //! How consensus is going, for operators. Nothing is decided by it.
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use commonware_actor::Feedback;
 use commonware_consensus::simplex::types::Attributable;
 use commonware_consensus::{Reporter, Viewable};
+use parking_lot::Mutex;
 use viriya_ledger::Height;
 
 use super::wire::Activity;
@@ -43,7 +45,7 @@ impl Progress {
     }
 
     pub fn trouble(&self, head: Height, leader_timeout: Duration) -> Option<&'static str> {
-        let in_view = self.view_began.lock().unwrap_or_else(PoisonError::into_inner).elapsed();
+        let in_view = self.view_began.lock().elapsed();
         let is_stalled = in_view > STALLED_TIMEOUTS * leader_timeout;
         is_stalled.then_some("stalled").or((self.lag(head) > MOST_HEALTHY_LAG).then_some("catching-up"))
     }
@@ -60,7 +62,7 @@ impl Progress {
 
     fn leave_view(&self, view: u64) {
         if self.view.fetch_max(view.saturating_add(1), Relaxed) <= view {
-            *self.view_began.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+            *self.view_began.lock() = Instant::now();
         }
     }
 }

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use borsh::{BorshDeserialize, BorshSerialize};
 use bytes::{Buf as _, BufMut};
 use commonware_codec::{Buf, Copying, DecodeExt, EncodeSize, Error, Read, Write};
-use commonware_consensus::simplex::{self, scheme::ed25519 as votes, types::Proposal};
+use commonware_consensus::simplex::scheme::ed25519 as votes;
+use commonware_consensus::simplex::types::Proposal;
 use commonware_consensus::types::{Epoch, Height, Round, View};
-use commonware_consensus::{BoundedBlock, Heightable};
+use commonware_consensus::{BoundedBlock, Heightable, simplex};
 use commonware_cryptography::certificate::Signers;
 use commonware_cryptography::{Digested, Digestible, blake3, ed25519};
 use commonware_utils::Participant;
@@ -119,6 +120,10 @@ pub fn digest(hash: Hash) -> Digest {
 
 pub fn peer(key: &PublicKey) -> Result<Peer, Fault> {
     Peer::decode(Copying(&key.0)).map_err(|_| Fault::new(format!("{key} is not a public key")))
+}
+
+pub fn public_key(peer: &Peer) -> PublicKey {
+    PublicKey(peer.as_ref().try_into().expect("an ed25519 key has 32 bytes"))
 }
 
 pub fn signer(key: &SecretKey) -> ed25519::PrivateKey {

@@ -19,12 +19,17 @@ use viriya_crypto::Address;
 use viriya_ledger::transition::Applied;
 use viriya_ledger::validity::{rejection, rejection_in_any_turn};
 use viriya_ledger::{Chain, DeploymentId, Fault, Height, Rejection, StateView, Verified};
+use viriya_runtime::{Limits, Protocol};
 
-use crate::api::{DeploymentState, Refusal, Text, eo};
+use crate::api::{Code, DeploymentState, Refusal, Text, eo};
 use crate::config;
 
 /// Held deployments may never pay, so they get only this part of the room.
 const HELD_SHARE: usize = 4;
+
+/// What arrives is read within these, since its sender may be past an upgrade that this node has not reached. Admission
+/// and execution hold it to the limits in force.
+pub const WIDEST_LIMITS: &Limits = &Protocol::LATEST.limits;
 
 pub struct Mempool {
     chain: Chain,
@@ -42,13 +47,18 @@ pub struct Mempool {
 }
 
 fn full(whose: &str) -> Refusal {
-    Refusal::new("mempool-full", format!("{whose} is full; try again after the next block"))
+    Refusal::of(Code::MempoolFull, format!("{whose} is full; try again after the next block"))
 }
 
 impl Mempool {
     pub fn new(chain: Chain, config: config::Mempool) -> Self {
         let (queues, places, by_count, by_bytes, size, held, dropped) = Default::default();
         Self { chain, config, queues, places, by_count, by_bytes, last_turn: 0, proposed: 0, size, held, dropped }
+    }
+
+    /// What waits stays valid, since no later protocol has lower limits.
+    pub fn follow(&mut self, protocol: &'static Protocol) {
+        self.chain.protocol = protocol;
     }
 
     pub fn pending(&self) -> usize {
@@ -131,7 +141,10 @@ impl Mempool {
         }
         let least = self.config.min_eo_per_byte.saturating_mul(deployment.bytes().len() as u64);
         if signed.eo.0 < least {
-            return Err(Refusal::new("underpriced", format!("this node asks for an e of {} for its size", eo(least))));
+            return Err(Refusal::of(
+                Code::Underpriced,
+                format!("this node asks for an e of {} for its size", eo(least)),
+            ));
         }
         Ok(account.nonce)
     }
@@ -142,7 +155,7 @@ impl Mempool {
         let queue = self.queues.get(&deployment.signer()).unwrap_or(&empty);
         if let Some(other) = queue.entries.get(&nonce) {
             let message = format!("deployment {} is waiting with nonce {nonce}", other.deployment.id());
-            return Err(Refusal::new("nonce-taken", message));
+            return Err(Refusal::of(Code::NonceTaken, message));
         }
         // What is held must not keep out the deployment that it waits for.
         let own = if nonce == queue.missing { queue.size.minus(queue.held) } else { queue.size };
@@ -169,7 +182,7 @@ impl Mempool {
             };
             let mut heavier = ranking.iter().rev().take_while(|(load, _)| *load > own);
             let (heavy, last) = heavier.find_map(|(_, heavy)| last_of(heavy)).ok_or_else(|| full("the mempool"))?;
-            let reason = Refusal::new("evicted", "the mempool was full, and its signer had the most waiting");
+            let reason = Refusal::of(Code::Evicted, "the mempool was full, and its signer had the most waiting");
             self.drop_where(heavy, |_, entry| (entry.deployment.deployment().nonce == last).then(|| reason.clone()));
         }
         Ok(())
@@ -266,7 +279,7 @@ impl Mempool {
             self.drop_where(signer, |missing, Entry { deployment, admitted, .. }| {
                 let is_late = deployment.deployment().nonce > missing && (now - *admitted).as_secs() >= seconds;
                 is_late
-                    .then(|| Refusal::new("held-too-long", format!("nonce {missing} did not come within {seconds} s")))
+                    .then(|| Refusal::of(Code::HeldTooLong, format!("nonce {missing} did not come within {seconds} s")))
             });
         }
         self.size != before

@@ -1,10 +1,14 @@
 use std::time::Duration;
 
+use proptest::bool::weighted;
+use proptest::collection::vec;
+use proptest::option;
 use viriya_crypto::SecretKey;
 use viriya_ledger::state::Changes;
 use viriya_ledger::transition::{ApplyError, BlockState};
 use viriya_ledger::{Action, Deployment, Genesis};
 use viriya_runtime::{Eo, Protocol, syntax};
+use viriya_testing::for_all;
 
 use super::*;
 
@@ -187,8 +191,8 @@ fn signers_take_turns_and_one_that_needs_a_whole_block_gets_it() {
 #[test]
 fn every_admitted_deployment_is_accounted_for_and_the_bounds_hold() {
     let mut reasons = BTreeSet::new();
-    for seed in 0..10 {
-        let mut rng = fastrand::Rng::with_seed(seed);
+    let offer = (0..SIGNERS, 0..SIGNERS, 0..8_u64, option::of(0..FUNDS / 3), 0..1500_usize, 1..5_u64, weighted(0.04));
+    for_all(20, vec(offer, 0..300), |offers| {
         let config = config::Mempool {
             deployments: 16,
             bytes: 9000,
@@ -197,16 +201,12 @@ fn every_admitted_deployment_is_accounted_for_and_the_bounds_hold() {
             ..Default::default()
         };
         let (mut it, mut admitted, mut committed) = (Fixture::new(config), Vec::new(), Vec::new());
-        for _ in 0..300 {
-            let who = rng.u8(..SIGNERS).min(rng.u8(..SIGNERS));
-            let nonce = it.next_nonce(who) + rng.u64(..8).saturating_sub(5);
-            let deployment = if rng.bool() {
-                it.transfer(nonce, rng.u64(..FUNDS / 3))
-            } else {
-                it.of_size(nonce, rng.usize(..1500))
-            };
-            admitted.extend(it.offer(who, Deployment { expiry: Height(it.head.0 + rng.u64(1..5)), ..deployment }));
-            if rng.usize(..25) == 0 {
+        for (one, other, gap, amount, bytes, lifetime, ends_block) in offers {
+            let who = one.min(other);
+            let nonce = it.next_nonce(who) + gap.saturating_sub(5);
+            let deployment = amount.map_or_else(|| it.of_size(nonce, bytes), |amount| it.transfer(nonce, amount));
+            admitted.extend(it.offer(who, Deployment { expiry: Height(it.head.0 + lifetime), ..deployment }));
+            if ends_block {
                 committed.extend(it.block().iter().map(|deployment| deployment.id()));
             }
             it.now += Duration::from_secs(1);
@@ -223,6 +223,6 @@ fn every_admitted_deployment_is_accounted_for_and_the_bounds_hold() {
             assert!(if committed.contains(&id) { !is_waiting } else { is_waiting || it.why_dropped(id).is_some() });
             reasons.extend(it.why_dropped(id));
         }
-    }
+    });
     assert_eq!(Vec::from_iter(reasons), ["evicted", "expired", "held-too-long", "insufficient-funds"]);
 }

@@ -2,37 +2,28 @@
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
+use std::num::NonZeroU32;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
 
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 use prometheus_client::metrics::gauge::Gauge;
 
 use crate::config::Rpc;
 use crate::service::Service;
 
+/// A quota counts in whole nanoseconds.
+const MOST_CALLS: NonZeroU32 = NonZeroU32::new(1_000_000_000).unwrap();
+
 pub struct Client {
     connections: AtomicUsize,
-    calls_per_second: f64,
-    /// The calls that it could make at that time: up to a second's worth.
-    allowed: Mutex<(f64, Instant)>,
+    network: IpAddr,
+    calls: Arc<DefaultKeyedRateLimiter<IpAddr>>,
 }
 
 impl Client {
     pub fn may_call(&self) -> bool {
-        let (allowed, then) = &mut *self.allowed.lock().unwrap_or_else(PoisonError::into_inner);
-        let now = Instant::now();
-        let earned = (now - std::mem::replace(then, now)).as_secs_f64() * self.calls_per_second;
-        *allowed = (*allowed + earned).min(self.calls_per_second);
-        let may_call = *allowed >= 1.0;
-        *allowed -= f64::from(u8::from(may_call));
-        may_call
-    }
-
-    /// Whether forgetting it would give it nothing.
-    fn is_at_rest(&self) -> bool {
-        let last_call = self.allowed.lock().unwrap_or_else(PoisonError::into_inner).1;
-        self.connections.load(Ordering::Relaxed) == 0 && last_call.elapsed().as_secs() >= 1
+        self.calls.check_key(&self.network).is_ok()
     }
 }
 
@@ -52,6 +43,8 @@ impl Drop for Seat {
 pub struct Clients {
     config: Rpc,
     known: HashMap<IpAddr, Arc<Client>>,
+    /// A client may make a second's worth at once.
+    calls: Arc<DefaultKeyedRateLimiter<IpAddr>>,
     sweep_at: usize,
     connections: Gauge,
 }
@@ -59,23 +52,25 @@ pub struct Clients {
 impl Clients {
     pub fn new(service: &Service) -> Self {
         let (config, connections) = (service.config.rpc.clone(), service.metrics.connections.clone());
-        Self { config, known: HashMap::new(), sweep_at: 0, connections }
+        let quota =
+            Quota::per_second(NonZeroU32::new(config.calls_per_second).unwrap_or(NonZeroU32::MIN).min(MOST_CALLS));
+        Self { config, known: HashMap::new(), calls: Arc::new(RateLimiter::keyed(quota)), sweep_at: 0, connections }
     }
 
     /// `None` if there is no room. Loopback may be a proxy for many, and so may take every seat.
     pub fn seat(&mut self, peer: IpAddr) -> Option<Seat> {
         if self.known.len() >= self.sweep_at {
-            self.known.retain(|_, client| !client.is_at_rest());
+            self.known.retain(|_, client| client.connections.load(Ordering::Relaxed) > 0);
+            self.calls.retain_recent();
             self.sweep_at = 1024 + 2 * self.known.len();
         }
         let peer = peer.to_canonical();
         // Whoever has one IPv6 address has its whole /64.
         let network =
             if let IpAddr::V6(ip) = peer { Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into() } else { peer };
-        let calls_per_second = self.config.calls_per_second.into();
+
         let client = self.known.entry(network).or_insert_with(|| {
-            let allowed = Mutex::new((calls_per_second, Instant::now()));
-            Arc::new(Client { connections: AtomicUsize::new(0), calls_per_second, allowed })
+            Arc::new(Client { connections: AtomicUsize::new(0), network, calls: self.calls.clone() })
         });
         let has_share =
             peer.is_loopback() || client.connections.load(Ordering::Relaxed) < self.config.connections_per_client;

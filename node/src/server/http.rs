@@ -19,7 +19,7 @@ use tower_service::Service as _;
 use super::MOST_REPLY_BYTES;
 use super::clients::Client;
 use super::rpc::{error_object, methods};
-use crate::api::Refusal;
+use crate::api::{Code, Refusal};
 use crate::service::Service;
 
 /// The largest deployment in hexadecimal, and a little more.
@@ -72,9 +72,9 @@ impl Router {
         })
     }
 
-    fn refuse(&self, status: StatusCode, code: &'static str, message: &str) -> HttpResponse {
-        self.service.metrics.refused_requests.get_or_create(&[("reason", code)]).inc();
-        response(status, "application/json", refusal_body(&Refusal::new(code, message)))
+    fn refuse(&self, status: StatusCode, code: Code, message: &str) -> HttpResponse {
+        self.service.metrics.refused_requests.get_or_create(&[("reason", code.name())]).inc();
+        response(status, "application/json", refusal_body(&Refusal::of(code, message)))
     }
 
     /// A page on any site can point a name of its own at loopback, and would then count as this node's.
@@ -93,7 +93,7 @@ impl Router {
     ) -> Result<HttpResponse, Infallible> {
         let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
         if self.is_on_loopback && host.is_some_and(|host| !self.is_ours(host)) {
-            return Ok(self.refuse(StatusCode::FORBIDDEN, "forbidden", "this host name is not in `rpc.hosts`"));
+            return Ok(self.refuse(StatusCode::FORBIDDEN, Code::Forbidden, "this host name is not in `rpc.hosts`"));
         }
         let origin = request.headers().get(header::ORIGIN).cloned();
         let is_welcome = |origin: &str| {
@@ -101,7 +101,11 @@ impl Router {
                 || self.service.config.rpc.origins.iter().any(|listed| listed == "*" || listed == origin)
         };
         if origin.as_ref().is_some_and(|origin| !origin.to_str().is_ok_and(is_welcome)) {
-            return Ok(self.refuse(StatusCode::FORBIDDEN, "forbidden", "this page's origin is not in `rpc.origins`"));
+            return Ok(self.refuse(
+                StatusCode::FORBIDDEN,
+                Code::Forbidden,
+                "this page's origin is not in `rpc.origins`",
+            ));
         }
         let mut response = self.route(request, client, stop).await;
         let headers = response.headers_mut();
@@ -117,7 +121,7 @@ impl Router {
 
     async fn route(&self, request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
         if request.method() == Method::POST || ws::is_upgrade_request(&request) {
-            let late = || self.refuse(StatusCode::REQUEST_TIMEOUT, "timed-out", "the request took too long");
+            let late = || self.refuse(StatusCode::REQUEST_TIMEOUT, Code::TimedOut, "the request took too long");
             return tokio::time::timeout(REQUEST_TIME, self.call(request, client, stop))
                 .await
                 .unwrap_or_else(|_| late());
@@ -125,7 +129,9 @@ impl Router {
         match (request.method(), request.uri().path()) {
             (&Method::OPTIONS, _) => response(StatusCode::NO_CONTENT, "text/plain", ""),
             (&Method::GET | &Method::HEAD, "/health") => self.health(),
-            _ if !client.may_call() => self.refuse(StatusCode::TOO_MANY_REQUESTS, "rate-limited", "too many requests"),
+            _ if !client.may_call() => {
+                self.refuse(StatusCode::TOO_MANY_REQUESTS, Code::RateLimited, "too many requests")
+            }
             (&Method::GET | &Method::HEAD, "/metrics") => {
                 let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";
                 response(StatusCode::OK, kind, self.service.metrics_text())
@@ -152,11 +158,11 @@ impl Router {
         let bytes = request.body().size_hint().upper().unwrap_or(u64::from(MOST_BODY_BYTES));
         if bytes > u64::from(MOST_BODY_BYTES) {
             let message = format!("a request may have {MOST_BODY_BYTES} bytes");
-            return self.refuse(StatusCode::PAYLOAD_TOO_LARGE, "too-large", &message);
+            return self.refuse(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge, &message);
         }
         let share = if bytes > u64::from(MOST_MESSAGE_BYTES) { bytes as u32 } else { 0 };
         let Ok(_share) = self.large_bodies.try_acquire_many(share) else {
-            return self.refuse(StatusCode::SERVICE_UNAVAILABLE, "busy", "too many large requests; try again");
+            return self.refuse(StatusCode::SERVICE_UNAVAILABLE, Code::Busy, "too many large requests; try again");
         };
         let config = ServerConfig::builder()
             .max_request_body_size(if ws::is_upgrade_request(&request) { MOST_MESSAGE_BYTES } else { MOST_BODY_BYTES })
@@ -172,7 +178,7 @@ impl Router {
             .to_service_builder()
             .connection_id(self.next_id.fetch_add(1, Ordering::Relaxed));
         let answer = builder.build(self.methods.clone(), stop).call(request).await;
-        answer.unwrap_or_else(|_| self.refuse(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the request failed"))
+        answer.unwrap_or_else(|_| self.refuse(StatusCode::INTERNAL_SERVER_ERROR, Code::Internal, "the request failed"))
     }
 }
 

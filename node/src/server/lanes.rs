@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tokio::sync::{Semaphore, oneshot};
 use viriya_ledger::threads::yield_priority;
 
-use crate::api::Refusal;
+use crate::api::{Code, Refusal};
 
 pub struct Lane {
     threads: rayon::ThreadPool,
@@ -31,13 +31,13 @@ impl Lane {
         work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
         let place = self.places.clone().try_acquire_owned();
-        let place = place.map_err(|_| Refusal::new("busy", "too many calls of this kind are waiting; try again"))?;
+        let place = place.map_err(|_| Refusal::of(Code::Busy, "too many calls of this kind are waiting; try again"))?;
         let (sender, answer) = oneshot::channel();
         self.threads.spawn_fifo(move || {
             let result = (!sender.is_closed()).then(work);
             drop(place);
             result.map(|result| sender.send(result));
         });
-        answer.await.unwrap_or_else(|_| Err(Refusal::new("internal", "the call ended without an answer")))
+        answer.await.unwrap_or_else(|_| Err(Refusal::of(Code::Internal, "the call ended without an answer")))
     }
 }

@@ -18,6 +18,7 @@ use jsonrpsee_server::{ServerHandle, StopHandle, stop_channel};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 
+use crate::api::{Code, Refusal};
 use crate::service::Service;
 use clients::{Clients, Seat};
 use http::Router;
@@ -82,7 +83,7 @@ impl Server {
 
 /// A new socket's buffer is empty, so this never waits on the client.
 async fn turn_away(mut stream: TcpStream) {
-    let body = http::refusal_body(&crate::api::Refusal::new("busy", "the node has too many connections"));
+    let body = http::refusal_body(&Refusal::of(Code::Busy, "the node has too many connections"));
     let head = "HTTP/1.1 503 Service Unavailable\r\ncontent-type: application/json\r\nconnection: close";
     let _ = stream.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes()).await;
     // Closing with unread bytes would reset the connection, and the client might lose the answer.

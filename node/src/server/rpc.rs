@@ -19,8 +19,9 @@ use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
 use crate::api::*;
-use crate::news::News;
+use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
+use crate::subscriptions::News;
 
 const MOST_ROWS: u32 = 10_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -47,19 +48,19 @@ impl Context {
 }
 
 fn encoded(reply: impl Serialize) -> Answer {
-    to_raw_value(&reply).map_err(|error| Refusal::new("internal", error))
+    to_raw_value(&reply).map_err(|error| Refusal::of(Code::Internal, error))
 }
 
 fn admitted(extensions: &Extensions) -> Result<(), Refusal> {
     let may_call = extensions.get::<Arc<Client>>().is_none_or(|client| client.may_call());
-    if may_call { Ok(()) } else { Err(Refusal::new("rate-limited", "too many calls from this client; try again")) }
+    if may_call { Ok(()) } else { Err(Refusal::of(Code::RateLimited, "too many calls from this client; try again")) }
 }
 
 fn parsed<M: Method>(params: &Params<'_>, extensions: &Extensions) -> Result<M, Refusal> {
     admitted(extensions)?;
     serde_json::from_str(params.as_str().unwrap_or("{}")).map_err(|error| {
         // It may quote a parameter of megabytes.
-        Refusal::new("invalid-params", format!("{:.LONGEST_MESSAGE_BYTES$}", error.to_string()))
+        Refusal::of(Code::InvalidParams, format!("{:.LONGEST_MESSAGE_BYTES$}", error.to_string()))
     })
 }
 
@@ -86,7 +87,9 @@ impl Table {
             let outcome = result.as_ref().map_or_else(|refusal| refusal.code, |_| "ok");
             service.metrics.calls.get_or_create(&[("method", M::NAME), ("outcome", outcome)]).inc();
             service.metrics.call_seconds.get_or_create(&[("method", M::NAME)]).observe(start.elapsed().as_secs_f64());
-            if let Err(refusal @ Refusal { code: "ledger-fault", .. }) = &result {
+            if let Err(refusal) = &result
+                && refusal.kind() == Code::LedgerFault
+            {
                 tracing::error!(method = M::NAME, fault = refusal.message, "cannot read the ledger");
             }
             result.map_err(|refusal| error_object(&refusal))
@@ -143,7 +146,7 @@ async fn forward<M>(
         let block = match block {
             Ok(block) => block,
             Err(RecvError::Closed) => return Ok(()),
-            Err(RecvError::Lagged(_)) => return Err(Refusal::new("busy", "this subscriber fell too far behind")),
+            Err(RecvError::Lagged(_)) => return Err(Refusal::of(Code::Busy, "this subscriber fell too far behind")),
         };
         for message in messages(params, &block) {
             if sink.send(message?).await.is_err() {
@@ -153,20 +156,24 @@ async fn forward<M>(
     }
 }
 
-async fn status(context: Arc<Context>, params: GetStatus) -> Answer {
-    let (status, service) = (context.read(params)?, &context.service);
+async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
+    let (FullStatus { status, mut upgrade }, service) = (context.read(params)?, &context.service);
     let (pending, held) = {
         let mempool = service.mempool();
         (mempool.pending() as u32, mempool.held.count as u32)
     };
     let (version, eo_cap) = (env!("CARGO_PKG_VERSION").to_owned(), Text(service.config.rpc.eo_cap));
     let (signer, consensus) = (Text(service.public_key.address()), service.consensus_status(Height(status.height.0)));
-    encoded(Status { node: Some(NodeStatus { version, signer, pending, held, eo_cap, consensus }), ..status })
+    for validator in upgrade.iter_mut().flat_map(|upgrade| &mut upgrade.validators) {
+        validator.ready_for = service.readiness_of(validator.public_key.0)?;
+    }
+    let node = Some(NodeStatus { version, signer, pending, held, eo_cap, consensus });
+    encoded(FullStatus { status: Status { node, ..status }, upgrade })
 }
 
 async fn submit(context: Arc<Context>, Submit { signed }: Submit) -> Answer {
     let service = context.service.clone();
-    let admit = move || encoded(service.submit(Verified::new(signed.0, &service.reader.chain().protocol.limits)?)?);
+    let admit = move || encoded(service.submit(Verified::new(signed.0, WIDEST_LIMITS)?)?);
     context.submissions.run(admit).await
 }
 
@@ -194,7 +201,7 @@ async fn prove<M: Read<Reply = Proof> + Clone>(context: Arc<Context>, params: M)
             return encoded(proof);
         }
         if tokio::time::timeout_at(deadline.into(), commits.changed()).await.is_err() {
-            return Err(Refusal::new("busy", "this node has no certificate for that height yet; try again"));
+            return Err(Refusal::of(Code::Busy, "this node has no certificate for that height yet; try again"));
         }
     }
 }
@@ -206,7 +213,7 @@ fn register(table: &mut Table) -> Registered {
     table.add(|context, GetNextNonce { address }| async move {
         encoded(NextNonce { address, nonce: Text(context.service.next_nonce(&address.0)?) })
     })?;
-    table.add(|context, params: GetBalance| async move { encoded(context.read(params)?) })?;
+    table.add(|context, params: Full<GetBalance>| async move { encoded(context.read(params)?) })?;
     table.add_in::<GetBlock>(|context| &context.reads)?;
     table.add_in::<GetReceipt>(|context| &context.reads)?;
     table.add_in::<GetDeployment>(|context| &context.reads)?;

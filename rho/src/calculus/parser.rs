@@ -6,6 +6,7 @@ use super::lexer::tokens;
 use super::process::{Bind, Body, Operator, Pattern, Process, Variable};
 use super::value::Value;
 
+/// What was expected in the source, and what was found.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("expected {expected} before `{found}`")]
 pub struct ParseError {
@@ -13,8 +14,10 @@ pub struct ParseError {
     found: String,
 }
 
+/// What `contract` stands for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Contracts {
+    /// A receive that stays, as in Rholang.
     Persistent,
     /// Each becomes a process that is sent as a message, and that sends itself again whenever it is dropped.
     Reflected,

@@ -4,31 +4,51 @@ use std::rc::Rc;
 
 use super::value::Value;
 
+/// A process, or an expression that gives data.
 pub enum Process {
+    /// Processes side by side.
     Par(Vec<Rc<Process>>),
+    /// `x!(P, …)`.
     Send {
+        /// Where it sends.
         channel: Rc<Process>,
+        /// What it sends.
         payload: Vec<Rc<Process>>,
     },
     /// Only Rholang has persistent ones.
     Receive {
+        /// What it waits for, all at once.
         binds: Vec<Bind>,
+        /// What runs then.
         body: Body,
+        /// Whether it stays after that.
         is_persistent: bool,
     },
+    /// `new x, … in { P }`.
     New {
+        /// The private names that it makes.
         names: Vec<Variable>,
+        /// Their scope.
         body: Body,
     },
+    /// `match P { … }`.
     Match {
+        /// What is matched.
         subject: Rc<Process>,
+        /// The first that fits runs.
         cases: Vec<(Pattern, Body)>,
     },
+    /// A bound variable.
     Variable(Variable),
+    /// A constant.
     Data(Value),
+    /// A list of these.
     List(Vec<Rc<Process>>),
+    /// A tuple of these.
     Tuple(Vec<Rc<Process>>),
+    /// An operator and its operands.
     Operation(Operator, Rc<Process>, Rc<Process>),
+    /// The length of a list or a string.
     Length(Rc<Process>),
 }
 

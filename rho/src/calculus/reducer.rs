@@ -10,10 +10,13 @@ use super::printer::normal_form;
 use super::process::{Pattern, Process};
 use super::value::{Closure, Scope, Value};
 
+/// Why a reduction did not end.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Stop {
+    /// It took this many reductions.
     #[error("the process had not ended after {0} reductions")]
     Bound(u64),
+    /// An operation did not fit its operands.
     #[error("the process is faulty: {0}")]
     Faulty(&'static str),
 }
@@ -42,6 +45,7 @@ struct Channel {
     receivers: Vec<Rc<Receiver>>,
 }
 
+/// A process that has been reduced as far as it goes.
 pub struct Reducer {
     running: Vec<Closure>,
     channels: HashMap<Name, Channel>,
@@ -61,6 +65,7 @@ impl Reducer {
         Ok(this)
     }
 
+    /// How many it took.
     pub fn reductions(&self) -> u64 {
         self.reductions
     }

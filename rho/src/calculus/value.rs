@@ -5,20 +5,29 @@ use std::rc::Rc;
 use super::printer::normal_form;
 use super::process::{Process, Variable};
 
+/// What a message carries.
 #[derive(Clone, Default)]
 pub enum Value {
+    /// The stopped process.
     #[default]
     Nil,
+    /// A Boolean.
     Bool(bool),
+    /// A signed integer.
     Int(i64),
+    /// An unsigned integer.
     Unsigned(u64),
+    /// A float.
     Float(f64),
+    /// A string.
     Text(Rc<String>),
     /// Made by `new`.
     Private(u64),
     /// Its length, and its first element and its rest unless it is empty.
     List(u32, Option<Rc<Parts>>),
+    /// A tuple.
     Tuple(Rc<Parts>),
+    /// A quoted process.
     Process(Rc<Closure>),
 }
 
@@ -56,16 +65,20 @@ impl Scope {
 }
 
 impl Value {
+    /// The empty list.
     pub const EMPTY: Self = Self::List(0, None);
 
+    /// A string.
     pub fn text(text: impl Into<String>) -> Self {
         Self::Text(Rc::new(text.into()))
     }
 
+    /// A tuple of these.
     pub fn tuple(parts: impl Into<Vec<Self>>) -> Self {
         Self::Tuple(Rc::new(Parts(parts.into())))
     }
 
+    /// A list of these.
     pub fn list(items: impl Into<Vec<Self>>) -> Self {
         items.into().into_iter().rfold(Self::EMPTY, Self::after)
     }
@@ -76,6 +89,7 @@ impl Value {
         Self::List(length, Some(Rc::new(Parts(vec![first, self]))))
     }
 
+    /// `None` unless it is a list with elements.
     pub fn first_and_rest(&self) -> Option<(&Self, &Self)> {
         match self {
             Self::List(_, Some(cell)) => Some((&cell.0[0], &cell.0[1])),

@@ -13,23 +13,32 @@ use super::graph::{Bound, Graph};
 use super::state::{Entry, Numbering, Register};
 use super::variants::Variants;
 
+/// One of two programs that are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
+    /// The first.
     First,
+    /// The second.
     Second,
 }
 
+/// Whether two programs are weakly barbed bisimilar.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
+    /// They are.
     Equivalent,
+    /// They are not, as this shows.
     Different(Difference),
+    /// That program's search met this bound.
     Unknown(Side, Bound),
 }
 
+/// A run of one program that the other cannot answer.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Difference {
     /// The program that makes the run.
     pub side: Side,
+    /// Its transitions.
     pub run: Vec<String>,
     /// Whether the run shows a barb that the other program never does. If not, it comes to a state that none of the
     /// other's is bisimilar to.
@@ -58,6 +67,7 @@ struct Comparison {
     meter: Meter,
 }
 
+/// Decides bisimilarity, as far as the graphs are known.
 pub fn compare(first: &Graph, second: &Graph) -> Verdict {
     let (queries, sights, meter) = (Variants::default(), Variants::default(), first.meter_for_analysis());
     let mut comparison = Comparison { queries, sights, descriptions: Vec::new(), classes: Numbering::new(), meter };

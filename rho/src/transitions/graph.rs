@@ -19,6 +19,7 @@ const LEAST_WORK: u64 = 50_000_000;
 /// What stopped a search.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Bound {
+    /// It saw this many states.
     States(u32),
     /// The work that goes with so many states.
     Work(u32),
@@ -37,6 +38,7 @@ fn work_for(most_states: u32) -> u64 {
     LEAST_WORK.max(WORK_PER_STATE * u64::from(most_states))
 }
 
+/// A program's states and transitions.
 pub struct Graph {
     pub(super) system: System,
     /// Breadth first, from the start.
@@ -49,6 +51,7 @@ pub struct Graph {
 }
 
 impl Graph {
+    /// Searches breadth first, up to `most_states`.
     pub fn explore(program: &Program, most_states: u32) -> Self {
         let system = System::new(program, work_for(most_states));
         let mut this = Self { system, states: DiGraph::new(), expanded: 0, most_states, bound: None };
@@ -78,13 +81,15 @@ impl Graph {
 
     /// Bounds what is then done with the graph.
     pub(super) fn meter_for_analysis(&self) -> Meter {
-        Meter::new(Protocol::LATEST, Budget::Capped(Eo(4 * work_for(self.most_states))))
+        Meter::new(Protocol::FIRST, Budget::Capped(Eo(4 * work_for(self.most_states))))
     }
 
+    /// How many states were found.
     pub fn state_count(&self) -> usize {
         self.states.node_count()
     }
 
+    /// How many transitions were found.
     pub fn transition_count(&self) -> usize {
         self.states.edge_count()
     }

@@ -14,6 +14,7 @@ use super::variants::{Variants, variables};
 /// Each is shown with a run, so there must be a limit.
 const MOST_OUTCOMES: usize = 20;
 
+/// One way in which a program can end.
 #[derive(Debug)]
 pub struct Outcome {
     /// For each query, sorted.
@@ -22,11 +23,15 @@ pub struct Outcome {
     pub stuck: Vec<String>,
     /// Whether the run can go on for ever from here, and add no result.
     pub is_endless: bool,
+    /// Transitions that lead there.
     pub run: Vec<String>,
 }
 
+/// The ways in which a program can end.
 pub struct Outcomes {
+    /// How many were found.
     pub count: usize,
+    /// The first few, by the length of their runs.
     pub nearest: Vec<Outcome>,
     /// `None` if there can be no others.
     pub bound: Option<Bound>,

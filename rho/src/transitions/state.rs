@@ -7,16 +7,21 @@ use std::rc::Rc;
 
 use viriya_runtime::{Rule, Term};
 
+/// Where a term is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Register {
+    /// `i`.
     Input,
+    /// `w`.
     Workspace,
+    /// `o`.
     Output,
 }
 
 /// A term in `i`, `w` or `o`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Entry {
+    /// Where it is.
     pub register: Register,
     /// The query that it comes from. What a standing atom outputs has none.
     pub query: Option<usize>,
@@ -26,6 +31,7 @@ pub struct Entry {
     pub passed: Vec<Term>,
 }
 
+/// The registers, by numbers that their [`System`](super::System) gives meaning to.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct State {
     /// `i`, `w` and `o`, sorted.
@@ -39,8 +45,11 @@ pub struct State {
 /// The label of a transition.
 #[derive(Clone)]
 pub struct Step {
+    /// What fired.
     pub rule: Rule,
+    /// What it fired on.
     pub redex: String,
+    /// By the paper's formula.
     pub cost: u64,
     /// The standing atoms that fired with it.
     pub standing: Vec<Rc<Step>>,

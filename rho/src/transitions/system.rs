@@ -21,6 +21,7 @@ struct Known {
     added: Option<Term>,
 }
 
+/// A program's transition system, worked out on demand.
 pub struct System {
     /// Each, with the number of bare atoms that come before it.
     queries: Vec<(Input, usize)>,
@@ -43,7 +44,7 @@ impl System {
             if input.kind == InputKind::Atom { bare.push(input) } else { queries.push((input, bare.len())) }
         }
         let (entries, spaces, meter) =
-            (Numbering::new(), Numbering::new(), Meter::new(Protocol::LATEST, Budget::Capped(Eo(work))));
+            (Numbering::new(), Numbering::new(), Meter::new(Protocol::FIRST, Budget::Capped(Eo(work))));
         Self { queries, bare, entries, spaces, known: HashMap::default(), meter }
     }
 
@@ -59,10 +60,12 @@ impl System {
         State { entries: pending.collect(), space: self.spaces.number(atoms), added }
     }
 
+    /// The program's queries, in order.
     pub fn queries(&self) -> impl Iterator<Item = &Input> {
         self.queries.iter().map(|(query, _)| query)
     }
 
+    /// The terms in `i`, `w` and `o`.
     pub fn entries<'a>(&'a self, state: &'a State) -> impl Iterator<Item = &'a Entry> {
         state.entries.iter().map(|number| self.entry(*number))
     }
@@ -71,6 +74,7 @@ impl System {
         &self.entries[number]
     }
 
+    /// The atoms in `k`, sorted.
     pub fn atoms(&self, state: &State) -> &[Term] {
         &self.spaces[state.space]
     }

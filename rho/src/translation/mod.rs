@@ -13,16 +13,25 @@ use viriya_runtime::{InputKind, Program, list};
 
 use crate::calculus::{self, Contracts, ParseError, Process, Reducer, Stop, Value};
 
+/// The language to translate to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
+    /// The rho-calculus, with no costs.
     Calculus,
-    Rholang { balance: i64 },
+    /// Rholang, in which transitions are paid for.
+    Rholang {
+        /// The EOs that it starts with.
+        balance: i64,
+    },
 }
 
+/// Why running a translation gave no registers.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RunError {
+    /// It did not end.
     #[error(transparent)]
     Stopped(#[from] Stop),
+    /// What it left cannot be read.
     #[error(transparent)]
     Unreadable(#[from] ReadError),
 }

@@ -5,16 +5,21 @@ use viriya_runtime::{Answers, InputKind, Program, Term};
 use super::terms::{Decoder, ReadError};
 use crate::calculus::Value;
 
+/// How a translated program ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
+    /// Every input ran to its end.
     Ok,
     /// A query gave an error.
     Failed,
+    /// It could not pay for a transition.
     OutOfEo,
 }
 
+/// What a translated program left on its channels.
 #[derive(Debug)]
 pub struct Registers {
+    /// How it ended.
     pub ending: Ending,
     /// `o`, for each query that has left `i`.
     pub queries: Vec<Answers>,

@@ -11,10 +11,13 @@ use crate::calculus::Value;
 /// Of `#`, for all that is read back. Shared parts can make a small message a vast term.
 const MOST_READ: u64 = 1 << 24;
 
+/// Why a message is not a term.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ReadError {
+    /// It would take too much memory.
     #[error("the registers hold terms of more than {MOST_READ} nodes")]
     TooLarge,
+    /// It has another shape.
     #[error("the process left something other than a state on the registers' channels")]
     Malformed,
 }

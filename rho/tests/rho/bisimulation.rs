@@ -1,7 +1,9 @@
 use std::collections::{BTreeSet, HashMap};
 
+use proptest::sample::select;
 use viriya_rho::transitions::{Bound, Graph, Register, Side, System, Verdict, compare};
 use viriya_runtime::syntax::parse_program;
+use viriya_testing::{cases, for_all, samples};
 
 use crate::programs::generated;
 
@@ -49,7 +51,7 @@ fn the_order_of_a_multiset_is_hidden_and_what_its_variables_are_is_not() {
 #[test]
 fn a_generated_program_is_equivalent_to_itself_with_its_multisets_in_another_order() {
     let mut equivalent = 0;
-    for source in generated(2000, true) {
+    for_all(cases(2000), generated(true), |source| {
         let swap = |text: String, (a, b): (&str, &str)| text.replace(&format!("{{{a} {b}"), &format!("{{{b} {a}"));
         let swapped = |line: &str| [("$x", "$y"), ("$x", "$z"), ("$y", "$z")].into_iter().fold(line.to_owned(), swap);
         // Of a query's variables that become one, the first in its text is shown.
@@ -60,7 +62,7 @@ fn a_generated_program_is_equivalent_to_itself_with_its_multisets_in_another_ord
             assert!(!matches!(found, Verdict::Different(_)), "{source}\n\n{other}\n{found:?}");
             equivalent += usize::from(found == Verdict::Equivalent);
         }
-    }
+    });
     println!("{equivalent} pairs are equivalent");
     assert!(equivalent > 100);
 }
@@ -154,11 +156,10 @@ fn are_bisimilar(a: &Closure, b: &Closure) -> bool {
 fn the_verdict_is_that_of_the_definition() {
     // In `(or x y)` the schedule chooses: the first argument is rewritten in time, or it is not.
     let rules = "(= (or $x $y) (pick l $x $y)) (= l r) (= (pick l $x $y) ($x go)) (= (pick r $x $y) ($y go))";
-    let (mut rng, mut counts, mut earlier) =
-        (fastrand::Rng::with_seed(9), [0; 3], Vec::<(String, Closure, Graph)>::new());
-    while earlier.len() < 50 {
-        let [v, w, x, y, z] = ["abc", "abcgh", "abch", "abcf", "abc"]
-            .map(|names| rng.choice(names.as_bytes()).map(|it| *it as char).unwrap());
+    let mut names = samples(["abc", "abcgh", "abch", "abcf", "abc"].map(|names| select(Vec::from_iter(names.chars()))));
+    let (mut counts, mut earlier) = ([0; 3], Vec::<(String, Closure, Graph)>::new());
+    while earlier.len() < 80 {
+        let [v, w, x, y, z] = names.next().unwrap();
         let source = format!("{rules} (= (f go) (or g {w})) (= (g go) (or {v} {x})) (= (h go) (or {y} {z})) !(f go)");
         let (Some(states), graph) = (closure(&source), Graph::explore(&parse_program(&source).unwrap(), 500)) else {
             continue;

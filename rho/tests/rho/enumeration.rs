@@ -6,6 +6,7 @@ use std::path::Path;
 use viriya_rho::transitions::{Graph, Register, State, System, outcomes};
 use viriya_runtime::syntax::{Printer, parse_program};
 use viriya_runtime::{InputKind, Meter, Program, Rule, Term, are_variants};
+use viriya_testing::{cases, for_all};
 
 use crate::machine::{Trace, atoms, run, whole_run};
 use crate::programs::{CORNERS, generated, paper_cases};
@@ -67,15 +68,16 @@ fn leading_atoms(program: &Program) -> usize {
 
 #[test]
 fn each_step_of_our_schedule_is_one_that_the_rules_allow() {
-    let cases = paper_cases(&Path::new(env!("CARGO_MANIFEST_DIR")).join("..")).into_iter().map(|(_, source, _)| source);
+    let papers =
+        paper_cases(&Path::new(env!("CARGO_MANIFEST_DIR")).join("..")).into_iter().map(|(_, source, _)| source);
     let (mut steps, mut too_wide, mut rules) = (0, 0, HashSet::new());
-    for source in cases.chain(CORNERS.iter().map(|it| (*it).to_owned())).chain(generated(3000, true)) {
+    let mut check = |source: String| {
         let program = parse_program(&source).unwrap();
-        let Some(trace) = without_errors(&program) else { continue };
+        let Some(trace) = without_errors(&program) else { return };
         let (mut system, taken) = (System::new(&program, WORK), &trace[leading_atoms(&program)..]);
         let Some(followed) = follow(&mut system, taken) else {
             too_wide += 1;
-            continue;
+            return;
         };
         let states = followed.unwrap_or_else(|why| panic!("{source}\n{why}"));
 
@@ -92,7 +94,9 @@ fn each_step_of_our_schedule_is_one_that_the_rules_allow() {
         assert!(states.iter().any(is_ours), "{source}");
         steps += taken.len();
         rules.extend(taken.iter().map(|(rule, ..)| rule.to_string()));
-    }
+    };
+    papers.chain(CORNERS.iter().map(|it| (*it).to_owned())).for_each(&mut check);
+    for_all(cases(3000), generated(true), check);
     println!("{steps} steps; {too_wide} programs have too many choices to follow");
     assert!(steps > 8000 && rules.len() == 16, "{steps} steps, of {rules:?}");
 }

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use fastrand::Rng;
+use proptest::strategy::Strategy;
+use viriya_testing::{Choices, choices};
 
 /// Each one's name, source and expected results.
 pub fn paper_cases(folder: &Path) -> Vec<(String, String, Vec<Vec<String>>)> {
@@ -46,29 +47,29 @@ pub const CORNERS: &[&str] = &[
     "",
 ];
 
-pub struct Generator {
-    rng: Rng,
+struct Generator {
+    choices: Choices,
     has_floats: bool,
 }
 
 impl Generator {
-    pub fn program(seed: u64, has_floats: bool) -> String {
-        let mut this = Self { rng: Rng::with_seed(seed), has_floats };
-        let mut lines: Vec<String> = (0..this.rng.u8(2..6)).map(|_| this.atom()).collect();
-        for _ in 0..this.rng.u8(1..4) {
-            let query = if this.rng.bool() { this.call(2, Self::term) } else { this.term(3) };
+    fn program(choices: Choices, has_floats: bool) -> String {
+        let mut this = Self { choices, has_floats };
+        let mut lines: Vec<String> = (0..this.choices.number(2..6)).map(|_| this.atom()).collect();
+        for _ in 0..this.choices.number(1..4) {
+            let query = if this.choices.one_in(2) { this.call(2, Self::term) } else { this.term(3) };
             lines.push(format!("!{query}"));
-            lines.extend(this.rng.bool().then(|| this.atom()).filter(|_| this.rng.bool()));
+            lines.extend(this.choices.one_in(2).then(|| this.atom()).filter(|_| this.choices.one_in(2)));
         }
         lines.join("\n")
     }
 
     fn pick(&mut self, words: &str) -> String {
-        self.rng.choice(words.split(' ').collect::<Vec<_>>()).unwrap().to_owned()
+        self.choices.one_of(&Vec::from_iter(words.split(' '))).to_owned()
     }
 
     fn atom(&mut self) -> String {
-        match self.rng.u8(..12) {
+        match self.choices.number(0..12) {
             0 => format!("(= {} {})", self.pick("a b"), self.term(1)),
             1 => format!("(= {} {})", self.data(1), self.term(1)),
             2..=4 => format!("(p {})", self.data(2)),
@@ -77,7 +78,7 @@ impl Generator {
     }
 
     fn call(&mut self, depth: u8, argument: fn(&mut Self, u8) -> String) -> String {
-        match self.rng.u8(..5) {
+        match self.choices.number(0..5) {
             0 | 1 => format!("(f {})", argument(self, depth)),
             2 | 3 => format!("(g {} {})", argument(self, depth), argument(self, depth)),
             _ => "(h)".to_owned(),
@@ -85,7 +86,7 @@ impl Generator {
     }
 
     fn number(&mut self) -> String {
-        match self.has_floats && self.rng.u8(..3) == 0 {
+        match self.has_floats && self.choices.one_in(3) {
             true => self.pick("1.0 2.5 0.0 -0.0 NaN inf 1u 18446744073709551615u 9223372036854775808.0"),
             false => self.pick("0 1 1 2 -3 9223372036854775807"),
         }
@@ -93,7 +94,7 @@ impl Generator {
 
     fn data(&mut self, depth: u8) -> String {
         let inner = depth.saturating_sub(1);
-        match self.rng.u8(..if depth == 0 { 9 } else { 14 }) {
+        match self.choices.number(0..if depth == 0 { 9 } else { 14 }) {
             0..=4 => self.pick("$x $x $y $z"),
             5 | 6 => self.pick("a b"),
             7 => self.number(),
@@ -106,7 +107,7 @@ impl Generator {
 
     fn term(&mut self, depth: u8) -> String {
         let Some(inner) = depth.checked_sub(1) else { return self.data(0) };
-        match self.rng.u8(..20) {
+        match self.choices.number(0..20) {
             0..=3 => self.data(depth.min(2)),
             4..=8 => self.call(inner, Self::term),
             9 | 10 => format!("(q {} {})", self.term(inner), self.term(inner)),
@@ -125,8 +126,6 @@ impl Generator {
     }
 }
 
-/// `VIRIYA_SEEDS=100000` is the long form.
-pub fn generated(quick: u64, has_floats: bool) -> impl Iterator<Item = String> {
-    let count = std::env::var("VIRIYA_SEEDS").map_or(quick, |count| count.parse().unwrap());
-    (0..count).map(move |seed| Generator::program(seed, has_floats))
+pub fn generated(has_floats: bool) -> impl Strategy<Value = String> {
+    choices(200).prop_map(move |choices| Generator::program(choices, has_floats))
 }

@@ -7,6 +7,7 @@ use viriya_rho::calculus::{Contracts, Process, parse};
 use viriya_rho::scope;
 use viriya_rho::translation::{Target, beside, reduce, translate};
 use viriya_runtime::Answers;
+use viriya_testing::{cases, for_all, samples};
 
 use crate::machine::{Seen, total_cost};
 use crate::programs::{CORNERS, generated, paper_cases};
@@ -40,8 +41,8 @@ fn compare(target: Target, evaluator: &Rc<Process>, sources: impl Iterator<Item 
     Ok(compared)
 }
 
-fn programs(count: u64, target: Target) -> impl Iterator<Item = String> {
-    CORNERS.iter().map(|it| (*it).to_owned()).chain(generated(count, target == Target::Calculus))
+fn corners() -> impl Iterator<Item = String> {
+    CORNERS.iter().map(|it| (*it).to_owned())
 }
 
 #[test]
@@ -63,8 +64,13 @@ fn the_papers_cases_give_their_results_from_the_printed_process() {
 #[test]
 fn generated_programs_and_their_translations_agree() {
     for (target, count, least) in [(Target::Calculus, 2000, 1500), (RHOLANG, 500, 1100)] {
-        let compared = compare(target, &evaluator(&target.evaluator()), programs(count, target));
-        let compared = compared.unwrap_or_else(|difference| panic!("{difference}"));
+        let (evaluator, mut compared) = (evaluator(&target.evaluator()), 0);
+        let mut check = |source| {
+            compared += compare(target, &evaluator, std::iter::once(source))
+                .unwrap_or_else(|difference| panic!("{difference}"));
+        };
+        corners().for_each(&mut check);
+        for_all(cases(count), generated(target == Target::Calculus), check);
         println!("{target:?}: {compared} runs agree");
         assert!(compared > least);
     }
@@ -91,6 +97,7 @@ fn a_broken_translation_fails_that_test() {
         let source = target.evaluator();
         assert!(source.contains(right), "{right}");
         let broken = evaluator(&source.replace(right, wrong));
-        assert!(compare(target, &broken, programs(2000, target)).is_err(), "nothing noticed `{wrong}`");
+        let programs = corners().chain(samples(generated(target == Target::Calculus)).take(2000));
+        assert!(compare(target, &broken, programs).is_err(), "nothing noticed `{wrong}`");
     }
 }

@@ -3,24 +3,21 @@
 use std::cmp::Ordering;
 
 use super::Arg::{Data, Value};
-use super::{Builtin, Cost, Outcome, Step, evident_type, not_of_type, truth, value};
+use super::{Builtin, Outcome, Step, evident_type, not_of_type, truth, value};
 use crate::env::Env;
-use crate::scratch::Meaning;
+use crate::knowledge::Meaning;
 use crate::term::Term;
 
 const ARITHMETIC: &str = "(-> Number Number Number)";
 const COMPARISON: &str = "(-> Number Number Bool)";
 const CONNECTIVE: &str = "(-> Bool Bool Bool)";
 
-/// Charged for a remainder of floats, which can take a step for each bit between their exponents.
-const FLOAT_REMAINDER: u64 = 100;
-
 const fn binary(
     usage: &'static str,
     signature: &'static str,
     function: fn(&mut Env<'_>, &[Term]) -> Outcome,
 ) -> Builtin {
-    Builtin::new(usage, &[Value, Value], function).price(Cost::Operands, 0).typed(signature)
+    Builtin::new(usage, &[Value, Value], function).operator(signature)
 }
 
 pub const TABLE: &[Builtin] = &[
@@ -31,7 +28,7 @@ pub const TABLE: &[Builtin] = &[
         .rule("The quotient; of integers, rounded toward zero.")
         .example("!((/ 7 2) (/ 7.0 2))", "[(3 3.5)]"),
     binary("(% a b)", ARITHMETIC, |env, args| Operator::Remainder.apply(env, args))
-        .rule("The remainder, with the sign of `a`. On floats it is charged 100 more.")
+        .rule("The remainder, with the sign of `a`. On floats it is also charged `float_remainder`.")
         .about("The remainder, with the sign of `a`.")
         .example("!(% -7 2)", "[-1]"),
     binary("(< a b)", COMPARISON, |_, args| compare(args, Ordering::is_lt)).rule("Less.").example("!(< 1 2)", "[True]"),
@@ -79,8 +76,7 @@ pub const TABLE: &[Builtin] = &[
         [Term::Bool(a)] => truth(!a),
         _ => not_of_type("Bool", args),
     })
-    .price(Cost::Operands, 0)
-    .typed("(-> Bool Bool)")
+    .operator("(-> Bool Bool)")
     .rule("Negation.")
     .example("!(not False)", "[True]"),
 ];
@@ -148,7 +144,7 @@ impl Operator {
         }
     }
 
-    pub(super) fn apply(self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
+    pub(crate) fn apply(self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
         let (result, is_zero) = match operands(args) {
             None => return not_of_type("Number", args),
             Some(Operands::Mixed) => return fail_with("SignedWithUnsigned"),
@@ -160,7 +156,10 @@ impl Operator {
                     Self::Subtract => a - b,
                     Self::Multiply => a * b,
                     Self::Divide => a / b,
-                    Self::Remainder => env.meter.charge(FLOAT_REMAINDER).map(|()| libm::fmod(a, b))?,
+                    // It can take a step for each bit between the exponents.
+                    Self::Remainder => {
+                        env.meter.charge(env.meter.thresholds().float_remainder).map(|()| libm::fmod(a, b))?
+                    }
                 }));
             }
         };

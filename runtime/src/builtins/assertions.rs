@@ -14,7 +14,7 @@ const fn assertion(
     args: &'static [super::Arg],
     function: fn(&mut Env<'_>, &[Term]) -> Outcome,
 ) -> Builtin {
-    Builtin::new(usage, args, function).surcharge(80)
+    Builtin::new(usage, args, function)
 }
 
 pub const TABLE: &[Builtin] = &[

@@ -1,18 +1,18 @@
 //! Calls between spaces. Whatever crosses is made inert, so no term is ever evaluated with the
 //! authority of a space that did not write it.
 
+use viriya_crypto::Address;
+
 use super::Arg::{Data, Request, Value};
 use super::spaces::not_a_space;
-use super::{Builtin, Cost, Gathering, Outcome, Step, done, fail, value};
+use super::{Builtin, Cost, Gathering, Outcome, Step, done, fail, truth, value};
 use crate::env::Env;
-use crate::knowledge::{SpaceId, looks_like_address};
+use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::{Halt, Limit};
-use crate::space::Bucket;
 use crate::term::Term;
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(call address (f argument…))", &[Value, Request], call)
-        .surcharge(30)
         .lenient()
         .rule(
             "Evaluates the arguments here, and then `f` on them in the space at `address`, which must list \
@@ -23,7 +23,7 @@ pub const TABLE: &[Builtin] = &[
         .example("(export who) (= (who) (caller)) !(== (call (self-address) (who)) (self-address))", "[True]"),
     Builtin::new("(|call address f argument…)", &[Value, Data], enter)
         .variadic(Value)
-        .price(Cost::Operands, 100)
+        .cost(Cost::Operands)
         .rule("Makes the call that `call` stands for."),
     Builtin::new("(caller)", &[], |env, _| value(env.knowledge.caller()))
         .lenient()
@@ -52,7 +52,20 @@ pub const TABLE: &[Builtin] = &[
         "!(seal-space) !(case (add-atom &self x) (((Error $call $why) $why)))",
         r#"["this space is sealed: only its exports change it"]"#,
     ),
+    Builtin::new("(is-address x)", &[Value], |_, args| truth(is_address(&args[0])))
+        .rule("Whether `x` is a symbol, plain or inert, that is an address in lower case with a correct checksum.")
+        .about("Whether `x` is an address, and not a mistyped one.")
+        .example("!((is-address (self-address)) (is-address vir1typo))", "[(True False)]"),
+    Builtin::new("(is-integer x)", &[Value], |_, args| truth(matches!(args[0], Term::Int(_) | Term::Unsigned(_))))
+        .rule("Whether `x` is a signed or an unsigned integer.")
+        .example("!((is-integer 3) (is-integer 3.0))", "[(True False)]"),
 ];
+
+fn is_address(term: &Term) -> bool {
+    let (Term::Symbol(name) | Term::Inert(name)) = term else { return false };
+    // The size bounds the work of parsing it.
+    term.size() <= 2 && looks_like_address(term) && name.name().parse::<Address>().is_ok()
+}
 
 fn call(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     if !looks_like_address(&args[0]) {
@@ -86,7 +99,11 @@ fn refusal(env: &mut Env<'_>, space: usize, function: &Term, arguments: &[Term])
             "a sealed space calls others only from its exports"
         }
         _ if !arguments.iter().all(Term::is_ground) => "the arguments of a call may have no variables",
-        Term::Symbol(name) if name.builtin().is_some() => "a builtin cannot be exported",
+        Term::Symbol(name)
+            if name.is_reserved() || env.knowledge.space(callee).has_builtin(name, &mut env.meter)? =>
+        {
+            "a builtin cannot be exported"
+        }
         Term::Symbol(name) => match env.knowledge.space(callee).count(&Bucket::Export(name.clone()), &mut env.meter)? {
             0 => "this function is not exported",
             _ => return Ok(None),

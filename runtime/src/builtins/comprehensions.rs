@@ -5,20 +5,17 @@ use super::Arg::{Data, Value};
 use super::lists::elements;
 use super::spaces::not_a_space;
 use super::{Alternative, Builtin, Cost, Gathering, Outcome, Step, fail, misfit, nothing};
-use crate::bindings::{Unifier, unifier_size};
 use crate::env::Env;
-use crate::knowledge::SpaceId;
+use crate::knowledge::{Meaning, SpaceId};
 use crate::list;
 use crate::meter::{Halt, Limit};
-use crate::scratch::Meaning;
 use crate::term::{Term, Visit};
-use crate::unify::unify_with_remainder;
+use crate::unify::{Unifier, unifier_size, unify_with_remainder};
 
 const MALFORMED: &str = "expected a comprehension";
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(|list t receipts guards)", &[Data, Data, Data], |_, args| gather(args, Gathering::List))
-        .surcharge(60)
         .rule(
             "Written `(t | receipts . guards)`. Gathers the values of `(|receive t receipts guards)` in a list, or \
              gives the first that is an error.",
@@ -26,22 +23,19 @@ pub const TABLE: &[Builtin] = &[
         .about("Written `(t | receipts . guards)`: the list of `t` for each match that passes the guards.")
         .example("!((* $x $x) | $x <<- @(1 2 3) . (> $x 1))", "[(4 9)]"),
     Builtin::new("(|multiset t receipts guards)", &[Data, Data, Data], |_, args| gather(args, Gathering::Multiset))
-        .surcharge(60)
         .rule("Written `{t | receipts . guards}`. As `|list`, in a multiset.")
         .about("Written `{t | receipts . guards}`: the same as a multiset.")
         .example("(job b) (job a) !{$j | (job $j) <= &self}", "[{a b}]"),
     Builtin::new("(|receive t receipts guards)", &[Data, Data, Data], receive)
-        .surcharge(100)
         .rule(
             "With no receipts, stands for `t`. Otherwise stands for `(|join t receipts guards source…)`, rebuilt, with \
              a source for each bind of the first receipt (`bind` each): `(collapse x)` for `(results x)`, and otherwise `x`.",
         ),
     Builtin::new("(|join t receipts guards source…)", &[Data, Data, Data], join)
         .variadic(Value)
-        .price(Cost::Formula("Σ #(σ)"), 100)
-        .rule("Matches the first receipt against the sources, as the section on comprehensions says."),
+        .cost(Cost::Formula("Σ #(σ)"))
+        .rule("Matches the first receipt against the sources, as [Comprehensions](metering-1.md#comprehensions) says."),
     Builtin::new("(|take once claims next)", &[Data, Data, Data], take)
-        .surcharge(40)
         .rule(
             "No result if `once` is a cell that holds `True`, or if `claims`, a list of `(space atom)`, cannot each be \
              given a copy of its own. Otherwise removes those copies, sets the cell, and stands for `next`.",

@@ -1,15 +1,13 @@
 //! Forms that decide what is evaluated.
 
 use super::Arg::{Code, Data, Value};
-use super::{
-    Alternative, Builtin, Continuation, Cost, Gathering, Outcome, Step, done, misfit, not_of_type, nothing, value,
-};
-use crate::bindings::{Unifier, unifier_size};
+use super::value;
+use super::{Alternative, Builtin, Continuation, Cost, Gathering, Outcome, Step, done, misfit, not_of_type, nothing};
 use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
 use crate::term::{Term, Var};
-use crate::unify::Unifiers;
+use crate::unify::{Unifier, Unifiers, unifier_size};
 
 const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
 
@@ -24,12 +22,11 @@ pub const TABLE: &[Builtin] = &[
         }
         _ => env.meter.charge(env.prices().dispatch).and_then(|()| not_of_type("Bool", &args[..1])),
     })
-    .surcharge(0)
     .rule("Evaluates `then` on `True` and `else` on `False`. A variable is bound to each in turn (`bind` each), with both resolved. Anything else is charged `dispatch`.")
     .about("Evaluates `then` on `True` and `else` on `False`.")
     .example("!(if (< 1 2) yes no)", "[yes]"),
     Builtin::new("(let pattern value body)", &[Code, Value, Code], |env, args| bind(env, &args[0], &args[1], &args[2]))
-        .price(BINDING, 4)
+        .cost(BINDING)
         .rule("Resolves `pattern`, tries it on `value`, and evaluates `body` under each unifier.")
         .about("Evaluates `value`, unifies it with `pattern`, and evaluates `body`. No match gives no result.")
         .example("!(let ($x $y) (1 (+ 1 1)) (+ $x $y))", "[3]"),
@@ -40,14 +37,13 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(case term ((pattern body)…))", &[Code, Code], |_, args| {
         Ok(Step::Await(args[0].clone(), Continuation::Case { cases: args[1].clone() }))
     })
-    .surcharge(20)
     .rule(
         "Evaluates `term`, and applies `switch` to each value, errors too. If there is none, applies it to `Empty`.",
     )
     .about("For each value of `term`, errors too, evaluates the body of the first pattern that unifies. The pattern `Empty` matches when there is no value.")
     .example("!(case (/ 1 0) (((Error $call $why) $why) ($n $n)))", "[DivisionByZero]"),
     Builtin::new("(switch value ((pattern body)…))", &[Value, Code], switch)
-        .price(BINDING, 0)
+        .cost(BINDING)
         .rule(
             "Resolves each pattern in turn (`visit` each) and tries it on `value`. Evaluates the body of the first that \
              unifies, under each unifier. No match gives no result.",
@@ -55,7 +51,7 @@ pub const TABLE: &[Builtin] = &[
         .about("As `case`, but an error or the lack of a value is passed on.")
         .example("!(switch (+ 1 1) ((1 one) (2 two)))", "[two]"),
     Builtin::new("(unify a b then else)", &[Code, Code, Code, Code], unify)
-        .price(BINDING, 8)
+        .cost(BINDING)
         .instruction()
         .rule(
             "Resolves `a` and `b`, tries `b` on `a`, and evaluates `then` under each unifier, or `else` if there is none. If one side names \
@@ -73,11 +69,9 @@ pub const TABLE: &[Builtin] = &[
     .rule("Evaluates each element of a list or multiset as a branch of its own.")
     .example("!(superpose (1 (+ 1 1)))", "[1, 2]"),
     Builtin::new("(collapse term)", &[Code], |_, args| Ok(Step::Gather(args[0].clone(), Gathering::Collapse)))
-        .surcharge(30)
         .rule("Gathers the values of `term`, errors too, in a list. Bindings made inside stay inside.")
         .example("!(collapse (superpose (a b)))", "[(a b)]"),
     Builtin::new("(empty)", &[], |_, _| nothing())
-        .surcharge(0)
         .lenient()
         .rule("No result.")
         .example("!(superpose (1 (empty)))", "[1]"),
@@ -113,9 +107,10 @@ pub const TABLE: &[Builtin] = &[
     .rule("Gives `term` rebuilt with `value` in place of `variable`.")
     .about("Gives `term` with `value` in place of `variable`.")
     .example("!(atom-subst 1 $x (+ $x 2))", "[(+ 1 2)]"),
-    Builtin::new("(pragma! key value)", &[Data, Data], |_, _| done())
+    Builtin::new("(pragma! key value)", &[Data, Data], super::pragma::pragma)
         .grounded()
-        .rule("Gives `()` and changes nothing: there are no settings.")
+        .rule("Gives `()`. From protocol 2 on, a whole input `(pragma! protocol n)` moves `&self` to that dialect. Nothing else is a setting.")
+        .about("`!(pragma! protocol 2)` moves your space on to that version's language. Other keys change nothing.")
         .example("!(pragma! max-stack-depth 100)", "[()]"),
 ];
 

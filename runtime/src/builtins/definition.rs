@@ -1,9 +1,10 @@
 //! What a builtin is, and what it can ask of the engine that runs it.
 
-use crate::bindings::Unifier;
 use crate::env::Env;
 use crate::meter::Halt;
+use crate::protocol::BuiltinId;
 use crate::term::Term;
+use crate::unify::Unifier;
 
 /// How an argument reaches a builtin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,8 +19,10 @@ pub enum Arg {
     Request,
 }
 
+/// What a builtin's transition costs, apart from surcharges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cost {
+    /// 1 EO.
     One,
     /// The sum of `#` over the arguments, as for the paper's `+`.
     Operands,
@@ -91,67 +94,95 @@ pub(crate) enum Step {
 pub(crate) type Outcome = Result<Step, Halt>;
 type Function = fn(&mut Env<'_>, &[Term]) -> Outcome;
 
+/// What a builtin does. Those of the paper fire its rules, which have a folder of their own.
+#[derive(Clone, Copy)]
+pub(crate) enum Body {
+    Function(Function),
+    Add,
+    Multiply,
+    AddAtom,
+    RemAtom,
+    Transform,
+}
+
+/// A builtin's definition.
 pub struct Builtin {
+    /// The symbol that calls it.
     pub name: &'static str,
+    /// How each argument is passed.
     pub args: &'static [Arg],
     /// How any further arguments are passed, if it takes them.
     pub rest: Option<Arg>,
+    /// The cost of its transition.
     pub cost: Cost,
-    /// Paid before the function runs, beside what its work is charged.
+    /// Its flat surcharge in the version that added it. [`Protocol::builtins`](crate::Protocol::builtins) has each version's.
     pub surcharge: u64,
     /// Runs without `eval` inside `chain` and `function`.
     pub is_instruction: bool,
     /// With another number of arguments it is data, not an error.
     pub is_lenient: bool,
-    /// Is no builtin in a space that matches on this name or declares it.
+    /// Is no builtin in a space that defines or declares this name.
     pub yields: bool,
     /// `get-metatype` calls its name `Grounded`.
     pub is_grounded: bool,
     /// For `get-type`.
     pub signature: Option<&'static str>,
+    /// A call with the arguments named.
     pub usage: &'static str,
-    /// For SPEC.md: exactly what it does and is charged.
+    /// For the specification: exactly what it does and is charged.
     pub rule: &'static str,
     /// For the manual, where the rule says more than a user needs.
     pub about: Option<&'static str>,
     /// A program, and the results of its last query.
     pub example: Option<(&'static str, &'static str)>,
-    pub(crate) function: Function,
+    pub(crate) id: BuiltinId,
+    pub(crate) is_operator: bool,
+    pub(crate) body: Body,
 }
 
 impl Builtin {
     /// `usage` is a call with the arguments named, such as `(if condition then else)`.
     pub(super) const fn new(usage: &'static str, args: &'static [Arg], function: Function) -> Self {
+        Self::with_body(usage, args, Body::Function(function))
+    }
+
+    pub(super) const fn with_body(usage: &'static str, args: &'static [Arg], body: Body) -> Self {
         let (_, call) = usage.split_at(1);
         let mut end = 0;
         while call.as_bytes()[end] != b' ' && call.as_bytes()[end] != b')' {
             end += 1;
         }
+        let name = call.split_at(end).0;
+        let id = BuiltinId::listed(name);
+        let yields = id.is_claimable() || !id.is_reserved();
         Self {
-            name: call.split_at(end).0,
+            name,
             args,
             rest: None,
             cost: Cost::One,
-            surcharge: 4,
+            surcharge: id.first_surcharge(),
             is_instruction: false,
-            is_lenient: false,
-            yields: false,
+            is_lenient: yields,
+            yields,
             is_grounded: false,
             signature: None,
             usage,
             rule: "",
             about: None,
             example: None,
-            function,
+            id,
+            is_operator: false,
+            body,
         }
     }
 
-    pub(super) const fn price(self, cost: Cost, surcharge: u64) -> Self {
-        Self { cost, surcharge, ..self }
+    pub(super) const fn cost(self, cost: Cost) -> Self {
+        Self { cost, ..self }
     }
 
-    pub(super) const fn surcharge(self, surcharge: u64) -> Self {
-        Self { surcharge, ..self }
+    /// Arithmetic, a comparison or logic, with this type.
+    pub(super) const fn operator(self, signature: &'static str) -> Self {
+        Self { is_operator: true, ..self.cost(Cost::Operands).typed(signature) }
     }
 
     pub(super) const fn variadic(self, rest: Arg) -> Self {
@@ -164,10 +195,6 @@ impl Builtin {
 
     pub(super) const fn lenient(self) -> Self {
         Self { is_lenient: true, ..self }
-    }
-
-    pub(super) const fn yielding(self) -> Self {
-        Self { yields: true, is_lenient: true, ..self }
     }
 
     pub(super) const fn grounded(self) -> Self {
@@ -190,6 +217,7 @@ impl Builtin {
         Self { example: Some((program, results)), ..self }
     }
 
+    /// Whether it takes this many arguments.
     pub fn accepts(&self, arity: usize) -> bool {
         arity == self.args.len() || (arity > self.args.len() && self.rest.is_some())
     }
@@ -206,22 +234,5 @@ impl Builtin {
 
     pub(crate) fn takes_code(&self) -> bool {
         self.args.contains(&Arg::Code)
-    }
-
-    /// Whether it is arithmetic, a comparison or logic.
-    pub(crate) fn is_operator(&self) -> bool {
-        self.signature.is_some() && self.surcharge == 0
-    }
-
-    /// Charges the price and runs the function on as many arguments as it accepts.
-    pub(crate) fn call(&self, env: &mut Env<'_>, args: &[Term]) -> Outcome {
-        let is_direct = self.is_operator() && matches!(args, [Term::Int(_), Term::Int(_)]);
-        env.meter.charge(self.surcharge + if is_direct || self.takes_code() { 0 } else { env.prices().dispatch })?;
-        match self.cost {
-            Cost::One => env.pay(1)?,
-            Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,
-            Cost::Formula(_) => {}
-        }
-        (self.function)(env, args)
     }
 }

@@ -46,7 +46,6 @@ pub const TABLE: &[Builtin] = &[
             None => Step::Evaluate(args[4].clone()),
         })
     })
-    .surcharge(40)
     .rule("Stands for `(unify (h t) (head tail) then else)` if `list` has a head `h` and a tail `t`. Otherwise evaluates `else`.")
     .about("Binds `head` and `tail` and evaluates `then`, or `else` if the list is empty.")
     .example("!(if-decons-expr (a b) $h $t ($t $h) none)", "[((b) a)]"),
@@ -54,7 +53,6 @@ pub const TABLE: &[Builtin] = &[
         Some([first, _]) => Ok(Step::Evaluate(first.clone())),
         _ => misfit("incorrect pair format"),
     })
-    .yielding()
     .rule("Evaluates the first of a list of two.")
     .example("!(first-from-pair (a b))", "[a]"),
     Builtin::new("(size-atom list)", &[Data], |_, args| match elements(&args[0]) {

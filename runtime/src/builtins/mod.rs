@@ -1,5 +1,5 @@
-//! Every builtin, defined once: its name, which arguments it evaluates, its price, its function and
-//! its entry in the manual. To add one, add it to the table of the module where it belongs.
+//! Every builtin of any version, defined once: its name, which arguments it evaluates, its function and its entry in
+//! the manual. A [`Protocol`](crate::Protocol) says which of them exist, and at what flat surcharge.
 
 mod arithmetic;
 mod assertions;
@@ -11,23 +11,21 @@ mod lists;
 mod math;
 pub(crate) mod minimal;
 pub(crate) mod paper;
+mod pragma;
 mod sets;
-mod spaces;
+pub(crate) mod spaces;
 mod state;
 mod text;
 mod types;
 mod unsupported;
 
-use std::sync::LazyLock;
-
-use foldhash::HashMap;
-
 pub(crate) use arithmetic::Operator;
-pub(crate) use definition::{Alternative, Continuation, Gathering, Outcome, Step};
+pub(crate) use definition::{Alternative, Body, Continuation, Gathering, Outcome, Step};
 pub use definition::{Arg, Builtin, Cost};
 
 use crate::list;
-use crate::term::Term;
+use crate::protocol::BuiltinId;
+use crate::term::{Symbol, Term};
 
 /// The builtins under the headings of the manual.
 pub static SECTIONS: &[(&str, &[Builtin])] = &[
@@ -48,17 +46,42 @@ pub static SECTIONS: &[(&str, &[Builtin])] = &[
     ("Refused", unsupported::TABLE),
 ];
 
+/// The builtins of every version, in the order of the manual.
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     SECTIONS.iter().flat_map(|(_, table)| *table)
 }
 
+/// The builtin that has this name in any version.
 pub fn named(name: &str) -> Option<&'static Builtin> {
-    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
-        LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());
-    BY_NAME.get(name).copied()
+    BuiltinId::named(name).and_then(with_id)
 }
 
-fn value(term: Term) -> Outcome {
+#[inline]
+pub(crate) fn with_id(id: BuiltinId) -> Option<&'static Builtin> {
+    static BY_ID: [Option<&Builtin>; BuiltinId::COUNT] = {
+        let (mut by_id, mut sections) = ([None; BuiltinId::COUNT], SECTIONS);
+        while let [(_, table), later @ ..] = sections {
+            let mut table = *table;
+            while let [builtin, rest @ ..] = table {
+                (by_id[builtin.id.index()], table) = (Some(builtin), rest);
+            }
+            sections = later;
+        }
+        by_id
+    };
+    BY_ID[id.index()]
+}
+
+impl Symbol {
+    /// The builtin of protocol 1 that has this name. Those names are reserved in every version, where a later
+    /// builtin's is an ordinary symbol until a space's dialect says otherwise.
+    #[inline]
+    pub fn builtin(&self) -> Option<&'static Builtin> {
+        self.builtin_id().filter(|id| id.is_reserved()).and_then(with_id)
+    }
+}
+
+pub(crate) fn value(term: Term) -> Outcome {
     Ok(Step::Value(term))
 }
 
@@ -66,7 +89,7 @@ fn truth(value: bool) -> Outcome {
     Ok(Step::Value(Term::Bool(value)))
 }
 
-fn done() -> Outcome {
+pub(crate) fn done() -> Outcome {
     Ok(Step::Value(Term::unit()))
 }
 
@@ -75,7 +98,7 @@ fn nothing() -> Outcome {
 }
 
 /// The builtin applies, and its answer is an error.
-fn fail(reason: &str) -> Outcome {
+pub(crate) fn fail(reason: &str) -> Outcome {
     Ok(Step::Fail(Term::string(reason)))
 }
 
@@ -98,7 +121,7 @@ fn evident_type(term: &Term) -> Option<&'static str> {
 
 /// An error for the first of `args` that is evidently not an `expected`. If there is none, the
 /// arguments are symbolic and the term stays as it is.
-fn not_of_type(expected: &'static str, args: &[Term]) -> Outcome {
+pub(crate) fn not_of_type(expected: &'static str, args: &[Term]) -> Outcome {
     let mut types = args.iter().zip(1..).filter_map(|(arg, position)| Some((evident_type(arg)?, position)));
     Ok(match types.find(|(actual, _)| *actual != expected) {
         Some((actual, position)) => Step::Misfit(list!["BadArgType", Term::Int(position), expected, actual]),

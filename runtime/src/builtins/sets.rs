@@ -36,22 +36,18 @@ pub const TABLE: &[Builtin] = &[
         .about("The elements of `a` less those of `b`, counting repeats.")
         .example("!(subtraction-atom (a b b c) (b))", "[(a b c)]"),
     Builtin::new("(unique term)", &[Data], |env, args| on_results(env, "unique-atom", args))
-        .surcharge(60)
         .rule("Stands for `(let $a (collapse term) (let $r (unique-atom $a) (superpose $r)))`, with new variables.")
         .about("The results of `term`, without repeats.")
         .example("!(unique (superpose (a b a)))", "[a, b]"),
     Builtin::new("(union a b)", &[Data, Data], |env, args| on_results(env, "union-atom", args))
-        .surcharge(60)
         .rule("As `unique`, with a `let` for `a` and then one for `b`, and `union-atom`.")
         .about("The results of both terms.")
         .example("!(union (superpose (a b)) b)", "[a, b, b]"),
     Builtin::new("(intersection a b)", &[Data, Data], |env, args| on_results(env, "intersection-atom", args))
-        .surcharge(60)
         .rule("As `union`, with `intersection-atom`.")
         .about("The results of `a` that `b` has too.")
         .example("!(intersection (superpose (a b)) (superpose (b c)))", "[b]"),
     Builtin::new("(subtraction a b)", &[Data, Data], |env, args| on_results(env, "subtraction-atom", args))
-        .surcharge(60)
         .rule("As `union`, with `subtraction-atom`.")
         .about("The results of `a` less those of `b`.")
         .example("!(subtraction (superpose (a b)) b)", "[a]"),
@@ -81,7 +77,7 @@ impl PartialEq for ByValue<'_> {
 impl Eq for ByValue<'_> {}
 
 fn pay_for_tally(env: &mut Env<'_>, items: &[Term]) -> Result<(), Halt> {
-    env.meter.charge_each(env.prices().sort, sort_price(items).saturating_mul(2))
+    env.meter.charge_each(env.prices().sort, sort_price(items).saturating_mul(env.meter.thresholds().tally_sorts))
 }
 
 /// Each term with its variables numbered by first occurrence, so that alpha-equal terms are equal.

@@ -1,50 +1,50 @@
 //! Reading any space, and writing one's own.
 
 use super::Arg::{Code, Data, Value};
-use super::paper::pay_for_match;
+
 use super::{Alternative, Builtin, Cost, Outcome, Step, done, fail, misfit};
 use crate::env::Env;
-use crate::knowledge::{SpaceId, looks_like_address};
+use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::Halt;
-use crate::space::Bucket;
 use crate::term::Term;
+use crate::unify::{Unifier, unifier_size};
 
 const SECOND: Cost = Cost::Formula("#(t)");
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(match space pattern u)", &[Value, Code, Code], match_space)
-        .price(Cost::Formula("Σ #(σ) + #(uσ)"), 10)
+        .cost(Cost::Formula("Σ #(σ) + #(uσ)"))
         .grounded()
         .rule("Resolves `pattern`, which may be a join `(, pattern…)`, matches it in `space`, and evaluates `u` under each unifier.")
         .about("Evaluates `u` for each atom of `space` that unifies with `pattern`. `(, pattern…)` is a join.")
         .example("(edge a b) (edge b c) !(match &self (, (edge $x $y) (edge $y $z)) ($x $z))", "[(a c)]"),
     Builtin::new("(get-atoms space)", &[Value], get_atoms)
-        .price(Cost::Formula("Σ #(atom)"), 10)
+        .cost(Cost::Formula("Σ #(atom)"))
         .grounded()
         .rule("Gives each atom of `space` (`candidate` each), renamed apart and unevaluated.")
         .about("Each atom of `space`, unevaluated.")
         .example("(= (f) (+ 1 2)) !(get-atoms &self)", "[(= (f) (+ 1 2))]"),
     Builtin::new("(add-atom space t)", &[Value, Data], add)
-        .price(SECOND, 10)
+        .cost(SECOND)
         .grounded()
         .rule("Adds `t` to `space` and gives `()`.")
         .example("!(add-atom &self (sum (+ 1 2))) !(get-atoms &self)", "[(sum (+ 1 2))]"),
     Builtin::new("(add-reduct space t)", &[Value, Value], add)
-        .price(SECOND, 10)
+        .cost(SECOND)
         .rule("As `add-atom`, with `t` evaluated.")
         .example("!(add-reduct &self (sum (+ 1 2))) !(get-atoms &self)", "[(sum 3)]"),
     Builtin::new("(add-atoms space t)", &[Value, Data], add_each)
-        .price(SECOND, 10)
+        .cost(SECOND)
         .rule("Adds each element of the list or multiset `t`, and gives `()`.")
         .example("!(add-atoms &self (a b)) !(get-atoms &self)", "[a, b]"),
     Builtin::new("(add-reducts space t)", &[Value, Value], add_each)
-        .price(SECOND, 10)
+        .cost(SECOND)
         .rule("As `add-atoms`, with `t` evaluated.")
         .example("!(add-reducts &self ((+ 1 2) b)) !(get-atoms &self)", "[3, b]"),
     Builtin::new("(remove-atom space t)", &[Value, Data], |env, args| {
         write(env, args, |env, space| env.remove_atom(space, &args[1]).and_then(|_| done()))
     })
-    .price(SECOND, 10)
+    .cost(SECOND)
     .grounded()
     .rule("Removes one copy of `t` from `space`, if it has one, and gives `()`.")
     .example("a a !(remove-atom &self a) !(get-atoms &self)", "[a]"),
@@ -92,4 +92,10 @@ fn add_each(env: &mut Env<'_>, args: &[Term]) -> Outcome {
         Some(atoms) => atoms.items().iter().try_for_each(|atom| env.add_atom(space, atom)).and_then(|()| done()),
         None => misfit("expected a list"),
     })
+}
+
+/// Pays `#(σ) + #(uσ)`.
+pub(crate) fn pay_for_match(env: &mut Env<'_>, unifier: &Unifier, template: &Term) -> Result<(), Halt> {
+    let size = env.under(unifier, |env| env.bindings.resolved_size(template, &mut env.meter))?;
+    env.pay(unifier_size(unifier) + size)
 }

@@ -3,7 +3,7 @@
 use super::Arg::{Data, Value};
 use super::{Builtin, Outcome, Step, done, misfit, value};
 use crate::env::Env;
-use crate::scratch::Meaning;
+use crate::knowledge::Meaning;
 use crate::term::Term;
 
 pub const TABLE: &[Builtin] = &[
@@ -11,7 +11,6 @@ pub const TABLE: &[Builtin] = &[
         env.meter.charge(env.prices().scratch)?;
         value(env.knowledge.scratch().new_space())
     })
-    .surcharge(60)
     .grounded()
     .rule("Makes an empty scratch space (`scratch`), and gives its handle: `&space-1`, then `&space-2` and so on.")
     .about("A new, empty scratch space.")
@@ -21,7 +20,6 @@ pub const TABLE: &[Builtin] = &[
         let contents = env.keep(&args[0])?;
         value(env.knowledge.scratch().new_cell(contents))
     })
-    .surcharge(60)
     .rule("Makes a cell (`scratch`) that holds `value`, made canonical, and gives its handle: `&state-1` and so on.")
     .about("A new cell that holds `value`.")
     .example("!(new-state (+ 1 2))", "[(State 3)]"),
@@ -31,7 +29,6 @@ pub const TABLE: &[Builtin] = &[
             Ok(Step::Evaluate(env.rename_apart(&term, variables)?))
         })
     })
-    .surcharge(30)
     .grounded()
     .rule("Evaluates what the cell holds, renamed apart.")
     .about("What the cell holds.")
@@ -42,13 +39,11 @@ pub const TABLE: &[Builtin] = &[
             value(args[0].clone())
         })
     })
-    .surcharge(30)
     .grounded()
     .rule("Puts `value`, made canonical, in the cell, and gives the cell.")
     .about("Puts `value` in the cell, and gives the cell.")
     .example("!(bind! n (new-state 1)) !(change-state! n 2) !(get-state n)", "[2]"),
     Builtin::new("(bind! name value)", &[Data, Value], bind_name)
-        .surcharge(30)
         .grounded()
         .rule(
             "Gives `()`, and is charged `scratch`. If `value` is a handle, the symbol `name` becomes another handle for \

@@ -3,11 +3,11 @@
 use super::Arg::{Data, Value};
 use super::spaces::not_a_space;
 use super::{Builtin, Outcome, Step, evident_type, nothing, value};
-use crate::bindings::Unifier;
 use crate::env::Env;
 use crate::list;
 use crate::syntax::parse_term;
 use crate::term::Term;
+use crate::unify::Unifier;
 
 const UNDEFINED: &str = "%Undefined%";
 
@@ -21,13 +21,11 @@ pub const TABLE: &[Builtin] = &[
         .about("`Symbol`, `Variable`, `Expression` or `Grounded`.")
         .example("!(get-metatype (a b))", "[Expression]"),
     Builtin::new("(get-type term)", &[Data], |env, args| type_in(env, &Term::symbol("&self"), &args[0]))
-        .surcharge(200)
         .grounded()
         .rule("As `get-type-space` in `&self`.")
         .about("The types that the declarations give `term`, or `%Undefined%`.")
         .example("(: Z Nat) (: S (-> Nat Nat)) !(get-type (S Z))", "[Nat]"),
     Builtin::new("(get-type-space space term)", &[Value, Data], |env, args| type_in(env, &args[0], &args[1]))
-        .surcharge(200)
         .grounded()
         .rule(
             "The evident type of a literal or an error, or the type of a builtin, renamed apart. Otherwise, unless \
@@ -38,20 +36,16 @@ pub const TABLE: &[Builtin] = &[
         .about("`get-type`, by the declarations in `space`.")
         .example("!(get-type-space &self (+ 1 2))", "[Number]"),
     Builtin::new("(is-function type)", &[Value], |_, args| value(Term::Bool(args[0].arguments_of("->").is_some())))
-        .yielding()
         .rule("Whether `type` is a `(-> …)`.")
         .example("!(is-function (-> A B))", "[True]"),
     Builtin::new("(match-types a b then else)", &[Value, Value, Value, Value], |_, args| {
         let fits_all = args[..2].iter().any(|kind| kind.is_symbol(UNDEFINED) || kind.is_symbol("Atom"));
         Ok(Step::Expand(if fits_all { args[2].clone() } else { list!["unify", &args[0], &args[1], &args[2], &args[3]] }))
     })
-    .surcharge(40)
-    .yielding()
     .rule("Stands for `then` if `a` or `b` is `%Undefined%` or `Atom`, and otherwise for `(unify a b then else)`.")
     .example("!(match-types (List $t) (List Number) $t no)", "[Number]"),
     Builtin::new("(|type term type…)", &[Data, Value], apply_type)
         .variadic(Value)
-        .surcharge(40)
         .rule(
             "If the first type is `(-> parameter… result)`, tries each parameter, resolved, on the next type and keeps \
              the first unifier, and gives `result` resolved; a mismatch, of types or of their number, gives no result. \

@@ -227,7 +227,9 @@ pub struct Unwind {
 pub struct Library {
     pub protocol: &'static Protocol,
     pub ops: Vec<Op>,
-    pub clauses: BTreeMap<Term, Rc<Clause>>,
+    pub clauses: Vec<Rc<Clause>>,
+    /// Each equation's place among the clauses.
+    pub numbers: BTreeMap<Term, u32>,
     pub size: u64,
 }
 
@@ -237,7 +239,7 @@ thread_local! {
 
 impl Library {
     fn empty(protocol: &'static Protocol) -> Self {
-        Self { protocol, ops: Vec::new(), clauses: BTreeMap::new(), size: 0 }
+        Self { protocol, ops: Vec::new(), clauses: Vec::new(), numbers: BTreeMap::new(), size: 0 }
     }
 
     pub fn take(protocol: &'static Protocol) -> Self {

@@ -4,9 +4,9 @@
 use super::stack::{CASE, CHAIN, FUNCTION, OPEN, ROOT, Waiting};
 use super::walk::unfolded;
 use super::{Turn, Vm};
-use crate::focus::Next;
 use crate::meter::Fault;
 use crate::reference::{self, Branch, Context, Entry, Frame, Open, Workspace};
+use crate::rules::focus::Next;
 use crate::term::Term;
 
 fn in_code() -> Fault {

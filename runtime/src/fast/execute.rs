@@ -14,11 +14,11 @@ use super::recursion::{LEAST_SIZE, ascend};
 use super::stack::{FIRST_SPECIAL, Frame, Stack};
 use super::window::Window;
 use super::{TURNS, Turn, Turned, Vm};
-use crate::bindings::Bindings;
 use crate::env::Env;
-use crate::focus::Focus;
 use crate::protocol::Prices;
+use crate::rules::focus::Focus;
 use crate::term::{Note, Symbol, Term, Var};
+use crate::unify::Bindings;
 
 enum Exit {
     /// The operation here is not a common case; its fee is not paid.

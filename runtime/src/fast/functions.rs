@@ -11,9 +11,11 @@ use super::index::Index;
 use super::pattern::passes;
 use crate::builtins::Arg;
 use crate::env::Env;
-use crate::form::{self, Form};
+use crate::knowledge::Bucket;
 use crate::meter::Halt;
-use crate::space::{Bucket, FEW_EQUATIONS};
+use crate::rules::equations::sides;
+use crate::rules::form::{self, Form};
+use crate::rules::light::is_light;
 use crate::term::{Note, Symbol, Term};
 
 /// Evaluating the bare symbol does something: it has an equation, or is `Empty`.
@@ -28,6 +30,8 @@ pub const DECLARED: u32 = 16;
 const PREPARED: u32 = 32;
 /// Every note has this, so that a mask can exclude them all.
 const NOTED: u32 = 64;
+/// It is reserved, or else a builtin of this space's dialect that has not yielded.
+const BUILTIN: u32 = 128;
 
 #[derive(Default)]
 pub struct Function {
@@ -147,7 +151,8 @@ impl Functions {
             name.note().set(*note);
             return Ok(*note);
         }
-        let mut flags = NOTED | if name.builtin().is_some() { HOLDS | IRREGULAR } else { 0 };
+        let is_builtin = name.is_reserved() || env.knowledge.own().has_builtin(name, &mut env.meter)?;
+        let mut flags = NOTED | if is_builtin { BUILTIN | HOLDS | IRREGULAR } else { 0 };
         flags |= if name.name() == "Empty" { ACTIVE } else { 0 };
         for (bucket, meaning) in [
             (Bucket::Constant(name.clone()), ACTIVE),
@@ -181,6 +186,7 @@ impl Functions {
                 Some(builtin) if !builtin.yields && builtin.accepts(arity) => Ok(Form::Builtin(builtin)),
                 Some(_) => Form::of(env, head, arity),
                 None => match self.note(env, name)? {
+                    note if note.flags & BUILTIN != 0 => Form::of(env, head, arity),
                     note if note.flags & DECLARED == 0 => Ok(Form::Plain),
                     note => self.declared(env, name, note, arity),
                 },
@@ -216,8 +222,7 @@ impl Functions {
     #[inline]
     pub fn evaluates(&self, head: &Symbol, index: u8, length: u8) -> bool {
         let note = head.note().get();
-        let function =
-            self.all.get(note.function as usize).filter(|_| note.stamp == self.stamp && head.builtin().is_none());
+        let function = self.all.get(note.function as usize).filter(|_| note.stamp == self.stamp && !head.is_reserved());
         function.filter(|function| function.signatures.is_some()).is_some_and(|function| {
             function.held.iter().find(|held| held.0 == length).is_none_or(|held| held.1 >> index & 1 == 0)
         })
@@ -237,11 +242,11 @@ impl Functions {
             return Ok(note);
         }
         note.flags |= PREPARED;
-        let (space, bucket) = (env.knowledge.own(), Bucket::Equations(name.clone()));
-        if name.builtin().is_none() && space.count(&bucket, &mut env.meter)? <= FEW_EQUATIONS {
+        let (space, bucket, most) = (env.knowledge.own(), Bucket::Equations(name.clone()), env.meter.thresholds());
+        if !name.is_reserved() && space.count(&bucket, &mut env.meter)? <= most.few_equations {
             let equations = space.members(&bucket, &mut env.meter)?;
             let is_short = |left: &Term| left.as_list().is_some_and(|items| items.len() <= 32);
-            if equations.iter().all(|equation| equation.is_light() && is_short(crate::equations::sides(equation).0)) {
+            if equations.iter().all(|equation| is_light(equation, most) && is_short(sides(equation).0)) {
                 let function = &mut self.all[note.function as usize];
                 function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
                 function.fee = function.clauses.iter().map(|clause| env.prices().try_equation * clause.left_size).sum();

@@ -24,18 +24,28 @@ mod stack;
 mod walk;
 mod window;
 
-pub use code::Clause;
 use code::{Library, Pc};
 use functions::Functions;
 use stack::Stack;
 
 use crate::env::Env;
-use crate::focus::Focus;
 use crate::meter::Halt;
 use crate::protocol::Protocol;
+use crate::rules::focus::Focus;
 
 /// How many turns of the main loop run between two returns to the caller.
 const TURNS: u32 = 1 << 12;
+
+// The code's operands, its bit masks and the room that the inner loop checks for are sized for these bounds.
+const _: () = {
+    let mut protocols = Protocol::ALL;
+    while let [protocol, later @ ..] = protocols {
+        let most = protocol.thresholds();
+        assert!(most.light_variables <= 32 && most.light_width <= 32 && most.few_equations <= 32);
+        assert!(most.light_nesting <= 100 && most.light_left_nesting < pattern::MOST_STEPS as u64);
+        protocols = later;
+    }
+};
 
 /// What the engine does next.
 enum Turn {

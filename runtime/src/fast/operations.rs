@@ -4,14 +4,15 @@ use super::code::{Kind, Op, Pc, Role, TAIL, Template};
 use super::pattern::{Pattern, Place};
 use super::stack::{Row, Stack, Waiting};
 use super::{Turn, Turned, Vm};
-use crate::bindings::Unifier;
 use crate::builtins::{Arg, Gathering, control};
 use crate::env::Env;
-use crate::equations::{list_breadth, names_builtin};
-use crate::focus::{Focus, Next};
-use crate::form::Form;
 use crate::meter::Halt;
+use crate::rules::equations::names_builtin;
+use crate::rules::focus::{Focus, Next};
+use crate::rules::form::Form;
+use crate::rules::light::list_breadth;
 use crate::term::{Items, Term, Var};
+use crate::unify::Unifier;
 
 /// What resolving the instantiated `term` would give and cost. Its equation is light, which bounds
 /// the recursion.
@@ -191,7 +192,7 @@ impl Vm {
                 };
                 let is_held = |form: &&Form| form.passing(index, false, || stack.values[top - 1].clone()) != Arg::Value;
                 if let Some(form) = form.as_ref().filter(is_held) {
-                    let value = env.hold(form, &term)?;
+                    let value = form.hold(env, &term)?;
                     return stack.pass(op, pc, value);
                 }
                 term = env.follow_value(&term)?;

@@ -2,10 +2,11 @@
 //! matched, so matching builds nothing and has nothing to undo.
 
 use super::code::Template;
-use crate::equations::MOST_LEFT_NESTING;
+
 use crate::term::{Symbol, Term};
 
-pub const MOST_STEPS: usize = MOST_LEFT_NESTING + 1;
+/// Enough for the left side of any light equation.
+pub const MOST_STEPS: usize = 6;
 
 /// A slot of an activation, and a path of positions into the lists there.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

@@ -7,13 +7,14 @@ use super::functions::{Function, IRREGULAR};
 use super::pattern::passes;
 use super::stack::{Stack, Waiting};
 use super::{Turn, Turned, Vm};
-use crate::bindings::Unifier;
 use crate::env::Env;
-use crate::equations::{self, Instance, names_builtin, sides};
-use crate::focus::{Focus, Next};
+use crate::knowledge::Atom;
 use crate::meter::{Halt, Limit};
-use crate::space::Atom;
+use crate::rules::equations::{self, Instance, names_builtin, sides};
+use crate::rules::focus::{Focus, Next};
+use crate::rules::light::is_light;
 use crate::term::{Term, Var};
+use crate::unify::Unifier;
 
 enum Body {
     /// The code, and the term whose parts are its activation: a redex that is whole, or its arguments.
@@ -91,7 +92,8 @@ impl Vm {
     pub(super) fn rewrite(&mut self, env: &mut Env<'_>, redex: &Term, next: Next) -> Result<Option<Turn>, Halt> {
         let mut bodies = SmallVec::<[(Body, Unifier); 2]>::new();
         for equation in env.knowledge.own().equations(redex, &mut env.meter)? {
-            let runs_as_code = next == Next::Evaluate && !self.is_stepping && equation.is_light();
+            let runs_as_code =
+                next == Next::Evaluate && !self.is_stepping && is_light(&equation, env.meter.thresholds());
             if equations::is_explicit(env, redex, &equation) {
                 for instance in equations::instances(env, redex, &equation)? {
                     bodies.push(match runs_as_code {

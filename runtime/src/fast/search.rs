@@ -6,11 +6,11 @@ use super::code::{Match, Op, Pc};
 use super::pattern::{Place, SimplePattern};
 use super::stack::{Row, Stack};
 use super::{Turn, Turned};
-use crate::builtins::paper;
+use crate::builtins::spaces::pay_for_match;
 use crate::env::Env;
 use crate::knowledge::SpaceId;
 use crate::meter::{Halt, Limit};
-use crate::space::WIDEST;
+use crate::protocol::encoding::INDEXED_ELEMENTS;
 use crate::term::Term;
 
 /// A pattern that is a list of small leaves, and so can be looked up without being built.
@@ -31,7 +31,8 @@ fn is_small_leaf(term: &Term) -> bool {
 
 impl Flat {
     pub fn new(pattern: &Term, places: &[Place], simple: &SimplePattern, body: &[(Place, u64)]) -> Option<Self> {
-        let items = pattern.as_list().filter(|items| items.len() <= WIDEST && items.iter().all(is_small_leaf))?;
+        let items =
+            pattern.as_list().filter(|items| items.len() <= INDEXED_ELEMENTS && items.iter().all(is_small_leaf))?;
         items.first().filter(|head| matches!(head, Term::Symbol(name) if name.name() != ","))?;
         let is_fresh = |place: Place| simple.fresh.iter().any(|(_, slot)| Place::slot((*slot).into()) == place);
         let key = |item: &Term| if let Term::Var(var) = item { Err(places[var.0 as usize]) } else { Ok(item.clone()) };
@@ -70,7 +71,9 @@ impl Stack {
             return Ok(None);
         }
         let key = flat.key.as_ref().unwrap_or_else(|place| place.of(slots));
-        let Some(candidates) = env.knowledge.space(space).few_with(flat.length, flat.position, key) else {
+        let Some(candidates) =
+            env.knowledge.space(space).few_with(flat.length, flat.position, key, env.meter.thresholds().few_candidates)
+        else {
             return Ok(None);
         };
         let (mut tried, mut found) = (0, SmallVec::<[Term; 4]>::new());
@@ -153,7 +156,7 @@ impl Stack {
                 }
                 (Row::Unifier(unifier), _) => {
                     let body = body.get_or_insert_with(|| search.form.instantiate(env, 3, slots));
-                    paper::pay_for_match(env, unifier, body)?;
+                    pay_for_match(env, unifier, body)?;
                 }
                 (Row::Atom(_), None) => {}
             }

@@ -4,12 +4,12 @@
 //! frame copies it to the top, so each branch has its own slots and nothing needs to be undone.
 
 use super::code::Pc;
-use crate::bindings::Unifier;
 use crate::builtins::Gathering;
 use crate::env::Env;
-use crate::focus::Focus;
 use crate::meter::{Halt, Limit};
+use crate::rules::focus::Focus;
 use crate::term::Term;
+use crate::unify::Unifier;
 
 /// In place of code to resume: the frames of the walker. Each keeps its terms on the stack.
 pub const ROOT: Pc = Pc::MAX - 1;

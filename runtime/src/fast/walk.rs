@@ -6,15 +6,18 @@ use super::functions::{ACTIVE, Functions};
 use super::operations::woken;
 use super::stack::{CASE, CHAIN, FIRST_SPECIAL, FUNCTION, OPEN, ROOT, Stack, Waiting};
 use super::{Turn, Turned, Vm};
-use crate::bindings::Unifier;
 use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
 use crate::env::Env;
-use crate::equations::names_builtin;
-use crate::focus::{Focus, Next};
-use crate::form::{Form, builtin_named};
 use crate::list;
 use crate::meter::{Halt, Limit};
+use crate::rules::dispatch::{self, builtin_named};
+use crate::rules::equations::names_builtin;
+use crate::rules::focus::{Focus, Next};
+use crate::rules::form::Form;
+use crate::rules::light::ListPrices;
+use crate::rules::paper;
 use crate::term::{List, Term};
+use crate::unify::Unifier;
 
 /// A frame is copied for each branch that returns to it, so it keeps no more elements loose than this.
 const MOST_LOOSE: usize = 12;
@@ -34,7 +37,7 @@ impl Functions {
         element: &Term,
     ) -> Result<bool, Halt> {
         Ok(match element {
-            Term::Symbol(name) if index == 0 && name.builtin().is_some() => false,
+            Term::Symbol(name) if index == 0 && name.is_reserved() => false,
             Term::Symbol(name) => self.note(env, name)?.flags & ACTIVE != 0 && (is_plain || name.name() != "Empty"),
             _ => !element.is_settled() && (is_plain || !element.is_error()),
         })
@@ -121,7 +124,7 @@ impl Vm {
 
     #[inline]
     fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
-        env.meter.charge(env.prices().of_evaluating(&term).open)?;
+        env.meter.charge(ListPrices::of(env.meter.protocol(), &term).open)?;
         self.stack.values.push(if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term });
         Ok(())
     }
@@ -134,7 +137,7 @@ impl Vm {
             let (is_multiset, items) =
                 (matches!(source, Term::Multiset(_)), source.elements().map_or(&[][..], List::items));
             let is_written = items.first().is_some_and(names_builtin);
-            let (mut form, prices) = (None, env.prices().of_evaluating(&source));
+            let (mut form, prices) = (None, ListPrices::of(env.meter.protocol(), &source));
             for index in self.stack.values.len() - base - 1 + folded..items.len() {
                 if index > 0 && form.is_none() && !is_multiset {
                     form = Some(self.functions.form(env, &self.stack.values[base + 1], items.len() - 1)?);
@@ -156,7 +159,7 @@ impl Vm {
                         }
                         if element.is_ground() { element } else { env.resolve(&element)? }
                     }
-                    _ => env.hold(form, &items[index])?,
+                    _ => form.hold(env, &items[index])?,
                 };
                 self.stack.values.push(value);
             }
@@ -415,8 +418,7 @@ impl Vm {
             Limit::Results.check(results.len() as u64 + 1, env.meter.limits().results)?;
             results.push(value);
         } else {
-            env.pay(value.size())?;
-            env.emit(&value)?;
+            paper::output(env, &value)?;
             env.book();
         }
         Ok(Turn::Backtrack)
@@ -424,7 +426,7 @@ impl Vm {
 }
 
 fn call(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Result<Step, Halt> {
-    if builtin.accepts(args.len()) { builtin.call(env, args) } else { Ok(builtin.miscounted()) }
+    if builtin.accepts(args.len()) { dispatch::fire(env, builtin, args) } else { Ok(builtin.miscounted()) }
 }
 
 fn refuse(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use crate::focus::Next;
+use crate::rules::focus::Next;
 use crate::term::{Items, Symbol, Term};
 
 /// A list or multiset whose elements are being evaluated, left to right.

@@ -1,22 +1,22 @@
-//! The reference machine's `w` register and its schedule, written to be read beside SPEC.md.
+//! The reference machine's `w` register and its schedule, written to be read beside the specification.
 //!
 //! A term in the workspace is kept as a focus and the context around it. [`schedule`] moves the
-//! focus to the leftmost innermost redex, and [`rules`] fires the transition there.
+//! focus to the leftmost innermost redex, and [`transitions`] fires the transition there.
 
+mod as_term;
 mod context;
-mod rules;
 mod schedule;
-mod snapshot;
+pub mod suspension;
+mod transitions;
 
 pub use context::{Context, Frame, Open};
 
-use crate::bindings::Unifier;
 use crate::builtins::Gathering;
-use crate::env::Env;
-use crate::focus::Focus;
+use crate::env::{Env, Rule};
 use crate::meter::{Halt, Limit};
+use crate::rules::focus::Focus;
 use crate::term::Term;
-use crate::trace::Rule;
+use crate::unify::Unifier;
 
 pub struct Branch {
     pub focus: Focus,

@@ -4,12 +4,13 @@ use super::context::{Context, Frame, Open};
 use super::{Branch, Waiting, Workspace};
 use crate::builtins::{Arg, minimal};
 use crate::env::Env;
-use crate::equations::names_builtin;
-use crate::focus::{Focus, Next};
-use crate::form::Form;
+use crate::knowledge::Bucket;
 use crate::list;
 use crate::meter::Halt;
-use crate::space::Bucket;
+use crate::rules::equations::names_builtin;
+use crate::rules::focus::{Focus, Next};
+use crate::rules::form::Form;
+use crate::rules::light::ListPrices;
 use crate::term::{Items, Term};
 
 pub(super) type Moved = Result<Option<Branch>, Halt>;
@@ -44,7 +45,7 @@ impl Workspace {
         if term.is_settled() {
             return go(Focus::Hold(term), context);
         }
-        env.meter.charge(env.prices().of_evaluating(&term).open)?;
+        env.meter.charge(ListPrices::of(env.meter.protocol(), &term).open)?;
         // Resolving a multiset can reorder it, so that comes first.
         let source = if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term };
         self.pass_elements(env, Open::new(source, Items::new()), context)
@@ -60,7 +61,7 @@ impl Workspace {
             }
             let form = form.as_ref().unwrap_or(&Form::Plain);
             let Some(element) = open.items().get(index).cloned() else { return self.close(env, open, form, context) };
-            env.meter.charge(env.prices().of_evaluating(&open.source).element)?;
+            env.meter.charge(ListPrices::of(env.meter.protocol(), &open.source).element)?;
             match form.passing(index, is_written(&open), || open.finished(index - 1)) {
                 Arg::Code => open.push(element),
                 Arg::Value => {
@@ -70,7 +71,7 @@ impl Workspace {
                     }
                     open.push(env.resolve(&element)?);
                 }
-                _ => open.push(env.hold(form, &element)?),
+                _ => open.push(form.hold(env, &element)?),
             }
         }
     }
@@ -78,7 +79,9 @@ impl Workspace {
     /// Later elements may have bound variables in earlier ones, so all but the last are resolved again.
     fn close(&mut self, env: &mut Env<'_>, mut open: Open, form: &Form, context: Context) -> Moved {
         let mut items = open.take_finished();
-        env.meter.charge(env.prices().of_evaluating(&open.source).close + form.surcharge(env.prices(), items.len()))?;
+        env.meter.charge(
+            ListPrices::of(env.meter.protocol(), &open.source).close + form.surcharge(env.prices(), items.len()),
+        )?;
         let (mut all_settled, mut is_last) = (true, true);
         for index in (0..items.len()).rev() {
             let arg = form.passing(index, is_written(&open), || items[index - 1].clone());
@@ -140,7 +143,7 @@ fn needs_evaluating(env: &mut Env<'_>, form: &Form, index: usize, element: &Term
         return Ok(matches!(form, Form::Plain));
     }
     match element {
-        Term::Symbol(name) if index == 0 && name.builtin().is_some() => Ok(false),
+        Term::Symbol(name) if index == 0 && name.is_reserved() => Ok(false),
         Term::Symbol(name) => Ok(env.knowledge.own().count(&Bucket::Constant(name.clone()), &mut env.meter)? > 0),
         _ => Ok(!element.is_settled()),
     }

@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::SyntaxError;
 use super::parser::Scope;
-use crate::{Term, list};
+use crate::list;
+use crate::term::Term;
 
 /// The ASCII spelling of an arrow.
 pub fn arrow(word: &str) -> Option<&'static str> {

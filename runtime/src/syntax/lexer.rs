@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::SyntaxError;
-use super::word::{ends_word, is_control, is_curly_quote, is_space};
-use crate::Term;
+use crate::term::Term;
+use crate::term::word::{ends_word, is_control, is_curly_quote, is_space};
 
 pub enum Token<'a> {
     Open(char),

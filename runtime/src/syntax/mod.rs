@@ -4,20 +4,24 @@ mod comprehension;
 mod lexer;
 mod parser;
 mod printer;
-mod word;
+pub(crate) mod program;
 
 use std::ops::Range;
 
 pub use parser::{Parsed, locate, parse, parse_program, parse_term};
 pub use printer::{Printer, escape_controls};
-pub use word::{is_symbol, is_uri, is_variable_name};
 
+pub use crate::term::word::{is_symbol, is_uri, is_variable_name};
+
+/// Where and why source cannot be read.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct SyntaxError {
     /// The bytes of the source at fault.
     pub span: Range<usize>,
+    /// What is wrong.
     pub message: String,
+    /// How to mend it.
     pub hint: Option<&'static str>,
     /// More text could still make the source valid.
     pub incomplete: bool,

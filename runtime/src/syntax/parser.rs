@@ -7,17 +7,20 @@ use foldhash::HashMap;
 use super::SyntaxError;
 use super::comprehension::{Piece, Tail};
 use super::lexer::{Lexer, Place, Token};
-use super::word::{Word, classify};
 use crate::meter::Meter;
-use crate::program::{Input, InputKind, Program};
+use crate::syntax::program::{Input, InputKind, Program};
+use crate::term::word::{Word, classify};
 use crate::term::{Items, Term, Var};
 
 /// An input and where it stands in the source.
 pub struct Parsed {
+    /// What was read.
     pub input: Input,
+    /// Its bytes in the source.
     pub span: Range<usize>,
 }
 
+/// Reads each input, with its place in the source.
 pub fn parse(source: &str) -> Result<Vec<Parsed>, SyntaxError> {
     let mut lexer = Lexer::new(source);
     let mut inputs = Vec::new();
@@ -36,6 +39,7 @@ pub fn parse(source: &str) -> Result<Vec<Parsed>, SyntaxError> {
     Ok(inputs)
 }
 
+/// Reads a whole program.
 pub fn parse_program(source: &str) -> Result<Program, SyntaxError> {
     Ok(Program { inputs: parse(source)?.into_iter().map(|parsed| parsed.input).collect() })
 }

@@ -6,9 +6,9 @@ use std::fmt::{self, Write};
 use foldhash::{HashMap, HashSet};
 
 use super::comprehension::arrow;
-use super::word::{PLAIN_BAR, is_control};
-use crate::bindings::Bindings;
+use crate::term::word::{PLAIN_BAR, is_control};
 use crate::term::{Term, Var};
+use crate::unify::Bindings;
 
 /// Prints terms that share their variables. Those without a name are `$_1`, `$_2`… in order of
 /// appearance, so no counter of the machine's ever shows.
@@ -38,6 +38,7 @@ impl<'a> Printer<'a> {
         Self { most_bytes: Some(most_bytes), ..self }
     }
 
+    /// The term as source text.
     pub fn print(&mut self, term: &Term) -> String {
         let mut out = String::new();
         let mut open: Vec<(Term, usize)> = Vec::new();

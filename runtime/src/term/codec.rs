@@ -4,8 +4,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::order::{as_exact_int, in_multiset};
-use super::{Items, List, Symbol, Term, Var};
-use crate::syntax;
+use super::{Items, List, Symbol, Term, Var, word};
 
 const BOOL: u8 = 0;
 const INT: u8 = 1;
@@ -43,12 +42,16 @@ impl Dialect {
     }
 }
 
+/// Why bytes are not a canonical encoding.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
+    /// They end too early.
     #[error("the bytes end too early")]
     Truncated,
+    /// This many follow the end.
     #[error("{0} bytes are left over at the end")]
     Padded(usize),
+    /// They break this rule.
     #[error("the encoding is not canonical: {0}")]
     NonCanonical(&'static str),
 }
@@ -57,6 +60,7 @@ use DecodeError::NonCanonical;
 
 /// Writes terms that share one numbering of their variables.
 pub struct Encoder {
+    /// What has been written.
     pub bytes: Vec<u8>,
     dialect: Dialect,
     /// Variables below this keep their numbers.
@@ -65,19 +69,23 @@ pub struct Encoder {
 }
 
 impl Encoder {
+    /// The first `named` variables keep their numbers.
     pub fn new(dialect: Dialect, named: usize) -> Self {
         Self { bytes: Vec::with_capacity(128), dialect, named: named as u64, numbers: HashMap::default() }
     }
 
+    /// Writes a length as a `u32`.
     pub fn length(&mut self, length: usize) {
         self.bytes.extend((length as u32).to_le_bytes());
     }
 
+    /// Writes a length and UTF-8.
     pub fn text(&mut self, text: &str) {
         self.length(text.len());
         self.bytes.extend(text.as_bytes());
     }
 
+    /// Writes a term.
     pub fn term(&mut self, term: &Term) {
         term.subterms().for_each(|node| self.node(node));
     }
@@ -130,24 +138,29 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
+    /// The first `named` variables count as seen.
     pub fn new(bytes: &'a [u8], dialect: Dialect, named: usize) -> Self {
         Self { rest: bytes, dialect, variables: named as u64 }
     }
 
+    /// Reads `N` bytes.
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
         let (bytes, rest) = self.rest.split_first_chunk().ok_or(DecodeError::Truncated)?;
         self.rest = rest;
         Ok(*bytes)
     }
 
+    /// Reads one byte.
     pub fn byte(&mut self) -> Result<u8, DecodeError> {
         Ok(self.array::<1>()?[0])
     }
 
+    /// Reads a `u32`.
     pub fn length(&mut self) -> Result<usize, DecodeError> {
         Ok(u32::from_le_bytes(self.array()?) as usize)
     }
 
+    /// Reads a length and UTF-8.
     pub fn text(&mut self) -> Result<&'a str, DecodeError> {
         let length = self.length()?;
         let (bytes, rest) = self.rest.split_at_checked(length).ok_or(DecodeError::Truncated)?;
@@ -155,10 +168,12 @@ impl<'a> Decoder<'a> {
         std::str::from_utf8(bytes).map_err(|_| NonCanonical("text is not UTF-8"))
     }
 
+    /// Fails if any bytes are left.
     pub fn finish(self) -> Result<(), DecodeError> {
         if self.rest.is_empty() { Ok(()) } else { Err(DecodeError::Padded(self.rest.len())) }
     }
 
+    /// Reads a term.
     pub fn term(&mut self) -> Result<Term, DecodeError> {
         let mut open: SmallVec<[(u8, usize, Items); 4]> = SmallVec::new();
         loop {
@@ -205,7 +220,7 @@ impl<'a> Decoder<'a> {
             }
             STRING => Term::string(self.text()?),
             URI => match self.text()? {
-                text if syntax::is_uri(text) => Term::uri(text),
+                text if word::is_uri(text) => Term::uri(text),
                 _ => return Err(NonCanonical("a URI cannot be written in source")),
             },
             SYMBOL => Term::Symbol(self.symbol()?),
@@ -224,7 +239,7 @@ impl<'a> Decoder<'a> {
 
     fn symbol(&mut self) -> Result<Symbol, DecodeError> {
         match self.text()? {
-            name if syntax::is_symbol(name) => Ok(Symbol::new(name)),
+            name if word::is_symbol(name) => Ok(Symbol::new(name)),
             _ => Err(NonCanonical("a symbol cannot be written in source")),
         }
     }
@@ -248,6 +263,7 @@ fn collection(tag: u8, items: Items) -> Result<Term, DecodeError> {
 }
 
 impl Term {
+    /// Its canonical bytes, with the marks that `dialect` keeps.
     pub fn encode(&self, dialect: Dialect) -> Vec<u8> {
         let mut encoder = Encoder::new(dialect, 0);
         encoder.term(self);

@@ -5,8 +5,10 @@ use smallvec::SmallVec;
 use super::node::Node;
 use super::{Term, text_size};
 
+/// The elements of a list that is being built.
 pub type Items = SmallVec<[Term; 6]>;
 
+/// The shared elements of a list or a multiset.
 #[derive(Clone)]
 pub struct List(pub(super) Node);
 
@@ -41,6 +43,7 @@ fn measure_rare(item: &Term) -> (u32, u32, bool) {
 }
 
 impl List {
+    /// A node with these elements and no marks.
     #[inline]
     pub fn new(items: Items) -> Self {
         let (size, flags, _) = measure(&items);
@@ -75,16 +78,19 @@ impl List {
         (flags & HAS_VARIABLE == 0).then(|| Self(unsafe { Node::taking(items.as_ptr(), items.len(), size, flags) }))
     }
 
+    /// Its elements.
     #[inline(always)]
     pub fn items(&self) -> &[Term] {
         self.0.items()
     }
 
+    /// Its `#`.
     #[inline(always)]
     pub fn size(&self) -> u64 {
         self.0.size().into()
     }
 
+    /// Whether it has no variable.
     #[inline(always)]
     pub fn is_ground(&self) -> bool {
         self.0.flags() & HAS_VARIABLE == 0
@@ -120,6 +126,7 @@ impl List {
         self.0.flags() >> BREADTH_SHIFT
     }
 
+    /// Whether the two share one allocation.
     #[inline]
     pub fn is_same_node(&self, other: &Self) -> bool {
         self.0.is(&other.0)

@@ -7,6 +7,7 @@ mod node;
 mod order;
 mod rewrite;
 mod symbol;
+pub(crate) mod word;
 
 use std::rc::Rc;
 
@@ -17,6 +18,8 @@ pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
 pub(crate) use symbol::Note;
 pub use symbol::Symbol;
+
+use crate::protocol::encoding::BYTES_PER_UNIT;
 
 /// A variable's identity. Its name, if it has one, is kept beside the term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,17 +32,25 @@ pub type Text = Rc<Box<str>>;
 #[derive(Clone)]
 #[repr(usize)]
 pub enum Term {
+    /// `True` or `False`.
     Bool(bool),
+    /// A signed integer.
     Int(i64),
+    /// An unsigned integer, such as `5u`.
     Unsigned(u64),
     /// Build with [`Term::float`], which keeps to one NaN.
     Float(f64),
+    /// A variable.
     Var(Var),
+    /// A string.
     Str(Text),
+    /// A URI.
     Uri(Text),
+    /// A plain symbol.
     Symbol(Symbol),
     /// A symbol that came from another space: equal to the plain one, but it never names code.
     Inert(Symbol),
+    /// A list.
     List(List),
     /// Build with [`Term::multiset`], which sorts.
     Multiset(List),
@@ -49,7 +60,7 @@ pub enum Term {
 #[macro_export]
 macro_rules! list {
     ($($item:expr),* $(,)?) => {
-        $crate::Term::list([$($crate::Term::from($item)),*])
+        $crate::term::Term::list([$($crate::term::Term::from($item)),*])
     };
 }
 
@@ -57,36 +68,43 @@ const ONE_NAN: u64 = 0x7ff8_0000_0000_0000;
 
 /// `#` of a symbol, string or URI of this many bytes.
 pub fn text_size(bytes: usize) -> u64 {
-    1 + bytes as u64 / 32
+    1 + bytes as u64 / BYTES_PER_UNIT
 }
 
 impl Term {
+    /// The plain symbol with this name.
     pub fn symbol(name: &str) -> Self {
         Self::Symbol(Symbol::new(name))
     }
 
+    /// A string.
     pub fn string(text: impl Into<Box<str>>) -> Self {
         Self::Str(Rc::new(text.into()))
     }
 
+    /// A URI.
     pub fn uri(text: impl Into<Box<str>>) -> Self {
         Self::Uri(Rc::new(text.into()))
     }
 
+    /// A float; every NaN becomes the same one.
     pub fn float(value: f64) -> Self {
         Self::Float(if value.is_nan() { f64::from_bits(ONE_NAN) } else { value })
     }
 
+    /// A list of these elements.
     pub fn list(items: impl IntoIterator<Item = Term>) -> Self {
         Self::List(List::new(items.into_iter().collect()))
     }
 
+    /// A multiset of these elements.
     pub fn multiset(items: impl IntoIterator<Item = Term>) -> Self {
         let mut items: Items = items.into_iter().collect();
         items.sort_by(order::in_multiset);
         Self::Multiset(List::new(items))
     }
 
+    /// The empty list.
     pub fn unit() -> Self {
         Self::list([])
     }
@@ -114,11 +132,13 @@ impl Term {
         }
     }
 
+    /// Whether it has no variable.
     #[inline(always)]
     pub fn is_ground(&self) -> bool {
         self.elements().map_or(!matches!(self, Self::Var(_)), List::is_ground)
     }
 
+    /// Whether it is a Boolean, a number, a string or a URI.
     pub fn is_literal(&self) -> bool {
         matches!(self, Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Str(_) | Self::Uri(_))
     }
@@ -165,10 +185,12 @@ impl Term {
         }
     }
 
+    /// Whether it is a list that starts with a plain `Error`.
     pub fn is_error(&self) -> bool {
         self.arguments_of("Error").is_some()
     }
 
+    /// Whether it came from another space.
     pub fn is_inert(&self) -> bool {
         matches!(self, Self::Inert(_)) || self.elements().is_some_and(List::is_inert)
     }

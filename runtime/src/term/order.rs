@@ -16,8 +16,11 @@ pub struct Strictness {
 }
 
 impl Strictness {
+    /// Sees value and shape alone.
     pub const VALUE: Self = Self { variables: false, spelling: false };
+    /// Also tells variables apart.
     pub const VALUE_AND_VARIABLES: Self = Self { variables: true, spelling: false };
+    /// Also tells spellings and inert marks apart.
     pub const EXACT: Self = Self { variables: true, spelling: true };
 }
 

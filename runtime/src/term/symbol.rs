@@ -7,14 +7,15 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use crate::builtins::{self, Builtin};
+use crate::protocol::BuiltinId;
 
+/// An interned name. It belongs to the thread that made it.
 #[derive(Clone)]
 pub struct Symbol(Rc<Name>);
 
 struct Name {
     text: Box<str>,
-    builtin: Option<&'static Builtin>,
+    builtin: Option<BuiltinId>,
     note: Cell<Note>,
 }
 
@@ -41,6 +42,7 @@ thread_local! {
 }
 
 impl Symbol {
+    /// The one symbol with this name.
     pub fn new(text: &str) -> Self {
         TABLE.with_borrow_mut(|table| {
             if let Some(entry) = table.entries.get(text) {
@@ -51,20 +53,27 @@ impl Symbol {
                 table.entries.retain(|entry| Rc::strong_count(&entry.0) > 1);
                 table.sweep_at = 4096 + 2 * table.entries.len();
             }
-            let name = Rc::new(Name { text: text.into(), builtin: builtins::named(text), note: Cell::default() });
+            let name = Rc::new(Name { text: text.into(), builtin: BuiltinId::named(text), note: Cell::default() });
             table.entries.insert(Entry(name.clone()));
             Self(name)
         })
     }
 
+    /// Its text.
     #[inline]
     pub fn name(&self) -> &str {
         &self.0.text
     }
 
     #[inline]
-    pub fn builtin(&self) -> Option<&'static Builtin> {
+    pub(crate) fn builtin_id(&self) -> Option<BuiltinId> {
         self.0.builtin
+    }
+
+    /// Whether it is the name of one of protocol 1's builtins.
+    #[inline]
+    pub(crate) fn is_reserved(&self) -> bool {
+        self.0.builtin.is_some_and(BuiltinId::is_reserved)
     }
 
     #[inline]

@@ -1,10 +1,14 @@
 //! The two engines give the same results in the same order, the same `k`, the same EOs, the same
 //! point of running out and the same suspended state. `VIRIYA_SEEDS=N` tries N generated programs.
 
+use proptest::array::uniform3;
+use proptest::sample::select;
+use proptest::strategy::Strategy;
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Ending, Engine, Eo, Limits, Machine, Program, Protocol, Run, Setup};
+use viriya_testing::{cases, for_all};
 
-use crate::generator::Generator;
+use crate::generator::{programs, small_programs};
 use crate::support::fixtures;
 
 /// A run, with its results encoded, since the engines number their unnamed variables differently.
@@ -13,7 +17,7 @@ fn comparable(mut run: Run) -> (Run, Vec<Vec<Vec<u8>>>) {
     (run, answers.map(|answers| answers.encoded()).collect())
 }
 
-fn agree(
+pub fn agree(
     source: &str,
     protocol: &'static Protocol,
     e: u64,
@@ -29,28 +33,33 @@ fn agree(
     fast.0
 }
 
-fn load(program: &Program, suspend: bool) -> impl Fn(&mut Machine<'_>) -> Result<(), viriya_runtime::Halt> {
+pub fn load(program: &Program, suspend: bool) -> impl Fn(&mut Machine<'_>) -> Result<(), viriya_runtime::Halt> {
     move |machine| {
         machine.load(program.clone());
         if suspend { machine.allow_suspension(false) } else { Ok(()) }
     }
 }
 
+/// How far from the end of a run each of three budgets falls short, as a part of the whole.
+fn cuts() -> impl Strategy<Value = [f64; 3]> {
+    // Most of a small program's EOs go to storing it, so the cuts are nearer the end.
+    uniform3((0.0..1.0).prop_map(|part: f64| part.powi(3)))
+}
+
 /// Gives the endings that it saw.
-fn check(source: &str, most: u64, tight: &'static Protocol, rng: &mut fastrand::Rng) -> Vec<&'static str> {
+fn check(source: &str, most: u64, tight: &'static Protocol, cuts: [f64; 3]) -> Vec<&'static str> {
     let program = parse_program(source).unwrap();
     let whole = agree(source, Protocol::LATEST, most, load(&program, false));
-    // Most of a small program's EOs go to storing it, so the cuts are nearer the end.
-    let mut e = || whole.eo_used.0 - (rng.f64().powi(3) * whole.eo_used.0 as f64) as u64;
+    let e = cuts.map(|part| whole.eo_used.0 - (part * whole.eo_used.0 as f64) as u64);
     let mut runs = vec![
-        agree(source, Protocol::LATEST, e(), load(&program, false)),
+        agree(source, Protocol::LATEST, e[0], load(&program, false)),
         agree(source, tight, most, load(&program, false)),
     ];
-    runs.push(agree(source, Protocol::LATEST, e() + 60_000, load(&program, true)));
+    runs.push(agree(source, Protocol::LATEST, e[1] + 60_000, load(&program, true)));
     if let Ending::Suspended(state) = &runs[2].ending {
         let resume =
             |machine: &mut Machine<'_>| machine.restore(&state.bytes).and_then(|()| machine.allow_suspension(true));
-        runs.push(agree(source, Protocol::LATEST, e(), resume));
+        runs.push(agree(source, Protocol::LATEST, e[2], resume));
     }
     let name = |run: &Run| match run.ending {
         Ending::Ok => "ok",
@@ -73,37 +82,27 @@ fn tight() -> &'static Protocol {
 
 #[test]
 fn on_every_fixture() {
-    let (mut rng, tight) = (fastrand::Rng::with_seed(3), tight());
+    let tight = tight();
     for path in ["paper-cases", "conformance", "programs", "examples"].into_iter().flat_map(fixtures) {
         let source = std::fs::read_to_string(&path).unwrap();
-        for _ in 0..3 {
-            assert!(!check(&source, 10_000_000, tight, &mut rng).is_empty());
-        }
+        for_all(3, cuts(), |cuts| _ = check(&source, 10_000_000, tight, cuts));
     }
 }
 
 #[test]
 fn on_generated_programs_at_random_budgets() {
-    let seeds = std::env::var("VIRIYA_SEEDS").map_or(2500, |seeds| seeds.parse().unwrap());
-    let (mut endings, tight) = (std::collections::BTreeMap::<_, u64>::new(), tight());
-    for seed in 0..seeds {
-        let mut generator = Generator::new(seed);
-        let source = generator.program();
-        check(&source, 1_200_000, tight, &mut generator.rng)
-            .into_iter()
-            .for_each(|ending| *endings.entry(ending).or_default() += 1);
-    }
-    println!("{endings:?}");
-    assert!(endings.len() == 5 && endings.values().all(|count| *count > seeds / 50), "{endings:?}");
+    let (mut endings, tight, cases) = (std::collections::BTreeMap::<_, u32>::new(), tight(), cases(2500));
+    for_all(cases, (programs(), cuts()), |(source, cuts)| {
+        check(&source, 1_200_000, tight, cuts).into_iter().for_each(|ending| *endings.entry(ending).or_default() += 1);
+    });
+    assert!(endings.len() == 5 && endings.values().all(|count| *count > cases / 50), "{endings:?}");
 }
 
 #[test]
 fn on_small_generated_programs() {
-    let seeds = std::env::var("VIRIYA_SEEDS").map_or(3000, |seeds| seeds.parse().unwrap());
-    for seed in 0..5 * seeds {
-        let source = Generator::new(seed).small_program();
-        agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
-    }
+    for_all(5 * cases(3000), (small_programs(), select(Protocol::ALL)), |(source, protocol)| {
+        agree(&source, protocol, 400_000, load(&parse_program(&source).unwrap(), false));
+    });
 }
 
 #[test]
@@ -116,7 +115,7 @@ fn on_a_stuck_form_that_holds_a_local_variable() {
 
 #[test]
 fn on_lookups_that_repeat() {
-    let (mut rng, tight) = (fastrand::Rng::with_seed(5), tight());
+    let (tight, mut cut) = (tight(), (0..97).cycle().step_by(31).map(|n| (f64::from(n) / 97.0).powi(3)));
     let facts = "(e 1 2) (e 1.0 (k 3)) (e 2 a) (e a a) (e b +) (e 3 1) (f 1 $x) (f 2 2) (g 1) (g 1) (g 1) (g 1) (g 1)";
     for pattern in ["(e $a $y)", "(e $y $a)", "(e $a $a)", "(e $y $z)", "(e 1 2)", "(f $a $y)", "(g $a)", "(h $a $y)"] {
         for body in ["$y", "(P $a $y $y)", "($y 1 2)", "(let () (addAtom (e $u 9)) $z)", "(remAtom (e $a $y))"] {
@@ -124,7 +123,7 @@ fn on_lookups_that_repeat() {
                 "{facts} (= (look $a) (match &self {pattern} {body}))
                  !(case (look (superpose (1 1 2 2 a a b b (k 3) (k 3) $v $v 7 7 1))) (($r $r)))"
             );
-            assert!(!check(&source, 10_000_000, tight, &mut rng).is_empty());
+            check(&source, 10_000_000, tight, [(); 3].map(|()| cut.next().unwrap()));
         }
     }
 }

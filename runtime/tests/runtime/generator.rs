@@ -1,9 +1,18 @@
 //! Random programs that use the whole language, over a vocabulary small enough that things match.
 
-use fastrand::Rng;
+use proptest::strategy::Strategy;
+use viriya_testing::{Choices, choices};
 
-pub struct Generator {
-    pub rng: Rng,
+pub fn programs() -> impl Strategy<Value = String> {
+    choices(500).prop_map(|choices| Generator { choices }.program())
+}
+
+pub fn small_programs() -> impl Strategy<Value = String> {
+    choices(50).prop_map(|choices| Generator { choices }.small_program())
+}
+
+struct Generator {
+    choices: Choices,
 }
 
 const FUNCTIONS: [(&str, usize); 5] = [("f", 1), ("g", 1), ("h", 2), ("c", 0), ("k", 2)];
@@ -25,7 +34,7 @@ const FORMS: &[&str] = &[
     "(unique E)", "(if-error E E E)", "(Error E bad)", "(trace! E E)", "(get-state cell)",
     "(nop (change-state! cell E))", "(sealed (V) E)", "(:: E ())", "(++ (E) (E))", "(assertEqual E E)", "(get-type E)",
     "(E | V <<- @(N N) . B)", "{V | (p V V) <- &kb}", "(V | V <= &kb ; V <<- f!?(N))", "(if E)", "(format-args \"{}\" (V))",
-    "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))",
+    "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))", "(is-integer E)", "(if (is-integer V) E E)",
 ];
 
 #[rustfmt::skip]
@@ -38,7 +47,7 @@ const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Ni
 const ATOMS: &[&str] = &[
     "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
-    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)",
+    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)",
 ];
 
 const STEPS: &[&str] = &[
@@ -63,25 +72,19 @@ const BINDERS: &[&str] = &[
 ];
 #[rustfmt::skip]
 const VALUES: &[&str] = &[
-    "1", "0", "a", "True", "+", "if", "f", "()", "(1 2)", "((1 a) ($z b))", "(+ 1 2)", "(S $z)", "$z", "{1 2}", "Empty",
+    "1", "0", "a", "True", "is-integer", "+", "if", "f", "()", "(1 2)", "((1 a) ($z b))", "(+ 1 2)", "(S $z)", "$z", "{1 2}", "Empty",
     "(Error a b)", "&self", "(p 1 $z)", "1.0",
 ];
 
 impl Generator {
-    pub fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed) }
-    }
-
-    fn pick(&mut self, choices: &[&str], depth: usize) -> String {
-        let mut template = choices[self.rng.usize(..choices.len())];
-        while depth == 0 && template.contains(['(', '{']) && template != "()" {
-            template = choices[self.rng.usize(..choices.len())];
-        }
+    fn pick(&mut self, templates: &[&str], depth: usize) -> String {
+        let fits = |template: &&str| depth > 0 || !template.contains(['(', '{']) || *template == "()";
+        let template = self.choices.one_of(&Vec::from_iter(templates.iter().copied().filter(fits)));
         self.fill(template, depth.saturating_sub(1))
     }
 
     /// Replaces each capital that stands alone.
-    pub fn fill(&mut self, template: &str, depth: usize) -> String {
+    fn fill(&mut self, template: &str, depth: usize) -> String {
         let mut text = String::new();
         for piece in template.split_inclusive([' ', '(', ')', '{', '}']) {
             let word = piece.trim_end_matches([' ', '(', ')', '{', '}']);
@@ -92,8 +95,8 @@ impl Generator {
                 "N" => self.pick(NUMBERS, depth.min(2)),
                 "B" => self.pick(TESTS, depth.min(2)),
                 "A" => self.pick(ATOMS, 2),
-                "V" => ["$x", "$x", "$x", "$y", "$y", "$z", "$u", "$v"][self.rng.usize(..8)].to_owned(),
-                "S" if !is_head => ["&self", "&kb"][self.rng.usize(..2)].to_owned(),
+                "V" => self.choices.one_of(&["$x", "$x", "$x", "$y", "$y", "$z", "$u", "$v"]).to_owned(),
+                "S" if !is_head => self.choices.one_of(&["&self", "&kb"]).to_owned(),
                 _ => word.to_owned(),
             };
             text += &piece[word.len()..];
@@ -102,12 +105,12 @@ impl Generator {
     }
 
     fn call(&mut self, argument: &str, depth: usize) -> String {
-        let (name, arity) = FUNCTIONS[self.rng.usize(..FUNCTIONS.len())];
+        let (name, arity) = self.choices.one_of(&FUNCTIONS);
         self.fill(&format!("({name}{})", format!(" {argument}").repeat(arity)), depth)
     }
 
-    pub fn expression(&mut self, depth: usize) -> String {
-        match self.rng.usize(..10) {
+    fn expression(&mut self, depth: usize) -> String {
+        match self.choices.number(0..10) {
             _ if depth == 0 => self.pick(LEAVES, 0),
             0 | 1 => self.pick(LEAVES, 0),
             2 | 3 => self.call("E", depth - 1),
@@ -116,43 +119,43 @@ impl Generator {
     }
 
     /// One form or two, directly on a variable. Whole programs seldom get so far with so little in the way.
-    pub fn small_program(&mut self) -> String {
-        let depth = self.rng.usize(1..3);
+    fn small_program(&mut self) -> String {
+        let depth = self.choices.number(1..3);
         let body = self.pick(FORMS, depth).replace("$u", "$x").replace("$v", "$x");
-        let [binder, value] = [BINDERS, VALUES].map(|choices| choices[self.rng.usize(..choices.len())]);
+        let [binder, value] = [BINDERS, VALUES].map(|templates| self.choices.one_of(templates));
         let equations = binder.replace("VALUE", value).replace("BODY", &body);
         format!("!(bind! &kb (new-space)) (p 1 2) (= (f $x) $x) {equations} !(collapse (c)) !(c)")
     }
 
-    pub fn program(&mut self) -> String {
+    fn program(&mut self) -> String {
         let mut lines = vec!["!(bind! &kb (new-space)) !(bind! cell (new-state 0)) !(add-atoms &kb ((p 1 2) (p 2 1))) (p 0 1) (p 1 2) (p 1 a)".to_owned()];
-        for _ in 0..self.rng.usize(2..12) {
-            let depth = self.rng.usize(1..5);
-            let left = match self.rng.usize(..3) {
+        for _ in 0..self.choices.number(2..12) {
+            let depth = self.choices.number(1..5);
+            let left = match self.choices.number(0..3) {
                 0 => self.call("P", 2),
-                _ => ["(f $x)", "(g $x)", "(h $x $y)", "(k $x $y)"][self.rng.usize(..4)].to_owned(),
+                _ => self.choices.one_of(&["(f $x)", "(g $x)", "(h $x $y)", "(k $x $y)"]).to_owned(),
             };
             lines.push(format!("(= {left} {})", self.expression(depth)));
         }
-        if self.rng.usize(..3) == 0 {
+        if self.choices.one_in(3) {
             // Structural recursion down a list long enough for the fast engine's loops.
             let step = self.pick(STEPS, 2);
             lines.push(self.fill(&format!("(= (walk Nil $y) E) (= (walk (Cons $x $z) $y) {step})"), 1));
-            let list = (0..self.rng.usize(8..24)).fold("Nil".to_owned(), |list, _| {
+            let list = (0..self.choices.number(8..24)).fold("Nil".to_owned(), |list, _| {
                 let element =
-                    if self.rng.usize(..12) == 0 { self.pick(LEAVES, 0) } else { self.rng.u8(..3).to_string() };
+                    if self.choices.one_in(12) { self.pick(LEAVES, 0) } else { self.choices.number(0..3).to_string() };
                 format!("(Cons {element} {list})")
             });
             lines.push(self.fill(&format!("!(collapse (walk {list} E)) !(collapse (walk (walk {list} Nil) 1))"), 0));
         }
-        for _ in 0..self.rng.usize(..3) {
+        for _ in 0..self.choices.number(0..3) {
             lines.push(self.pick(ATOMS, 2));
         }
-        for _ in 0..self.rng.usize(2..6) {
-            let argument = ["1", "2", "(Cons 1 Nil)", "(S a)", "E"][self.rng.usize(..5)];
-            let query = if self.rng.usize(..4) == 0 { self.expression(3) } else { self.call(argument, 1) };
+        for _ in 0..self.choices.number(2..6) {
+            let argument = self.choices.one_of(&["1", "2", "(Cons 1 Nil)", "(S a)", "E"]);
+            let query = if self.choices.one_in(4) { self.expression(3) } else { self.call(argument, 1) };
             // Mostly in a collapse, so that an error does not end the program.
-            lines.push(if self.rng.usize(..4) == 0 { format!("!{query}") } else { format!("!(collapse {query})") });
+            lines.push(if self.choices.one_in(4) { format!("!{query}") } else { format!("!(collapse {query})") });
         }
         lines.join("\n")
     }

@@ -1,6 +1,8 @@
 //! Hyperon's dialect, and the kinds of fault that other implementations have had.
 
-use crate::generator::Generator;
+use viriya_testing::for_all;
+
+use crate::generator::programs;
 use crate::support::{capped, expect, last, run};
 
 const DEFINITIONS: &str = "(= (two) 2) (= (sum) (+ 1 2)) (= (again) (sum)) (= (f $x) (got $x)) (= (bad) (Error a b))";
@@ -107,8 +109,7 @@ fn division_never_ends_the_process() {
 
 #[test]
 fn variable_names_change_no_result_and_no_cost() {
-    for seed in 0..300 {
-        let source = Generator::new(seed).program();
+    for_all(300, programs(), |source| {
         // Swaps the names in the queries, so that they clash with the equations' in other ways.
         let swap = |line: &str| line.replace("$x", "$#").replace("$y", "$x").replace("$#", "$y").replace("$z", "$_1");
         let renamed: Vec<_> =
@@ -119,7 +120,7 @@ fn variable_names_change_no_result_and_no_cost() {
             (results, run.output.log, run.changes, run.eo_used)
         });
         assert_eq!(before, after, "{source}");
-    }
+    });
 }
 
 #[test]

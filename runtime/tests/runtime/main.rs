@@ -13,3 +13,4 @@ mod support;
 mod suspension;
 mod syntax;
 mod unification;
+mod versions;

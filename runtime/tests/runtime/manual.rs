@@ -1,10 +1,12 @@
-//! The tables in SPEC.md and docs/ are generated from the code, and the docs' examples run.
+//! The tables in spec/ and docs/ are generated from the code, and the docs' examples run.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::fs;
 
-use viriya_runtime::Protocol;
 use viriya_runtime::builtins::{Arg, Builtin, Cost, SECTIONS};
+use viriya_runtime::syntax::parse_program;
+use viriya_runtime::{Budget, Machine, Protocol, Setup};
 
 use crate::support::{line, repository, run};
 
@@ -31,6 +33,21 @@ fn numbers(heading: &str, rows: Vec<(&str, u64, &str)>) -> String {
     format!("{heading}\n|---|--:|---|\n{rows}")
 }
 
+/// A row for each surcharge that some of `builtins` have.
+fn flat_surcharges<'a>(builtins: impl Iterator<Item = &'a (&'a str, u64)>) -> String {
+    let mut names = BTreeMap::<u64, Vec<String>>::new();
+    builtins.for_each(|(name, surcharge)| names.entry(*surcharge).or_default().push(format!("`{}`", cell(name))));
+    let rows: String =
+        names.iter().map(|(surcharge, names)| format!("| {surcharge} | {} |\n", names.join(", "))).collect();
+    format!("| EO | Builtins |\n|--:|---|\n{rows}")
+}
+
+fn since(builtin: &Builtin) -> String {
+    let has_it = |protocol: &&&Protocol| protocol.builtins().iter().any(|(name, _)| *name == builtin.name);
+    let first = Protocol::ALL.iter().find(has_it).unwrap();
+    if first.is_after(Protocol::FIRST) { format!("From protocol {} on. ", first.version) } else { String::new() }
+}
+
 fn specification_row(builtin: &Builtin) -> String {
     let letter = |arg: &Arg| format!("{arg:?}")[..1].to_owned();
     let mut args: String = builtin.args.iter().map(letter).collect();
@@ -45,24 +62,30 @@ fn specification_row(builtin: &Builtin) -> String {
     };
     let kind = builtin.signature.map_or(String::new(), |signature| format!(" Type `{signature}`."));
     format!(
-        "| `{}` | {args} | {traits} | {cost} | {} | {}{kind} |\n",
+        "| `{}` | {args} | {traits} | {cost} | {}{}{kind} |\n",
         cell(builtin.usage),
-        builtin.surcharge,
+        since(builtin),
         cell(builtin.rule)
     )
 }
 
 #[test]
 fn the_tables_match_the_code() {
-    let protocol = Protocol::LATEST;
-    check_section("SPEC.md", "surcharges", &numbers("| Surcharge | EO | For |", protocol.prices.rows()));
-    check_section("SPEC.md", "limits", &numbers("| Limit | At most | Of |", protocol.limits.rows()));
+    let (first, page) = (Protocol::FIRST, "spec/metering-1.md");
+    check_section(page, "surcharges", &numbers("| Surcharge | EO | For |", first.prices.rows()));
+    check_section(page, "limits", &numbers("| Limit | At most | Of |", first.limits.rows()));
+    check_section(page, "thresholds", &numbers("| Threshold | Value | Is |", first.thresholds().rows()));
+    check_section(page, "flat surcharges", &flat_surcharges(first.builtins().iter()));
+    let changed = Protocol::LATEST.builtins().iter().filter(|builtin| !first.builtins().contains(builtin));
+    check_section("spec/metering.md", "flat surcharges", &flat_surcharges(changed));
+    let figures = |it: &Protocol| [it.prices.rows(), it.limits.rows(), it.thresholds().rows()];
+    assert_eq!(figures(first), figures(Protocol::LATEST), "spec/metering.md says that these are the same");
 
     let (mut specification, mut reference) = (String::new(), String::new());
     for (heading, table) in SECTIONS {
         write!(
             specification,
-            "\n**{heading}**\n\n| Builtin | Passing | Traits | Cost | Flat | Rule |\n|---|---|---|---|--:|---|\n"
+            "\n## {heading}\n\n| Builtin | Passing | Traits | Cost | Rule |\n|---|---|---|---|---|\n"
         )
         .unwrap();
         specification.extend(table.iter().map(specification_row));
@@ -74,15 +97,16 @@ fn the_tables_match_the_code() {
         for (builtin, (program, results)) in examples {
             writeln!(
                 reference,
-                "| `{}` | {} | `{}` | `{results}` |",
+                "| `{}` | {}{} | `{}` | `{results}` |",
                 cell(builtin.usage),
+                since(builtin),
                 cell(builtin.about.unwrap_or(builtin.rule)),
                 cell(program)
             )
             .unwrap();
         }
     }
-    check_section("SPEC.md", "builtins", &specification);
+    check_section("spec/builtins.md", "builtins", &specification);
     check_section("docs/builtins.md", "builtins", &reference);
 }
 
@@ -90,7 +114,7 @@ fn the_tables_match_the_code() {
 #[test]
 fn the_examples_in_the_docs_give_what_they_say() {
     let mut queries = 0;
-    for file in ["README.md", "docs/tutorial.md", "docs/hyperon.md"] {
+    for file in ["README.md", "docs/tutorial.md", "docs/hyperon.md", "spec/language.md", "spec/metering.md"] {
         let text = fs::read_to_string(repository().join(file)).unwrap();
         for block in text.split("```metta\n").skip(1).map(|rest| rest.split_once("```").unwrap().0) {
             let stated: Vec<_> =
@@ -100,4 +124,26 @@ fn the_examples_in_the_docs_give_what_they_say() {
         }
     }
     assert!(queries > 20);
+}
+
+#[test]
+fn the_worked_example_adds_up_to_what_is_charged() {
+    let text = fs::read_to_string(repository().join("spec/metering.md")).unwrap();
+    let between = |start: &str, end: &str| text.split_once(start).unwrap().1.split_once(end).unwrap().0;
+    let prices = Protocol::FIRST.prices.rows();
+    let factor = |word: &str| {
+        word.parse().unwrap_or_else(|_| prices.iter().find(|row| row.0 == word.trim_matches('`')).unwrap().1)
+    };
+    let mut total = 0;
+    for row in between("<!-- example -->\n", "<!-- end").lines().skip(2) {
+        let cells = Vec::from_iter(row.split('|').map(str::trim));
+        let charge: u64 = cells[3].split(" + ").map(|part| part.split(" × ").map(factor).product::<u64>()).sum();
+        assert_eq!(charge.to_string(), cells[4], "{row}");
+        total += charge;
+    }
+    let setup = Setup { protocol: Protocol::FIRST, ..Setup::standalone(Budget::Uncapped) };
+    assert_eq!(
+        Machine::evaluate(setup, parse_program(between("```metta\n", "```")).unwrap()).unwrap().eo_used.0,
+        total
+    );
 }

@@ -2,8 +2,9 @@
 
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Ending, Eo, Machine, Run, Setup, Term};
+use viriya_testing::for_all;
 
-use crate::generator::Generator;
+use crate::generator::programs;
 use crate::support::{capped, run};
 
 /// Each query's results, the log, and the atoms of `k` in order.
@@ -83,9 +84,12 @@ fn every_cut_of_programs_that_use_collapse_scratch_spaces_and_bindings() {
 
 #[test]
 fn cuts_of_generated_programs() {
-    let sources = (0..400).map(|seed| Generator::new(seed).program());
-    let finished = sources.filter(|source| capped(source, 250_000).ending == Ending::Ok);
-    let cuts: usize = finished.zip(1..).map(|(source, n)| check_cuts(&source, 3 + n % 5)).sum();
+    let mut cuts = 0;
+    for_all(400, (programs(), 3..8_usize), |(source, stride)| {
+        if capped(&source, 250_000).ending == Ending::Ok {
+            cuts += check_cuts(&source, stride);
+        }
+    });
     assert!(cuts > 1000, "{cuts}");
 }
 

@@ -1,50 +1,46 @@
 //! Reading, printing and encoding terms.
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::prelude::{Just, Strategy, any, prop_oneof};
+use proptest::sample::{Index, select};
 use viriya_runtime::syntax::{Printer, parse, parse_program, parse_term};
 use viriya_runtime::term::{DecodeError, Dialect, Var};
 use viriya_runtime::{InputKind, Meter, Program, Term};
+use viriya_testing::for_all;
 
-use crate::generator::Generator;
+use crate::generator::programs;
 
 fn read(source: &str) -> Term {
     parse_term(source).unwrap().term
 }
 
-fn random_term(rng: &mut Rng, depth: usize) -> Term {
-    let text = |rng: &mut Rng| {
-        (0..rng.usize(..6))
-            .map(|_| rng.choice(['"', '\\', '\n', '\r', '\0', ';', ')', 'é', '\u{202e}', '\u{a0}', '😀', 'n']).unwrap())
-            .collect::<String>()
-    };
-    let items = |rng: &mut Rng| (0..rng.usize(..5)).map(|_| random_term(rng, depth - 1)).collect::<Vec<_>>();
-    match rng.usize(..if depth == 0 { 9 } else { 15 }) {
-        0 => Term::Bool(rng.bool()),
-        1 => Term::Int(rng.i64(..)),
-        2 => Term::Unsigned(rng.u64(..)),
-        3 => Term::float(f64::from_bits(rng.u64(..))),
-        4 => Term::float(
-            rng.choice([0.0, -0.0, 1.0, 1e16, 1e15, 1e-4, 9e-5, f64::INFINITY, f64::NEG_INFINITY, f64::NAN]).unwrap(),
-        ),
-        5 => Term::string(text(rng)),
-        6 => Term::uri("rho:io; (x)"),
-        7 => Term::Var(Var(rng.u64(..3))),
-        8 => Term::symbol(
-            rng.choice(["a", "|", "|", "<-", ".", "!x", "@", "$", "a\"b", "東京", "1.", "-", "1u2"]).unwrap(),
-        ),
-        9 | 10 => Term::multiset(items(rng)),
-        _ => Term::list(items(rng)),
-    }
+fn terms() -> impl Strategy<Value = Term> {
+    let letter = select(&['n', '"', '\\', '\n', '\r', '\0', ';', ')', 'é', '\u{202e}', '\u{a0}', '😀'][..]);
+    let floats = [0.0, -0.0, 1.0, 1e16, 1e15, 1e-4, 9e-5, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
+    let names = ["a", "|", "|", "<-", ".", "!x", "@", "$", "a\"b", "東京", "1.", "-", "1u2"];
+    let leaf = prop_oneof![
+        any::<bool>().prop_map(Term::Bool),
+        any::<i64>().prop_map(Term::Int),
+        any::<u64>().prop_map(Term::Unsigned),
+        any::<u64>().prop_map(|bits| Term::float(f64::from_bits(bits))),
+        select(floats.to_vec()).prop_map(Term::float),
+        vec(letter, 0..6).prop_map(|letters| Term::string(String::from_iter(letters))),
+        Just(Term::uri("rho:io; (x)")),
+        (0..3_u64).prop_map(|number| Term::Var(Var(number))),
+        select(names.to_vec()).prop_map(Term::symbol),
+    ];
+    leaf.prop_recursive(3, 20, 3, |inner| {
+        prop_oneof![2 => vec(inner.clone(), 0..5).prop_map(Term::list), 1 => vec(inner, 0..5).prop_map(Term::multiset)]
+    })
 }
 
 #[test]
 fn printing_and_encoding_both_read_back() {
-    let mut rng = Rng::with_seed(1);
-    for _ in 0..20_000 {
-        let (term, variables) = random_term(&mut rng, 3).canonical(&mut Meter::free()).unwrap();
+    for_all(20_000, terms(), |term| {
+        let (term, variables) = term.canonical(&mut Meter::free()).unwrap();
         assert_eq!(read(&term.to_string()), term);
         assert_eq!(Term::decode(&term.encode(Dialect::Source), Dialect::Source), Ok((term, variables.len() as u64)));
-    }
+    });
 }
 
 #[test]
@@ -127,14 +123,11 @@ fn other_encodings_of_a_term_are_refused() {
 #[test]
 fn mutated_bytes_and_text_are_refused_or_read_back_exactly() {
     let (mut decoded, mut parsed) = (0, 0);
-    for seed in 0..3000 {
-        let mut generator = Generator::new(seed);
-        let mut text = generator.program().into_bytes();
+    let signs = select(&b"(){}\"\\;|@$!.,`x"[..]);
+    for_all(3000, (programs(), any::<(Index, u8)>(), signs), |(source, (place, byte), sign)| {
+        let mut text = source.into_bytes();
         let mut bytes = parse_program(str::from_utf8(&text).unwrap()).unwrap().encode();
-        let rng = &mut generator.rng;
-        let (in_bytes, in_text) = (rng.usize(..bytes.len()), rng.usize(..text.len()));
-        bytes[in_bytes] = rng.u8(..);
-        text[in_text] = rng.choice(*b"(){}\"\\;|@$!.,`x").unwrap();
+        (*place.get_mut(&mut bytes), *place.get_mut(&mut text)) = (byte, sign);
         if let Ok(program) = Program::decode(&bytes) {
             assert_eq!(program.encode(), bytes);
             decoded += 1;
@@ -143,7 +136,7 @@ fn mutated_bytes_and_text_are_refused_or_read_back_exactly() {
             assert_eq!(Program::decode(&program.encode()), Ok(program));
             parsed += 1;
         }
-    }
+    });
     assert!(decoded > 100 && parsed > 100);
 }
 

@@ -1,6 +1,8 @@
 use std::collections::BTreeSet;
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::sample::select;
+use viriya_testing::for_all;
 
 use crate::support::{expect, run};
 
@@ -42,14 +44,10 @@ fn multisets_unify_in_every_different_way() {
 
 #[test]
 fn a_multiset_search_finds_what_trying_every_assignment_finds() {
-    let mut rng = Rng::with_seed(2);
+    let pair = (select(&["a", "b", "(f a)", "(f b)"][..]), select(&["a", "$x", "$y", "$z", "(f $x)", "(f $y)"][..]));
     let mut solved = 0;
-    for _ in 0..1500 {
-        let length = rng.usize(1..5);
-        let mut side =
-            |choices: &[&'static str]| (0..length).map(|_| *rng.choice(choices).unwrap()).collect::<Vec<_>>();
-        let (mut goal, pattern) =
-            (side(&["a", "b", "(f a)", "(f b)"]), side(&["a", "$x", "$y", "$z", "(f $x)", "(f $y)"]));
+    for_all(1500, vec(pair, 1..5), |pairs| {
+        let (mut goal, pattern): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
         goal.sort();
         let mut expected = BTreeSet::new();
         for code in 0..64 {
@@ -66,6 +64,6 @@ fn a_multiset_search_finds_what_trying_every_assignment_finds() {
         found.sort();
         solved += usize::from(!found.is_empty());
         assert_eq!(found, Vec::from_iter(expected), "{pattern} against {goal}");
-    }
+    });
     assert!(solved > 300);
 }

@@ -18,9 +18,9 @@ use viriya_crypto::{Domain, Hash};
 use viriya_runtime::Fault;
 
 use super::{Database, Durability, Family};
-use crate::proof::{EMPTY, Leaf};
+use crate::chain::{Header, Height, Root};
+use crate::state::proof::{EMPTY, Leaf};
 use crate::state::{Changes, is_in_tree};
-use crate::{Header, Height, Root};
 
 /// What a child takes in memory, with its share of its node.
 const CHILD_BYTES: usize = 100;
@@ -207,7 +207,7 @@ impl Nodes {
 
 fn updates(changes: &Changes) -> Vec<Update> {
     let hashed = |bytes: &Vec<u8>| Hash::of(Domain::Tree, bytes);
-    let in_tree = changes.iter().take_while(|(key, _)| is_in_tree(key));
+    let in_tree = changes.iter().filter(|(key, _)| is_in_tree(key));
     let mut updates: Vec<Update> = in_tree.map(|(key, value)| (hashed(key), value.as_ref().map(hashed))).collect();
     updates.sort_unstable();
     updates

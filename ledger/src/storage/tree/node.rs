@@ -2,8 +2,8 @@
 
 use viriya_crypto::Hash;
 
-use crate::Height;
-use crate::proof::{EMPTY, Leaf, internal};
+use crate::chain::Height;
+use crate::state::proof::{EMPTY, Leaf, internal};
 
 /// A key's hash has this many nibbles.
 pub const DEEPEST: usize = 64;

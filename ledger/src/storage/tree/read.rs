@@ -6,9 +6,9 @@ use viriya_runtime::Fault;
 
 use super::node::{Branch, Child, DEEPEST, Node, node_key};
 use super::record::Record;
-use crate::proof::{Leaf, Path, bit};
+use crate::chain::{Header, Height, damaged};
+use crate::state::proof::{Leaf, Path, bit};
 use crate::storage::{Family, Moment};
-use crate::{Header, Height, damaged};
 
 pub(super) fn root_of(header: &Header) -> Branch {
     Branch { hash: header.state_root.0, version: header.height, node: None }

@@ -7,8 +7,8 @@
 use viriya_crypto::Hash;
 
 use super::node::{Branch, Child, Node};
-use crate::Height;
-use crate::proof::Leaf;
+use crate::chain::Height;
+use crate::state::proof::Leaf;
 
 pub fn encode(node: &Node, out: &mut Vec<u8>) {
     let given = node.present & if node.base.is_some() { node.changed } else { u16::MAX };

@@ -1,11 +1,12 @@
 //! A validator that proposes invalid blocks, and votes for anything.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use commonware_consensus::marshal::ancestry::Ancestry;
 use commonware_consensus::simplex::types::Context;
 use commonware_cryptography::{Digested, Digestible};
 use commonware_runtime::deterministic;
+use parking_lot::Mutex;
 use viriya_crypto::merkle_root;
 use viriya_ledger::Root;
 
@@ -16,10 +17,11 @@ use crate::consensus::wire::{Digest, Payload, Peer, Scheme};
 /// What it spoils in a block that has a deployment, and how.
 type Forgery = (&'static str, fn(&mut Payload));
 
-pub const FORGERIES: [Forgery; 9] = [
+pub const FORGERIES: [Forgery; 10] = [
     ("state root", |block| block.header.state_root.0.0[0] ^= 1),
     ("receipts root", |block| block.header.receipts_root.0.0[0] ^= 1),
-    ("protocol version", |block| block.header.protocol_version += 1),
+    ("unknown protocol", |block| block.header.protocol_version = u32::MAX),
+    ("earlier protocol", |block| block.header.protocol_version -= 1),
     ("height", |block| block.header.height.0 += 1),
     ("parent", |block| block.header.parent.0[0] ^= 1),
     ("signature", |block| *block.deployments[0].last_mut().unwrap() ^= 1),
@@ -49,7 +51,7 @@ impl commonware_consensus::Application<deterministic::Context> for Conduct {
     ) -> Option<Digested<Payload>> {
         let valid = self.honest.propose(context, ancestry, ()).await?;
         let Some(ballots) = &self.forging else { return Some(valid) };
-        let (mut ballots, mut block) = (ballots.lock().unwrap(), valid.inner().clone());
+        let (mut ballots, mut block) = (ballots.lock(), valid.inner().clone());
         block.deployments.first()?;
         let (name, spoil) = FORGERIES[ballots.forgeries.len() % FORGERIES.len()];
         spoil(&mut block);

@@ -3,4 +3,5 @@
 mod ballots;
 mod forger;
 mod scenarios;
+mod upgrades;
 mod world;

@@ -9,13 +9,13 @@ use crate::consensus::application::HEARTBEAT_VIEWS;
 use crate::consensus::engine::QUOTAS;
 
 /// `VIRIYA_SEEDS=100` is the long form.
-fn seeds(quick: u64) -> impl Iterator<Item = u64> {
+pub fn seeds(quick: u64) -> impl Iterator<Item = u64> {
     let count = std::env::var("VIRIYA_SEEDS").map_or(quick, |count| count.parse().unwrap());
     (0..count).inspect(|seed| println!("seed {seed}"))
 }
 
 /// Cuts links and kills honest nodes at random, however many, while clients go on.
-async fn storm(network: &mut Network<'_>, rounds: u32) {
+pub async fn storm(network: &mut Network<'_>, rounds: u32) {
     for _ in 0..rounds {
         let (rng, seats) = (&mut network.world.rng.fork(), network.world.honest_seats());
         let (seat, sides, cut) = (rng.usize(seats.clone()), rng.u8(..), rng.u32(..) & rng.u32(..));
@@ -69,14 +69,14 @@ fn no_honest_validator_votes_for_any_kind_of_bad_block() {
         let mut world = World::new(seed, Villain::Forger);
         Runner::seeded(seed).start(|context| async {
             let mut network = Network::new(context, &mut world, 0).await;
-            while network.world.ballots.lock().unwrap().forgeries.len() <= FORGERIES.len() {
+            while network.world.ballots.lock().forgeries.len() <= FORGERIES.len() {
                 network.submit_anywhere();
                 network.sleep(150).await;
             }
             assert!(network.service(1).metrics.refused_blocks.get() > 0);
             network.conclude().await;
         });
-        assert!(world.ballots.lock().unwrap().forgeries_backed_by(0).len() > FORGERIES.len() / 2);
+        assert!(world.ballots.lock().forgeries_backed_by(0).len() > FORGERIES.len() / 2);
     }
 }
 
@@ -94,7 +94,7 @@ fn a_validator_that_equivocates_is_reported_and_splits_nothing() {
             assert!(network.service(2).metrics.conflicting_votes.get() > 0);
             network.conclude().await;
         });
-        assert!(!world.ballots.lock().unwrap().conflicts(0).is_empty());
+        assert!(!world.ballots.lock().conflicts(0).is_empty());
     }
 }
 

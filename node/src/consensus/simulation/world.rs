@@ -1,6 +1,6 @@
 //! The nodes, their links and their clients.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use commonware_p2p::Recipients;
@@ -8,11 +8,13 @@ use commonware_p2p::simulated::{self, Link, Oracle, SplitOrigin, SplitTarget};
 use commonware_runtime::deterministic::Context;
 use commonware_runtime::{Clock, Handle, IoBuf, Spawner, Supervisor};
 use commonware_utils::{NZUsize, Probability};
+use parking_lot::Mutex;
 use tempfile::TempDir;
 use viriya_crypto::SecretKey;
 use viriya_ledger::replay::Replay;
+use viriya_ledger::set_readiness;
 use viriya_ledger::{Access, Action, Chain, Deployment, DeploymentId, Genesis, Header, Height, Ledger, Verified};
-use viriya_runtime::{Eo, syntax};
+use viriya_runtime::{Eo, Protocol, syntax};
 
 use super::ballots::Ballots;
 use super::forger::Conduct;
@@ -42,7 +44,7 @@ pub enum Villain {
     Twins,
 }
 
-fn node_key(home: usize) -> SecretKey {
+pub fn node_key(home: usize) -> SecretKey {
     SecretKey::from_seed(&[(home % TWIN) as u8; 32])
 }
 
@@ -68,9 +70,13 @@ pub struct World {
 
 impl World {
     pub fn new(seed: u64, villain: Villain) -> Self {
+        Self::under(Protocol::LATEST, seed, villain)
+    }
+
+    pub fn under(protocol: &Protocol, seed: u64, villain: Villain) -> Self {
         let funds = (0..=CLIENTS).map(|client| (client_key(client).address(), Eo(1 << 40))).collect();
         let validators = (0..VALIDATORS).map(|seat| node_key(seat).public_key()).collect();
-        let genesis = Genesis { validators, ..Genesis::new("simulated", funds) };
+        let genesis = Genesis { validators, protocol_version: protocol.version, ..Genesis::new("simulated", funds) };
         let home = |_| {
             let folder = tempfile::tempdir().unwrap();
             Ledger::create(folder.path(), &genesis).unwrap();
@@ -86,6 +92,10 @@ impl World {
             acknowledged: Vec::new(),
             starts: 0,
         }
+    }
+
+    pub fn make_ready(&self, home: usize) {
+        set_readiness(self.homes[home].path(), Some(Protocol::LATEST)).unwrap();
     }
 
     pub fn honest_seats(&self) -> std::ops::Range<usize> {
@@ -178,7 +188,7 @@ impl<'a> Network<'a> {
             let ballots = self.world.ballots.clone();
             let forward = move |origin: SplitOrigin, recipients: &Recipients<Peer>, message: &IoBuf| {
                 if channel == VOTES {
-                    ballots.lock().unwrap().record(seat, message);
+                    ballots.lock().record(seat, message);
                 }
                 match (is_split, origin) {
                     (false, _) => Some(recipients.clone()),
@@ -264,14 +274,19 @@ impl<'a> Network<'a> {
         self.until("all deployments were committed", || seats().all(has_all)).await;
     }
 
-    /// Mends all faults, sees the chain resume, and checks all that must hold after any run. Gives the head.
-    pub async fn conclude(mut self) -> Header {
+    /// Joins all links, and starts the nodes that are down.
+    pub async fn mend(&mut self) {
         self.link(0, |_, _| true).await;
         for seat in 0..SEATS {
             if !self.is_running(seat) {
                 self.start(seat).await;
             }
         }
+    }
+
+    /// Mends all faults, sees the chain resume, and checks all that must hold after any run. Gives the head.
+    pub async fn conclude(mut self) -> Header {
+        self.mend().await;
         self.submit(FOLLOWER);
         self.settle().await;
 
@@ -281,7 +296,7 @@ impl<'a> Network<'a> {
             let view = self.service(seat).reader.view().unwrap();
             (0..=height.0).map(|height| view.header(Height(height)).unwrap().0).collect::<Vec<_>>()
         };
-        let ballots = self.world.ballots.lock().unwrap();
+        let ballots = self.world.ballots.lock();
         for seat in seats.clone() {
             assert_eq!(headers(seat), headers(FOLLOWER), "seat {seat} has another chain");
             assert_eq!(ballots.conflicts(seat), [0; 0], "seat {seat} signed against itself");

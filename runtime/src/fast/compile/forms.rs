@@ -5,7 +5,7 @@ use crate::builtins::{Arg, Builtin, named};
 use crate::fast::code::{Kind, Match, Pc, Price, Role, TAIL, Unwind};
 use crate::fast::pattern::{Pattern, Place, SimplePattern, compile_tests};
 use crate::fast::search::Flat;
-use crate::protocol::ListPrices;
+use crate::rules::light::ListPrices;
 use crate::term::{Symbol, Term};
 
 impl Compiler<'_> {
@@ -34,16 +34,17 @@ impl Compiler<'_> {
             }
             ("let*", [bindings, body]) => {
                 let bindings = pairs(bindings).unwrap_or_default();
-                self.fee += self.whole_fee(term) + builtin.surcharge + self.prices.bind * bindings.len() as u64;
+                self.fee +=
+                    self.whole_fee(term) + self.surcharge(builtin) + self.protocol.prices.bind * bindings.len() as u64;
                 self.emit(Kind::Pay, site);
                 for (pattern, value) in bindings {
                     // The `let` that it stands for is no part of the equation.
-                    self.binding(self.prices.of_list(4, 0), pattern, value, site);
+                    self.binding(ListPrices::new(self.protocol, 4, 0), pattern, value, site);
                 }
                 self.term(body, site)
             }
             ("case", [value, cases]) => {
-                self.fee += self.whole_fee(term) + builtin.surcharge;
+                self.fee += self.whole_fee(term) + self.surcharge(builtin);
                 let case = self.emit(Kind::Case, site);
                 // The handler is not known yet, so until it is, the `Case` itself stands for it.
                 let unwind = Unwind { handler: case, lists: 0, height: site.height + 1 };
@@ -58,23 +59,25 @@ impl Compiler<'_> {
             }
             ("switch", [value, cases]) => {
                 self.evaluate_one(fees, 3, 1, value, site);
-                self.fee += builtin.surcharge;
+                self.fee += self.surcharge(builtin);
                 self.cases(cases, site)
             }
             ("unify", [a, b, then, otherwise]) => {
-                self.fee += self.whole_fee(term) + builtin.surcharge;
+                self.fee += self.whole_fee(term) + self.surcharge(builtin);
                 let pair = Term::list([a.clone(), b.clone()]);
                 self.see(&pair);
                 let branch = self.emit(Kind::Unify { pair: Box::new(self.template(&pair)), otherwise: TAIL }, site);
                 self.either(&[branch], then, otherwise, site)
             }
-            ("match", [space, pattern, body]) => self.search(term, builtin.surcharge, [space, pattern, body], site),
+            ("match", [space, pattern, body]) => {
+                self.search(term, self.surcharge(builtin), [space, pattern, body], site)
+            }
             ("empty", []) => {
-                self.fee += self.whole_fee(term) + builtin.surcharge + self.prices.dispatch;
+                self.fee += self.whole_fee(term) + self.surcharge(builtin) + self.protocol.prices.dispatch;
                 vec![self.emit(Kind::Fail, site)]
             }
             ("collapse", [inner]) => {
-                self.fee += self.whole_fee(term) + builtin.surcharge;
+                self.fee += self.whole_fee(term) + self.surcharge(builtin);
                 let collapse = self.emit(Kind::Collapse(self.slots as u8), site);
                 self.term(inner, Site::outermost(self.slots));
                 vec![collapse]
@@ -146,7 +149,7 @@ impl Compiler<'_> {
     /// A `let`, up to its body.
     fn binding(&mut self, fees: ListPrices, pattern: &Term, value: &Term, site: Site) {
         self.evaluate_one(fees, 4, 2, value, site);
-        self.fee += named("let").map_or(0, |builtin| builtin.surcharge);
+        self.fee += named("let").map_or(0, |builtin| self.surcharge(builtin));
         self.attempt(pattern, site);
     }
 
@@ -155,7 +158,7 @@ impl Compiler<'_> {
         if let Term::Var(var) = pattern
             && self.seen >> var.0 & 1 == 0
         {
-            let price = (self.prices.pair + self.prices.bind) as u32;
+            let price = (self.protocol.prices.pair + self.protocol.prices.bind) as u32;
             self.emit(Kind::Assign { slot: self.places[var.0 as usize].slot, price }, site);
         }
         let pattern = Box::new(self.pattern(pattern));
@@ -170,7 +173,7 @@ impl Compiler<'_> {
         };
         let (before, mut after, mut exits) = (self.seen, self.seen, Exits::new());
         for (pattern, body) in pairs {
-            self.fee += self.prices.visit;
+            self.fee += self.protocol.prices.visit;
             let attempt = self.attempt(pattern, site);
             exits.extend(self.term(body, site));
             self.land_otherwise(attempt);

@@ -9,9 +9,10 @@ use std::rc::Rc;
 use super::code::{Clause, Comparison, Kind, Library, Op, Operand, Pc, Price, Role, TAIL, Template, Unwind};
 use super::pattern::{Place, Test, compile_tests};
 use crate::builtins::{Arg, Builtin, Operator};
-use crate::equations::{breadth, list_breadth, sides};
-use crate::protocol::{ListPrices, Prices};
-use crate::space::Atom;
+use crate::knowledge::Atom;
+use crate::protocol::Protocol;
+use crate::rules::equations::sides;
+use crate::rules::light::{ListPrices, breadth, list_breadth};
 use crate::term::{Symbol, Term};
 
 /// Being light says nothing about ground terms, so larger ones are left to the walker.
@@ -19,16 +20,15 @@ const LARGEST_GROUND: u64 = 24;
 
 impl Library {
     /// The code for a light equation.
-    pub fn clause<'a>(&mut self, equation: &'a Atom) -> &'a Rc<Clause> {
-        equation.clause.get_or_init(|| {
-            if let Some(clause) = self.clauses.get(&equation.term) {
-                return clause.clone();
-            }
-            let clause = Rc::new(compile(equation, &mut self.ops, &self.protocol.prices));
-            self.clauses.insert(equation.term.clone(), clause.clone());
-            self.size += equation.term.size();
-            clause
-        })
+    pub fn clause(&mut self, equation: &Atom) -> &Rc<Clause> {
+        let number = equation.code.get_or_init(|| {
+            *self.numbers.entry(equation.term.clone()).or_insert_with(|| {
+                self.clauses.push(Rc::new(compile(equation, &mut self.ops, self.protocol)));
+                self.size += equation.term.size();
+                self.clauses.len() as u32 - 1
+            })
+        });
+        &self.clauses[*number as usize]
     }
 }
 
@@ -51,7 +51,7 @@ fn each_open(term: &Term, visit: &mut impl FnMut(&Term)) {
     }
 }
 
-fn compile(equation: &Atom, ops: &mut Vec<Op>, prices: &'static Prices) -> Clause {
+fn compile(equation: &Atom, ops: &mut Vec<Op>, protocol: &'static Protocol) -> Clause {
     let (left, right) = sides(equation);
     let (arity, parts) = match left.as_list() {
         Some([Term::Symbol(_), arguments @ ..]) if arguments.len() < 32 => (Some(arguments.len()), arguments),
@@ -77,9 +77,9 @@ fn compile(equation: &Atom, ops: &mut Vec<Op>, prices: &'static Prices) -> Claus
     let slots = parts.len() + locals;
     let mut compiler = Compiler {
         ops,
-        prices,
+        protocol,
         places: places.into(),
-        breadth: breadth(equation),
+        breadth: breadth(equation, protocol.thresholds()),
         slots,
         first_local: bound as u8,
         seen: (1 << bound) - 1,
@@ -149,7 +149,7 @@ type Exits = Vec<Pc>;
 
 struct Compiler<'a> {
     ops: &'a mut Vec<Op>,
-    prices: &'static Prices,
+    protocol: &'static Protocol,
     places: Rc<[Place]>,
     breadth: u32,
     slots: usize,
@@ -225,10 +225,15 @@ impl Compiler<'_> {
 
     /// The surcharges for evaluating a list. Only one with a variable counts as compiled.
     fn fees(&self, term: &Term) -> ListPrices {
-        self.prices.of_list(
+        ListPrices::new(
+            self.protocol,
             term.as_list().map_or(0, <[Term]>::len),
             if term.is_ground() { 0 } else { list_breadth(term, self.breadth) },
         )
+    }
+
+    fn surcharge(&self, builtin: &Builtin) -> u64 {
+        self.protocol.definition().builtins.surcharge(builtin.id)
     }
 
     /// All of those, for a list that nothing interrupts.

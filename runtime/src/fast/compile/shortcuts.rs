@@ -17,7 +17,7 @@ impl Compiler<'_> {
     }
 
     pub(super) fn add_binary(&self, term: &Term, builtin: &Builtin, price: &mut Price) {
-        price.total += (self.whole_fee(term) + builtin.surcharge + 2) as u32;
+        price.total += (self.whole_fee(term) + self.surcharge(builtin) + 2) as u32;
         price.cost += 2;
     }
 
@@ -47,8 +47,7 @@ impl Compiler<'_> {
         let total = self.fees(right).open + self.whole_fee(call);
         Some(Recursion {
             function: function.clone(),
-            constructor: Some(constructor.clone())
-                .filter(|name| name.builtin().is_none() && function.builtin().is_none())?,
+            constructor: Some(constructor.clone()).filter(|name| !name.is_reserved() && !function.is_reserved())?,
             slot: taken.slot,
             position: position?,
             leaves: leaves.iter().map(leaf).collect::<Option<_>>()?,

@@ -1,0 +1,243 @@
+//! Executing a chain again in a ledger of its own, and comparing every root.
+
+mod divergence;
+mod finality;
+mod reading;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::mpsc::sync_channel;
+
+pub use divergence::{Difference, Divergence};
+use finality::Finality;
+use reading::{Checked, Parts};
+use viriya_crypto::Address;
+use viriya_runtime::{Engine, Fault, Protocol, VersionError};
+
+use crate::audit::archive::ArchiveError;
+use crate::audit::parts::{Part, Record, Request, Source, Start};
+use crate::chain::{Chain, Endorsement, GenesisError, Header, Height};
+use crate::ledger::loader::Loader;
+use crate::ledger::pipeline::stopped;
+use crate::ledger::threads::spawn;
+use crate::ledger::{CACHE_BYTES, Executor, Ledger, LedgerError};
+use crate::state::{Key, VersionKey, is_in_tree};
+use crate::transition::ApplyError;
+
+/// More signers than this are counted as this many.
+const MOST_SIGNERS: usize = 100;
+
+/// Why a replay did not reach its end.
+#[derive(Debug, thiserror::Error)]
+pub enum ReplayError {
+    /// A block is wrong.
+    #[error(transparent)]
+    Diverged(#[from] Box<Divergence>),
+    /// The ledger cannot be read or written.
+    #[error(transparent)]
+    Ledger(#[from] LedgerError),
+}
+
+impl ReplayError {
+    /// A block of an unknown version may well be right, so that is no divergence.
+    pub(crate) fn of_version(height: Height, error: VersionError) -> Self {
+        match error {
+            VersionError::Unknown(version) => Self::Ledger(GenesisError::Protocol(version).into()),
+            downgrade => Divergence::at(height, downgrade.to_string()).into(),
+        }
+    }
+}
+
+impl From<Fault> for ReplayError {
+    fn from(fault: Fault) -> Self {
+        Self::Ledger(fault.into())
+    }
+}
+
+fn disordered() -> LedgerError {
+    ArchiveError::Disordered.into()
+}
+
+/// How to execute a chain again.
+#[derive(Clone, Copy)]
+pub struct Replay<'a> {
+    /// What executes it.
+    pub engine: Engine,
+    /// The first block to check in full. A source that lacks the state before it has earlier blocks
+    /// executed too, without checking their deployments' signatures.
+    pub from: Height,
+    /// The source's last, if `None`.
+    pub to: Option<Height>,
+    /// Who must have signed each header in the range.
+    pub signer: Option<Address>,
+    /// Where to make a ledger that can be kept, in place of a scratch one.
+    pub home: Option<&'a Path>,
+    /// The memory to keep the state in.
+    pub cache_bytes: usize,
+    /// Is told the height that has been reached, from the start on, and the last.
+    pub progress: &'a (dyn Fn(Height, Height) + Sync),
+}
+
+impl Default for Replay<'_> {
+    fn default() -> Self {
+        let (engine, from, to, signer, home) = Default::default();
+        Self { engine, from, to, signer, home, cache_bytes: CACHE_BYTES, progress: &|_, _| {} }
+    }
+}
+
+/// A replay in which every root held.
+pub struct Replayed {
+    /// That of the state before the first block that was checked in full.
+    pub start: Header,
+    /// How many were checked in full.
+    pub deployments: u64,
+    /// Of headers.
+    pub signers: BTreeSet<Address>,
+    /// How many headers had one.
+    pub certificates: u64,
+    ledger: Ledger,
+}
+
+impl Replayed {
+    /// The chain that was replayed.
+    pub fn chain(&self) -> &Chain {
+        self.ledger.chain()
+    }
+
+    /// Its last header.
+    pub fn head(&self) -> Header {
+        self.ledger.head
+    }
+
+    /// For a replay into a home, which is removed unless this is called.
+    pub fn keep(mut self) -> Result<Ledger, LedgerError> {
+        self.ledger.finish_creating().map(|()| self.ledger)
+    }
+}
+
+impl Replay<'_> {
+    /// Executes the source's blocks, and compares every receipt and root.
+    pub fn run(self, source: &dyn Source) -> Result<Replayed, ReplayError> {
+        let request = Request { after: self.from.previous(), to: self.to, with_changes: false };
+        std::thread::scope(|scope| {
+            let mut parts = reading::read(scope, source, request)?;
+            let Some(Part::Start(start)) = parts.next()? else { return Err(disordered().into()) };
+            let (first, last) = (start.header.height, self.last_height(&start)?);
+            let mut ledger = self.load(&start, &mut parts)?;
+            let (mut before, end, mut deployments, mut signers) = (start.header, start.last, 0, BTreeSet::new());
+            let (chain, mut certificates) = (ledger.chain().clone(), 0);
+            let mut finality = Finality::of(last, &chain);
+            finality.see(first, &start.header, start.endorsement.as_ref());
+            drop(start);
+            ledger.use_engine(self.engine);
+            (self.progress)(first, last);
+
+            let (sender, batches) = sync_channel(1);
+            // Execution holds each deployment to its own block's limits.
+            let (limits, chain) = (&Protocol::LATEST.limits, &chain);
+            let heights = reading::Heights { first, from: self.from, last, is_range: last < end };
+            spawn(scope, "verify", move || reading::verify(parts, heights, finality, limits, &sender))?;
+            ledger.stream(
+                |executor| {
+                    batches
+                        .into_iter()
+                        .try_for_each(|batch| batch?.into_iter().try_for_each(|it| execute(executor, it)))
+                },
+                |block, record: Record| {
+                    let signer = self.signer.filter(|_| block.header.height >= self.from);
+                    let forgery = forgery(chain, &record.block.header, record.block.endorsement.as_ref(), signer);
+                    let changes = || source.changes(block.header.height);
+                    Divergence::between(record, block, forgery, changes).map_err(ReplayError::Diverged)
+                },
+                |block| {
+                    if block.header.height < self.from {
+                        before = block.header;
+                    } else {
+                        deployments += block.applied.deployments.len() as u64;
+                        let endorsement = block.endorsement.as_ref();
+                        certificates += u64::from(endorsement.and_then(Endorsement::certificate).is_some());
+                        let signer =
+                            endorsement.and_then(Endorsement::signature).filter(|_| signers.len() < MOST_SIGNERS);
+                        signers.extend(signer.map(|signature| signature.public_key.address()));
+                    }
+                    (self.progress)(block.header.height, last);
+                    Ok(())
+                },
+            )?;
+            if ledger.head.height != last {
+                return Err(stopped().into());
+            }
+            Ok(Replayed { start: before, deployments, signers, certificates, ledger })
+        })
+    }
+
+    fn last_height(&self, start: &Start) -> Result<Height, LedgerError> {
+        let (first, head, last) = (start.header.height, start.last, self.to.unwrap_or(start.last));
+        match last.max(self.from) {
+            _ if head < first => Err(disordered()),
+            asked if asked > head => Err(LedgerError::Future { asked, head }),
+            _ if last < first => Err(LedgerError::BeforeSnapshot { asked: last, first }),
+            _ if (1..=first.0).contains(&self.from.0) => Err(LedgerError::BeforeSnapshot { asked: self.from, first }),
+            _ => Ok(last),
+        }
+    }
+
+    /// A ledger with the state that the source starts from.
+    fn load(&self, start: &Start, parts: &mut Parts) -> Result<Ledger, ReplayError> {
+        let Start { genesis, header, endorsement, .. } = start;
+        let mut loader = Loader::new(self.home, genesis, header.height, self.cache_bytes)?;
+        let forgery = forgery(loader.chain(), header, endorsement.as_ref(), None);
+        let compare = |ours: Header| Divergence::between_starts(header, forgery, &ours);
+        if header.height == Height(0) {
+            let ledger = loader.finish_genesis(endorsement.clone())?;
+            return Ok(compare(ledger.head).map(|()| ledger)?);
+        }
+        loader
+            .chain()
+            .protocol
+            .followed_by(header.protocol_version)
+            .map_err(|error| ReplayError::of_version(header.height, error))?;
+        let wrong = |what: String| ReplayError::from(Divergence::at(header.height, what));
+        while let Some(entries) = parts.next_entries()? {
+            let is_key =
+                |key: &[u8]| borsh::from_slice::<Key>(key).is_ok() || borsh::from_slice::<VersionKey>(key).is_ok();
+            if !entries.iter().all(|(key, _)| is_in_tree(key) && is_key(key)) {
+                return Err(wrong("its state has a key that no state can have".to_owned()));
+            }
+            loader.put(entries.into_iter().map(|(key, value)| (key, Some(value))).collect())?;
+        }
+        compare(Header { state_root: loader.root, ..*header })?;
+        loader.finish_snapshot(*header, endorsement.clone())?.map_err(|what| wrong(format!("in its state, {what}")))
+    }
+}
+
+fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }: Checked) -> Result<(), ReplayError> {
+    let height = executor.height().next();
+    executor
+        .follow_version(record.block.header.protocol_version)
+        .map_err(|error| ReplayError::of_version(height, error))?;
+    let mut block = executor.next_block();
+    match block.include_all(deployments) {
+        Ok(()) => Ok(executor.submit(block.finish(), record)?),
+        Err(ApplyError::Fault(fault)) => Err(fault.into()),
+        Err(ApplyError::Rejected { index, reason }) => {
+            Err(Divergence::invalid(height, record.block, index, &reason).into())
+        }
+    }
+}
+
+/// What is wrong with a header's signature or certificate, if anything is.
+fn forgery(
+    chain: &Chain,
+    header: &Header,
+    endorsement: Option<&Endorsement>,
+    signer: Option<Address>,
+) -> Option<String> {
+    let signed_by = endorsement.and_then(Endorsement::signature).map(|signature| signature.public_key.address());
+    let unsigned = signer.filter(|signer| signed_by != Some(*signer)).map(|signer| match signed_by {
+        Some(other) => format!("its header is not signed by {signer}, but by {other}"),
+        None => format!("its header is not signed by {signer} or any other key, since no single node made that block"),
+    });
+    let wrong = endorsement.and_then(|endorsement| endorsement.check(chain, header).err());
+    wrong.map(str::to_owned).or(unsigned)
+}

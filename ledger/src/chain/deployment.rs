@@ -1,0 +1,218 @@
+//! Deployments: what a signer asks of the chain, signed once.
+
+use std::fmt;
+use std::io::{self, Read};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use rayon::prelude::*;
+use viriya_crypto::{Address, Domain, Hash, PublicKey, SecretKey, Signature};
+use viriya_runtime::term::DecodeError;
+use viriya_runtime::{Eo, Fault, Limits, Program};
+
+use crate::chain::{Height, Rejection, damaged, encode};
+
+/// The first byte of a signed deployment.
+const FORMAT: u8 = 1;
+
+/// The hash of a deployment's signed part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
+pub struct DeploymentId(pub Hash);
+
+impl DeploymentId {
+    /// What the id of a signed deployment is, if it is one.
+    pub fn of(signed: &[u8]) -> Self {
+        Self(Hash::of(Domain::Deployment, &signed[..signed.len().saturating_sub(size_of::<Signature>())]))
+    }
+}
+
+impl fmt::Display for DeploymentId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// What a deployment asks for.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Action {
+    /// `program` is a [`Program`], encoded.
+    Run {
+        /// The encoded program.
+        program: Vec<u8>,
+        /// Whether running out of EOs keeps the run for later.
+        suspend: bool,
+    },
+    /// Moves EOs.
+    Transfer {
+        /// The receiver.
+        to: Address,
+        /// How many EOs it gets.
+        amount: Eo,
+    },
+    /// Continues a suspended run.
+    Resume {
+        /// The deployment that began the run.
+        suspended: DeploymentId,
+    },
+    /// Gives up a suspended run.
+    Cancel {
+        /// The deployment that began the run.
+        suspended: DeploymentId,
+    },
+    /// Creates EOs; only the issuer may.
+    Issue {
+        /// The receiver.
+        to: Address,
+        /// How many EOs it gets.
+        amount: Eo,
+    },
+    /// Stops an address from signing, or lets it again; only the issuer may.
+    Freeze {
+        /// Whose account it is.
+        address: Address,
+        /// False lets it sign again.
+        frozen: bool,
+    },
+}
+
+impl Action {
+    /// Runs `program`, and does not suspend.
+    pub fn run(program: &Program) -> Self {
+        Self::Run { program: program.encode(), suspend: false }
+    }
+
+    /// The address that it names, other than the signer's.
+    pub fn counterparty(&self) -> Option<Address> {
+        match self {
+            Self::Transfer { to, .. } | Self::Issue { to, .. } | Self::Freeze { address: to, .. } => Some(*to),
+            Self::Run { .. } | Self::Resume { .. } | Self::Cancel { .. } => None,
+        }
+    }
+}
+
+/// What a signer signs.
+#[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Deployment {
+    /// The hash of the genesis, which identifies the chain.
+    pub genesis_hash: Hash,
+    /// How many deployments the signer has made before.
+    pub nonce: u64,
+    /// The last height at which it may be included.
+    pub expiry: Height,
+    /// The `e` of χ(p,e): the most that the signer can lose.
+    pub eo: Eo,
+    /// What it asks for.
+    pub action: Action,
+}
+
+impl Deployment {
+    /// The expiry of one that stays valid.
+    pub const NEVER_EXPIRES: Height = Height(u64::MAX);
+
+    /// The bytes to submit.
+    pub fn sign(&self, key: &SecretKey) -> Vec<u8> {
+        let mut bytes = encode(&(FORMAT, key.public_key(), self));
+        bytes.extend(key.sign(&Hash::of(Domain::Deployment, &bytes)).0);
+        bytes
+    }
+}
+
+/// A signed deployment that has passed every check that needs no state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Verified {
+    id: DeploymentId,
+    signer: Address,
+    deployment: Deployment,
+    bytes: Vec<u8>,
+}
+
+/// Notes whether borsh ran off the end, which its errors do not say in a stable way.
+struct Bytes<'a> {
+    rest: &'a [u8],
+    ran_out: bool,
+}
+
+impl Read for Bytes<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.ran_out |= buffer.len() > self.rest.len();
+        self.rest.read(buffer)
+    }
+}
+
+impl Verified {
+    /// Decodes `bytes`, and checks their signature and their limits.
+    pub fn new(bytes: Vec<u8>, limits: &Limits) -> Result<Self, Rejection> {
+        Self::checked(bytes, limits, true)
+    }
+
+    /// Replay leaves out the signatures of blocks before its range.
+    pub(crate) fn checked(bytes: Vec<u8>, limits: &Limits, checks_signature: bool) -> Result<Self, Rejection> {
+        check_size(&bytes, limits)?;
+        let (verified, key, signature) = Self::decode(bytes)?;
+        if checks_signature {
+            key.verify(&verified.id.0, &signature).map_err(|_| Rejection::BadSignature)?;
+        }
+        verified.check_limits(limits)?;
+        if let Action::Run { program, .. } = &verified.deployment.action {
+            Program::decode(program)?;
+        }
+        Ok(verified)
+    }
+
+    /// It may have been verified under the limits of a later protocol than its block's.
+    pub(crate) fn check_limits(&self, limits: &Limits) -> Result<(), Rejection> {
+        check_size(&self.bytes, limits)?;
+        let (eo, most) = (self.deployment.eo, limits.deployment_eo);
+        if (1..=most).contains(&eo.0) { Ok(()) } else { Err(Rejection::EoOutOfRange { eo, most }) }
+    }
+
+    /// One that was checked before this ledger stored it.
+    pub(crate) fn stored(bytes: Vec<u8>) -> Result<Self, Fault> {
+        Self::decode(bytes).map(|(verified, ..)| verified).map_err(damaged)
+    }
+
+    fn decode(bytes: Vec<u8>) -> Result<(Self, PublicKey, Signature), Rejection> {
+        if let Some(format) = bytes.first().filter(|format| **format != FORMAT) {
+            return Err(Rejection::UnknownFormat(*format));
+        }
+        let mut reader = Bytes { rest: &bytes, ran_out: false };
+        let (_, key, deployment, signature) = <(u8, PublicKey, Deployment, Signature)>::deserialize_reader(&mut reader)
+            .map_err(|_| match reader.ran_out {
+                true => DecodeError::Truncated,
+                false => DecodeError::NonCanonical("an action or a flag has an unknown tag"),
+            })?;
+        if !reader.rest.is_empty() {
+            return Err(DecodeError::Padded(reader.rest.len()).into());
+        }
+        Ok((Self { id: DeploymentId::of(&bytes), signer: key.address(), deployment, bytes }, key, signature))
+    }
+
+    /// The hash of its signed part.
+    pub fn id(&self) -> DeploymentId {
+        self.id
+    }
+
+    /// The address that signed the deployment.
+    pub fn signer(&self) -> Address {
+        self.signer
+    }
+
+    /// What was signed.
+    pub fn deployment(&self) -> &Deployment {
+        &self.deployment
+    }
+
+    /// As it was submitted.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+fn check_size(signed: &[u8], limits: &Limits) -> Result<(), Rejection> {
+    let most = limits.deployment_bytes;
+    if signed.len() as u64 > most { Err(Rejection::TooLarge { most }) } else { Ok(()) }
+}
+
+/// Verifies on all cores, and answers in the order given.
+pub fn verify_all(signed: Vec<Vec<u8>>, limits: &Limits) -> Vec<Result<Verified, Rejection>> {
+    signed.into_par_iter().map(|bytes| Verified::new(bytes, limits)).collect()
+}

@@ -1,0 +1,135 @@
+//! What differs between the states at two heights, a page at a time.
+
+use std::collections::BTreeSet;
+
+use viriya_crypto::Address;
+use viriya_runtime::Fault;
+
+use crate::chain::{DeploymentId, Height, decode, encode};
+use crate::ledger::{LedgerError, View};
+use crate::state::{Account, AtomRecord, Key, StateView, Supply, VersionKey, is_in_tree, serial_key};
+use crate::storage::{ChainKey, Undo};
+
+/// A page ends once its atoms have this many bytes.
+const PAGE_BYTES: usize = 4 << 20;
+
+/// One difference between two states.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Change {
+    /// An account differs.
+    Account {
+        /// Whose it is.
+        address: Address,
+        /// At the first height.
+        before: Account,
+        /// At the second height.
+        after: Account,
+    },
+    /// EOs were issued or spent.
+    Supply {
+        /// At the first height.
+        before: Supply,
+        /// At the second height.
+        after: Supply,
+    },
+    /// An atom is in only one of them.
+    Atom {
+        /// Whose space it is in.
+        space: Address,
+        /// Whether it is in the second.
+        is_added: bool,
+        /// The atom.
+        record: AtomRecord,
+    },
+    /// A run was suspended, went on, or ended.
+    Suspension {
+        /// The deployment that began it.
+        id: DeploymentId,
+        /// Whether the first state has it.
+        was_there: bool,
+        /// Whether the second has.
+        is_there: bool,
+    },
+}
+
+/// Some of the differences between two states.
+pub struct ChangePage {
+    /// In the order of their keys.
+    pub changes: Vec<Change>,
+    /// The key to go on after.
+    pub next: Option<Vec<u8>>,
+}
+
+impl View<'_> {
+    pub(crate) fn undo(&self, height: Height) -> Result<Undo, Fault> {
+        self.moment.require(&format!("the record of block {height}"), ChainKey::Undo(height))
+    }
+
+    /// The changes to up to `most` keys above `after`, from the first of `heights` to the second, which may be the
+    /// earlier. `None` if the blocks between them have more than `budget` changes to look through.
+    pub fn diff(
+        &self,
+        heights: [Height; 2],
+        after: &[u8],
+        most: usize,
+        mut budget: u64,
+    ) -> Result<Option<ChangePage>, LedgerError> {
+        let [from, to] = heights;
+        let (before, now) = (self.state_at(Some(from))?, self.state_at(Some(to))?);
+        let (mut keys, mut has_more) = (BTreeSet::new(), false);
+        for parent in from.min(to).0..from.max(to).0 {
+            let changed = self.undo(Height(parent + 1))?.keys;
+            let Some(rest) = budget.checked_sub(changed.len() as u64 + 20) else { return Ok(None) };
+            budget = rest;
+            for (key, _) in changed.into_iter().filter(|(key, _)| is_listed(key) && **key > *after) {
+                keys.insert(key);
+                has_more |= keys.len() > most.max(1) && keys.pop_last().is_some();
+            }
+        }
+        let (mut page, mut bytes) = (ChangePage { changes: Vec::new(), next: None }, 0);
+        while let Some(key) = keys.pop_first() {
+            for change in changes_to(&decode("a key of the state", &key)?, &before, &now)? {
+                bytes += if let Change::Atom { record, .. } = &change { record.term.len() } else { 0 };
+                page.changes.push(change);
+            }
+            page.next = (has_more || !keys.is_empty()).then_some(key);
+            if bytes > PAGE_BYTES {
+                break;
+            }
+        }
+        Ok(Some(page))
+    }
+}
+
+fn changes_to(key: &Key, before: &dyn StateView, after: &dyn StateView) -> Result<Vec<Change>, Fault> {
+    let values = [before.get(&encode(key))?, after.get(&encode(key))?];
+    Ok(match *key {
+        _ if values[0] == values[1] => Vec::new(),
+        Key::Account(address) => {
+            vec![Change::Account { address, before: before.account(&address)?, after: after.account(&address)? }]
+        }
+        Key::Supply => vec![Change::Supply { before: before.supply()?, after: after.supply()? }],
+        Key::SuspendedState(id) => {
+            vec![Change::Suspension { id, was_there: values[0].is_some(), is_there: values[1].is_some() }]
+        }
+        Key::Atom { space, .. } => {
+            let mut changes = Vec::new();
+            for (value, (other, is_added)) in values.iter().zip([(after, false), (before, true)]) {
+                let Some(record) = value.as_ref().map(|it| decode::<AtomRecord>("an atom", it)).transpose()? else {
+                    continue;
+                };
+                // A copy that only took another's number is the same atom.
+                if other.get(&encode(&serial_key(&space, record.serial)))?.is_none() {
+                    changes.push(Change::Atom { space, is_added, record });
+                }
+            }
+            changes
+        }
+        _ => Vec::new(),
+    })
+}
+
+/// The protocols of spaces and suspended runs are no part of a diff.
+fn is_listed(key: &[u8]) -> bool {
+    is_in_tree(key) && borsh::from_slice::<VersionKey>(key).is_err()
+}

@@ -1,0 +1,287 @@
+//! Reading a chain as it stood at one moment, while its writer goes on.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use viriya_crypto::{Address, Hash};
+use viriya_runtime::{Fault, Observer, Protocol};
+
+use crate::state::proof::Path;
+
+use crate::chain::{Block, Brief, Certificate, Chain, DeploymentId, Endorsement, Genesis, Header, Height, Position};
+use crate::chain::{Receipt, Verified, damaged, decode, encode};
+use crate::ledger::LedgerError;
+use crate::state::{Key, StateView};
+use crate::storage::{self, ChainKey, Database, Family, Moment, readiness};
+use crate::transition::{ApplyError, BlockState};
+
+/// Reads a ledger from any thread.
+#[derive(Clone)]
+pub struct Reader {
+    /// The chain under each protocol, since the head's may change.
+    chains: Arc<[Chain]>,
+    pub(crate) database: Arc<Database>,
+}
+
+impl Reader {
+    pub(crate) fn new(chain: &Chain, database: Arc<Database>) -> Self {
+        Self { chains: Protocol::ALL.iter().map(|protocol| chain.under(protocol)).collect(), database }
+    }
+
+    fn chain_under(&self, version: u32) -> &Chain {
+        self.chains.iter().find(|chain| chain.protocol.version == version).unwrap_or(&self.chains[0])
+    }
+
+    /// Under the protocol of the last block that was written.
+    pub fn chain(&self) -> &Chain {
+        self.chain_under(self.database.head_version())
+    }
+
+    /// The chain as it is now.
+    pub fn view(&self) -> Result<View<'_>, Fault> {
+        let moment = self.database.snapshot();
+        let head: Header = moment.require("the head", ChainKey::Head)?;
+        Ok(View::new(self.chain_under(head.protocol_version), head, moment, None))
+    }
+
+    /// Forgets all but the last `keep` states, at least one, unless `stop` is set first. Gives the oldest that is kept.
+    pub fn prune(&self, keep: u64, stop: &AtomicBool) -> Result<Height, Fault> {
+        let floor = self.view().and_then(|view| {
+            Ok(view.oldest()?.max(Height(view.head.height.0.saturating_sub(keep.saturating_sub(1)))))
+        })?;
+        storage::prune(&self.database, floor, stop).map(|()| floor)
+    }
+
+    /// The first error that any thread has had from the ledger's disk.
+    pub fn failure(&self) -> Option<Fault> {
+        self.database.failure()
+    }
+
+    /// Gives back the disk that pruning and removals have freed now, which otherwise happens over time.
+    pub fn compact(&self) -> Result<(), Fault> {
+        self.database.flush()?;
+        [Family::State, Family::History, Family::Tree].into_iter().try_for_each(|it| self.database.compact(it))
+    }
+}
+
+/// A chain as it stood at one moment.
+pub struct View<'a> {
+    /// Its identity, under the head's protocol.
+    pub chain: &'a Chain,
+    /// Its last header.
+    pub head: Header,
+    pub(crate) moment: Moment<'a>,
+    /// The writer's own way to the head's state, which remembers what it reads.
+    cached: Option<&'a dyn StateView>,
+}
+
+/// The state after the block at `height`.
+pub struct StateAt<'a> {
+    view: &'a View<'a>,
+    /// That block's height.
+    pub height: Height,
+}
+
+/// The state at the head.
+impl StateView for View<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        self.cached.map_or_else(|| self.moment.get_latest(key), |cached| cached.get(key))
+    }
+}
+
+impl StateView for StateAt<'_> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
+        if self.height < self.view.head.height { self.view.moment.get_at(key, self.height) } else { self.view.get(key) }
+    }
+}
+
+impl StateAt<'_> {
+    /// Its entries.
+    pub fn state(&self) -> &dyn StateView {
+        self
+    }
+
+    /// The way from this state's root to where `key` is, or would be.
+    pub fn path(&self, key: &Key) -> Result<Path, Fault> {
+        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(key))
+    }
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(chain: &'a Chain, head: Header, moment: Moment<'a>, cached: Option<&'a dyn StateView>) -> Self {
+        Self { chain, head, moment, cached }
+    }
+
+    /// The protocol that this node's operator is ready for, or the head's if that is later.
+    pub fn ready_for(&self) -> Result<&'static Protocol, Fault> {
+        readiness(self.moment.database.home.path(), self.chain.protocol)
+    }
+
+    /// That of the next block. With validators it is the head's, since no one node decides.
+    pub fn next_protocol(&self) -> Result<&'static Protocol, Fault> {
+        if self.chain.validators.is_empty() { self.ready_for() } else { Ok(self.chain.protocol) }
+    }
+
+    /// The protocol of the block at `height`, which may be the next.
+    pub fn protocol_at(&self, height: Height) -> Result<&'static Protocol, LedgerError> {
+        Ok(match height {
+            _ if height == self.head.height => self.chain.protocol,
+            _ if height == self.head.height.next() => self.next_protocol()?,
+            _ => self.header(height)?.0.protocol()?,
+        })
+    }
+
+    /// The oldest height whose state is kept.
+    pub fn oldest(&self) -> Result<Height, Fault> {
+        self.moment.require("the oldest height", ChainKey::Floor)
+    }
+
+    /// 0, or the height of the snapshot that the ledger was restored from. Its blocks come after that.
+    pub fn first(&self) -> Result<Height, Fault> {
+        self.moment.require("the first height", ChainKey::First)
+    }
+
+    /// Whether the block at `asked` has its contents here. That at 0 has none to keep.
+    fn has_contents(&self, asked: Height) -> Result<bool, LedgerError> {
+        self.reached(asked)?;
+        match self.first()? {
+            first if first > Height(0) && asked <= first => Err(LedgerError::BeforeSnapshot { asked, first }),
+            _ => Ok(asked > Height(0)),
+        }
+    }
+
+    fn reached(&self, asked: Height) -> Result<(), LedgerError> {
+        if asked > self.head.height { Err(LedgerError::Future { asked, head: self.head.height }) } else { Ok(()) }
+    }
+
+    /// `None` is the head.
+    pub fn state_at(&self, height: Option<Height>) -> Result<StateAt<'_>, LedgerError> {
+        let asked = height.unwrap_or(self.head.height);
+        self.reached(asked)?;
+        match if asked < self.head.height { self.oldest()? } else { asked } {
+            oldest if asked < oldest => Err(LedgerError::Pruned { asked, oldest }),
+            _ => Ok(StateAt { view: self, height: asked }),
+        }
+    }
+
+    /// The chain's genesis.
+    pub fn genesis(&self) -> Result<Genesis, Fault> {
+        self.moment.require("the genesis", ChainKey::Genesis)
+    }
+
+    fn stored_header(&self, height: Height) -> Result<(Header, Option<Endorsement>), Fault> {
+        self.moment.require(&format!("header {height}"), ChainKey::Header(height))
+    }
+
+    /// The header at `height`, and its endorsement.
+    pub fn header(&self, height: Height) -> Result<(Header, Option<Endorsement>), LedgerError> {
+        self.reached(height)?;
+        match self.first()? {
+            first if height < first => Err(LedgerError::BeforeSnapshot { asked: height, first }),
+            _ => Ok(self.stored_header(height)?),
+        }
+    }
+
+    /// The height of the block with this hash.
+    pub fn height_of(&self, block: Hash) -> Result<Option<Height>, Fault> {
+        self.moment.read("a block's height", ChainKey::Height(block))
+    }
+
+    /// That of the block at `height`, if it has its own.
+    pub fn certificate(&self, height: Height) -> Result<Option<Certificate>, LedgerError> {
+        Ok(self.header(height)?.1.and_then(|endorsement| endorsement.certificate().cloned()))
+    }
+
+    /// The last height that has a certificate of its own, or else the first. Without validators, it is the head's.
+    pub fn last_certified(&self) -> Result<Height, LedgerError> {
+        self.certified_end(None)
+    }
+
+    /// See [`certified_end`].
+    pub(crate) fn certified_end(&self, asked: Option<Height>) -> Result<Height, LedgerError> {
+        let is_certified = |height| Ok(self.chain.validators.is_empty() || self.certificate(height)?.is_some());
+        asked.map_or(Ok(()), |asked| self.reached(asked))?;
+        certified_end(asked, self.first()?..=self.head.height, is_certified)
+    }
+
+    /// The block at `height`.
+    pub fn block(&self, height: Height) -> Result<Block, LedgerError> {
+        let read = || self.moment.require(&format!("block {height}"), ChainKey::Deployments(height));
+        let deployments = self.has_contents(height)?.then(read).transpose()?.unwrap_or_default();
+        let (header, endorsement) = self.stored_header(height)?;
+        Ok(Block { header, endorsement, deployments })
+    }
+
+    /// One for each deployment of the block at `height`.
+    pub fn briefs(&self, height: Height) -> Result<Vec<Brief>, LedgerError> {
+        let read = || self.moment.require(&format!("the list of block {height}"), ChainKey::Briefs(height));
+        Ok(self.has_contents(height)?.then(read).transpose()?.unwrap_or_default())
+    }
+
+    /// That of a committed deployment, and where that is.
+    pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Position, Receipt)>, Fault> {
+        self.moment.read("a receipt", ChainKey::Receipt(id))
+    }
+
+    /// Where a deployment is, if it is committed.
+    pub fn position(&self, id: DeploymentId) -> Result<Option<Position>, Fault> {
+        let stored = self.moment.bytes(ChainKey::Receipt(id))?;
+        stored.map(|bytes| decode("a receipt", bytes.get(..Position::BYTES).unwrap_or_default())).transpose()
+    }
+
+    /// The deployment at that place.
+    pub fn deployment(&self, at: Position) -> Result<Verified, LedgerError> {
+        let bytes = self.block(at.height)?.deployments.into_iter().nth(at.index as usize);
+        Ok(Verified::stored(bytes.unwrap_or_default())?)
+    }
+
+    /// Up to `most` deployments that concern `address` and come before `before`, newest first.
+    pub fn history(&self, address: Address, before: Position, most: usize) -> Result<Vec<(Position, Brief)>, Fault> {
+        let [first, end] = [Position::default(), before].map(|at| ChainKey::Party(address, at).place().1);
+        let (mut cursor, mut found) = (self.moment.cursor(Family::Lookups, first..end)?, Vec::new());
+        cursor.go_to_last();
+        while let Some((key, brief)) = cursor.item()?.filter(|_| found.len() < most) {
+            let (_, _, height, index): (u8, Address, [u8; 8], [u8; 4]) = decode("an address's history", key)?;
+            let at = Position { height: Height(u64::from_be_bytes(height)), index: u32::from_be_bytes(index) };
+            found.push((at, decode("an address's history", brief)?));
+            cursor.go_back();
+        }
+        Ok(found)
+    }
+
+    /// Executes a block again up to and including the deployment at `at`, whose transitions `observer` sees.
+    pub fn retrace(&self, at: Position, observer: &mut dyn Observer) -> Result<Receipt, LedgerError> {
+        let (chain, before) =
+            (self.chain.under(self.protocol_at(at.height)?), self.state_at(Some(at.height.previous()))?);
+        let (mut block, mut observer) = (BlockState::new(&chain, &before, at.height), Some(observer));
+        let damaged = || damaged(format!("block {} does not execute again", at.height));
+        for (bytes, index) in self.block(at.height)?.deployments.into_iter().zip(0..=at.index) {
+            let included = block.include(&Verified::stored(bytes)?.into(), observer.take_if(|_| index == at.index));
+            included.map_err(|error| if let ApplyError::Fault(fault) = error { fault } else { damaged() })?;
+        }
+        let receipt = block.finish().receipts.pop().ok_or_else(damaged)?;
+        let stored = self.receipt(receipt.id)?.map(|(_, stored)| stored);
+        Ok(stored.filter(|stored| *stored == receipt).ok_or_else(damaged)?)
+    }
+}
+
+/// Where a stream ends so that a certificate covers all of it: at the first certified height from `asked` on, or
+/// if none is asked for, at the last. Block 0 needs none.
+pub fn certified_end(
+    asked: Option<Height>,
+    kept: RangeInclusive<Height>,
+    is_certified: impl Fn(Height) -> Result<bool, LedgerError>,
+) -> Result<Height, LedgerError> {
+    let (first, head) = kept.into_inner();
+    let mut height = asked.unwrap_or(head);
+    while height > Height(0) && !is_certified(height)? {
+        height = match asked {
+            Some(asked) if height >= head => return Err(LedgerError::Uncertified(asked)),
+            Some(_) => height.next(),
+            None if height <= first => break,
+            None => height.previous(),
+        };
+    }
+    Ok(height)
+}

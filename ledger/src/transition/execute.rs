@@ -1,0 +1,66 @@
+//! Running one action under the meter.
+
+use viriya_crypto::Address;
+use viriya_runtime::{Budget, Conclusion, Eo, Fault, Halt, Machine, Observer, Program, Protocol, Setup};
+
+use crate::state::{Spaces, StateView};
+
+use crate::chain::{Action, Chain, Height};
+use crate::state::VersionKey;
+
+/// What an action that runs no program uses.
+pub fn fixed_fee(protocol: &Protocol) -> u64 {
+    protocol.prices.deployment + protocol.prices.entry
+}
+
+/// Runs an action under the meter, and changes nothing.
+pub(crate) fn execute(
+    chain: &Chain,
+    state: &dyn StateView,
+    height: Height,
+    signer: Address,
+    e: Eo,
+    action: &Action,
+    observer: Option<&mut dyn Observer>,
+) -> Result<Conclusion, Fault> {
+    let (protocol, store) = (protocol_of(chain, state, action)?, &Spaces(state));
+    let observer = observer.map(|observer| observer as &mut dyn Observer);
+    let mut machine = Machine::new(Setup {
+        engine: chain.engine,
+        protocol,
+        budget: Budget::Capped(e),
+        signer,
+        height: height.0,
+        store,
+        observer,
+    })?;
+    let result = load(protocol, state, action, &mut machine).and_then(|()| machine.run());
+    machine.conclude(result)
+}
+
+/// A suspended run goes on under the protocol that it began with.
+fn protocol_of(chain: &Chain, state: &dyn StateView, action: &Action) -> Result<&'static Protocol, Fault> {
+    match action {
+        Action::Resume { suspended } => state.protocol_of(VersionKey::Suspension(*suspended), chain.protocol),
+        _ => Ok(chain.protocol),
+    }
+}
+
+fn load(protocol: &Protocol, state: &dyn StateView, action: &Action, machine: &mut Machine<'_>) -> Result<(), Halt> {
+    let prices = &protocol.prices;
+    match action {
+        Action::Run { program, suspend } => {
+            machine.charge(prices.deployment)?;
+            machine.load_deployed(Program::decode(program).map_err(Fault::new)?)?;
+            machine.find_standing_atoms()?;
+            if *suspend { machine.allow_suspension(false) } else { Ok(()) }
+        }
+        Action::Resume { suspended } => {
+            let size = state.suspension(*suspended)?.map_or(0, |suspension| suspension.size);
+            machine.charge(fixed_fee(protocol) + prices.read_node * size)?;
+            machine.restore(&state.suspended_state(*suspended)?)?;
+            machine.allow_suspension(true)
+        }
+        _ => machine.charge(fixed_fee(protocol)),
+    }
+}

@@ -1,0 +1,95 @@
+//! What `status` and `balance` say about protocol versions, beside their released fields.
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Serialize};
+use viriya_crypto::PublicKey;
+use viriya_ledger::{Height, View};
+use viriya_runtime::Protocol;
+
+use super::{Allowance, Balance, GetBalance, GetStatus, Read, Refusal, Status, Text, replies};
+
+/// The same call, with a reply that has the later fields too. A released reply's type cannot take more.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Full<M>(pub M);
+
+impl<M: JsonSchema> JsonSchema for Full<M> {
+    fn schema_name() -> Cow<'static, str> {
+        M::schema_name()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        M::json_schema(generator)
+    }
+}
+
+replies! {
+    /// The chain, its head, and how an upgrade stands.
+    #[non_exhaustive]
+    pub struct FullStatus {
+        /// The chain and its head.
+        #[serde(flatten)]
+        pub status: Status,
+        /// Absent from a node that knows only protocol 1.
+        pub upgrade: Option<Upgrade>,
+    }
+
+    /// Who is ready for which protocol version.
+    #[non_exhaustive]
+    pub struct Upgrade {
+        /// The version that this node is ready for. It is the head's until the operator names a later one.
+        pub ready_for: u32,
+        /// The version of the next block. With validators it is the head's, since no one node decides.
+        pub next_version: u32,
+        /// The latest version that this node's software knows.
+        pub latest_version: u32,
+        /// How many validators must be ready; 0 without any.
+        pub quorum: u32,
+        /// In the order of the genesis.
+        pub validators: Vec<Readiness>,
+    }
+
+    /// What a validator has told this node.
+    #[non_exhaustive]
+    pub struct Readiness {
+        /// Its key.
+        pub public_key: Text<PublicKey>,
+        /// Null if it has not said lately: it is down, not connected, or knows only protocol 1.
+        pub ready_for: Option<u32>,
+    }
+
+    /// An account, and the language of its space.
+    #[non_exhaustive]
+    pub struct FullBalance {
+        /// The account.
+        #[serde(flatten)]
+        pub balance: Balance,
+        /// The protocol version whose language its space is in. Absent from a node that knows only protocol 1.
+        pub dialect: Option<u32>,
+    }
+}
+
+impl Read for Full<GetStatus> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullStatus, Refusal> {
+        let unheard = |key: &PublicKey| Readiness { public_key: Text(*key), ready_for: None };
+        let upgrade = Upgrade {
+            ready_for: view.ready_for()?.version,
+            next_version: view.next_protocol()?.version,
+            latest_version: Protocol::LATEST.version,
+            quorum: view.chain.quorum() as u32,
+            validators: view.chain.validators.iter().map(unheard).collect(),
+        };
+        Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade) })
+    }
+}
+
+impl Read for Full<GetBalance> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullBalance, Refusal> {
+        let balance = self.0.answer(view, allowance)?;
+        let at = view.state_at(Some(Height(balance.height.0)))?;
+        let dialect = at.state().dialect(&balance.address.0, view.protocol_at(at.height)?)?;
+        Ok(FullBalance { balance, dialect: Some(dialect.version) })
+    }
+}

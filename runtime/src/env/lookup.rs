@@ -1,0 +1,116 @@
+//! Reading and writing spaces, as the builtins do it: the same steps and prices for all of them.
+
+use std::rc::Rc;
+
+use crate::env::Env;
+use crate::knowledge::{Atom, Atoms, SpaceId, role};
+use crate::meter::{Halt, Limit};
+use crate::term::Term;
+use crate::unify::{Unifier, variants};
+
+impl Env<'_> {
+    pub fn find_space(&mut self, name: &Term) -> Result<Option<SpaceId>, Halt> {
+        self.knowledge.find(name, &mut self.meter)
+    }
+
+    pub fn candidates(&mut self, space: SpaceId, pattern: &Term) -> Result<Atoms, Halt> {
+        self.knowledge.space(space).candidates(pattern, &mut self.meter)
+    }
+
+    /// Makes what was learnt from another space inert. That is all of the unifier, not just the
+    /// atom's part: an atom with variables can hand the pattern's own symbols back, rearranged.
+    pub fn receive(&mut self, space: SpaceId, unifier: &mut Unifier) -> Result<(), Halt> {
+        if self.knowledge.is_foreign(space) {
+            for (_, value) in unifier {
+                *value = value.crossed(&mut self.meter)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds to `found` each unifier of the resolved `pattern` with an atom of `space`.
+    pub fn match_atoms(&mut self, space: SpaceId, pattern: &Term, found: &mut Vec<Unifier>) -> Result<(), Halt> {
+        for atom in self.candidates(space, pattern)? {
+            let stored = self.rename_apart(&atom.term, atom.variables)?;
+            for mut unifier in self.try_pattern(&stored, pattern)? {
+                self.receive(space, &mut unifier)?;
+                found.push(unifier);
+            }
+            Limit::Branches.check(found.len() as u64, self.meter.limits().branches)?;
+        }
+        Ok(())
+    }
+
+    /// The unifiers of a resolved pattern, or of a join `(, pattern…)`, with the atoms of `space`.
+    pub fn match_join(&mut self, space: SpaceId, pattern: &Term) -> Result<Vec<Unifier>, Halt> {
+        let mut found = Vec::new();
+        let Some(parts) = pattern.arguments_of(",") else {
+            return self.match_atoms(space, pattern, &mut found).map(|()| found);
+        };
+        found.push(Unifier::new());
+        self.meter.charge_each(self.prices().visit, parts.len() as u64)?;
+        let mut pending: Vec<&Term> = parts.iter().rev().collect();
+        while let Some(part) = pending.pop().filter(|_| !found.is_empty()) {
+            self.meter.charge(self.prices().select)?;
+            if let Some(inner) = part.arguments_of(",") {
+                self.meter.charge_each(self.prices().visit, inner.len() as u64)?;
+                pending.extend(inner.iter().rev());
+                continue;
+            }
+            for earlier in std::mem::take(&mut found) {
+                let mut later = Vec::new();
+                let part = self.under(&earlier, |env| env.resolve(part))?;
+                self.match_atoms(space, &part, &mut later)?;
+                for unifier in later {
+                    found.push(self.compose(&earlier, unifier)?);
+                }
+                Limit::Branches.check(found.len() as u64, self.meter.limits().branches)?;
+            }
+        }
+        Ok(found)
+    }
+
+    /// `earlier` followed by `later`, as one idempotent substitution.
+    pub fn compose(&mut self, earlier: &Unifier, mut later: Unifier) -> Result<Unifier, Halt> {
+        self.meter.charge_each(self.prices().bind, earlier.len() as u64)?;
+        let mut both: Unifier = if earlier.iter().all(|(_, value)| value.is_ground()) {
+            earlier.clone()
+        } else {
+            self.under(&later, |env| earlier.iter().map(|(var, value)| Ok((*var, env.resolve(value)?))).collect())?
+        };
+        both.append(&mut later);
+        Ok(both)
+    }
+
+    pub fn add_atom(&mut self, space: SpaceId, term: &Term) -> Result<(), Halt> {
+        Limit::AtomSize.check(term.size(), self.meter.limits().atom_size)?;
+        let (term, variables) = self.keep(term)?;
+        self.knowledge.add(space, term, variables, &mut self.meter)
+    }
+
+    /// The oldest atom that equals the resolved `term` up to variable names, other than those in
+    /// `taken`. Data from another space never stands for an equation, an export or the like.
+    pub fn find_copy(&mut self, space: SpaceId, term: &Term, taken: &[Rc<Atom>]) -> Result<Option<Rc<Atom>>, Halt> {
+        let is_data = role(term).is_none();
+        for atom in self.candidates(space, term)? {
+            self.meter.charge_each(self.prices().pair, taken.len() as u64)?;
+            if atom.term.size() != term.size() || taken.iter().any(|other| other.serial == atom.serial) {
+                continue;
+            }
+            let stored = self.rename_apart(&atom.term, atom.variables)?;
+            if variants(&stored, term, &mut self.bindings, &mut self.meter)? && !(is_data && role(&atom.term).is_some())
+            {
+                return Ok(Some(atom));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Removes one copy of `term`, and says whether there was one.
+    pub fn remove_atom(&mut self, space: SpaceId, term: &Term) -> Result<bool, Halt> {
+        match self.find_copy(space, term, &[])? {
+            Some(atom) => self.knowledge.remove(space, atom, &mut self.meter).map(|()| true),
+            None => Ok(false),
+        }
+    }
+}

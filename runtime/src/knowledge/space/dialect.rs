@@ -1,0 +1,51 @@
+//! The version of the language that a space's code is in, and which names are builtins there.
+
+use viriya_crypto::Address;
+
+use super::{Bucket, Space};
+use crate::meter::{Halt, Meter};
+use crate::protocol::Protocol;
+use crate::term::Symbol;
+
+impl Space<'_> {
+    pub fn dialect(&self) -> &'static Protocol {
+        self.dialect
+    }
+
+    /// Gives the one that it had.
+    pub fn set_dialect(&mut self, dialect: &'static Protocol) -> &'static Protocol {
+        if let Some(changed) = &mut self.changed_rules {
+            let names = Protocol::LATEST.builtins().iter().map(|(name, _)| Symbol::new(name));
+            changed.extend(names.filter(|name| !name.is_reserved()).map(Bucket::Equations));
+        }
+        std::mem::replace(&mut self.dialect, dialect)
+    }
+
+    /// Its dialect, if this run has moved it on or given it its first atom.
+    pub fn new_dialect(&self) -> Option<(Address, &'static Protocol)> {
+        let is_begun = self.original.next_serial == 0 && self.added().next().is_some();
+        let (address, _) = self.home.filter(|_| is_begun || self.dialect.is_after(self.original_dialect))?;
+        Some((address, self.dialect))
+    }
+
+    /// Whether `name` is a builtin's here: the dialect has it, and it has not yielded to the space's own atoms.
+    #[inline]
+    pub fn has_builtin(&mut self, name: &Symbol, meter: &mut Meter) -> Result<bool, Halt> {
+        match name.builtin_id() {
+            Some(id) if id.is_claimable() => Ok(self.count(&Bucket::Claim(name.clone()), meter)? == 0),
+            Some(id) if id.is_reserved() => Ok(true),
+            Some(id) if self.dialect.definition().builtins.has(id) => Ok(!self.defines(name, meter)?),
+            _ => Ok(false),
+        }
+    }
+
+    /// Every symbol has these buckets, so atoms that were stored before a builtin existed are found in them too.
+    fn defines(&mut self, name: &Symbol, meter: &mut Meter) -> Result<bool, Halt> {
+        for bucket in [Bucket::Equations, Bucket::Constant, Bucket::Signature] {
+            if self.count(&bucket(name.clone()), meter)? > 0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,143 @@
+//! Choosing the atoms to try against a pattern, and the equations to try against a redex.
+
+use std::rc::Rc;
+
+use smallvec::SmallVec;
+
+use super::bucket::{self, Key, Keys, Place};
+use super::members::Members;
+use super::{Atom, Atoms, Bucket, Space, role};
+use crate::meter::{Halt, Meter};
+use crate::term::{Symbol, Term};
+
+type Selector = SmallVec<[Bucket; 4]>;
+
+impl Space<'_> {
+    /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
+    pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let (keys, prices) = (bucket::keys_of(pattern), meter.prices());
+        if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
+            let found: Atoms = members.atoms.iter().cloned().collect();
+            meter.charge_each(prices.pair, keys_size(&keys))?;
+            meter.charge(prices.select)?;
+            meter.charge_each(prices.candidate, found.len() as u64)?;
+            return Ok(found);
+        }
+        let selector = self.selector(keys, meter)?;
+        self.listed(&selector, meter)
+    }
+
+    /// The usual outcome of narrowing, found with one lookup: the first selector is one bucket, with
+    /// few atoms, that has been read.
+    fn narrow_at_once(&self, keys: &Keys, few: u64) -> Option<&Members> {
+        let (place, key) = keys.iter().rfind(|(_, key)| !matches!(key, Key::Open))?;
+        self.few_at(*place, key.clone(), few)
+    }
+
+    #[inline]
+    fn few_at(&self, place: Place, key: Key, few: u64) -> Option<&Members> {
+        let members = self.buckets.get(&Bucket::At(place, key)).filter(|_| self.closed_places.contains(&place))?;
+        ((members.is_read || self.home.is_none()) && members.count() <= few).then_some(members)
+    }
+
+    /// The same for a list of this length whose last key is this small leaf. It charges nothing.
+    #[inline]
+    pub(crate) fn few_with(
+        &self,
+        length: usize,
+        position: usize,
+        leaf: &Term,
+        few: u64,
+    ) -> Option<impl Iterator<Item = &Rc<Atom>>> {
+        Some(self.few_at(Place::of_leaf(length, position), Key::Small(leaf.clone()), few)?.atoms.iter())
+    }
+
+    pub(super) fn selector(&mut self, keys: Keys, meter: &mut Meter) -> Result<Selector, Halt> {
+        Ok(self.narrowest(keys, u64::MAX, meter)?.unwrap_or(smallvec::smallvec![Bucket::All]))
+    }
+
+    /// The selector with the fewest atoms, if it has fewer than `to_beat`. The last places come
+    /// first, because a head selects least.
+    fn narrowest(&mut self, keys: Keys, mut to_beat: u64, meter: &mut Meter) -> Result<Option<Selector>, Halt> {
+        meter.charge_each(meter.prices().pair, keys_size(&keys))?;
+        let mut best = None;
+        for (place, key) in keys.into_iter().rev().filter(|(_, key)| !matches!(key, Key::Open)) {
+            meter.charge(meter.prices().select)?;
+            let mut selector = bucket::agreeing(place, key);
+            let mut count = self.count(&selector[0], meter)?;
+            if !self.closed_places.contains(&place) {
+                let open = selector[1..].iter().map(|bucket| self.count(bucket, meter)).sum::<Result<u64, Halt>>()?;
+                if open == 0 {
+                    self.closed_places.truncate(self.closed_places.inline_size() - 1);
+                    self.closed_places.insert(0, place);
+                }
+                count += open;
+            }
+            if self.closed_places.contains(&place) {
+                selector.truncate(1);
+            }
+            if count < to_beat {
+                (best, to_beat) = (Some(selector), count);
+            }
+            if to_beat <= meter.thresholds().few_candidates {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn listed(&mut self, buckets: &[Bucket], meter: &mut Meter) -> Result<Atoms, Halt> {
+        let mut found = Atoms::new();
+        buckets.iter().try_for_each(|bucket| self.collect(bucket, usize::MAX, &mut found, meter))?;
+        meter.charge_each(meter.prices().candidate, found.len() as u64)?;
+        found.sort_by_key(|atom| atom.serial);
+        Ok(found)
+    }
+
+    /// The equations to try against `redex`, oldest first.
+    pub fn equations(&mut self, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let list = match redex {
+            Term::Symbol(name) => {
+                let found = self.members(&Bucket::Constant(name.clone()), meter)?;
+                return meter.charge_each(meter.prices().dispatch, found.len() as u64).map(|()| found);
+            }
+            Term::List(list) | Term::Multiset(list) if !list.is_inert() => list,
+            _ => return Ok(Atoms::new()),
+        };
+        // Unless the head is a symbol, and its equations all there are, finding them takes a search.
+        let nesting =
+            std::iter::successors(redex.as_list().and_then(<[Term]>::first), |head| head.as_list()?.first()).count();
+        if nesting > 1 || self.count(&Bucket::Headless, meter)? > 0 {
+            meter.charge(meter.prices().dispatch + meter.prices().visit * nesting as u64)?;
+        }
+        let mut found = match redex.innermost_head() {
+            Term::Var(_) | Term::Inert(_) => return Ok(Atoms::new()),
+            Term::Symbol(name) => self.equations_of(name, redex, meter)?,
+            _ => Atoms::new(),
+        };
+        // Such an equation is chosen by the arguments alone, so they must be this space's own: a
+        // literal cannot say where it came from, but a plain symbol can.
+        if !list.has_inert() && list.items().iter().any(|item| matches!(item, Term::Symbol(_))) {
+            self.collect(&Bucket::Headless, usize::MAX, &mut found, meter)?;
+            found.sort_by_key(|atom| atom.serial);
+        }
+        Ok(found)
+    }
+
+    fn equations_of(&mut self, name: &Symbol, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
+        let function = Bucket::Equations(name.clone());
+        let count = self.count(&function, meter)?;
+        let has_many = count > meter.thresholds().few_equations;
+        meter.charge_each(meter.prices().dispatch, has_many.into())?;
+        if has_many && let Some(selector) = self.narrowest(bucket::keys_of_left_side(redex), count, meter)? {
+            let mut found = self.listed(&selector, meter)?;
+            found.retain(|atom| role(&atom.term).as_ref() == Some(&function));
+            return Ok(found);
+        }
+        self.members(&function, meter)
+    }
+}
+
+fn keys_size(keys: &Keys) -> u64 {
+    keys.iter().map(|(_, key)| if let Key::Small(term) = key { term.size() } else { 1 }).sum()
+}

@@ -1,0 +1,165 @@
+//! The kinds of figure that each version sets.
+
+macro_rules! table {
+    ($(#[$about:meta])* $table:ident { $(#[doc = $meaning:literal] $name:ident,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug)]
+        pub struct $table {
+            $(#[doc = $meaning] pub $name: u64,)*
+        }
+
+        impl $table {
+            /// Each entry's name, value and meaning.
+            pub fn rows(&self) -> Vec<(&'static str, u64, &'static str)> {
+                vec![$((stringify!($name), self.$name, $meaning.trim())),*]
+            }
+        }
+    };
+}
+
+table! {
+    /// The surcharges, in EOs: real work that the paper's costs leave unpriced.
+    Prices {
+        /// each list or multiset that is opened and is not direct, each of its elements, and each variable that is evaluated
+        walk,
+        /// each element of such a list when it is passed and when the list closes, and each frame that an error leaves
+        visit,
+        /// each whole 8 in the length and breadth of a compiled list, when it opens and when it closes
+        frame,
+        /// each rewriting with more than `free_depth` frames around it
+        deep,
+        /// each list or multiset that closes as a value, and each of its elements
+        build,
+        /// each step that is not plain matching or integer arithmetic, where the rules say so
+        dispatch,
+        /// each list, multiset and element that is rebuilt
+        copy,
+        /// as `copy`, for a term that crosses between spaces
+        cross,
+        /// each unit of work in sorting
+        sort,
+        /// each unit of `#` of the left side of an equation that is tried
+        try_equation,
+        /// each unit of work in unifying or comparing
+        pair,
+        /// each binding of an explicit unification, and each variable made up by a builtin
+        bind,
+        /// each choice in a multiset search
+        choice,
+        /// each branch beyond the first that a transition puts in the workspace
+        branch,
+        /// each result that is gathered
+        gather,
+        /// each selector that a lookup counts
+        select,
+        /// each atom that a lookup finds to try
+        candidate,
+        /// each unit of `#` of text that is made
+        text,
+        /// each unit of `#` of a term that is turned into text
+        print,
+        /// each unit of `#` that goes into a receipt
+        emit,
+        /// each key or export of a ledger space, the first time that a run counts its bucket
+        probe,
+        /// each atom read from the ledger
+        read,
+        /// each unit of `#` that is read from the ledger or from a deployment
+        read_node,
+        /// each plain symbol, the first time that a run reads it for a space
+        read_symbol,
+        /// each named variable in a deployment or a suspended computation
+        name,
+        /// each atom added to a ledger space; removing one costs this and the next two twice
+        store,
+        /// each bucket of such an atom
+        store_bucket,
+        /// each unit of `#` of such an atom, or of a suspended computation
+        store_node,
+        /// each scratch space, state cell or bound name that is made, and each bucket of a scratch atom added or removed
+        scratch,
+        /// each space that a run opens, other than the signer's
+        open_space,
+        /// each deployment: its signature, its account and its receipt
+        deployment,
+        /// each other account or suspension that a deployment writes
+        entry,
+    }
+}
+
+table! {
+    /// Counts, the same on every machine.
+    Limits {
+        /// bytes in a signed deployment
+        deployment_bytes,
+        /// the `e` of a deployment
+        deployment_eo,
+        /// deployments in a block
+        block_deployments,
+        /// bytes of deployments in a block
+        block_bytes,
+        /// the sum of `e` over a block
+        block_eo,
+        /// the cost of one match, of one builtin or of one output
+        cost,
+        /// `#` of a stored atom
+        atom_size,
+        /// bytes in a string that a builtin makes
+        string_bytes,
+        /// frames around the redex of an equation
+        depth,
+        /// entries in the workspace, and matches of one transition
+        branches,
+        /// results of one query, or of one gathering
+        results,
+        /// calls in progress
+        calls,
+        /// frames around a redex that is rewritten without paying `deep`
+        free_depth,
+    }
+}
+
+table! {
+    /// The other figures that a price or a result depends on.
+    #[non_exhaustive]
+    Thresholds {
+        /// the most variables of a light equation
+        light_variables,
+        /// the most that a list's length and the positions around it add up to, in a light equation
+        light_width,
+        /// the most ancestors and pairs of a list in a light equation's right side
+        light_nesting,
+        /// the same in its left side
+        light_left_nesting,
+        /// the length and breadth of a compiled list that one `frame` pays for
+        frame_width,
+        /// how many of a function's oldest signatures count
+        signatures,
+        /// narrowing stops at this many atoms or fewer
+        few_candidates,
+        /// a function with no more equations than this has them all tried
+        few_equations,
+        /// how many times `dispatch` is charged for making an error
+        error_dispatches,
+        /// how many times removing a ledger atom pays the price of adding it
+        removal_writes,
+        /// how many sorts a tally is charged as
+        tally_sorts,
+        /// the EOs that a remainder of floats is charged beside its flat surcharge
+        float_remainder,
+        /// checkpoints are at least `e` divided by this apart
+        checkpoint_of_budget,
+        /// and at least what may still be charged, divided by this
+        checkpoint_of_rest,
+        /// and at least what the last one was charged, times this
+        checkpoint_backoff,
+    }
+}
+
+impl Prices {
+    /// For a list or multiset that closes as a value.
+    #[inline]
+    pub(crate) fn of_building(&self, length: usize) -> u64 {
+        self.build * (1 + length as u64)
+    }
+}

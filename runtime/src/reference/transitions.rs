@@ -1,0 +1,229 @@
+//! The transitions. Each pays, is recorded, and says where its results go.
+
+use super::context::{Context, Frame};
+use super::schedule::{Moved, go};
+use super::{Waiting, Workspace};
+use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
+use crate::env::{Env, Rule};
+use crate::list;
+use crate::meter::{Halt, Limit};
+use crate::rules::dispatch::{self, builtin_named};
+use crate::rules::focus::{Focus, Next};
+use crate::rules::form::Form;
+use crate::rules::paper;
+use crate::term::{Items, Term};
+use crate::unify::Unifier;
+
+impl Workspace {
+    /// Fires whatever applies to a list whose elements are done: a builtin, or else equations. If
+    /// nothing does, it is a value.
+    pub(super) fn reduce(
+        &mut self,
+        env: &mut Env<'_>,
+        mut term: Term,
+        form: &Form,
+        all_settled: bool,
+        context: Context,
+    ) -> Moved {
+        let mut misfit = None;
+        if let Some((builtin, step)) = try_builtin(env, &term, false)? {
+            match step {
+                Step::Stuck => {}
+                Step::Misfit(reason) => misfit = Some((builtin, reason)),
+                step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Evaluate, context),
+            }
+            env.abandon();
+            if builtin.takes_code() {
+                term = env.resolve(&term)?;
+            }
+        }
+        if term.is_error() {
+            return go(Focus::Return(term), context);
+        }
+        let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
+        self.rewrite(env, term, next, context, |env, term, context| match misfit {
+            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
+            None => go(Focus::Return(env.settle(term, all_settled)?), context),
+        })
+    }
+
+    /// One step on `term` with its arguments as they are, for `eval` and the other instructions.
+    pub(super) fn once(&mut self, env: &mut Env<'_>, term: &Term, otherwise: Term, context: Context) -> Moved {
+        let term = env.follow(term)?;
+        env.meter.charge(env.prices().dispatch)?;
+        let mut misfit = None;
+        if let Some((builtin, step)) = try_builtin(env, &term, true)? {
+            match step {
+                Step::Stuck => {}
+                Step::Misfit(reason) => misfit = Some((builtin, reason)),
+                step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Hold, context),
+            }
+            env.abandon();
+        }
+        let term = env.resolve(&term)?;
+        self.rewrite(env, term, Next::Hold, context, |env, term, context| match misfit {
+            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
+            None => go(Focus::Hold(otherwise), context),
+        })
+    }
+
+    /// Query and Chain. Calls `otherwise` if no equation applies.
+    pub(super) fn rewrite(
+        &mut self,
+        env: &mut Env<'_>,
+        redex: Term,
+        next: Next,
+        mut context: Context,
+        otherwise: impl FnOnce(&mut Env<'_>, Term, Context) -> Moved,
+    ) -> Moved {
+        let (rule, rewrites) =
+            if env.running.in_workspace { paper::chain(env, &redex)? } else { paper::query(env, &redex)? };
+        if rewrites.is_empty() {
+            return otherwise(env, redex, context);
+        }
+        env.descend(context.depth)?;
+        if let Term::Symbol(function) = redex.innermost_head() {
+            context.function = Some(function.clone());
+        }
+        self.fork(env, rule, &redex, rewrites.into_iter().map(|rewrite| rewrite.continued(&redex, next)), context)
+    }
+
+    /// Output, or in a gathering its next result.
+    pub(super) fn output(&mut self, env: &mut Env<'_>, value: Term, context: &Context) -> Moved {
+        if let Some(Waiting::Gathering(_, results)) =
+            self.gatherings.last().map(|index| &mut self.entries[*index].waiting)
+        {
+            env.meter.charge(env.prices().gather)?;
+            Limit::Results.check(results.len() as u64 + 1, env.meter.limits().results)?;
+            results.push(value);
+            return Ok(None);
+        }
+        paper::output(env, &value)?;
+        env.complete(Rule::Output, &value, context.function.as_ref());
+        Ok(None)
+    }
+
+    /// A branch whose value is `Empty` has no result.
+    pub(super) fn drop_branch(&mut self, env: &mut Env<'_>, empty: &Term, context: &Context) -> Moved {
+        env.pay(1)?;
+        env.complete(Rule::Other("Empty"), empty, context.function.as_ref());
+        Ok(None)
+    }
+
+    pub(super) fn select_case(&mut self, env: &mut Env<'_>, value: Term, cases: Term, context: Context) -> Moved {
+        let step = control::switch(env, &[value.clone(), cases.clone()])?;
+        self.take(env, Rule::Other("switch"), &list!["switch", value, cases], step, Next::Evaluate, context)
+    }
+
+    pub(super) fn continue_chain(
+        &mut self,
+        env: &mut Env<'_>,
+        variable: Term,
+        value: Term,
+        body: Term,
+        next: Next,
+        context: Context,
+    ) -> Moved {
+        let step = minimal::continue_chain(env, &variable, &value, &body)?;
+        self.take(env, Rule::Other("chain"), &list!["chain", value, variable, body], step, next, context)
+    }
+
+    pub(super) fn finish_gathering(
+        &mut self,
+        env: &mut Env<'_>,
+        gathering: Gathering,
+        results: Vec<Term>,
+        context: Context,
+    ) -> Moved {
+        let gathered = Term::list(results.iter().cloned());
+        let step = gathering.finish(env, results)?;
+        self.take(env, Rule::Other("Gather"), &gathered, step, Next::Evaluate, context)
+    }
+
+    /// Carries out a builtin's step.
+    fn take(&mut self, env: &mut Env<'_>, rule: Rule, redex: &Term, step: Step, next: Next, context: Context) -> Moved {
+        let rule = env.rule.unwrap_or(rule);
+        let (focus, context) = match step {
+            Step::Values(values) => {
+                let values = values.into_iter().map(|value| (Focus::Return(value), Unifier::new()));
+                return self.fork(env, rule, redex, values, context);
+            }
+            Step::Branches(alternatives) => {
+                let bodies =
+                    alternatives.into_iter().map(|alternative| (next.on(alternative.term), alternative.unifier));
+                return self.fork(env, rule, redex, bodies, context);
+            }
+            Step::Value(value) => (Focus::Return(value), context),
+            Step::Fail(reason) | Step::Misfit(reason) => (Focus::Return(env.error(redex, reason)?), context),
+            Step::Stuck => (Focus::Hold(redex.clone()), context),
+            Step::Evaluate(term) => (next.on(term), context),
+            Step::Expand(term) => (Focus::Evaluate(term), context),
+            Step::Once(term) if next == Next::Evaluate => (Focus::Once(term, redex.clone()), context),
+            Step::Once(term) => (Focus::Once(term, Term::symbol("NotReducible")), context),
+            Step::Await(term, continuation) => self.await_values(env, term, continuation, next, context),
+            Step::Gather(term, gathering) => {
+                let inside = context.inside_gathering();
+                self.wait(env, Waiting::Gathering(gathering, Vec::new()), context);
+                (Focus::Evaluate(term), inside)
+            }
+        };
+        let is_whole_term = context.is_empty() && self.gatherings.is_empty();
+        let output = match &focus {
+            Focus::Return(value) if is_whole_term && rule.outputs_directly() => Some(env.emit(value)?),
+            _ => None,
+        };
+        env.complete(rule, redex, context.function.as_ref());
+        if output.is_some() { Ok(None) } else { go(focus, context) }
+    }
+
+    fn await_values(
+        &mut self,
+        env: &Env<'_>,
+        term: Term,
+        then: Continuation,
+        next: Next,
+        context: Context,
+    ) -> (Focus, Context) {
+        match then {
+            Continuation::Case { cases } => {
+                let otherwise = self.entries.len();
+                self.wait(env, Waiting::Otherwise(Some(cases.clone())), context.clone());
+                (Focus::Evaluate(term), context.push(Frame::Case { cases, otherwise }))
+            }
+            Continuation::Chain { variable, body } => {
+                let next = if next == Next::Evaluate { next } else { Next::Instruct };
+                (Focus::Instruct(term), context.push(Frame::Chain { variable, body, next }))
+            }
+            Continuation::Function => (Focus::Instruct(term), context.push(Frame::Function)),
+        }
+    }
+}
+
+/// Calls the builtin at the head of `term`, if there is one. With `as_they_are`, its arguments have
+/// not been through the schedule and still need resolving.
+fn try_builtin(env: &mut Env<'_>, term: &Term, as_they_are: bool) -> Result<Option<(&'static Builtin, Step)>, Halt> {
+    let Some([head, args @ ..]) = term.as_list().filter(|_| !term.is_inert()) else { return Ok(None) };
+    let head = env.follow(head)?;
+    let Some(builtin) = builtin_named(env, &head)? else { return Ok(None) };
+    let step = if !builtin.accepts(args.len()) {
+        builtin.miscounted()
+    } else if as_they_are {
+        env.meter.charge_each(env.prices().visit, args.len() as u64)?;
+        let resolved = |(index, arg): (usize, &Term)| {
+            if builtin.arg(index) == Arg::Code { Ok(arg.clone()) } else { env.resolve(arg) }
+        };
+        let args: Items = args.iter().enumerate().map(resolved).collect::<Result<_, _>>()?;
+        dispatch::fire(env, builtin, &args)?
+    } else {
+        dispatch::fire(env, builtin, args)?
+    };
+    Ok(Some((builtin, step)))
+}
+
+/// The error for a builtin whose arguments have the wrong shape.
+fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, context: Context) -> Moved {
+    env.pay(1)?;
+    let error = env.error(&term, reason)?;
+    env.complete(Rule::Other(builtin.name), &term, context.function.as_ref());
+    go(Focus::Return(error), context)
+}

@@ -1,0 +1,39 @@
+//! Finding the builtin that a head names in the running space, and firing it.
+
+use super::paper;
+use crate::builtins::{self, Body, Builtin, Cost, Outcome};
+use crate::env::Env;
+use crate::meter::Halt;
+use crate::term::Term;
+
+/// Whatever the number of arguments.
+#[inline]
+pub fn builtin_named(env: &mut Env<'_>, head: &Term) -> Result<Option<&'static Builtin>, Halt> {
+    let Term::Symbol(name) = head else { return Ok(None) };
+    match name.builtin_id().and_then(builtins::with_id) {
+        Some(builtin) if builtin.yields => {
+            Ok(env.knowledge.own().has_builtin(name, &mut env.meter)?.then_some(builtin))
+        }
+        builtin => Ok(builtin),
+    }
+}
+
+/// Charges the builtin's price and runs it, on as many arguments as it accepts.
+pub fn fire(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Outcome {
+    let is_direct = builtin.takes_code() || (builtin.is_operator && matches!(args, [Term::Int(_), Term::Int(_)]));
+    let flat = env.meter.protocol().definition().builtins.surcharge(builtin.id);
+    env.meter.charge(flat + if is_direct { 0 } else { env.prices().dispatch })?;
+    match builtin.cost {
+        Cost::One => env.pay(1)?,
+        Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,
+        Cost::Formula(_) => {}
+    }
+    match builtin.body {
+        Body::Function(function) => function(env, args),
+        Body::Add => paper::add(env, args),
+        Body::Multiply => paper::multiply(env, args),
+        Body::AddAtom => paper::add_atom1(env, args),
+        Body::RemAtom => paper::rem_atom1(env, args),
+        Body::Transform => paper::transform(env, args),
+    }
+}

@@ -1,0 +1,7 @@
+//! Substitutions, and the search for them.
+
+mod bindings;
+mod search;
+
+pub use bindings::{Bindings, Unifier, unifier_size};
+pub use search::{Unifiers, are_variants, identical, unifiers, unify, unify_with_remainder, variants};
