@@ -1,10 +1,12 @@
 //! The inner loop. An operation either finishes here, or changes nothing and is left to
 //! [`operations`](super::operations). No value that is made here is an error or `Empty`.
 //!
-//! It is `unsafe` because it indexes without checks; docs/performance.md has the gain. The invariant
-//! is the compiler's: every `Pc` is an operation, every slot and waiting value that an operation names
-//! is on the stack, and a place's path exists once its clause's tests have passed. Debug builds
-//! check all three, and the engines are compared in those.
+//! It is `unsafe` because it indexes without checks. Against safe code here, in `window` and in
+//! `term::node`, fib and tak take two thirds of the time, sort two fifths, peano a quarter and reverse a sixth.
+//!
+//! The invariant is the compiler's: every `Pc` is an operation, every slot and waiting value that an
+//! operation names is on the stack, and a place's path exists once its clause's tests have passed.
+//! Debug builds check all three, and the engines are compared in those.
 #![allow(unsafe_code)]
 
 use super::code::{Kind, Op, Operand, Pc, TAIL};

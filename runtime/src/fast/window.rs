@@ -1,6 +1,6 @@
 //! The value stack as the inner loop sees it: three pointers that stay in registers.
 //!
-//! This is `unsafe` for speed; docs/performance.md has the gain. The invariant: the terms from
+//! This is `unsafe` for speed; `execute` states the gain. The invariant: the terms from
 //! `start` up to `top` are initialised and owned here, `base` lies between the two, and the vector
 //! counts as empty until the window is closed. Nothing is checked but in debug builds: callers rely
 //! on the compiler having counted each activation's values, and on [`Window::has_room`] at its entry.

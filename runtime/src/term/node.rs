@@ -1,7 +1,7 @@
 //! A list's one allocation: a header, and then its elements.
 //!
 //! This is `unsafe` for speed. Against an `Rc` around a small vector it saves a third of the memory,
-//! and it takes elements straight off the engine's stack; docs/performance.md has the gain.
+//! and it takes elements straight off the engine's stack; `fast::execute` states the gain.
 //!
 //! The invariant: a [`Node`] points to a live allocation of `layout(length)`, whose `length`
 //! elements are initialised and never change, and whose `owners` counts the `Node`s that point to it.
