@@ -38,13 +38,13 @@ install_missing() {
   $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
 }
 
-# Loading the shared library would be half of every command's start-up.
+# Loading the shared libraries would be half of every command's start-up.
 links_statically() {
   trial=$(mktemp)
   flags=
   for name in $rocksdb_needs; do flags="$flags -l$name"; done
   # shellcheck disable=SC2086
-  echo 'int main() {}' | g++ -x c++ - -x none -pie -Wl,-u,rocksdb_open "$1" $flags -o "$trial" 2>/dev/null
+  echo 'int main() {}' | g++ -x c++ - -x none -pie -Wl,-u,rocksdb_open "$1" -Wl,-Bstatic $flags -Wl,-Bdynamic -o "$trial" 2>/dev/null
   linked=$?
   rm -f "$trial"
   return $linked
