@@ -87,17 +87,18 @@ impl Vm {
         self.is_stepping = only_one;
         self.functions.catch_up(env)?;
         let (steps, mut turns) = (env.steps, 0);
-        let mut turn = std::mem::replace(&mut self.turn, Turn::Backtrack);
+        // It stays wrapped, since moving it out of each `Result` takes a large part of a short turn.
+        let mut turn = Ok(std::mem::replace(&mut self.turn, Turn::Backtrack));
         while if only_one { env.steps == steps } else { turns < TURNS } {
             turns += 1;
             turn = match turn {
-                Turn::Focus(focus) => self.walk(env, focus)?,
-                Turn::Code(pc) => self.execute(env, pc, &mut turns)?,
-                Turn::Backtrack if self.stack.choices.is_empty() => break,
-                Turn::Backtrack => self.backtrack(env)?,
+                Ok(Turn::Focus(focus)) => self.walk(env, focus),
+                Ok(Turn::Code(pc)) => self.execute(env, pc, &mut turns),
+                Ok(Turn::Backtrack) if !self.stack.choices.is_empty() => self.backtrack(env),
+                Ok(Turn::Backtrack) | Err(_) => break,
             };
         }
-        self.turn = turn;
+        self.turn = turn?;
         if self.stack.choices.is_empty() {
             env.bindings.commit();
         }
