@@ -1,9 +1,9 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := scripts/api_callers.py
+TYPED_PYTHON := scripts/api_callers.py $(addprefix bench/,blocks.py fit.py idioms.py meter.py search.py timing.py)
 
-.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-node bench-validators fuzz
+.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-node bench-validators fuzz
 
 build: setup
 	cargo build --release --locked
@@ -53,7 +53,11 @@ bench: build
 	python3 bench/speed.py $(VIRIYA) --hyperon target/hyperon/bin/metta-py
 
 bench-meter: build
-	python3 bench/meter.py $(VIRIYA) --search 1500
+	python3 bench/meter.py $(VIRIYA)
+
+# For five minutes, or with `make bench-search FOR=60` for so many.
+bench-search: build
+	python3 bench/search.py $(VIRIYA) --minutes $(or $(FOR),5)
 
 bench-node: build
 	cargo run --locked --example load -- reads $(VIRIYA) 900

@@ -1,4 +1,9 @@
-"""Programs that are written to take as much time and memory as they can for each EO. None ends by itself."""
+"""Programs that are written to take as much time and memory as they can for each EO. None ends by itself.
+
+Run by itself, it prints them as JSON, for the tests.
+"""
+import json
+import sys
 
 
 def numbered(template: str, count: int) -> str:
@@ -204,9 +209,84 @@ WHOLE_PROGRAMS = {
 }
 
 
+def endlessly(work: str, parameters: str = "", arguments: str = "") -> str:
+    """Evaluates `work` in an equation, on a hundred million branches that keep nothing."""
+    return f"(= (main {parameters}) (P {HUNDRED} {HUNDRED} {HUNDRED} {HUNDRED} {work} (empty))) !(main {arguments})"
+
+
+LONG = "x" * 400_000
+DOUBLE = "(= (d $x $n) (if (== $n 0) $x (d (P $x $x) (- $n 1))))"
+CHAIN = "(= (chain-of $n) (if (== $n 0) Nil (Cons $n (chain-of (- $n 1)))))"
+QUOTES, CONTROLS = '\\"' * 8000, "\\u{1b}" * 8000
+
+# What is hashed, compared or walked without being evaluated: names, heads and keys.
+NAMES_AND_KEYS = {
+    **{
+        f"keys that might collide: {a} and {b}": f"!(let $s (new-space) (let $k ({numbered(f'(superpose ({a} {b}))', 24)}) (let $r (add-atom $s (($k))) (empty))))"
+        for a, b in [("0", "0u"), ("0", "False"), ("4609434218613702656", "1.5"), ('"a"', "`a`"), ("()", "{}"), ("0", "()")]
+    },
+    "a long name beside a bound one": f"!(bind! {LONG}a (new-space)) {endlessly(numbered('(get-metatype $s)', 8), '$s', LONG + 'b')}",
+    "long names compared": endlessly("(== $a $b) (case $a (($b 1) ($u 2))) (unify $a $b 1 2)", "$a $b", f"{LONG}a {LONG}b"),
+    "long names in a multiset": endlessly("{$a $b $a}", "$a $b", f"{LONG}a {LONG}b"),
+    "a long name as a key": endlessly("(collapse (match &self (p $a) 1))", "$a", LONG),
+    "a long name that is called": endlessly("(case (call (caller) ($a)) (($u 1)))", "$a", LONG),
+    "a long name like an address": endlessly("(case (get-atoms $a) (($u 1))) (is-address $a)", "$a", f"vir1{LONG}"),
+    "a deep head among the candidates": f"{numbered('(= (f a#) x)', 9)} (= ({nested('(', 'g', ')', 20000)} 7) x) (= (loop) (let $r (f 7) (loop))) !(loop)",
+    "a deep head that is called": f"(= ({nested('(', 'g', ')', 2000)} 7) x) {endlessly('(eval ($h 7))', '$h', nested('(', 'g', ')', 2000))}",
+    "many headless equations": f"{numbered('(= # x)', 1000)} {endlessly('(C a) (C a) (C a)')}",
+    "escaped quotes": endlessly("(repr $s)", "$s", f'"{QUOTES}"'),
+    "escaped controls": endlessly("(repr $s)", "$s", f'"{CONTROLS}"'),
+    "strings that are held": '(= (d $s $n) (if (== $n 0) $s (d (+ $s $s) (- $n 1)))) (= (keep $s) (Cons (+ $s "y") (keep $s))) !(keep (d "x" 17))',
+    "short strings that are held": '(= (keep $s $l) (keep $s ((+ $s "y") (+ $s "y") $l))) !(keep "0123456789abcdef0123456789abc" ())',
+}
+
+# Equations that are wide, deep or irregular, and terms that share their parts.
+LARGE = {
+    "many locals in an arm that never runs": f"(= (f) (if True (f) ({many_variables(5000)}))) !(f)",
+    "many locals in recursion": f"(= (f) (S (f) ({many_variables(5000)}))) !(f)",
+    "many arguments in recursion": f"(= (f {many_variables(500)}) (S (f {many_variables(500)}))) !(f {numbered('#', 500)})",
+    "many constant arguments in recursion": f"(= (f {numbered('a', 15)}) (S (f {numbered('a', 15)}))) !(f {numbered('a', 15)})",
+    "many slots under many branches": endlessly(f"(if True a ({many_variables(5000)}))"),
+    "a wide list under many branches": f"(= (f) (P {numbered('#', 5000)} (Q {HUNDRED} {HUNDRED} {HUNDRED} {HUNDRED}) (empty))) !(f)",
+    "a wide list that is never closed": endlessly(f"(Q {numbered('a', 3000)} (empty))"),
+    "a wide list of lists": endlessly(f"(Q {numbered('(k)', 1000)})"),
+    "a wide list of Empty": endlessly(f"(nop {numbered('Empty', 1000)} (empty))"),
+    "a wide list of errors": "(: main (-> Atom Number)) " + endlessly(f"(nop {numbered('$e', 1000)} (empty))", "$e", "(Error a b)"),
+    "a wide list of held constants": f"(= w 1) (: h (-> {numbered('Atom', 1000)} Number Number)) " + endlessly(f"(h {numbered('w', 1000)} (empty))"),
+    "a deep list that is never closed": endlessly(nested("(S a a ", "(empty)", ")", 3000)),
+    "a deep pattern": f"(= (f {nested('(S ', '$x', ')', 2000)} $t) (f $t $t)) !(let $t {nested('(S ', 'Z', ')', 2000)} (f $t $t))",
+    "a deep pattern with many variables, in recursion": f"(= (f (Q (R {many_variables(300)})) $t) (S (f $t $t))) !(let $t (Q (R {numbered('#', 300)})) (f $t $t))",
+    "a wide pattern that fails late": endlessly(f"(case $l ((({many_variables(1000)} no) a) ($u b)))", "$l", f"({numbered('#', 1001)})"),
+    "a wide pattern of old variables": endlessly(f"(if True a ({many_variables(1000)})) (let ({many_variables(1000)}) $l a)", "$l", f"({numbered('#', 1000)})"),
+    "many cases": endlessly(f"(case $n ({numbered('(# a)', 1000)}))", "$n", "999"),
+    "many cases that are computed": endlessly("(case 999 $cases)", "$cases", f"({numbered('(# a)', 1000)})"),
+    "arithmetic on bound fields": f"(= (f (Q $a $b)) (P {HUNDRED} {HUNDRED} {HUNDRED} {HUNDRED} (let ($a $b) (1 2) (nop {numbered('(+ $a $b)', 50)})) (empty))) !(f (Q $x $y))",
+    "a large held body that waits": f"(= (f) (function (chain (eval (f)) $x (return $x)))) (= (f) (Q {numbered('(k $y)', 2000)})) !(f)",
+    "a function with a builtin's name": f"(= (transform $a $b) $a) (= (id $a $b) $a) {endlessly(numbered('(transform (id a b) b)', 6))}",
+    "a variable head that names a builtin": endlessly(nested("($f ", "(empty)", ")", 28), "$f", "format-args"),
+    "a later builtin that is never closed": endlessly(nested("(is-integer ", "(empty)", ")", 28)),
+    "shared terms compared": f"{DOUBLE} {endlessly('(== $a $b)', '$a $b', '(d a 14) (d a 14)')}",
+    "long chains compared": f"{CHAIN} {endlessly('(== $a $b)', '$a $b', '(chain-of 200000) (chain-of 200000)')}",
+    "shared terms sorted": f"{DOUBLE} {endlessly('{$a $b}', '$a $b', '(d a 14) (d a 14)')}",
+    "a list that grows": "(= (f $l) (f (C $l $l $l))) !(f a)",
+    "a wide list that grows": f"(= (f $l) (f (C {numbered('$l', 40)}))) !(f a)",
+    "flat lists that are held": f"(= (f $l $all) (let $n (cons-atom a $l) (f $l (noeval ($n $all))))) (: f (-> Atom Expression Number)) !(f ({numbered('#', 1030)}) ())",
+    "cells that are held": "(= (f) (let $c (new-state 1) (f))) !(f)",
+    "bindings that are held": f"(= (f $l) (let $r (if True a ({many_variables(200)})) (let ({many_variables(200)}) $l (f $l)))) !(f ({numbered('#', 200)}))",
+    "frames that branches keep": "(= (down $n) (if (== $n 0) (superpose (a b)) (C a a (C a a (C a a (C a a (down (- $n 1)))))))) (= (f $l) (f (K (down 200) $l))) !(f a)",
+    "slots that branches keep": f"(= (f) (let $r (superpose (a b)) (if True (f) ({many_variables(500)})))) !(f)",
+    "rows that wait": f"!(bind! &kb (new-space)) !(add-atoms &kb ({numbered('(r #)', 2000)})) (= (f) (match &kb (r $x) (f))) !(f)",
+    "alternatives that wait": f"(= (f $l) (let $x (superpose $l) (f $l))) !(f ({numbered('#', 2000)}))",
+}
+
+
 def programs() -> dict[str, str]:
-    found = dict(WHOLE_PROGRAMS)
+    found = {**WHOLE_PROGRAMS, **NAMES_AND_KEYS, **LARGE}
     for name, (atoms, operation) in OPERATIONS.items():
         found[f"{name}, in an equation"] = repeated(atoms, operation, compiled=True)
         found[f"{name}, in a query"] = repeated(atoms, operation, compiled=False)
     return found
+
+
+if __name__ == "__main__":
+    json.dump(programs(), sys.stdout)

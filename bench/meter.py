@@ -1,193 +1,133 @@
 #!/usr/bin/env python3
-"""Time and memory for each EO, as a multiple of fib's, for the costly programs and for a ledger's worst blocks.
+"""Holds the meter to its bounds: time and memory for each EO, the workloads on a ledger, and the worst full block.
 
-Usage: meter.py BINARY [--only TEXT] [--eo N] [--search ROUNDS] [--seed N]
+Usage: meter.py BINARY [--only TEXT] [--show N]
 """
 import argparse
-import random
 import re
 import sys
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
+import blocks
 import costly
-from measure import Measured, measure, median
-from workloads import ARITHMETIC
+from idioms import idioms
+from timing import LOOKUPS, MOST_EO, Chain, Rate, Runner, median_per_eo, quickest, the_nine
+from workloads import workloads
 
-MOST_RATIO = 10
-MOST_MIB_PER_100M = 1024
-MOST_BLOCK_SECONDS = 3
-
-
-@dataclass
-class Result:
-    name: str
-    ratio: float
-    mib: float
+COSTLY_EO = 100_000_000
+FACTS_AT_ONCE = 15_000
 
 
-class Meter:
-    def __init__(self, binary: Path, folder: Path) -> None:
-        self.binary, self.folder = binary, folder
-        self.start_up = median([self.run("", 1) for _ in range(5)]).cpu
-        self.calibrate()
+class Report:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.is_missed = False
 
-    def run(self, source: str, eo: int) -> Measured:
-        path = self.folder / "program.metta"
-        path.write_text(source)
-        return measure(self.binary, "run", path, "--json", "--eo", str(eo))
-
-    def seconds_per_eo(self, run: Measured) -> float:
-        return max(run.cpu - self.start_up, 0) / max(int(run.json()["eo_used"]), 1)
-
-    def calibrate(self) -> None:
-        self.fib = self.seconds_per_eo(median([self.run(f"{ARITHMETIC}!(fib 32)", 10**12) for _ in range(5)]))
-
-    def rate(self, name: str, source: str, eo: int) -> Result:
-        """A program that looks bad is measured three times, since the machine is noisy."""
-        runs = [self.run(source, eo)]
-        if self.seconds_per_eo(runs[0]) > 0.7 * MOST_RATIO * self.fib:
-            runs += [self.run(source, eo), self.run(source, eo)]
-        run = median(runs)
-        return Result(name, self.seconds_per_eo(run) / self.fib, run.mib)
+    def figure(self, what: str, value: float, most: float, case: str = "") -> None:
+        self.is_missed |= value > most
+        self.lines.append(f"{'MISSED' if value > most else 'ok':6} {value:8.2f}, at most {most:<5} {what}{case and ': '}{case}")
 
 
-class Ledger:
-    """A scratch chain, on which each case fills a block."""
-
-    def __init__(self, meter: Meter) -> None:
-        self.meter, self.homes = meter, 0
-        self.key = meter.folder / "key"
-        self.address = measure(meter.binary, "key", "new", self.key, "--unencrypted", "--json").json()["address"]
-        spec = (Path(__file__).parent.parent / "spec/metering-1.md").read_text()
-        self.block_eo = int(re.findall(r"`block_eo` \| (\d+)", spec)[0])
-
-    def deploy(self, home: Path, source: str, *flags: str) -> Measured:
-        path = self.meter.folder / "deployment.metta"
-        path.write_text(source)
-        return measure(self.meter.binary, "deploy", path, "--key", self.key, "--home", home, "--json", "--eo", str(self.block_eo), *flags)
-
-    def fill(self, name: str, before: list[str], source: str, *flags: str) -> tuple[Result, float]:
-        """`#` in `source` is a count, which is scaled until the block is nearly full."""
-        self.homes += 1
-        home = self.meter.folder / f"chain{self.homes}"
-        measure(self.meter.binary, "init", "--home", home, "--chain-id", "bench", "--fund", f"{self.address}={10**15}")
-        for earlier in before:
-            assert self.deploy(home, earlier).json()["status"] == "ok", name
-        if "#" in source:
-            path = self.meter.folder / "estimate.metta"
-            prices = []
-            for count in (100, 200):
-                path.write_text(source.replace("#", str(count)))
-                prices.append(int(measure(self.meter.binary, "estimate", path, "--from", self.address, "--home", home).stdout))
-            source = source.replace("#", str(int(0.95 * (self.block_eo - prices[0]) * 100 / (prices[1] - prices[0]))))
-        run = self.deploy(home, source, *flags)
-        share = int(run.json()["eo_used"]) / self.block_eo
-        return Result(f"{name} (ledger)", self.meter.seconds_per_eo(run) / self.meter.fib, run.mib / share * 1e8 / self.block_eo), run.wall / share
+def table(rates: list[Rate], median: float) -> None:
+    for rate in rates:
+        print(f"{rate.per_eo / median:6.2f} x median {rate.seconds:6.2f} s {rate.eo / 1e6:7.1f} M EO {rate.mib:5.0f} MiB  {rate.name}", flush=True)
 
 
-def loop(body: str, first: int | str, last: int | str) -> str:
-    return f"(= (each $n $end) (if (< $n $end) (let $r {body} (each (+ $n 1) $end)) done)) !(each {first} {last})"
+def ordinary_programs(runner: Runner, report: Report) -> None:
+    nine = runner.nine(5)
+    median, rates = median_per_eo(nine), sorted(rate.per_eo for rate in nine)
+    print(f"The nine, whose median is {median * 1e9:.2f} ns for each EO:")
+    table(nine, median)
+    report.figure("spread of time for each EO among the nine", rates[-1] / rates[0], 4)
+    print("Idioms:")
+    others = [runner.rate(name, f"{program}!{query}", tries=3, answer=answer) for name, (program, query, answer) in idioms().items()]
+    table(others, median)
+    furthest = max((max(rate.per_eo / median, median / rate.per_eo), rate.name) for rate in others)
+    report.figure("furthest of an idiom from the median, in times", furthest[0], 4, furthest[1])
 
 
-def ledger_cases() -> dict[str, tuple[list[str], str, list[str]]]:
-    facts = ["(= (put $n $end) (if (< $n $end) (let () (addAtom (p $n (k $n))) (put (+ $n 1) $end)) done))"]
-    facts += [f"!(put {n * 10_000} {(n + 1) * 10_000})" for n in range(20)]
-    scattered = "(% (* $n 7919) 200000)"
-    wide = costly.numbered("($n (k $n) #)", 15)
-    return {
-        "many small writes": ([], loop("(addAtom $n)", 0, "#"), []),
-        "many small writes to a large space": (facts, loop("(addAtom (q $n))", 0, "#"), []),
-        "many removals": (facts, loop(f"(let $i {scattered} (remAtom (p $i (k $i))))", 0, "#"), []),
-        "writes with many buckets": ([], loop(f"(addAtom ({wide}))", 0, "#"), []),
-        "large writes": ([], loop(f'(addAtom ($n "{"x" * 100_000}"))', 0, "#"), []),
-        "cold reads": (facts, loop(f"(let $i {scattered} (match &self (p $i $x) a))", 0, "#"), []),
-        "cold misses": (facts, loop("(collapse (match &self (p (k $n) $x) a))", 0, "#"), []),
-        "a cold scan": (facts, "!(match &self (p $x $x) a)", []),
-        "many symbols": (facts, f"!(nop {costly.numbered('(s#)', 150_000)})", []),
-        "a large receipt": ([], loop(f'(println! "{"x" * 100_000}")', 0, "#"), []),
-        "many results": ([], "(= (f) a) (= (f) (f)) !(f)", []),
-        "a run that may suspend": ([], f"{ARITHMETIC}!(fib 50)", ["--suspend"]),
-        "a large suspended state": ([], "(= (f $n) (S $n (f (+ $n 1)))) !(f 0)", ["--suspend"]),
-    }
+def workloads_on_a_ledger(runner: Runner, report: Report) -> None:
+    counts, dearer, slower = [], [], []
+    print("On a ledger, with --suspend:")
+    for name, (source, answer) in the_nine().items():
+        plain, parted = [], []
+        for _ in range(3):
+            plain.append(runner.run(source, 10**12))
+            chain = Chain(runner, "workload")
+            parts = [chain.deploy(source, "--suspend")]
+            while parts[-1].json()["status"] == "suspended":
+                parts.append(chain.resume(parts[-1]))
+            assert parts[-1].json()["results"][-1] == [str(answer)], name
+            parted.append([chain.rate(name, part) for part in parts])
+        rates = min(parted, key=lambda rates: sum(rate.seconds for rate in rates))
+        counts.append(len(rates))
+        dearer.append((sum(rate.eo for rate in rates) / int(plain[0].json()["eo_used"]), name))
+        slower.append((sum(rate.seconds for rate in rates) / (quickest(plain).cpu - runner.idle.cpu), name))
+        print(f"{len(rates)} deployments, {dearer[-1][0]:.2f} x the EOs and {slower[-1][0]:.2f} x the time of `run`  {name}", flush=True)
+    report.figure("deployments for one of the nine", max(counts), 2)
+    report.figure("of the nine that take more than one", sum(count > 1 for count in counts), 3)
+    report.figure("times the EOs, if it may suspend", max(dearer)[0], 1.25, max(dearer)[1])
+    report.figure("times the time, if it may suspend", max(slower)[0], 1.5, max(slower)[1])
+    for name in LOOKUPS:
+        program, query, _, answer = workloads()[name]
+        lines = program.splitlines()
+        facts, rest = [line for line in lines if line.startswith("(edge")], [line for line in lines if not line.startswith("(edge")]
+        chain = Chain(runner, "workload")
+        chain.store(*("".join(facts[first : first + FACTS_AT_ONCE]) for first in range(0, len(facts), FACTS_AT_ONCE)))
+        receipt = chain.deploy("\n".join([*rest, f"!{query}"])).json()
+        is_answered = receipt["results"][-1:] == [[str(answer)]]
+        report.figure("share of a deployment that its query takes", int(receipt["eo_used"]) / MOST_EO + (not is_answered), 1, name)
 
 
-def mutated(source: str, donors: list[str], rng: random.Random) -> str:
-    """Replaces a subterm by another, or by a donor's, or repeats it."""
+def costly_programs(runner: Runner, report: Report, only: str, show: int) -> None:
+    median = median_per_eo(runner.nine(2))
+    programs = {name: source for name, source in costly.programs().items() if re.search(only, name)}
+    first = [runner.rate(name, source, COSTLY_EO) for name, source in programs.items()]
+    largest = sorted(first, key=lambda rate: -rate.mib)[:8]
+    held = [runner.rate(rate.name, programs[rate.name], MOST_EO) for rate in largest]
 
-    def subterms(text: str) -> list[tuple[int, int]]:
-        spans, opened = [], []
-        for token in re.finditer(r'"[^"]*"|[(){}]|[^\s(){}!]+', text):
-            if token[0] in "({":
-                opened.append(token.start())
-            elif token[0] in ")}":
-                spans.append((opened.pop(), token.end()))
-            elif opened and not token[0].isdigit():
-                spans.append(token.span())
-        return spans
+    cases = {name: case for name, case in blocks.CASES.items() if re.search(only, f"{name} (ledger)")}
+    filled = {name: blocks.fill(Chain(runner, "block"), name, case) for name, case in cases.items()}
+    # The machine is noisy, so the worst are measured again, in turns with what they are compared with.
+    again = [[rate] for rate in sorted(first, key=lambda rate: -rate.per_eo)[:show]]
+    slowest = sorted(filled, key=lambda name: -filled[name][0].per_eo)[:4]
+    before = []
+    for _ in range(2):
+        median = min(median, median_per_eo(runner.nine(1)))
+        for rates in again:
+            rates.append(runner.rate(rates[0].name, programs[rates[0].name], COSTLY_EO))
+        for name in slowest:
+            filled[name] = min(filled[name], blocks.fill(Chain(runner, "block"), name, cases[name]), key=lambda it: it[0].per_eo)
+        before.append(blocks.fill(Chain(runner, "block", protocol=1), "", blocks.LARGE_WRITES)[1])
+    off_ledger = [min(rates, key=lambda rate: rate.per_eo) for rates in again]
+    worst = sorted(off_ledger + [rate for rate, _ in filled.values()], key=lambda rate: -rate.per_eo)
+    print(f"The worst of {len(first) + len(filled)} costly cases, where the median is {median * 1e9:.2f} ns:")
+    table(worst[: 2 * show], median)
 
-    start, end = rng.choice(subterms(source))
-    donor = rng.choice([source, rng.choice(donors)])
-    piece = donor[slice(*rng.choice(subterms(donor)))]
-    old = source[start:end]
-    new = rng.choice([piece, f"{old} {old} {old}", f"(P {old} {old} {old} {old})", f"({piece} {old})", ""])
-    return source[:start] + new + source[end:]
-
-
-def search(meter: Meter, starts: list[tuple[float, str]], rounds: int, seed: int, eo: int) -> tuple[float, str]:
-    """Climbs from the worst programs so far. The seed fixes the mutations; which survive depends on the clock."""
-    rng = random.Random(seed)
-    donors = [operation for _, operation in costly.OPERATIONS.values() if operation.startswith("(") and len(operation) < 200]
-    pool = sorted((start for start in starts if len(start[1]) < 6000), reverse=True)[:16]
-    for _ in range(rounds):
-        place = rng.randrange(len(pool))
-        candidate = mutated(pool[place][1], donors, rng)
-        try:
-            is_endless = len(candidate) < 8000 and meter.run(candidate, eo // 100).json().get("status") == "out-of-eo"
-        except RuntimeError as error:
-            if "ended with 2" not in str(error):
-                raise
-            continue
-        if is_endless:
-            pool[place] = max(pool[place], (meter.rate("", candidate, eo).ratio, candidate))
-    meter.calibrate()
-    return max((meter.rate("", source, 4 * eo).ratio, source) for _, source in pool)
+    report.figure("worst time for each EO, over the median", worst[0].per_eo / median, 5, worst[0].name)
+    if largest:
+        report.figure("MiB for 100 million EOs", largest[0].mib, 800, largest[0].name)
+    most = max(held + [rate for rate, _ in filled.values()], key=lambda rate: rate.mib)
+    report.figure("MiB in a deployment", most.mib, 2048, most.name)
+    seconds, name = max([(rate.per_eo * MOST_EO, rate.name) for rate in off_ledger] + [(seconds, rate.name) for rate, seconds in filled.values()])
+    report.figure(f"worst full block, over protocol 1's of large writes ({min(before):.2f} s)", seconds / min(before), 1.5, name)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
-    parser.add_argument("--only", default="", help="run the cases whose names match this")
-    parser.add_argument("--eo", type=int, default=100_000_000)
-    parser.add_argument("--search", type=int, default=0, metavar="ROUNDS")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--show", type=int, default=15, help="how many of the worst to list")
-    args = parser.parse_args()
+    parser.add_argument("--only", default="", help="run just the costly cases whose names match this")
+    parser.add_argument("--show", type=int, default=12, help="how many of the worst to measure again and list")
+    args, report = parser.parse_args(), Report()
     with tempfile.TemporaryDirectory() as folder:
-        meter = Meter(args.binary.resolve(), Path(folder))
-        print(f"fib: {meter.fib * 1e9:.2f} ns for each EO")
-        programs = {name: source for name, source in costly.programs().items() if re.search(args.only, name)}
-        results = [meter.rate(name, source, args.eo) for name, source in programs.items()]
-        starts = [(result.ratio, programs[result.name]) for result in results]
-        ledger, blocks = Ledger(meter), []
-        for name, (before, source, flags) in ledger_cases().items():
-            if re.search(args.only, f"{name} (ledger)"):
-                result, seconds = ledger.fill(name, before, source, *flags)
-                results.append(result)
-                blocks.append((seconds, name))
-        if args.search:
-            ratio, source = search(meter, starts, args.search, args.seed, args.eo // 4)
-            results.append(Result("the worst that the search found", ratio, 0))
-            print(f"The search's worst:\n{source}")
-
-    for result in sorted(results, key=lambda result: -result.ratio)[: args.show]:
-        print(f"{result.ratio:6.1f} x fib  {result.mib:5.0f} MiB  {result.name}")
-    slowest, largest = max(results, key=lambda result: result.ratio), max(results, key=lambda result: result.mib)
-    print(f"{len(results)} cases. Most memory: {largest.mib:.0f} MiB, {largest.name}")
-    longest = max(blocks, default=(0.0, "none"))
-    print(f"Longest full block: {longest[0]:.2f} s, {longest[1]}")
-    return int(slowest.ratio > MOST_RATIO or largest.mib > MOST_MIB_PER_100M * max(args.eo / 1e8, 1) or longest[0] > MOST_BLOCK_SECONDS)
+        runner = Runner(args.binary, Path(folder))
+        if not args.only:
+            ordinary_programs(runner, report)
+            workloads_on_a_ledger(runner, report)
+        costly_programs(runner, report, args.only, args.show)
+    print("\n".join(report.lines))
+    return int(report.is_missed)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 const RUNTIME: &[&str] = &[
     "protocol",
+    "work",
     "meter",
     "term",
     "unify",

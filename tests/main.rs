@@ -15,3 +15,4 @@ mod released_api;
 mod run;
 mod support;
 mod upgrades;
+mod worked_examples;

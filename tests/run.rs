@@ -65,13 +65,13 @@ fn a_trace_adds_up_to_what_was_used() {
 
 #[test]
 fn a_profile_gives_each_function_the_eos_of_its_body() {
-    let source = "(= (busy $n) (if (> $n 0) (busy (- $n (one $n))) done)) (= (one $n) 1) !(busy 2000)";
+    let source = "(= (busy $n) (if (> $n 0) (busy (- $n (one $n))) done)) (= (one $n) 1) !(busy 5000)";
     let report = Desk::new().ok("run - --profile", source);
     let rows = report["profile"].as_array().unwrap();
-    assert_eq!((&rows[0]["function"], &rows[0]["calls"]), (&json!("busy"), &json!(2001)));
-    assert!(rows.iter().any(|row| row["function"] == "one" && row["calls"] == 2000));
+    assert_eq!((&rows[0]["function"], &rows[0]["calls"]), (&json!("busy"), &json!(5001)));
+    assert!(rows.iter().any(|row| row["function"] == "one" && row["calls"] == 5000));
     assert_eq!(rows.iter().map(|row| number(&row["eo"])).sum::<u64>(), number(&report["eo_used"]));
-    assert!(Desk::new().run("run - --profile", source).stderr.contains("2,001  busy"));
+    assert!(Desk::new().run("run - --profile", source).stderr.contains("5,001  busy"));
 }
 
 #[test]

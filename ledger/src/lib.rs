@@ -39,5 +39,5 @@ pub mod simulate {
 
 pub mod validity {
     //! Whether a deployment may enter a block.
-    pub use crate::transition::validity::{rejection, rejection_in_any_turn};
+    pub use crate::transition::validity::{least_eo, rejection, rejection_in_any_turn};
 }

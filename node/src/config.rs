@@ -151,7 +151,7 @@ impl Default for Mempool {
             deployments_per_signer: 1024,
             bytes_per_signer: 16 << 20,
             hold_seconds: 600,
-            min_eo_per_byte: 0,
+            min_eo_per_byte: 2,
         }
     }
 }

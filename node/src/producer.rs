@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use viriya_crypto::SecretKey;
 use viriya_ledger::transition::ApplyError;
-use viriya_ledger::{Endorsement, Executor, Fault, Ledger};
+use viriya_ledger::{Endorsement, Executor, Fault, Ledger, Rejection};
 
 use crate::service::Service;
 
@@ -48,24 +48,27 @@ fn make_blocks(service: &Service, executor: &mut Executor<'_, ()>, starts: &Send
     Ok(())
 }
 
-/// Gives how many deployments were proposed.
+/// Gives how many deployments were included or rejected.
 fn make_block(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<usize, Fault> {
     let (start, proposed) = (Instant::now(), service.mempool().propose());
     executor.follow_readiness()?;
-    let (mut block, mut included) = (executor.next_block(), 0);
+    let (mut block, mut included, mut tried) = (executor.next_block(), 0, 0);
     for deployment in &proposed {
         match block.include(deployment, None) {
             Ok(()) => included += 1,
+            Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
             Err(ApplyError::Rejected { reason, .. }) => service.mempool().reject(deployment, reason),
             Err(ApplyError::Fault(fault)) => return Err(fault),
         }
+        tried += 1;
     }
-    if included < proposed.len() {
+    service.mempool().end_proposal(&proposed, tried);
+    if included < tried {
         service.announce_departures();
     }
     if included > 0 {
         let _ = starts.send(start);
         executor.submit(block.finish(), ())?;
     }
-    Ok(proposed.len())
+    Ok(tried)
 }

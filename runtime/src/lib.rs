@@ -10,11 +10,11 @@
 //! let program = syntax::parse_program("(= (double $x) (+ $x $x)) !(double 21)").unwrap();
 //! let run = Machine::evaluate(Setup::standalone(Budget::Uncapped), program).unwrap();
 //! assert_eq!(run.output.queries[0].printed(), ["42"]);
-//! assert_eq!(run.cost.0, 9 + 6 + 2);
+//! assert_eq!(run.cost.0, 9 + 2 + 2);
 //! ```
 //!
 //! The modules are layers, and each imports only those before it:
-//! `protocol`, `meter`, `term`, `unify`, `syntax`, `knowledge`, `env`, `builtins`, `rules`, `reference`, `fast`, `machine`.
+//! `protocol`, `work`, `meter`, `term`, `unify`, `syntax`, `knowledge`, `env`, `builtins`, `rules`, `reference`, `fast`, `machine`.
 
 pub mod builtins;
 mod env;
@@ -28,12 +28,14 @@ mod rules;
 pub mod syntax;
 pub mod term;
 mod unify;
+#[doc(hidden)]
+pub mod work;
 
 pub use env::{Answers, Observer, Output, Rule, Transition};
-pub use knowledge::{AtomVisitor, Bucket, EmptyStore, Filter, SpaceChange, SpaceHeader, Store};
+pub use knowledge::{AtomVisitor, Bucket, EmptyStore, Filter, Scanned, SpaceChange, SpaceHeader, Store};
 pub use machine::{Conclusion, Ending, Engine, Machine, Run, Setup};
 pub use meter::{Budget, Eo, Fault, Halt, Limit, Meter};
-pub use protocol::{Feature, Limits, Prices, Protocol, Thresholds, VersionError};
+pub use protocol::{Feature, Limits, Prices, Protocol, Rates, Thresholds, VersionError};
 pub use reference::suspension::Suspended;
 pub use syntax::program::{Input, InputKind, Program};
 pub use term::Term;

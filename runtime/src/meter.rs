@@ -4,7 +4,7 @@ use std::fmt;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::protocol::{Limits, Prices, Protocol, Thresholds};
+use crate::protocol::{Feature, Limits, Prices, Protocol, Rates, Thresholds};
 
 /// An amount of effort objects.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
@@ -108,9 +108,16 @@ pub enum Budget {
 #[derive(Clone, Debug)]
 pub struct Meter {
     protocol: &'static Protocol,
+    rates: &'static Rates,
+    thresholds: &'static Thresholds,
+    features: u32,
     budget: Budget,
-    /// A charge must leave `spent` below this.
+    /// A charge must leave `spent` below this, which is the lesser of the next two.
     ceiling: u64,
+    /// `e`, less what is kept back for a checkpoint.
+    own_ceiling: u64,
+    /// Where a block has no more room.
+    stop: u64,
     spent: u64,
     /// The part of `spent` that completed transitions owe by the paper's formulas.
     cost: u64,
@@ -120,7 +127,19 @@ impl Meter {
     /// A meter with nothing spent.
     pub fn new(protocol: &'static Protocol, budget: Budget) -> Self {
         let ceiling = if let Budget::Capped(e) = budget { e.0 } else { u64::MAX };
-        Self { protocol, budget, ceiling, spent: 0, cost: 0 }
+        let (rates, thresholds, features) = (protocol.rates(), protocol.thresholds(), protocol.feature_bits());
+        Self {
+            protocol,
+            rates,
+            thresholds,
+            features,
+            budget,
+            ceiling,
+            own_ceiling: ceiling,
+            stop: u64::MAX,
+            spent: 0,
+            cost: 0,
+        }
     }
 
     /// For work outside any run.
@@ -141,7 +160,17 @@ impl Meter {
 
     #[inline]
     pub(crate) fn thresholds(&self) -> &'static Thresholds {
-        self.protocol.thresholds()
+        self.thresholds
+    }
+
+    #[inline]
+    pub(crate) fn rates(&self) -> &'static Rates {
+        self.rates
+    }
+
+    #[inline]
+    pub(crate) fn has(&self, feature: Feature) -> bool {
+        self.features & feature.bit() != 0
     }
 
     /// The protocol's limits.
@@ -155,10 +184,51 @@ impl Meter {
     pub fn charge(&mut self, amount: u64) -> Result<(), Halt> {
         let total = self.spent.saturating_add(amount);
         if total >= self.ceiling && matches!(self.budget, Budget::Capped(_)) {
-            return Err(Halt::OutOfEo);
+            return Err(self.refuse(total));
         }
         self.spent = total;
         Ok(())
+    }
+
+    /// Fails as a charge of `amount` would, and otherwise charges nothing.
+    pub(crate) fn afford(&mut self, amount: u64) -> Result<(), Halt> {
+        let before = self.spent;
+        self.charge(amount).map(|()| self.spent = before)
+    }
+
+    /// A run that has met the stop must end: it might pass over a standing atom that its `e` would have paid for.
+    #[cold]
+    fn refuse(&mut self, total: u64) -> Halt {
+        if total < self.own_ceiling {
+            (self.stop, self.ceiling) = (0, 0);
+        }
+        Halt::OutOfEo
+    }
+
+    /// Charges for work that was counted as it was done, and was broken off once it passed [`Meter::affordable`].
+    #[inline]
+    pub(crate) fn charge_counted(&mut self, amount: u64) -> Result<(), Halt> {
+        let most = self.limits().cost;
+        self.charge(amount.min(most + 1))?;
+        Limit::Cost.check(amount, most)
+    }
+
+    /// The most that one step may come to.
+    #[inline]
+    pub(crate) fn affordable(&self) -> u64 {
+        self.headroom().min(self.limits().cost)
+    }
+
+    /// Ends the run as out of EOs if it would spend more than this, and changes nothing else about it.
+    pub(crate) fn stop_after(&mut self, most: Eo) {
+        self.stop = most.0.saturating_add(1);
+        self.ceiling = self.own_ceiling.min(self.stop);
+    }
+
+    /// What has been charged, even in a run that shows nothing.
+    #[inline]
+    pub(crate) fn charged(&self) -> u64 {
+        self.spent
     }
 
     /// Charges `price` for each of `count` things.
@@ -176,7 +246,7 @@ impl Meter {
     /// What can be charged in all without running out.
     #[inline]
     pub(crate) fn headroom(&self) -> u64 {
-        self.available().saturating_sub(1)
+        self.ceiling.saturating_sub(self.spent).saturating_sub(1)
     }
 
     /// Records charges that were counted elsewhere, and that fit in the headroom.
@@ -209,10 +279,10 @@ impl Meter {
         }
     }
 
-    /// What can still be charged is less than this.
+    /// What `e` still allows is less than this.
     #[inline]
     pub(crate) fn available(&self) -> u64 {
-        self.ceiling.saturating_sub(self.spent)
+        self.own_ceiling.saturating_sub(self.spent)
     }
 
     fn shown(&self, amount: u64) -> Eo {
@@ -230,7 +300,8 @@ impl Meter {
     /// Keeps `amount` of `e` back from later charges, in place of any earlier reserve.
     pub(crate) fn reserve(&mut self, amount: u64) {
         if let Budget::Capped(e) = self.budget {
-            self.ceiling = e.0.saturating_sub(amount);
+            self.own_ceiling = e.0.saturating_sub(amount);
+            self.ceiling = self.own_ceiling.min(self.stop);
         }
     }
 }

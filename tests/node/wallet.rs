@@ -26,7 +26,7 @@ fn a_wallets_whole_life() {
     assert!(exact["profile"].as_array().unwrap().iter().any(|share| share["function"] == "ancestor"));
     assert!(desk.run("deploy - --key me", "(parent zed ada)").stderr.contains("a tenth more"));
 
-    let long = "(= (n $k) (if (> $k 0) (n (- $k 1)) z)) !(n 3000)";
+    let long = "(= (n $k) (if (> $k 0) (n (- $k 1)) z)) !(n 60000)";
     let suspended = desk.ok("deploy - --key me --suspend --eo 300000", long);
     assert_eq!(desk.ok(&format!("resume {} --key me", text(&suspended["id"])), "")["results"], json!([["z"]]));
 

@@ -24,12 +24,12 @@ pub enum Rejection {
     /// Its signature does not hold.
     #[error("the signature is wrong: the deployment was forged or altered")]
     BadSignature,
-    /// Its `e` is zero or too large.
-    #[error("e must be between 1 and {most} EO, and it is {eo}")]
+    /// Its `e` is zero or too large, or else [too small for its size](Rejection::underpriced).
+    #[error("{}", out_of_range(*eo, *most))]
     EoOutOfRange {
         /// Its `e`.
         eo: Eo,
-        /// The limit.
+        /// The limit; or if it is underpriced, the least `e` that would do.
         most: u64,
     },
     /// It was signed for this genesis hash.
@@ -88,7 +88,26 @@ pub enum Rejection {
     BlockFull(&'static str),
 }
 
+fn is_underpriced(eo: Eo, bound: u64) -> bool {
+    (1..bound).contains(&eo.0)
+}
+
+fn out_of_range(eo: Eo, bound: u64) -> String {
+    match is_underpriced(eo, bound) {
+        true => {
+            format!("e must be at least {bound} EO to cover the deployment's signature and its bytes, and it is {eo}")
+        }
+        false => format!("e must be between 1 and {bound} EO, and it is {eo}"),
+    }
+}
+
 impl Rejection {
+    /// For an `e` below the `least` that covers a deployment's signature and its bytes. It shares a variant, since
+    /// callers match on all of them.
+    pub fn underpriced(eo: Eo, least: Eo) -> Self {
+        Self::EoOutOfRange { eo, most: least.0 }
+    }
+
     /// A stable name for scripts.
     pub fn code(&self) -> &'static str {
         match self {
@@ -98,6 +117,7 @@ impl Rejection {
             Self::Malformed(DecodeError::Padded(_)) => "padded",
             Self::Malformed(DecodeError::NonCanonical(_)) => "non-canonical",
             Self::BadSignature => "bad-signature",
+            Self::EoOutOfRange { eo, most } if is_underpriced(*eo, *most) => "underpriced",
             Self::EoOutOfRange { .. } => "eo-out-of-range",
             Self::WrongChain(_) => "wrong-chain",
             Self::Expired(_) => "expired",

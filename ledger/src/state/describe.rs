@@ -2,7 +2,7 @@
 
 use borsh::from_slice;
 
-use super::{Account, AtomRecord, Key, Supply, Suspension, VersionKey};
+use super::{Account, AtomRecord, Key, SizeKey, Supply, Suspension, VersionKey};
 
 /// What an encoded key names.
 pub fn describe_key(key: &[u8]) -> String {
@@ -20,7 +20,11 @@ pub fn describe_key(key: &[u8]) -> String {
             Ok(VersionKey::First) => "the genesis's protocol".to_owned(),
             Ok(VersionKey::Dialect(space)) => format!("the dialect of {space}"),
             Ok(VersionKey::Suspension(id)) => format!("the protocol of the suspended run {id}"),
-            Err(_) => format!("the key {}", hex::encode(key)),
+            Err(_) => match from_slice(key) {
+                Ok(SizeKey::Space(space)) => format!("the note that {space} has large atoms"),
+                Ok(SizeKey::Atom(space, serial)) => format!("the size of atom {serial} of {space}"),
+                Err(_) => format!("the key {}", hex::encode(key)),
+            },
         },
     }
 }

@@ -6,6 +6,7 @@ mod genesis;
 mod index;
 mod listing;
 pub(crate) mod proof;
+mod sizes;
 mod spaces;
 mod versions;
 
@@ -20,6 +21,7 @@ use viriya_runtime::{Eo, Fault};
 pub use describe::{describe_key, describe_value};
 pub use index::BucketId;
 pub use listing::{ListedAtom, ListingError, Page, list_atoms};
+pub(crate) use sizes::{Loaded, SizeKey, SizedSpaces};
 pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
 pub(crate) use versions::VersionKey;

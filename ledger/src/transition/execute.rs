@@ -3,7 +3,7 @@
 use viriya_crypto::Address;
 use viriya_runtime::{Budget, Conclusion, Eo, Fault, Halt, Machine, Observer, Program, Protocol, Setup};
 
-use crate::state::{Spaces, StateView};
+use crate::state::{Loaded, SizedSpaces, Spaces, StateView};
 
 use crate::chain::{Action, Chain, Height};
 use crate::state::VersionKey;
@@ -13,17 +13,25 @@ pub fn fixed_fee(protocol: &Protocol) -> u64 {
     protocol.prices.deployment + protocol.prices.entry
 }
 
+/// The block that a run is part of.
+#[derive(Default)]
+pub(crate) struct Around {
+    /// What it may still spend, if that is limited.
+    pub room: Option<Eo>,
+    pub loaded: Loaded,
+}
+
 /// Runs an action under the meter, and changes nothing.
 pub(crate) fn execute(
     chain: &Chain,
     state: &dyn StateView,
     height: Height,
-    signer: Address,
-    e: Eo,
+    around: &Around,
+    (signer, e): (Address, Eo),
     action: &Action,
     observer: Option<&mut dyn Observer>,
 ) -> Result<Conclusion, Fault> {
-    let (protocol, store) = (protocol_of(chain, state, action)?, &Spaces(state));
+    let (protocol, store) = (protocol_of(chain, state, action)?, &SizedSpaces(Spaces(state), &around.loaded));
     let observer = observer.map(|observer| observer as &mut dyn Observer);
     let mut machine = Machine::new(Setup {
         engine: chain.engine,
@@ -34,6 +42,7 @@ pub(crate) fn execute(
         store,
         observer,
     })?;
+    around.room.inspect(|room| machine.stop_after(*room));
     let result = load(protocol, state, action, &mut machine).and_then(|()| machine.run());
     machine.conclude(result)
 }
@@ -51,7 +60,13 @@ fn load(protocol: &Protocol, state: &dyn StateView, action: &Action, machine: &m
     match action {
         Action::Run { program, suspend } => {
             machine.charge(prices.deployment)?;
-            machine.load_deployed(Program::decode(program).map_err(Fault::new)?)?;
+            let decoded = Program::decode(program).map_err(Fault::new)?;
+            // Reading a program costs at least the price of its bytes.
+            machine.charge(
+                (protocol.rates().byte * program.len() as u64)
+                    .saturating_sub(Machine::reading_price(protocol, &decoded)),
+            )?;
+            machine.load_deployed(decoded)?;
             machine.find_standing_atoms()?;
             if *suspend { machine.allow_suspension(false) } else { Ok(()) }
         }

@@ -6,10 +6,10 @@ pub(crate) mod validity;
 
 use std::sync::Arc;
 
-use execute::execute;
 pub use execute::fixed_fee;
+use execute::{Around, execute};
 use viriya_crypto::Address;
-use viriya_runtime::{Conclusion, Ending, Eo, Fault, Observer, Run};
+use viriya_runtime::{Conclusion, Ending, Eo, Fault, Feature, Observer, Run};
 
 use crate::chain::{Action, Chain, DeploymentId, Height, Receipt, Rejection, Verified};
 use crate::state::{Changes, Overlay, StateView, Suspension, VersionKey};
@@ -63,37 +63,50 @@ pub struct BlockState<'a> {
     state: Overlay<'a>,
     done: Applied,
     bytes: u64,
+    /// What counts toward the limit `block_eo`.
     eo: u64,
+    around: Around,
 }
 
 impl<'a> BlockState<'a> {
     /// An empty block at `height`, under the protocol of `chain`.
     pub fn new(chain: &'a Chain, before: &'a dyn StateView, height: Height) -> Self {
-        Self { chain, height, state: Overlay::new(before), done: Applied::default(), bytes: 0, eo: 0 }
+        Self {
+            chain,
+            height,
+            state: Overlay::new(before),
+            done: Applied::default(),
+            bytes: 0,
+            eo: 0,
+            around: Around::default(),
+        }
     }
 
     /// Validates and executes the next deployment. A rejection changes nothing.
     pub fn include(&mut self, verified: &Arc<Verified>, observer: Option<&mut dyn Observer>) -> Result<(), ApplyError> {
         let (deployment, index) = (verified.deployment(), self.done.receipts.len());
-        let totals = (index as u64 + 1, self.bytes + verified.bytes().len() as u64, self.eo + deployment.eo.0);
-        let reason = match self.exceeded_limit(totals) {
-            Some(limit) => Some(Rejection::BlockFull(limit)),
-            None => rejection(self.chain, &self.state, self.height, verified)?,
-        };
-        if let Some(reason) = reason {
-            return Err(ApplyError::Rejected { index, reason });
+        let (protocol, rejected) = (self.chain.protocol, |reason| Err(ApplyError::Rejected { index, reason }));
+        // Until it has run, what it will spend is only known to be something.
+        let claimed = if protocol.has(Feature::SpendingLimit) { 1 } else { deployment.eo.0 };
+        let bytes = self.bytes + verified.bytes().len() as u64;
+        if let Some(limit) = self.exceeded_limit((index as u64 + 1, bytes, self.eo + claimed)) {
+            return rejected(Rejection::BlockFull(limit));
         }
-        (_, self.bytes, self.eo) = totals;
+        if let Some(reason) = rejection(self.chain, &self.state, self.height, verified)? {
+            return rejected(reason);
+        }
+        self.around.room = protocol.has(Feature::SpendingLimit).then(|| Eo(protocol.limits.block_eo - self.eo));
+        let signed = (verified.signer(), deployment.eo);
+        let Conclusion { run, dialects, .. } =
+            execute(self.chain, &self.state, self.height, &self.around, signed, &deployment.action, observer)?;
+        if self.around.room.is_some_and(|room| run.eo_used > room) {
+            return rejected(Rejection::BlockFull("block_eo"));
+        }
+        (self.bytes, self.eo) = (bytes, self.eo + claimed.max(run.eo_used.0));
+        if protocol.has(Feature::WorkPrices) {
+            self.state.note_sizes(&self.around.loaded, &run.changes);
+        }
 
-        let Conclusion { run, dialects, .. } = execute(
-            self.chain,
-            &self.state,
-            self.height,
-            verified.signer(),
-            deployment.eo,
-            &deployment.action,
-            observer,
-        )?;
         let began = if let Action::Resume { suspended } = deployment.action { suspended } else { verified.id() };
         self.settle(verified, began, &run)?;
         for (space, dialect) in dialects {

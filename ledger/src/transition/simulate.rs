@@ -4,8 +4,8 @@ use viriya_crypto::Address;
 use viriya_runtime::{Budget, Eo, Fault, Machine, Observer, Program, Run, Setup};
 
 use crate::chain::{Action, Chain, Height};
-use crate::state::{Spaces, StateView};
-use crate::transition;
+use crate::state::{Loaded, SizedSpaces, Spaces, StateView};
+use crate::transition::{self, Around};
 
 /// What a deployment would need.
 pub struct Estimate {
@@ -24,7 +24,7 @@ pub fn estimate(
     action: &Action,
     most: Eo,
 ) -> Result<Estimate, Fault> {
-    let run = transition::execute(chain, state, head.next(), signer, most, action, None)?.run;
+    let run = transition::execute(chain, state, head.next(), &Around::default(), (signer, most), action, None)?.run;
     // The guard is strict, so a run needs one more than it spends.
     Ok(Estimate { eo: most.min(Eo(run.eo_used.0 + 1)), run })
 }
@@ -39,7 +39,8 @@ pub fn query(
     e: Eo,
     observer: Option<&mut dyn Observer>,
 ) -> Result<Run, Fault> {
-    let (protocol, store) = (chain.protocol, &Spaces(state));
+    let loaded = Loaded::default();
+    let (protocol, store) = (chain.protocol, &SizedSpaces(Spaces(state), &loaded));
     let observer = observer.map(|observer| observer as &mut dyn Observer);
     Machine::evaluate(
         Setup {

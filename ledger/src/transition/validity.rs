@@ -1,7 +1,7 @@
 //! Whether a deployment may enter a block. Admission, execution and replay all ask here.
 
 use viriya_crypto::Address;
-use viriya_runtime::Fault;
+use viriya_runtime::{Eo, Fault, Feature, Protocol};
 
 use crate::chain::{Action, Chain, Height, Rejection, Verified};
 use crate::state::{Account, StateView};
@@ -47,6 +47,8 @@ pub fn rejection_in_any_turn(
     };
     if let Err(excess) = verified.check_limits(&chain.protocol.limits) {
         Some(excess)
+    } else if chain.protocol.has(Feature::PaidBytes) && deployment.eo < least_eo(chain.protocol, &deployment.action) {
+        Some(Rejection::underpriced(deployment.eo, least_eo(chain.protocol, &deployment.action)))
     } else if deployment.genesis_hash != chain.genesis_hash {
         Some(Rejection::WrongChain(deployment.genesis_hash))
     } else if deployment.expiry < height {
@@ -58,6 +60,12 @@ pub fn rejection_in_any_turn(
     } else {
         (needed > u128::from(account.eo.0)).then_some(Rejection::InsufficientFunds { needed, balance: account.eo })
     }
+}
+
+/// The least `e` that covers a deployment's signature and its bytes.
+pub fn least_eo(protocol: &Protocol, action: &Action) -> Eo {
+    let bytes = if let Action::Run { program, .. } = action { program.len() as u64 } else { 0 };
+    Eo(protocol.prices.deployment + protocol.rates().byte * bytes + 1)
 }
 
 fn action_rejection(

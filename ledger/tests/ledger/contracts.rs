@@ -308,7 +308,7 @@ fn no_generated_caller_does_harm() {
             let template = choices.one_of(&wrappers).replace('C', &call);
             let source: String =
                 template.split_inclusive('P').map(|piece| piece.replace('P', &payload(&mut choices, 2))).collect();
-            let e = if choices.one_in(6) { choices.number(10_000..150_000) as u64 } else { 2_000_000 };
+            let e = if choices.one_in(6) { choices.number(13_000..150_000) as u64 } else { 2_000_000 };
             succeeded += usize::from(
                 world.act(choices.one_of(&[BOB, CAROL]), e, program(&source)).unwrap().status == Status::Ok,
             );

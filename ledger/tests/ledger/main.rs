@@ -3,10 +3,12 @@
 mod archives;
 mod checking;
 mod contracts;
+mod data_and_code;
 mod golden;
 mod grown;
 mod issuing;
 mod outcomes;
+mod paying;
 mod proofs;
 mod properties;
 mod protocol_1;

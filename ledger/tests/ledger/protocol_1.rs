@@ -82,7 +82,7 @@ fn the_tables_are_the_released_ones() {
 }
 
 #[test]
-fn the_fast_engine_reaches_every_recorded_receipt_and_root() {
+fn replay_reaches_every_recorded_receipt_and_root() {
     let replayed = Replay::default().run(&Archive::new(&ARCHIVE[..])).unwrap();
     let head = replayed.head();
     assert_eq!(

@@ -14,7 +14,7 @@ use crate::grown::{Parts, database, tables};
 use crate::support::*;
 
 const PROBE: &str = "(export probe) (= (probe $x) (is-integer $x))";
-const SLOW_PROBE: &str = "(= (slow $n) (if (> $n 0) (slow (- $n 1)) (is-integer $n))) !(slow 20000)";
+const SLOW_PROBE: &str = "(= (slow $n) (if (> $n 0) (slow (- $n 1)) (is-integer $n))) !(slow 60000)";
 
 fn dialect(world: &World, who: u8) -> u32 {
     world.view().dialect(&address(who), world.chain.protocol).unwrap().version
@@ -76,7 +76,7 @@ fn a_suspended_run_goes_on_under_the_protocol_that_it_began_with() {
         let old = suspend(&mut world, ALICE);
         let mut never_upgraded = world.clone();
         world.upgrade();
-        for e in [300_000, AMPLE] {
+        for e in [300_000, 5 * AMPLE] {
             assert_eq!(world.act(ALICE, e, old.clone()), never_upgraded.act(ALICE, e, old.clone()));
         }
         assert_eq!(world.state, never_upgraded.state);
@@ -96,7 +96,7 @@ fn an_old_run_stays_in_its_language_when_its_space_moves_on() {
         };
         world.upgrade();
         assert_eq!(world.ask(ALICE, "!(pragma! protocol 2) !(slow 1)"), "[True]");
-        assert_eq!(lines(&world.act(ALICE, AMPLE, Action::Resume { suspended }).unwrap()), ["[(is-integer 0)]"]);
+        assert_eq!(lines(&world.act(ALICE, 5 * AMPLE, Action::Resume { suspended }).unwrap()), ["[(is-integer 0)]"]);
         assert_eq!(world.ask(ALICE, "!(slow 1)"), "[True]");
     });
 }
@@ -198,4 +198,25 @@ fn check_finds_a_changed_or_lost_version_entry() {
         assert!(put(&key, None) > 0 && put(&key, Some(&encode(&1_u32))) > 0);
         assert_eq!(put(&key, Some(&value)), 0);
     }
+}
+
+#[test]
+fn check_allows_a_large_atoms_size_to_be_missing_and_mends_one_that_is_wrong() {
+    let (folder, genesis) =
+        (tempfile::tempdir().unwrap(), Genesis { protocol_version: Protocol::LATEST.version, ..genesis() });
+    let (home, world) = (folder.path(), World::from_genesis(genesis.clone()));
+    let large = program(&format!("(large {})", "1 ".repeat(1000)));
+    Ledger::create(home, &genesis).unwrap().commit(&[verified(&world.next(ALICE, AMPLE, large), ALICE)]).unwrap();
+    let (key, right) = tables(home)[2].clone().into_iter().find(|(key, _)| key[0] == 10).unwrap();
+    let problems = |value: Option<&[u8]>, mends| {
+        let db = database(home);
+        let table = db.cf_handle("state").unwrap();
+        value.map_or_else(|| db.delete_cf(table, &key), |value| db.put_cf(table, &key, value)).unwrap();
+        drop(db);
+        Ledger::open(home, Access::Write).unwrap().check(mends).unwrap().problem_count
+    };
+    let wrong = [&[right[0] ^ 1], &right[1..]].concat();
+    assert_eq!([problems(Some(&right), false), problems(Some(&wrong), false), problems(None, false)], [0, 1, 0]);
+    problems(Some(&wrong), true);
+    assert!(tables(home)[2].clone().into_iter().any(|entry| entry == (key.clone(), right.clone())));
 }

@@ -69,7 +69,7 @@ codes! {
     BlockFull = "block-full", 1020, "The block is over a limit";
     NonceTaken = "nonce-taken", 1101, "Another waiting deployment has this nonce";
     MempoolFull = "mempool-full", 1102, "There is no room, for now, in the mempool or in the signer's share of it";
-    Underpriced = "underpriced", 1103, "`e` is less than this node asks for so many bytes";
+    Underpriced = "underpriced", 1103, "`e` does not cover the signature and the bytes, by the protocol's prices or by this node's";
     Evicted = "evicted", 1104, "Dropped to make room for a signer with less waiting";
     HeldTooLong = "held-too-long", 1105, "Dropped because an earlier nonce never came";
     NotFound = "not-found", 1201, "No block holds this deployment";

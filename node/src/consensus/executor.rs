@@ -166,13 +166,19 @@ impl Worker {
             return Ok(None);
         }
         // What is rejected here may be valid on another branch, so the mempool judges it once a block is final.
+        let mut tried = 0;
         let fill = |state: &mut BlockState<'_>| {
-            picked.iter().try_for_each(|deployment| match state.include(deployment, None) {
-                Err(ApplyError::Rejected { .. }) => Ok(()),
-                other => other,
-            })
+            for deployment in &picked {
+                match state.include(deployment, None) {
+                    Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
+                    Ok(()) | Err(ApplyError::Rejected { .. }) => tried += 1,
+                    Err(fault) => return Err(fault),
+                }
+            }
+            Ok(())
         };
         let draft = self.ledger.draft(&ancestors, fill).map_err(Fault::new)?;
+        self.service.mempool().take_turns(&picked, tried);
         let kept = (!draft.applied.deployments.is_empty()).then(|| self.keep(draft));
         Ok(kept.map(|draft| Payload::new(draft.header, &draft.applied.deployments)))
     }

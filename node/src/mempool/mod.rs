@@ -2,6 +2,7 @@
 
 mod dropped;
 mod journal;
+mod pricing;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -19,9 +20,9 @@ use viriya_crypto::Address;
 use viriya_ledger::transition::Applied;
 use viriya_ledger::validity::{rejection, rejection_in_any_turn};
 use viriya_ledger::{Chain, DeploymentId, Fault, Height, Rejection, StateView, Verified};
-use viriya_runtime::{Limits, Protocol};
+use viriya_runtime::{Feature, Limits, Protocol};
 
-use crate::api::{Code, DeploymentState, Refusal, Text, eo};
+use crate::api::{Code, DeploymentState, Refusal, Text};
 use crate::config;
 
 /// Held deployments may never pay, so they get only this part of the room.
@@ -139,13 +140,7 @@ impl Mempool {
         if signed.nonce - account.nonce >= self.config.deployments_per_signer as u64 {
             return Err(Rejection::NonceAhead { nonce: signed.nonce, next: account.nonce }.into());
         }
-        let least = self.config.min_eo_per_byte.saturating_mul(deployment.bytes().len() as u64);
-        if signed.eo.0 < least {
-            return Err(Refusal::of(
-                Code::Underpriced,
-                format!("this node asks for an e of {} for its size", eo(least)),
-            ));
-        }
+        pricing::check(deployment, self.chain.protocol, self.config.min_eo_per_byte)?;
         Ok(account.nonce)
     }
 
@@ -190,8 +185,10 @@ impl Mempool {
 
     /// The next block's deployments: one from each signer in turn, and then another. A signer whose
     /// next does not fit keeps its place in line. `next_nonces` are those after blocks that may yet be dropped.
-    pub fn pick(&mut self, next_nonces: &HashMap<Address, u64>) -> Vec<Arc<Verified>> {
+    pub fn pick(&self, next_nonces: &HashMap<Address, u64>) -> Vec<Arc<Verified>> {
         let limits = &self.chain.protocol.limits;
+        // Only executing them tells how many fit within a limit on spending.
+        let most_e = if self.chain.protocol.has(Feature::SpendingLimit) { u64::MAX } else { limits.block_eo };
         let from = |signer: &Address, queue: &Queue| next_nonces.get(signer).copied().unwrap_or(queue.proposed);
         let mut line: Vec<_> =
             self.queues.iter().map(|(signer, queue)| (queue.turn, queue.pending_from(from(signer, queue)))).collect();
@@ -203,7 +200,7 @@ impl Mempool {
                 let with_it = (bytes + next.bytes().len() as u64, e + next.deployment().eo.0);
                 let fits = (block.len() as u64) < limits.block_deployments
                     && with_it.0 <= limits.block_bytes
-                    && with_it.1 <= limits.block_eo;
+                    && with_it.1 <= most_e;
                 if fits {
                     (bytes, e) = with_it;
                     block.push(next.clone());
@@ -211,12 +208,26 @@ impl Mempool {
                 fits
             });
         }
-        drop(line);
-        for deployment in &block {
-            self.last_turn += 1;
-            self.queues.entry(deployment.signer()).and_modify(|queue| queue.turn = self.last_turn);
-        }
         block
+    }
+
+    /// The first `tried` of what was picked have had their turn. The next found the block full, and is first in line.
+    pub fn take_turns(&mut self, picked: &[Arc<Verified>], tried: usize) {
+        for (index, deployment) in picked.iter().enumerate().take(tried + 1) {
+            self.last_turn += 1;
+            let turn = if index == tried { 0 } else { self.last_turn };
+            self.queues.entry(deployment.signer()).and_modify(|queue| queue.turn = turn);
+        }
+    }
+
+    /// [`Mempool::take_turns`] for what was proposed. Those that were not tried can be proposed again.
+    pub fn end_proposal(&mut self, proposed: &[Arc<Verified>], tried: usize) {
+        self.take_turns(proposed, tried);
+        self.proposed -= proposed.len() - tried;
+        for deployment in &proposed[tried..] {
+            let nonce = deployment.deployment().nonce;
+            self.queues.entry(deployment.signer()).and_modify(|queue| queue.proposed = queue.proposed.min(nonce));
+        }
     }
 
     /// Picks for a block that is sure to be made, so that what it holds is not picked again.

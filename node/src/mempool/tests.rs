@@ -47,7 +47,7 @@ impl Fixture {
 
     fn of_size(&self, nonce: u64, bytes: usize) -> Deployment {
         let action = Action::run(&syntax::parse_program(&format!("\"{}\"", "x".repeat(bytes))).unwrap());
-        Deployment { action, ..self.transfer(nonce, 0) }
+        Deployment { action, eo: Eo(20_000 + 2 * bytes as u64), ..self.transfer(nonce, 0) }
     }
 
     fn offer(&mut self, who: u8, deployment: Deployment) -> Result<DeploymentId, &'static str> {
@@ -65,11 +65,16 @@ impl Fixture {
     fn block(&mut self) -> Vec<Arc<Verified>> {
         let chain = self.pool.chain.clone();
         let mut block = BlockState::new(&chain, &self.state, self.head.next());
-        for deployment in self.pool.propose() {
-            if let Err(ApplyError::Rejected { reason, .. }) = block.include(&deployment, None) {
-                self.pool.reject(&deployment, reason);
+        let (proposed, mut tried) = (self.pool.propose(), 0);
+        for deployment in &proposed {
+            match block.include(deployment, None) {
+                Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
+                Err(ApplyError::Rejected { reason, .. }) => self.pool.reject(deployment, reason),
+                _ => {}
             }
+            tried += 1;
         }
+        self.pool.end_proposal(&proposed, tried);
         let applied = block.finish();
         self.state.extend(applied.changes.clone());
         self.head = self.head.next();
@@ -176,16 +181,57 @@ fn what_is_held_has_a_quarter_of_the_room_and_never_blocks_its_own_gap() {
     assert_eq!(it.offer(3, Deployment { eo: Eo(300), ..it.transfer(0, 1) }), Err("underpriced"));
 }
 
+fn signers(block: Vec<Arc<Verified>>) -> Vec<u8> {
+    block
+        .iter()
+        .map(|deployment| (0..SIGNERS).find(|who| key(*who).address() == deployment.signer()).unwrap())
+        .collect()
+}
+
 #[test]
-fn signers_take_turns_and_one_that_needs_a_whole_block_gets_it() {
+fn under_protocol_1_signers_take_turns_and_one_that_claims_a_whole_block_gets_it() {
     let mut it = Fixture::new(config::Mempool::default());
-    let whole = Protocol::LATEST.limits.block_eo;
+    it.pool.follow(Protocol::FIRST);
+    let whole = Protocol::FIRST.limits.block_eo;
     for (who, count, e) in [(0, 9, whole / 4), (1, 1, whole), (2, 2, whole / 4)] {
         (0..count).for_each(|nonce| _ = it.offer(who, Deployment { eo: Eo(e), ..it.transfer(nonce, 1) }).unwrap());
     }
-    let who = |deployment: &Arc<Verified>| (0..SIGNERS).find(|who| key(*who).address() == deployment.signer()).unwrap();
-    let blocks: Vec<Vec<u8>> = (0..3).map(|_| it.block().iter().map(who).collect()).collect();
-    assert_eq!(blocks, [vec![0, 2, 0, 2], vec![1], vec![0; 4]]);
+    assert_eq!([(); 3].map(|()| signers(it.block())), [vec![0, 2, 0, 2], vec![1], vec![0; 4]]);
+}
+
+#[test]
+fn a_block_fills_by_what_is_spent_and_the_deployment_that_did_not_fit_comes_first() {
+    let mut it = Fixture::new(config::Mempool::default());
+    let limits = Limits { block_eo: 100_000, ..Protocol::LATEST.limits };
+    it.pool.follow(Box::leak(Box::new(Protocol { limits, ..*Protocol::LATEST })));
+    let endless = Action::run(&syntax::parse_program("(= (f) (f)) !(f)").unwrap());
+    for nonce in 0..3 {
+        it.offer(0, Deployment { eo: Eo(100_000), ..it.transfer(nonce, 1) }).unwrap();
+        let action = if nonce == 1 { endless.clone() } else { it.transfer(0, 1).action };
+        it.offer(1, Deployment { eo: Eo(100_000), action, ..it.transfer(nonce, 1) }).unwrap();
+    }
+    assert_eq!([(); 3].map(|()| signers(it.block())), [vec![0, 1, 0], vec![1], vec![0, 1]]);
+    assert_eq!((it.pool.size.count, it.pool.proposed), (0, 0));
+}
+
+#[test]
+fn what_does_not_pay_for_its_bytes_is_refused_by_default_under_every_protocol() {
+    let program = |source: String| Action::run(&syntax::parse_program(&source).unwrap());
+    let long_names = program(format!("!({})", String::from_iter((0..500).map(|n| format!("${n:x>255} ")))));
+    for protocol in Protocol::ALL {
+        let mut it = Fixture::new(config::Mempool::default());
+        it.pool.follow(protocol);
+        assert_eq!(it.offer(0, Deployment { eo: Eo(1), ..it.transfer(0, 1) }), Err("underpriced"));
+        assert_eq!(it.offer(0, Deployment { eo: Eo(10_000), ..it.transfer(0, 1) }), Err("underpriced"));
+        assert_eq!(it.offer(0, Deployment { eo: Eo(25_000), ..it.of_size(0, 10_000) }), Err("underpriced"));
+        it.offer(0, Deployment { eo: Eo(31_000), ..it.of_size(0, 10_000) }).unwrap();
+        let refusal =
+            it.offer(1, Deployment { eo: Eo(1_000_000), action: long_names.clone(), ..it.transfer(0, 1) }).err();
+        assert_eq!(refusal, (!protocol.has(Feature::PaidBytes)).then_some("underpriced"));
+    }
+    let mut lenient = Fixture::new(config::Mempool { min_eo_per_byte: 0, ..Default::default() });
+    lenient.pool.follow(Protocol::FIRST);
+    lenient.offer(0, Deployment { eo: Eo(1), ..lenient.transfer(0, 1) }).unwrap();
 }
 
 #[test]

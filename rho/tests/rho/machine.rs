@@ -2,7 +2,7 @@
 
 use viriya_rho::translation::{Ending, Registers};
 use viriya_runtime::syntax::Printer;
-use viriya_runtime::{Answers, Budget, Eo, Halt, Machine, Program, Rule, Run, Setup, Term, Transition};
+use viriya_runtime::{Answers, Budget, Eo, Halt, Machine, Program, Protocol, Rule, Run, Setup, Term, Transition};
 
 const MOST_STEPS: usize = 60;
 
@@ -13,7 +13,12 @@ pub type Trace = Vec<(Rule, String, u64)>;
 pub fn run(program: &Program, most_steps: usize) -> (Trace, Run) {
     let trace = std::cell::RefCell::new(Trace::new());
     let mut observer = |it: &Transition<'_>| trace.borrow_mut().push((it.rule, it.redex(), it.cost.0));
-    let setup = Setup { observer: Some(&mut observer), ..Setup::standalone(Budget::Capped(Eo(2_000_000))) };
+    // The rules and the translations have the paper's costs on whole terms, as protocol 1 does.
+    let setup = Setup {
+        protocol: Protocol::FIRST,
+        observer: Some(&mut observer),
+        ..Setup::standalone(Budget::Capped(Eo(2_000_000)))
+    };
     let mut machine = Machine::new(setup).unwrap();
     machine.load(program.clone());
     let mut stepped = Ok(true);

@@ -5,7 +5,7 @@ use viriya_crypto::Address;
 
 use super::Arg::{Data, Request, Value};
 use super::spaces::not_a_space;
-use super::{Builtin, Cost, Gathering, Outcome, Step, done, fail, truth, value};
+use super::{Builtin, Gathering, Outcome, Step, done, fail, truth, value};
 use crate::env::Env;
 use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::{Halt, Limit};
@@ -23,7 +23,7 @@ pub const TABLE: &[Builtin] = &[
         .example("(export who) (= (who) (caller)) !(== (call (self-address) (who)) (self-address))", "[True]"),
     Builtin::new("(|call address f argument…)", &[Value, Data], enter)
         .variadic(Value)
-        .cost(Cost::Operands)
+        .walking_operands()
         .rule("Makes the call that `call` stands for."),
     Builtin::new("(caller)", &[], |env, _| value(env.knowledge.caller()))
         .lenient()

@@ -10,7 +10,7 @@ use crate::knowledge::{Meaning, SpaceId};
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::term::{Term, Visit};
-use crate::unify::{Unifier, unifier_size, unify_with_remainder};
+use crate::unify::{Unifier, unify_with_remainder};
 
 const MALFORMED: &str = "expected a comprehension";
 
@@ -114,7 +114,7 @@ fn join(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     }
     let once = if arrow.is_symbol("<-") {
         env.meter.charge(env.prices().scratch)?;
-        env.knowledge.scratch().new_cell((Term::Bool(false), 0))
+        env.knowledge.make(|scratch| scratch.new_cell((Term::Bool(false), 0)), &mut env.meter)?
     } else {
         Term::unit()
     };
@@ -149,7 +149,14 @@ fn extend(
         Some(space) => {
             // With a remainder the length is unknown, so nothing selects.
             let selecting = if remainder.is_some() { env.fresh_variable()? } else { pattern.clone() };
-            env.candidates(space, &selecting)?.iter().map(|atom| (atom.term.clone(), atom.variables)).collect()
+            let mut atoms = env.candidates(space, &selecting)?;
+            if let (Some(names), Some(remainder)) = (pattern.as_list(), &remainder) {
+                let start = Term::list(names.iter().chain([remainder]).take(2).cloned());
+                if env.hides_code_from(space, &start) {
+                    atoms.retain(|atom| !atom.is_hidden_from(&start));
+                }
+            }
+            atoms.iter().map(|atom| (atom.term.clone(), atom.variables)).collect()
         }
         None => {
             let items = elements(&source).unwrap_or_default();
@@ -190,7 +197,7 @@ fn alternative(
     later: &Term,
     guards: &[Term],
 ) -> Result<Alternative, Halt> {
-    env.pay(unifier_size(&unifier))?;
+    env.pay(env.unifier_size(&unifier))?;
     env.meter.charge_each(env.prices().choice, 2 + guards.len() as u64)?;
     let is_last = elements(later).is_none_or(<[Term]>::is_empty);
     let guards: Vec<Term> = env.under(&unifier, |env| guards.iter().map(|guard| env.resolve(guard)).collect())?;

@@ -6,8 +6,9 @@ use super::{Alternative, Builtin, Continuation, Cost, Gathering, Outcome, Step, 
 use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
-use crate::term::{Term, Var};
-use crate::unify::{Unifier, Unifiers, unifier_size};
+use crate::protocol::Feature;
+use crate::term::{List, Term, Var};
+use crate::unify::{Unifier, Unifiers};
 
 const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
 
@@ -117,7 +118,7 @@ pub const TABLE: &[Builtin] = &[
 /// Pays `1 + Σ #(σ)`.
 pub(crate) fn pay_for_bindings(env: &mut Env<'_>, unifiers: &[Unifier]) -> Result<(), Halt> {
     env.pay(1)?;
-    unifiers.iter().try_for_each(|unifier| env.pay(unifier_size(unifier)))
+    unifiers.iter().try_for_each(|unifier| env.pay(env.unifier_size(unifier)))
 }
 
 fn branches(env: &mut Env<'_>, unifiers: Unifiers, body: &Term) -> Outcome {
@@ -126,22 +127,23 @@ fn branches(env: &mut Env<'_>, unifiers: Unifiers, body: &Term) -> Outcome {
 }
 
 fn bind(env: &mut Env<'_>, pattern: &Term, value: &Term, body: &Term) -> Outcome {
-    let pattern = env.resolve(pattern)?;
-    let unifiers = env.try_pattern(value, &pattern)?;
+    let unifiers = env.try_unresolved(value, pattern)?;
     branches(env, unifiers, body)
 }
 
 fn let_star(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     const SHAPE: &str = "expected a list of (pattern value) pairs";
-    let pairs = env.follow(&args[0])?;
-    let Some(pairs) = pairs.as_list() else { return misfit(SHAPE) };
-    env.meter.charge_each(env.prices().bind, pairs.len() as u64)?;
-    let keyword = Term::symbol("let");
-    let mut body = args[1].clone();
+    let list = env.follow(&args[0])?;
+    let Some(pairs) = list.as_list() else { return misfit(SHAPE) };
+    let origin = list.elements().map(List::origin).filter(|origin| *origin > 0 && env.meter.has(Feature::WorkPrices));
+    env.meter.charge_each(env.prices().bind, if origin.is_some() { 0 } else { pairs.len() as u64 })?;
+    let (keyword, mut body) = (Term::symbol("let"), args[1].clone());
     for pair in pairs.iter().rev() {
         let pair = env.follow(pair)?;
         let Some([pattern, value]) = pair.as_list() else { return misfit(SHAPE) };
         body = list![&keyword, pattern, value, body];
+        // The lets of a written `let*` are written too.
+        body = origin.into_iter().fold(body, Term::marked_unresolved);
     }
     Ok(Step::Expand(body))
 }
@@ -150,10 +152,9 @@ pub(crate) fn switch(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let cases = env.follow(&args[1])?;
     for case in cases.as_list().unwrap_or_default() {
         env.meter.charge(env.prices().visit)?;
-        let case = env.follow(case)?;
-        let Some([pattern, body]) = case.as_list() else { break };
-        let pattern = env.resolve(pattern)?;
-        let unifiers = env.try_pattern(&args[0], &pattern)?;
+        let followed = if matches!(case, Term::Var(_)) { Some(env.follow(case)?) } else { None };
+        let Some([pattern, body]) = followed.as_ref().unwrap_or(case).as_list() else { break };
+        let unifiers = env.try_unresolved(&args[0], pattern)?;
         if !unifiers.is_empty() {
             return branches(env, unifiers, body);
         }

@@ -137,6 +137,8 @@ pub struct Builtin {
     pub example: Option<(&'static str, &'static str)>,
     pub(crate) id: BuiltinId,
     pub(crate) is_operator: bool,
+    /// Whether its work follows the whole size of its arguments.
+    pub(crate) walks_operands: bool,
     pub(crate) body: Body,
 }
 
@@ -172,12 +174,18 @@ impl Builtin {
             example: None,
             id,
             is_operator: false,
+            walks_operands: false,
             body,
         }
     }
 
     pub(super) const fn cost(self, cost: Cost) -> Self {
         Self { cost, ..self }
+    }
+
+    /// It stores or copies its arguments, and costs their sizes in every version.
+    pub(super) const fn walking_operands(self) -> Self {
+        Self { walks_operands: true, ..self.cost(Cost::Operands) }
     }
 
     /// Arithmetic, a comparison or logic, with this type.

@@ -7,6 +7,7 @@ use super::{Builtin, Outcome, Step, fail, misfit, value};
 use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
+use crate::protocol::Feature;
 use crate::term::{Items, Term, Var};
 
 pub const TABLE: &[Builtin] = &[
@@ -122,7 +123,8 @@ pub(super) fn elements(term: &Term) -> Option<&[Term]> {
 
 fn pay_to_build(env: &mut Env<'_>, parts: &[&[Term]]) -> Result<Items, Halt> {
     let length: usize = parts.iter().map(|part| part.len()).sum();
-    env.meter.charge_each(env.prices().copy, 1 + length as u64)?;
+    let price = if env.meter.has(Feature::WorkPrices) { env.meter.rates().splice } else { env.prices().copy };
+    env.meter.charge_each(price, 1 + length as u64)?;
     let mut items = Items::with_capacity(length);
     parts.iter().for_each(|part| items.extend(part.iter().cloned()));
     Ok(items)

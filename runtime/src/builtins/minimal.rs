@@ -68,7 +68,7 @@ pub(super) fn replaced(env: &mut Env<'_>, term: &Term, variable: Var, value: &Te
 
 /// Goes on with a `chain` whose instruction has given `value`. Nothing is bound.
 pub(crate) fn continue_chain(env: &mut Env<'_>, variable: &Term, value: &Term, body: &Term) -> Outcome {
-    env.pay(1 + value.size())?;
+    env.pay(1 + env.shared_size(value))?;
     Ok(Step::Evaluate(if let Term::Var(variable) = variable {
         replaced(env, body, *variable, value)?
     } else {

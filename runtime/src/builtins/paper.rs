@@ -16,14 +16,12 @@ pub const TABLE: &[Builtin] = &[
         .rule("BoolMult and NumMult: the conjunction of two Booleans, or the product of two numbers.")
         .about("Multiplies numbers, and on Booleans is `and`.")
         .example("!(* 2.5 4)", "[10.0]"),
-    Builtin::with_body("(addAtom t)", &[Data], Body::AddAtom)
-        .cost(Cost::Operands)
+    Builtin::with_body("(addAtom t)", &[Data], Body::AddAtom).walking_operands()
         .lenient()
         .rule("AddAtom1: adds `t` to `&self` and gives `()`.")
         .about("Adds `t`, unevaluated, to `&self`. A bare term in a file means this.")
         .example("!(addAtom (p 1)) !(match &self (p $n) $n)", "[1]"),
-    Builtin::with_body("(remAtom t)", &[Data], Body::RemAtom)
-        .cost(Cost::Operands)
+    Builtin::with_body("(remAtom t)", &[Data], Body::RemAtom).walking_operands()
         .lenient()
         .rule("RemAtom1: removes one copy of `t` from `&self` and gives `()`. Fails with \"no such atom\".")
         .about("Removes one copy of `t` from `&self`. It is an error if there is none.")

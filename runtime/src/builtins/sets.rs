@@ -1,15 +1,13 @@
 //! Multiset operations on lists, and on the results of nondeterministic terms.
 
-use std::cmp::Ordering;
-use std::collections::BTreeMap;
-
 use super::Arg::Data;
 use super::lists::{NOT_A_LIST, build_like, elements};
 use super::{Builtin, Outcome, Step, misfit, value};
 use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
-use crate::term::{Strictness, Term, compare, sort_price};
+use crate::protocol::Feature;
+use crate::term::{Term, classes, pay_to_sort};
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(unique-atom list)", &[Data], unique)
@@ -53,31 +51,12 @@ pub const TABLE: &[Builtin] = &[
         .example("!(subtraction (superpose (a b)) b)", "[a]"),
 ];
 
-/// A term as a key. The order depends on variables' numbers, but only equality is ever observed.
-struct ByValue<'t>(&'t Term);
-
-impl Ord for ByValue<'_> {
-    fn cmp(&self, other: &Self) -> Ordering {
-        compare(self.0, other.0, Strictness::VALUE_AND_VARIABLES)
-    }
-}
-
-impl PartialOrd for ByValue<'_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for ByValue<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for ByValue<'_> {}
-
+/// Later protocols pay as they compare.
 fn pay_for_tally(env: &mut Env<'_>, items: &[Term]) -> Result<(), Halt> {
-    env.meter.charge_each(env.prices().sort, sort_price(items).saturating_mul(env.meter.thresholds().tally_sorts))
+    if env.meter.has(Feature::WorkPrices) {
+        return Ok(());
+    }
+    pay_to_sort(items, env.meter.thresholds().tally_sorts, &mut env.meter)
 }
 
 /// Each term with its variables numbered by first occurrence, so that alpha-equal terms are equal.
@@ -88,11 +67,12 @@ pub(super) fn alpha_forms(env: &mut Env<'_>, items: &[Term]) -> Result<Vec<Term>
 
 /// For each of `items` in turn, whether an equal one is left in `others`, which is then used up.
 pub(super) fn pair_off(env: &mut Env<'_>, items: &[Term], others: &[Term]) -> Result<Vec<bool>, Halt> {
-    pay_for_tally(env, &[items, others].concat())?;
-    let mut left: BTreeMap<ByValue<'_>, u64> = BTreeMap::new();
-    others.iter().for_each(|other| *left.entry(ByValue(other)).or_default() += 1);
-    let take = |item| left.get_mut(&ByValue(item)).filter(|count| **count > 0).map(|count| *count -= 1).is_some();
-    Ok(items.iter().map(take).collect())
+    let all = [items, others].concat();
+    pay_for_tally(env, &all)?;
+    let (classes, mut left) = (classes(&all, &mut env.meter)?, vec![0u64; all.len()]);
+    classes[items.len()..].iter().for_each(|class| left[*class] += 1);
+    let take = |class: &usize| left[*class].checked_sub(1).map(|rest| left[*class] = rest).is_some();
+    Ok(classes[..items.len()].iter().map(take).collect())
 }
 
 pub(super) fn those(items: &[Term], flags: impl IntoIterator<Item = bool>, wanted: bool) -> Vec<Term> {
@@ -103,8 +83,8 @@ fn unique(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let Some(items) = elements(&args[0]) else { return misfit(NOT_A_LIST) };
     pay_for_tally(env, items)?;
     let forms = alpha_forms(env, items)?;
-    let mut seen = std::collections::BTreeSet::new();
-    let firsts = those(items, forms.iter().map(|form| seen.insert(ByValue(form))), true);
+    let firsts =
+        those(items, classes(&forms, &mut env.meter)?.into_iter().zip(0..).map(|(first, index)| first == index), true);
     value(build_like(env, &args[0], &[&firsts])?)
 }
 

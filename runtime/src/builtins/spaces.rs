@@ -6,8 +6,9 @@ use super::{Alternative, Builtin, Cost, Outcome, Step, done, fail, misfit};
 use crate::env::Env;
 use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::Halt;
+use crate::protocol::Feature;
 use crate::term::Term;
-use crate::unify::{Unifier, unifier_size};
+use crate::unify::Unifier;
 
 const SECOND: Cost = Cost::Formula("#(t)");
 
@@ -69,7 +70,7 @@ fn get_atoms(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     env.meter.charge_each(env.prices().candidate, atoms.len() as u64)?;
     let mut values = Vec::with_capacity(atoms.len());
     for atom in atoms {
-        env.pay(atom.term.size())?;
+        env.pay(env.shared_size(&atom.term))?;
         let term = env.rename_apart(&atom.term, atom.variables)?;
         values.push(if env.knowledge.is_foreign(space) { term.crossed(&mut env.meter)? } else { term });
     }
@@ -96,6 +97,9 @@ fn add_each(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 
 /// Pays `#(σ) + #(uσ)`.
 pub(crate) fn pay_for_match(env: &mut Env<'_>, unifier: &Unifier, template: &Term) -> Result<(), Halt> {
-    let size = env.under(unifier, |env| env.bindings.resolved_size(template, &mut env.meter))?;
-    env.pay(unifier_size(unifier) + size)
+    let size = match env.meter.has(Feature::WorkPrices) {
+        true => 1,
+        false => env.under(unifier, |env| env.bindings.resolved_size(template, &mut env.meter))?,
+    };
+    env.pay(env.unifier_size(unifier) + size)
 }

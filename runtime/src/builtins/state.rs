@@ -3,13 +3,13 @@
 use super::Arg::{Data, Value};
 use super::{Builtin, Outcome, Step, done, misfit, value};
 use crate::env::Env;
-use crate::knowledge::Meaning;
+use crate::knowledge::{Meaning, Scratch};
 use crate::term::Term;
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(new-space)", &[], |env, _| {
         env.meter.charge(env.prices().scratch)?;
-        value(env.knowledge.scratch().new_space())
+        value(env.knowledge.make(Scratch::new_space, &mut env.meter)?)
     })
     .grounded()
     .rule("Makes an empty scratch space (`scratch`), and gives its handle: `&space-1`, then `&space-2` and so on.")
@@ -18,7 +18,7 @@ pub const TABLE: &[Builtin] = &[
     Builtin::new("(new-state value)", &[Value], |env, args| {
         env.meter.charge(env.prices().scratch)?;
         let contents = env.keep(&args[0])?;
-        value(env.knowledge.scratch().new_cell(contents))
+        value(env.knowledge.make(|scratch| scratch.new_cell(contents), &mut env.meter)?)
     })
     .rule("Makes a cell (`scratch`) that holds `value`, made canonical, and gives its handle: `&state-1` and so on.")
     .about("A new cell that holds `value`.")
@@ -61,14 +61,14 @@ fn with_cell(env: &mut Env<'_>, handle: &Term, work: impl FnOnce(&mut Env<'_>, u
 }
 
 fn bind_name(env: &mut Env<'_>, args: &[Term]) -> Outcome {
-    if !matches!(args[0], Term::Symbol(_)) || args[0].is_symbol("&self") {
+    let (Term::Symbol(name), false) = (&args[0], args[0].is_symbol("&self")) else {
         return misfit("expected a symbol other than &self");
-    }
+    };
     env.meter.charge(env.prices().scratch)?;
     let meaning = match env.knowledge.scratch().meaning(&args[1]) {
         Some(handle @ (Meaning::Space(_) | Meaning::Cell(_))) => handle.clone(),
         _ => Meaning::Value(env.keep(&args[1])?),
     };
-    env.knowledge.scratch().name(args[0].clone(), meaning);
+    env.knowledge.scratch().name(name.clone(), meaning);
     done()
 }

@@ -5,7 +5,7 @@ use super::lists::{NOT_A_LIST, build, elements};
 use super::{Builtin, Outcome, Step, done, misfit, value};
 use crate::env::Env;
 use crate::meter::{Halt, Limit};
-use crate::term::{Term, sort_price, text_size};
+use crate::term::{Term, pay_to_sort, sorted, text_size};
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(println! value)", &[Value], |env, args| log(env, &args[0]).and_then(|()| done()))
@@ -72,11 +72,9 @@ fn format(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 
 fn sort(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let Some(items) = elements(&args[0]) else { return misfit(NOT_A_LIST) };
-    env.meter.charge_each(env.prices().sort, sort_price(items))?;
     if !items.iter().all(|item| matches!(item, Term::Str(_))) {
-        return misfit("expected a list of strings");
+        return pay_to_sort(items, 1, &mut env.meter).and_then(|()| misfit("expected a list of strings"));
     }
-    let mut items = items.to_vec();
-    items.sort();
+    let items = sorted(items.into(), &mut env.meter)?;
     value(build(env, &[&items])?)
 }

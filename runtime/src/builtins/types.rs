@@ -78,7 +78,10 @@ fn type_in(env: &mut Env<'_>, space_name: &Term, term: &Term) -> Outcome {
     let mut declarations = Vec::new();
     let declared = env.fresh_variable()?;
     if !matches!(term, Term::Var(_)) {
-        env.match_atoms(space, &list![":", term, &declared], &mut declarations)?;
+        // Asking for a type runs and removes nothing, so an inert name has its signature too.
+        let pattern = list![":", term, &declared];
+        let atoms = env.knowledge.space(space).candidates(&pattern, &mut env.meter)?;
+        env.match_among(atoms, space, &pattern, &mut declarations)?;
     }
     if !declarations.is_empty() {
         let types = declarations.iter().map(|unifier| env.under(unifier, |env| env.resolve(&declared)));

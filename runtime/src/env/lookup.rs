@@ -5,6 +5,7 @@ use std::rc::Rc;
 use crate::env::Env;
 use crate::knowledge::{Atom, Atoms, SpaceId, role};
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::term::Term;
 use crate::unify::{Unifier, variants};
 
@@ -14,7 +15,16 @@ impl Env<'_> {
     }
 
     pub fn candidates(&mut self, space: SpaceId, pattern: &Term) -> Result<Atoms, Halt> {
-        self.knowledge.space(space).candidates(pattern, &mut self.meter)
+        let mut atoms = self.knowledge.space(space).candidates(pattern, &mut self.meter)?;
+        if self.hides_code_from(space, pattern) {
+            atoms.retain(|atom| !atom.is_hidden_from(pattern));
+        }
+        Ok(atoms)
+    }
+
+    /// Whether `pattern` has data from another space in it, and could find code here with that.
+    pub fn hides_code_from(&self, space: SpaceId, pattern: &Term) -> bool {
+        pattern.has_inert() && self.meter.has(Feature::InertData) && !self.knowledge.is_foreign(space)
     }
 
     /// Makes what was learnt from another space inert. That is all of the unifier, not just the
@@ -30,7 +40,19 @@ impl Env<'_> {
 
     /// Adds to `found` each unifier of the resolved `pattern` with an atom of `space`.
     pub fn match_atoms(&mut self, space: SpaceId, pattern: &Term, found: &mut Vec<Unifier>) -> Result<(), Halt> {
-        for atom in self.candidates(space, pattern)? {
+        let atoms = self.candidates(space, pattern)?;
+        self.match_among(atoms, space, pattern, found)
+    }
+
+    /// The same for these atoms of it.
+    pub fn match_among(
+        &mut self,
+        atoms: Atoms,
+        space: SpaceId,
+        pattern: &Term,
+        found: &mut Vec<Unifier>,
+    ) -> Result<(), Halt> {
+        for atom in atoms {
             let stored = self.rename_apart(&atom.term, atom.variables)?;
             for mut unifier in self.try_pattern(&stored, pattern)? {
                 self.receive(space, &mut unifier)?;
@@ -98,8 +120,7 @@ impl Env<'_> {
                 continue;
             }
             let stored = self.rename_apart(&atom.term, atom.variables)?;
-            if variants(&stored, term, &mut self.bindings, &mut self.meter)? && !(is_data && role(&atom.term).is_some())
-            {
+            if variants(&stored, term, &mut self.bindings, &mut self.meter)? && !(is_data && atom.rule.is_some()) {
                 return Ok(Some(atom));
             }
         }

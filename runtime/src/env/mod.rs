@@ -10,8 +10,8 @@ pub use output::{Answers, Output};
 pub use trace::{Observer, Rule, Transition};
 
 use crate::knowledge::Knowledge;
-use crate::meter::{Eo, Halt, Limit, Meter};
-use crate::protocol::Prices;
+use crate::meter::{Eo, Fault, Halt, Limit, Meter};
+use crate::protocol::{Feature, Prices};
 use crate::syntax::program::InputKind;
 use crate::term::{Symbol, Term};
 use crate::unify::Bindings;
@@ -37,16 +37,33 @@ pub struct Env<'a> {
     pub steps: u64,
     /// The paper's name for the transition under way, if its builtin has given one.
     pub rule: Option<Rule>,
+    /// The most depth that has been paid for.
+    pub deepest: u64,
+    /// The least depth of a rewriting since the last fork, or else the depth of that fork.
+    pub shallowest: u64,
+    /// A checkpoint is due once this much has been charged.
+    pub mark: u64,
+    /// Whether a checkpoint may follow the transition under way.
+    pub may_rest: bool,
+    /// Whether the last transition was such a one, and left the run at or past the mark.
+    pub is_resting: bool,
     /// The cost of the transition under way, so far.
     owed: u64,
     observer: Option<&'a mut dyn Observer>,
     /// What had been spent at the last transition that the observer saw.
     observed: Eo,
+    /// The nodes of right sides that have been built for the observer, and that compiled code never builds.
+    unpriced: u64,
 }
 
 impl<'a> Env<'a> {
     pub fn new(meter: Meter, knowledge: Knowledge<'a>, height: u64, observer: Option<&'a mut dyn Observer>) -> Self {
         Self {
+            deepest: meter.limits().free_depth,
+            shallowest: 0,
+            mark: u64::MAX,
+            may_rest: false,
+            is_resting: false,
             meter,
             bindings: Bindings::default(),
             knowledge,
@@ -59,6 +76,7 @@ impl<'a> Env<'a> {
             owed: 0,
             observer,
             observed: Eo(0),
+            unpriced: 0,
         }
     }
 
@@ -70,10 +88,7 @@ impl<'a> Env<'a> {
     /// Pays part of the cost of the transition under way.
     #[inline]
     pub fn pay(&mut self, cost: u64) -> Result<(), Halt> {
-        // Measuring a cost that is over the limit stops at the limit, so that much is paid.
-        let most = self.meter.limits().cost;
-        self.meter.charge(cost.min(most + 1))?;
-        Limit::Cost.check(cost, most)?;
+        self.meter.charge_counted(cost)?;
         self.owed = self.owed.saturating_add(cost);
         Ok(())
     }
@@ -83,12 +98,25 @@ impl<'a> Env<'a> {
     pub fn abandon(&mut self) {
         self.owed = 0;
         self.rule = None;
+        self.may_rest = false;
+    }
+
+    #[inline]
+    pub fn is_past_mark(&self) -> bool {
+        self.meter.charged() >= self.mark
+    }
+
+    /// Whether a checkpoint is due if a branch has just ended.
+    #[inline]
+    pub fn rests_between_branches(&self) -> bool {
+        self.is_past_mark() && self.meter.has(Feature::SharedCheckpoints)
     }
 
     /// Completes the transition under way, unobserved.
     #[inline]
     pub fn book(&mut self) {
         self.meter.book_cost(self.owed);
+        self.is_resting |= self.may_rest && self.is_past_mark();
         self.abandon();
         self.running.in_workspace = true;
         self.steps += 1;
@@ -116,6 +144,16 @@ impl<'a> Env<'a> {
         }
     }
 
+    /// Only the reference machine can be observed, and it builds the arms that are not taken too. Anyone may ask a
+    /// node for a trace, so that is bounded.
+    pub fn note_unpriced_work(&mut self, nodes: u64) -> Result<(), Fault> {
+        self.unpriced += if self.observer.is_some() { nodes } else { 0 };
+        match self.unpriced > self.meter.charged().saturating_mul(4).saturating_add(1 << 29) {
+            true => Err(Fault::new("this run applies very large equations too often to be traced")),
+            false => Ok(()),
+        }
+    }
+
     /// Completes a transition on a stored atom, whose variables are not the running input's.
     pub fn complete_apart(&mut self, rule: Rule, atom: &Term) {
         let (names, bindings) = (std::mem::take(&mut self.running.names), std::mem::take(&mut self.bindings));
@@ -123,10 +161,24 @@ impl<'a> Env<'a> {
         (self.running.names, self.bindings) = (names, bindings);
     }
 
-    /// For a redex with this many frames around it, once equations have been found to apply.
+    /// For `count` branches that are about to wait at this depth, above so many entries. They keep the frames that
+    /// are new since the last fork, whose room later frames cannot use again.
+    #[inline]
+    pub fn pay_for_branches(&mut self, count: usize, depth: u64, entries: usize) -> Result<(), Halt> {
+        let kept = depth.saturating_sub(std::mem::replace(&mut self.shallowest, depth));
+        self.meter
+            .charge(self.prices().branch.saturating_mul(count as u64).saturating_add(self.meter.rates().room * kept))?;
+        Limit::Branches.check((entries + count) as u64, self.meter.limits().branches)
+    }
+
+    /// For a redex at this depth, once equations have been found to apply.
     #[inline]
     pub fn descend(&mut self, depth: u64) -> Result<(), Halt> {
-        if depth > self.meter.limits().free_depth {
+        (self.may_rest, self.shallowest) = (true, self.shallowest.min(depth));
+        if depth > self.deepest && self.meter.has(Feature::WorkPrices) {
+            self.meter.charge_each(self.meter.rates().room, depth - self.deepest)?;
+            self.deepest = depth;
+        } else if depth > self.deepest {
             self.meter.charge(self.prices().deep)?;
         }
         Limit::Depth.check(depth, self.meter.limits().depth)

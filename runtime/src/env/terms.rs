@@ -4,13 +4,27 @@ use super::Env;
 use crate::knowledge::Kept;
 use crate::list;
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::term::Term;
-use crate::unify::{self, Unifier, Unifiers};
+use crate::unify::{self, Bindings, Tally, Unifier, Unifiers, VariablePrices, Verdict};
 
 impl Env<'_> {
+    /// Starts an input that has `in_use` variables, of which the first `named` are its own.
+    pub fn reset_bindings(&mut self, named: u64, in_use: u64) {
+        // The engines number new variables differently. So none may be taken, in a checkpoint, for one of a canonical term.
+        let next = if self.meter.has(Feature::SharedCheckpoints) { 1 << u32::BITS } else { in_use };
+        self.bindings = Bindings::new(named, next);
+    }
+
     #[inline]
     pub fn resolve(&mut self, term: &Term) -> Result<Term, Halt> {
         self.bindings.resolve(term, &mut self.meter)
+    }
+
+    /// Resolves a redex whose Code arguments were left as they were. Whether any of those is still a variable
+    /// depends on where an engine keeps values, so from protocol 2 on it is rebuilt in any case.
+    pub fn resolve_form(&mut self, redex: Term) -> Result<Term, Halt> {
+        self.resolve(&if self.meter.has(Feature::WorkPrices) { redex.marked_unresolved(0) } else { redex })
     }
 
     #[inline]
@@ -58,13 +72,69 @@ impl Env<'_> {
         self.bindings.rename_apart(term, variables, &mut self.meter)
     }
 
-    /// Unifies two resolved terms, paying in advance by the size of `pattern`, and then for each
-    /// binding.
+    /// Tries a resolved pattern on a resolved goal: by matching if that is enough, and otherwise by unifying.
     pub fn try_pattern(&mut self, goal: &Term, pattern: &Term) -> Result<Unifiers, Halt> {
-        self.meter.charge_each(self.prices().pair, pattern.size())?;
-        let unifiers = unify::unify(goal, pattern, pattern.size(), &mut self.bindings, &mut self.meter)?;
+        self.try_matching(goal, pattern)?.map_or_else(|| self.try_unifying(goal, pattern), Ok)
+    }
+
+    /// The same for a pattern that is resolved only if it has to be unified.
+    pub fn try_unresolved(&mut self, goal: &Term, pattern: &Term) -> Result<Unifiers, Halt> {
+        match self.try_matching(goal, pattern)? {
+            Some(unifiers) => Ok(unifiers),
+            None => self.resolve(pattern).and_then(|pattern| self.try_unifying(goal, &pattern)),
+        }
+    }
+
+    /// `None` if matching cannot decide.
+    fn try_matching(&mut self, goal: &Term, pattern: &Term) -> Result<Option<Unifiers>, Halt> {
+        if !goal.is_ground() || !self.meter.has(Feature::WorkPrices) {
+            return Ok(None);
+        }
+        if pattern.is_ground() {
+            return Ok(Some(Unifiers::from_iter(self.identical(goal, pattern)?.then(Unifier::new))));
+        }
+        self.matched(goal, pattern, VariablePrices::new(&self.meter), 0)
+    }
+
+    /// Matches a ground goal, and pays for that but for its first `free` EOs. `None` if matching cannot decide.
+    pub fn matched(
+        &mut self,
+        goal: &Term,
+        pattern: &Term,
+        prices: VariablePrices,
+        free: u64,
+    ) -> Result<Option<Unifiers>, Halt> {
+        let (mark, mut tally) = (self.bindings.mark(), Tally { price: 0, most: self.meter.affordable() + free });
+        let verdict = self.bindings.match_ground(goal, pattern, None, prices, &mut tally);
+        let found = match verdict {
+            Verdict::Holds => Some(Unifiers::from_buf([self.bindings.take_since(mark)])),
+            Verdict::Fails => Some(Unifiers::new()),
+            Verdict::Undecided => None,
+        };
+        self.bindings.undo_to(mark);
+        self.meter.charge_counted(tally.price.saturating_sub(free)).map(|()| found)
+    }
+
+    /// Unifies two resolved terms, paying some of that in advance, and then for each binding.
+    pub fn try_unifying(&mut self, goal: &Term, pattern: &Term) -> Result<Unifiers, Halt> {
+        let (units, prepaid) =
+            if self.meter.has(Feature::WorkPrices) { (2, 0) } else { (pattern.size(), pattern.size()) };
+        self.meter.charge_each(self.prices().pair, units)?;
+        let unifiers = unify::unify(goal, pattern, prepaid, &mut self.bindings, &mut self.meter)?;
         self.meter.charge_each(self.prices().bind, unifiers.iter().map(|unifier| unifier.len() as u64).sum())?;
         Ok(unifiers)
+    }
+
+    /// What a cost counts for a term that is passed on, and not walked or copied.
+    #[inline]
+    pub fn shared_size(&self, term: &Term) -> u64 {
+        if self.meter.has(Feature::WorkPrices) { 1 } else { term.size() }
+    }
+
+    /// The paper's `#(σ)`.
+    #[inline]
+    pub fn unifier_size(&self, unifier: &Unifier) -> u64 {
+        if self.meter.has(Feature::WorkPrices) { unifier.len() as u64 } else { unify::unifier_size(unifier) }
     }
 
     /// Runs `work` with `unifier` applied.

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::pattern::{Pattern, Place, Test};
+use super::pattern::{Part, Pattern, Shape};
 use super::recursion::Recursion;
-use super::search::Flat;
+use super::search::Match;
 use crate::builtins::Operator;
 use crate::protocol::Protocol;
 use crate::term::{Symbol, Term};
@@ -19,39 +19,64 @@ pub type Pc = u32;
 /// In place of a next operation: the value is the activation's own.
 pub const TAIL: Pc = Pc::MAX;
 
-/// A light equation. Its activation on the stack is the redex's arguments, or else the whole redex,
-/// then its local variables, and then the elements that are waiting for their lists to close.
+/// An equation. Its activation has *slots*: the redex's arguments, or else the whole redex, then the variables that
+/// lie deep in those, and then its local variables. Above them are its *operands*, which wait for their lists to close.
 pub struct Clause {
     /// `None` if it takes the whole redex.
     pub arity: Option<usize>,
-    pub tests: Box<[Test]>,
-    /// Each variable of the left side, and how often it occurs on the right.
-    pub variables: Box<[(Place, u64)]>,
-    /// `#` of the right side, less those occurrences.
-    pub body_size: u64,
-    /// `#(σ) + #(uσ)` is this, which may have wrapped below zero, and the sizes at some places times their weights.
-    pub base_cost: u64,
-    pub weights: Box<[(Place, u64)]>,
-    pub left_size: u64,
+    pub shape: Shape,
+    /// Of each variable.
+    pub places: Box<[Place]>,
+    /// The variables that get slots of their own, each with its number.
+    pub deep: Box<[(Part, usize)]>,
+    pub locals: u32,
+    /// The surcharge for its local variables.
+    pub fee: u64,
+    /// `#(σ) + #(uσ)` of a match.
+    pub cost: u64,
+    pub body: Term,
     pub entry: Pc,
+    /// For an activation that has its deep variables already.
+    pub unpacked_entry: Pc,
 }
 
-/// A part of an equation's right side, with the place of each of the equation's variables.
-pub struct Template {
-    /// The variables below this are the left side's.
-    pub first_local: u8,
-    pub term: Term,
-    pub places: Rc<[Place]>,
-    pub breadth: u32,
+impl Clause {
+    /// The values of its deep variables, in arguments that match.
+    pub fn unpacked(&self, arguments: &[Term]) -> Vec<Term> {
+        let mut values = Vec::with_capacity(self.deep.len());
+        self.shape.each_part(arguments, &self.deep, |value, _| values.push(value.clone()));
+        values
+    }
+}
+
+/// A slot, or an element of the list in one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Place {
+    pub slot: u32,
+    pub position: Option<u32>,
+}
+
+impl Place {
+    pub fn slot(slot: usize) -> Self {
+        Self { slot: slot as u32, position: None }
+    }
+
+    /// The clause's tests have shown that it exists.
+    #[inline(always)]
+    pub fn of<'t>(&self, slots: &'t [Term]) -> &'t Term {
+        match (&slots[self.slot as usize], self.position) {
+            (Term::List(list), Some(position)) => &list.items()[position as usize],
+            (term, _) => term,
+        }
+    }
 }
 
 /// A leaf, or integer arithmetic on leaves.
 #[repr(u8)]
 pub enum Operand {
-    Slot(u8),
+    Slot(u32),
     /// An element of the list in a slot.
-    Field(u8, u8),
-    Place(Place),
+    Field(u32, u32),
     Int(i64),
     Constant(Term),
     Arithmetic(Box<(Operator, Operand, Operand)>),
@@ -59,11 +84,7 @@ pub enum Operand {
 
 impl Operand {
     pub fn at(place: Place) -> Self {
-        match place.shallow() {
-            Some(None) => Self::Slot(place.slot),
-            Some(Some(position)) => Self::Field(place.slot, position),
-            None => Self::Place(place),
-        }
+        place.position.map_or(Self::Slot(place.slot), |position| Self::Field(place.slot, position))
     }
 
     /// The term that it names, unless it is a number.
@@ -71,9 +92,8 @@ impl Operand {
     pub fn leaf<'t>(&'t self, slots: &'t [Term]) -> Option<&'t Term> {
         match self {
             Self::Constant(term) => Some(term),
-            Self::Slot(slot) => slots.get(usize::from(*slot)),
-            Self::Field(slot, position) => slots.get(usize::from(*slot))?.as_list()?.get(usize::from(*position)),
-            Self::Place(place) => Some(place.of(slots)),
+            Self::Slot(slot) => slots.get(*slot as usize),
+            Self::Field(slot, position) => slots.get(*slot as usize)?.as_list()?.get(*position as usize),
             Self::Int(_) | Self::Arithmetic(_) => None,
         }
     }
@@ -90,6 +110,15 @@ impl Comparison {
     }
 }
 
+/// An element of a list whose head is among the operands.
+#[derive(Clone, Copy)]
+pub struct Element {
+    pub index: u32,
+    pub length: u32,
+    /// How many operands the list has so far, which is less than `index` once some are folded.
+    pub operands: u32,
+}
+
 /// What a leaf is part of.
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -97,8 +126,7 @@ pub enum Role {
     Whole,
     /// A Value argument of a builtin.
     Operand,
-    /// The element at this index of a list of this length, whose head is on the stack.
-    Element(u8, u8),
+    Element(Element),
 }
 
 /// What a shortcut charges if it is taken.
@@ -108,41 +136,46 @@ pub struct Price {
     pub cost: u32,
 }
 
-pub struct Match {
-    /// The builtin's flat one.
-    pub surcharge: u64,
+/// A pattern, and the body that follows it.
+pub struct Arm {
     pub pattern: Pattern,
-    pub flat: Option<Flat>,
-    /// The whole form.
-    pub form: Template,
-    /// Each variable of the body that may have a value, and how often it occurs.
-    pub variables: Box<[(Place, u64)]>,
-    /// `#` of the body, less those occurrences.
-    pub body_size: u64,
+    pub body: Term,
 }
 
-/// A shortcut does the work of the operations after it, or nothing at all.
+/// A shortcut does the work of the operations after it, or nothing at all. A `Term` here is a part of the equation.
 #[repr(u8)]
 pub enum Kind {
-    Locals(u8),
+    /// Gives the deep variables their slots.
+    Unpack,
+    Locals(u32),
     /// A transition that only costs 1.
     Pay,
     Literal(Term),
     Leaf(Operand, Role),
-    /// Resolves a template.
-    Build(Box<Template>),
-    /// Evaluates a ground term that was not compiled.
+    /// Resolves a variable that a builtin takes as Data.
+    Hold(Operand),
+    /// Resolves a term.
+    Build(Term),
+    /// Evaluates a multiset, which is resolved first and so is not written.
     Walk(Term),
     /// Builds the element and skips its code, if the list's head holds it back.
     Argument {
-        index: u8,
-        length: u8,
+        element: Element,
         /// An error, which any declared function takes as it is.
         is_error: bool,
-        template: Box<Template>,
+        term: Term,
     },
+    /// Makes a frame of the operands, so that the code after it starts with none.
+    Nest,
+    /// Makes one list of so many operands. With `Nest`, it bounds what a branch has to copy.
+    Fold(u32),
     /// Closes a list of this many elements.
-    Close(u8),
+    Close(u32),
+    /// The same for one that has had elements folded away.
+    CloseFolded {
+        operands: u32,
+        folded: u32,
+    },
     /// Shortcut: a whole list, with a symbol for a head.
     Call {
         head: Symbol,
@@ -155,11 +188,6 @@ pub enum Kind {
         length: u8,
         arguments: Box<[Operand]>,
         price: Price,
-    },
-    /// Shortcut: the `Try` of a pattern that is one new variable.
-    Assign {
-        slot: u8,
-        price: u32,
     },
     /// Shortcut: many steps of a clause that calls itself. The last is left to the operations after it.
     Recur(Box<Recursion>),
@@ -175,29 +203,45 @@ pub enum Kind {
         otherwise: Pc,
         price: Price,
     },
+    /// On `True` it goes on with the next operation.
     If {
         otherwise: Pc,
-        form: Box<Template>,
+
+        form: Term,
     },
     /// Tries a pattern on the top value; `None` ends the branch if it does not match.
     Try {
-        pattern: Box<Pattern>,
+        arm: Box<Arm>,
         otherwise: Option<Pc>,
     },
+    /// Shortcut: the `Try` of a pattern that is one new variable, in this slot.
+    Assign(u32),
     /// No case matched, or the term is `(empty)`.
     Fail,
-    /// `switch` on cases that are not written out.
-    Switch(Box<Template>),
+    /// Shortcut: a `case` on a leaf that is a value already. It goes to the cases, at `next`.
+    Select(Operand),
     /// Its `Empty` alternative continues after the `CaseValue` at `next`.
-    Case,
+    Case(Term),
     CaseValue,
     Unify {
-        pair: Box<Template>,
+        form: Term,
         otherwise: Pc,
     },
     Match(Box<Match>),
-    /// Gathers the values of the code that follows, which needs this many slots.
-    Collapse(u8),
+    /// Gathers the values of the code that follows.
+    Collapse,
+}
+
+impl Kind {
+    /// For one that may go on with its body in several ways: its pattern, if that is compiled, and the body.
+    pub fn branches(&self) -> Option<(Option<&Pattern>, &Term)> {
+        match self {
+            Self::Try { arm, .. } => Some((Some(&arm.pattern), &arm.body)),
+            Self::Match(search) => Some((Some(&search.pattern), search.form.as_list()?.get(3)?)),
+            Self::Unify { form, .. } => Some((None, form.as_list()?.get(3)?)),
+            _ => None,
+        }
+    }
 }
 
 pub struct Op {
@@ -206,20 +250,39 @@ pub struct Op {
     pub fee: u32,
     /// Where its value goes.
     pub next: Pc,
-    /// The reference machine's frames around it, within its equation.
-    pub nesting: u16,
-    pub unwind: Unwind,
+    /// The depth of the reference machine's frames around it, within its activation.
+    pub nesting: u32,
+    /// The operands under its value.
+    pub height: u32,
 }
 
-/// What happens if an operation's value is an error.
+/// What is seldom needed of an operation.
 #[derive(Clone, Copy)]
-pub struct Unwind {
-    /// The `CaseValue` that takes it, or [`TAIL`].
-    pub handler: Pc,
-    /// The open lists that it leaves on the way.
-    pub lists: u16,
-    /// The height of the activation at the handler.
-    pub height: u16,
+pub struct Site {
+    pub clause: u32,
+    /// The innermost form around it, within its activation.
+    pub enclosure: Option<u32>,
+    /// The `Case` that takes its value if that is an error.
+    pub handler: Option<Pc>,
+    /// The open lists that an error leaves on its way there, or out of the activation.
+    pub lists: u32,
+}
+
+/// One of the reference machine's frames, as an equation has it.
+pub enum Enclosing {
+    /// The element at `index` is being evaluated. Those before it are operands, but for the first `unstacked`.
+    List { list: Term, index: usize, unstacked: usize, folded: usize },
+    /// These are its cases, and its operand says where its `Empty` alternative waits.
+    Case(Term),
+}
+
+impl Enclosing {
+    pub fn operands(&self) -> usize {
+        match self {
+            Self::List { index, unstacked, folded, .. } => index - unstacked - folded,
+            Self::Case(_) => 1,
+        }
+    }
 }
 
 /// Code depends on nothing but its equation and the prices: whatever else a space holds is looked up
@@ -227,6 +290,10 @@ pub struct Unwind {
 pub struct Library {
     pub protocol: &'static Protocol,
     pub ops: Vec<Op>,
+    /// One for each operation.
+    pub sites: Vec<Site>,
+    /// Each with the place of the next one out.
+    pub enclosures: Vec<(Enclosing, Option<u32>)>,
     pub clauses: Vec<Rc<Clause>>,
     /// Each equation's place among the clauses.
     pub numbers: BTreeMap<Term, u32>,
@@ -239,7 +306,8 @@ thread_local! {
 
 impl Library {
     fn empty(protocol: &'static Protocol) -> Self {
-        Self { protocol, ops: Vec::new(), clauses: Vec::new(), numbers: BTreeMap::new(), size: 0 }
+        let (ops, sites, enclosures, clauses, numbers) = Default::default();
+        Self { protocol, ops, sites, enclosures, clauses, numbers, size: 0 }
     }
 
     pub fn take(protocol: &'static Protocol) -> Self {
@@ -250,5 +318,23 @@ impl Library {
         let library = std::mem::replace(self, Self::empty(self.protocol));
         // This fails only while the thread is ending.
         let _ = KEPT.try_with(|kept| kept.replace(Some(library).filter(|library| library.size <= MOST_KEPT)));
+    }
+
+    #[inline]
+    pub fn clause_at(&self, pc: Pc) -> &Clause {
+        &self.clauses[self.sites[pc as usize].clause as usize]
+    }
+
+    /// The forms around an operation, innermost first.
+    pub fn around(&self, pc: Pc) -> impl Iterator<Item = &Enclosing> {
+        let entry = |place: Option<u32>| place.map(|place| &self.enclosures[place as usize]);
+        std::iter::successors(entry(self.sites[pc as usize].enclosure), move |inner| entry(inner.1))
+            .map(|entry| &entry.0)
+    }
+
+    /// A part of the equation that has the operation at `pc`, as the reference machine would have it: not yet resolved.
+    pub fn instantiate(&self, pc: Pc, term: &Term, slots: &[Term]) -> Term {
+        let places = &self.clause_at(pc).places;
+        term.instantiated(|var| places[var.0 as usize].of(slots).clone())
     }
 }

@@ -1,5 +1,5 @@
 //! The inner loop. An operation either finishes here, or changes nothing and is left to
-//! [`operations`](super::operations). No value that is made here is an error or `Empty`.
+//! [`operations`](super::operations). No value that it returns to a frame is an error or `Empty`.
 //!
 //! It is `unsafe` because it indexes without checks. Against safe code here, in `window` and in
 //! `term::node`, fib and tak take two thirds of the time, sort two fifths, peano a quarter and reverse a sixth.
@@ -9,18 +9,23 @@
 //! Debug builds check all three, and the engines are compared in those.
 #![allow(unsafe_code)]
 
-use super::code::{Kind, Op, Operand, Pc, TAIL};
-use super::functions::{ACTIVE, DECLARED, Function, Functions, HOLDS, IRREGULAR};
-use super::index::Entry;
+use super::code::{Kind, Library, Op, Operand, Pc, TAIL};
+use super::functions::{ACTIVE, DECLARED, Functions, HOLDS, IRREGULAR};
+use super::operands::{at, attempt, bound_value, computed, indexed, integer, note, push_ready};
+use super::operands::{unevaluated, unpack, write_slot};
 use super::recursion::{LEAST_SIZE, ascend};
 use super::stack::{FIRST_SPECIAL, Frame, Stack};
-use super::window::Window;
+use super::window::{ROOM, Window};
 use super::{TURNS, Turn, Turned, Vm};
 use crate::env::Env;
-use crate::protocol::Prices;
+use crate::protocol::{Prices, Rates};
 use crate::rules::focus::Focus;
-use crate::term::{Note, Symbol, Term, Var};
+use crate::term::{Term, Var};
 use crate::unify::Bindings;
+use crate::work;
+
+/// In EOs. Between stints, the stack makes room and the caller may look in.
+const LONGEST_STINT: u64 = 1 << 19;
 
 enum Exit {
     /// The operation here is not a common case; its fee is not paid.
@@ -37,11 +42,15 @@ enum Exit {
 
 pub(super) struct Setting<'a> {
     ops: &'a [Op],
+    library: &'a Library,
     pub functions: &'a Functions,
-    bindings: &'a Bindings,
+    pub bindings: &'a Bindings,
     pub most_depth: u64,
-    pub free_depth: u64,
+    /// The most depth that has been paid for.
+    pub deepest: u64,
+    pub shallowest: u32,
     pub prices: &'static Prices,
+    pub rates: &'static Rates,
     /// What the loop may still charge. It is within the limit on one cost, which so needs no check.
     pub left: u64,
     /// How much of what it has charged is cost.
@@ -49,144 +58,21 @@ pub(super) struct Setting<'a> {
     next_variable: u64,
 }
 
-#[inline(always)]
-unsafe fn at<T>(items: &[T], index: impl Into<u64>) -> &T {
-    let index = index.into() as usize;
-    debug_assert!(index < items.len());
-    // SAFETY: the invariant.
-    unsafe { items.get_unchecked(index) }
-}
-
-#[inline(always)]
-unsafe fn field(slots: &[Term], slot: u8, position: u8) -> &Term {
-    // SAFETY: the invariant.
-    unsafe {
-        let Term::List(list) = at(slots, slot) else { std::hint::unreachable_unchecked() };
-        at(list.items(), position)
-    }
-}
-
-#[inline(always)]
-unsafe fn integer(operand: &Operand, slots: &[Term]) -> Option<i64> {
-    // SAFETY: the invariant.
-    let term = unsafe {
-        if let Operand::Slot(slot) = operand {
-            at(slots, *slot)
-        } else if let Operand::Int(value) = operand {
-            return Some(*value);
-        } else if let Operand::Field(slot, position) = operand {
-            field(slots, *slot, *position)
-        } else {
-            return rare_integer(operand, slots);
-        }
-    };
-    if let Term::Int(value) = term { Some(*value) } else { None }
-}
-
-#[inline(always)]
-unsafe fn computed(operand: &Operand, slots: &[Term]) -> Option<i64> {
-    let Operand::Arithmetic(parts) = operand else { return None };
-    // SAFETY: the invariant.
-    unsafe { parts.0.on_ints(integer(&parts.1, slots)?, integer(&parts.2, slots)?) }
-}
-
-#[inline(never)]
-unsafe fn rare_integer(operand: &Operand, slots: &[Term]) -> Option<i64> {
-    if let Operand::Arithmetic(_) = operand {
-        // SAFETY: the invariant.
-        return unsafe { computed(operand, slots) };
-    }
-    if let Some(Term::Int(value)) = operand.leaf(slots) { Some(*value) } else { None }
-}
-
-#[inline(always)]
-pub(super) fn note(name: &Symbol, stamp: u64, excluded: u32) -> Option<Note> {
-    Some(name.note().get()).filter(|note| note.stamp == stamp && note.flags & excluded == 0)
-}
-
-/// Pushes the operand's value, if it is ground and evaluating it would do nothing more.
-#[inline(always)]
-unsafe fn push_ready(values: &mut Window, operand: &Operand, stamp: u64) -> bool {
-    // SAFETY: the invariant. Pushing moves nothing.
-    unsafe {
-        let slots = values.read(values.base);
-        let term = if let Operand::Slot(slot) = operand {
-            at(slots, *slot)
-        } else if let Operand::Field(slot, position) = operand {
-            field(slots, *slot, *position)
-        } else if let Operand::Arithmetic(_) = operand {
-            return computed(operand, slots).map(|value| values.push(Term::Int(value))).is_some();
-        } else if let Operand::Int(value) = operand {
-            values.push(Term::Int(*value));
-            return true;
-        } else {
-            let Some(term) = operand.leaf(slots) else { return false };
-            term
-        };
-        if let Term::Int(value) = term {
-            values.push(Term::Int(*value));
-        } else if let Term::List(list) = term
-            && list.is_normal()
-        {
-            values.push(Term::List(list.clone()));
-        } else if is_ready(term, stamp) {
-            values.push_copy(term);
-        } else {
-            return false;
-        }
-    }
-    true
-}
-
-#[inline(never)]
-pub(super) fn is_ready(term: &Term, stamp: u64) -> bool {
-    if let Term::Symbol(name) = term {
-        note(name, stamp, ACTIVE).is_some()
-    } else {
-        term.is_ground() && term.is_settled()
-    }
-}
-
-/// The value of an operand that is a variable, if one step finds it and it is ready.
-#[inline(never)]
-fn bound_value<'a>(setting: &Setting<'a>, operand: &Operand, slots: &[Term]) -> Option<&'a Term> {
-    let Term::Var(var) = operand.leaf(slots)? else { return None };
-    setting.bindings.value(*var).filter(|value| is_ready(value, setting.functions.stamp))
-}
-
-/// The code and the cost of the one clause that matches, if the function's index can tell.
-#[inline(always)]
-unsafe fn indexed(function: &Function, arguments: &[Term]) -> Option<(Pc, u64)> {
-    let index = function.index.as_ref().filter(|index| index.arity == arguments.len())?;
-    // SAFETY: an index names only arguments below its arity, and fields that its key vouches for.
-    unsafe {
-        let entry: &Entry = match index.slot {
-            Some(slot) => index.entry(at(arguments, slot))?,
-            None => at(&index.entries, 0u8),
-        };
-        let mut cost = entry.base_cost;
-        for weight in &entry.weights {
-            let term = if let Some(position) = weight.position {
-                field(arguments, weight.slot, position)
-            } else {
-                at(arguments, weight.slot)
-            };
-            cost = cost.wrapping_add(u64::from(weight.times) * term.size());
-        }
-        Some((entry.code, cost))
-    }
-}
-
 impl Vm {
     pub(super) fn execute(&mut self, env: &mut Env<'_>, pc: Pc, turns: &mut u32) -> Turned {
         let limits = env.meter.limits();
-        let (stint, variable) = (env.meter.headroom().min(limits.cost), env.bindings.fresh(0).0);
+        // The transition that reaches the mark is left to the slower path, which stops there for a checkpoint.
+        let stint = env.meter.affordable().min(LONGEST_STINT).min(env.mark.saturating_sub(env.meter.charged() + 1));
+        let variable = env.bindings.fresh(0).0;
         let (ops, functions, prices) = (&self.library.ops, &self.functions, env.prices());
         let mut setting = Setting {
             ops,
+            library: &self.library,
             functions,
             bindings: &env.bindings,
-            free_depth: limits.free_depth,
+            deepest: env.deepest,
+            shallowest: env.shallowest as u32,
+            rates: env.meter.rates(),
             most_depth: limits.depth,
             prices,
             left: stint,
@@ -205,15 +91,16 @@ impl Vm {
                     recursion.descend(&mut setting, &mut self.stack, pc);
                     exit = Exit::Continue(if self.stack.depth > depth { pc } else { pc + 1 });
                 }
-                Kind::Close(length) => ascend(&mut setting, &mut self.stack, op, pc, (*length).into()),
+                Kind::Close(length) => ascend(&mut setting, &mut self.stack, op, pc, *length as usize),
                 _ => {}
             }
         }
-        let Setting { left, cost, next_variable, .. } = setting;
+        let Setting { left, cost, next_variable, deepest, shallowest, .. } = setting;
+        (env.deepest, env.shallowest) = (deepest, shallowest.into());
         env.meter.record(stint - left, cost);
         env.bindings.fresh(next_variable - variable);
         if left < stint / 2 {
-            *turns += TURNS / 64;
+            *turns += TURNS / 2;
         }
         match exit {
             Exit::Uncommon(pc) => self.operate(env, pc),
@@ -235,8 +122,9 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
     // With headless equations about, no head is known to be simple.
     let unusual = if setting.functions.has_headless { u32::MAX } else { HOLDS | IRREGULAR };
     let mut left = setting.left;
-    let mut values = Window::open(&mut stack.values, stack.base);
+    let mut values = Window::open(&mut stack.values, stack.slots, stack.base);
     let exit = 'ops: loop {
+        work::count(1);
         let op = at(setting.ops, pc);
         let top = values.top();
         macro_rules! uncommon {
@@ -270,25 +158,29 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
         macro_rules! apply {
             ($function:expr, $start:expr, $bottom:expr, $price:expr, $price_cost:expr, $give_up:expr) => {{
                 let (function, arguments) = (at(&setting.functions.all, $function), values.read($start));
-                let mut fee = u64::from(op.fee) + u64::from($price) + function.fee;
+                let mut fee = u64::from(op.fee) + u64::from($price);
                 let (entry, cost, matched) = match indexed(function, arguments) {
-                    Some((entry, cost)) => (entry, cost, 1u32),
+                    Some(entry) => {
+                        fee += entry.fee;
+                        (entry.code, entry.cost, 1u32)
+                    }
                     None => {
-                        let selection = function.select(arguments, left);
-                        fee += selection.units * setting.prices.pair;
+                        let Some(selection) = function.select(arguments, left) else { $give_up };
+                        fee += selection.fee;
+                        if selection.matched == 0 {
+                            fee += setting.prices.of_building(1 + arguments.len());
+                        }
                         (selection.entry, selection.cost, selection.matched)
                     }
                 };
-                if matched == 0 {
-                    fee += setting.prices.of_building(1 + arguments.len());
-                }
-                let depth = stack.depth + u32::from(op.nesting);
-                if u64::from(depth) > setting.free_depth {
-                    if u64::from(depth) > setting.most_depth {
+                let depth = stack.depth + op.nesting;
+                // A fork pays for its depth with its cost.
+                if u64::from(depth) > setting.deepest && matched.is_power_of_two() {
+                    fee += setting.rates.room * (u64::from(depth) - setting.deepest);
+                    if u64::from(depth) > setting.most_depth || fee + cost > left {
                         $give_up
                     }
-                    // A fork pays this with its cost.
-                    fee += if matched.is_power_of_two() { setting.prices.deep } else { 0 };
+                    setting.deepest = depth.into();
                 }
                 if fee + cost > left {
                     $give_up
@@ -296,18 +188,21 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 left -= fee;
                 setting.cost += u64::from($price_cost);
                 if matched != 0 {
+                    setting.shallowest = setting.shallowest.min(depth);
                     if op.next == TAIL {
                         values.remove(values.base, $start);
                     } else {
-                        let (base, top) = (values.index(values.base), values.index($bottom));
-                        let frame =
-                            Frame { resume: op.next, detail: pc, base, top, parent: stack.parent, depth: stack.depth };
+                        let (slots, base, top) =
+                            (values.index(values.slots), values.index(values.base), values.index($bottom));
+                        let (resume, copied, parent) = (op.next, top - op.height, stack.parent);
+                        let frame = Frame { resume, detail: pc, slots, base, copied, top, parent, depth: stack.depth };
                         (stack.parent, stack.depth, values.base) = (stack.frames.len() as u32, depth, $bottom);
                         stack.frames.push(frame);
                         if $bottom != $start {
                             values.remove($bottom, $start);
                         }
                     }
+                    values.slots = values.base;
                     if matched & (matched - 1) != 0 {
                         break 'ops Exit::Fork { function: $function, matched, cost };
                     }
@@ -323,7 +218,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
         // An operation that gives a value leaves it on top.
         match &op.kind {
             Kind::Test { comparison, operands, otherwise, price } => {
-                let slots = values.read(values.base);
+                let slots = values.read(values.slots);
                 let (Some(a), Some(b)) = (integer(&operands.0, slots), integer(&operands.1, slots)) else { pass!() };
                 charge!(price.total, price.cost);
                 if comparison.holds(a, b) { go!(op.next) } else { go!(*otherwise) }
@@ -353,7 +248,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
             }
             Kind::Begin { head, length, arguments, price } => {
                 let is_evaluated = note(head, stamp, ACTIVE | HOLDS).is_some()
-                    || setting.functions.evaluates_first(head, 1 + arguments.len() as u8, *length);
+                    || setting.functions.evaluates_first(head, 1 + arguments.len() as u32, (*length).into());
                 if !is_evaluated || u64::from(op.fee) + u64::from(price.total) > left {
                     pass!()
                 }
@@ -367,7 +262,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 go!(op.next)
             }
             Kind::Close(length) => {
-                let bottom = top.below(usize::from(*length));
+                let bottom = top.below(*length as usize);
                 let Term::Symbol(head) = at(values.read(bottom), 0u8) else { uncommon!() };
                 let Some(note) = note(head, stamp, unusual) else { uncommon!() };
                 if note.function != 0 {
@@ -377,7 +272,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                     apply!(note.function, bottom.above(1), bottom, 0u32, 0u32, uncommon!());
                     values.close_list(bottom);
                 } else if let Some(rest) =
-                    left.checked_sub(u64::from(op.fee) + setting.prices.of_building((*length).into()))
+                    left.checked_sub(u64::from(op.fee) + setting.prices.of_building(*length as usize))
                     && values.close_list(bottom)
                 {
                     left = rest;
@@ -394,13 +289,29 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                     uncommon!()
                 }
             }
-            Kind::Leaf(operand, _) => {
+            Kind::Hold(operand) => {
+                let Some(term) = operand.leaf(values.read(values.slots)).filter(|term| term.is_ground()) else {
+                    uncommon!()
+                };
+                charge!(0u32, 0u32);
+                values.push_copy(term);
+            }
+            Kind::Leaf(operand, role) => {
                 if u64::from(op.fee) > left {
                     uncommon!()
                 }
                 if !push_ready(&mut values, operand, stamp) {
-                    let Some(value) = bound_value(setting, operand, values.read(values.base)) else { uncommon!() };
-                    values.push_copy(value);
+                    let slots = values.read(values.slots);
+                    if let Some(value) = bound_value(setting, operand, slots) {
+                        values.push_copy(value);
+                        // The shortcuts can then use it, for the rest of this branch.
+                        if let Operand::Slot(slot) = operand {
+                            write_slot(&values, stack, *slot, value.clone());
+                        }
+                    } else {
+                        let Some(term) = unevaluated(setting, operand, *role, slots) else { uncommon!() };
+                        values.push_copy(term);
+                    }
                 }
                 left -= u64::from(op.fee);
             }
@@ -408,19 +319,24 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 charge!(0u32, 0u32);
                 values.push_copy(term);
             }
-            Kind::Argument { index, length, is_error, .. } => match values.read(top.below(usize::from(*index))) {
+            Kind::Argument { element, is_error, .. } => match values.read(top.below(element.operands as usize)) {
                 [Term::Symbol(head), ..]
                     if note(head, stamp, if *is_error { HOLDS | DECLARED } else { HOLDS }).is_some() =>
                 {
                     pass!()
                 }
-                [Term::Symbol(head), ..] if !*is_error && setting.functions.evaluates(head, *index, *length) => pass!(),
-                _ => uncommon!(),
+                [Term::Symbol(head), ..]
+                    if !*is_error && setting.functions.evaluates(head, element.index, element.length) =>
+                {
+                    pass!()
+                }
+                [Term::Symbol(_) | Term::List(_), ..] => uncommon!(),
+                _ => pass!(),
             },
             // On a whole term, the paper's rules send their result straight to the output.
             Kind::Compute(..) | Kind::Arithmetic(..) if op.next == TAIL && stack.depth == 0 => uncommon!(),
             Kind::Compute(operand, price) => {
-                let Some(value) = computed(operand, values.read(values.base)) else { pass!() };
+                let Some(value) = computed(operand, values.read(values.slots)) else { pass!() };
                 charge!(price.total, price.cost);
                 values.push(Term::Int(value));
             }
@@ -443,7 +359,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 values.forget(1);
                 if condition { go!(pc + 1) } else { go!(*otherwise) }
             }
-            Kind::Recur(recursion) if at(values.read(values.base), recursion.slot).size() >= LEAST_SIZE => {
+            Kind::Recur(recursion) if at(values.read(values.slots), recursion.slot).size() >= LEAST_SIZE => {
                 break Exit::Repeat(pc);
             }
             Kind::Recur(_) => go!(pc + 1),
@@ -451,7 +367,11 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 charge!(1u32, 1u32);
                 go!(pc + 1)
             }
-            Kind::Locals(count) => {
+            Kind::Unpack if setting.library.clause_at(pc).deep.len() <= ROOM / 2 => {
+                values = unpack(values, setting.library.clause_at(pc));
+                go!(pc + 1)
+            }
+            Kind::Locals(count) if *count as usize <= ROOM / 2 => {
                 charge!(0u32, 0u32);
                 for _ in 0..*count {
                     values.push(Term::Var(Var(setting.next_variable)));
@@ -459,16 +379,42 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 }
                 go!(pc + 1)
             }
-            Kind::Assign { slot, price } => {
-                let [slots @ .., value] = values.from(values.base) else { uncommon!() };
+            Kind::Assign(slot) => {
+                let [value] = values.read(top.below(1)) else { uncommon!() };
                 if !value.is_ground() {
                     pass!()
                 }
-                let cost = 2 + value.size();
-                charge!(u64::from(*price) + cost, cost);
-                std::mem::swap(&mut slots[usize::from(*slot)], value);
+                charge!(setting.rates.assign + 2, 2u32);
+                write_slot(&values, stack, *slot, std::ptr::read(value));
                 values.forget(1);
                 go!(pc + 2)
+            }
+            Kind::Try { arm, otherwise } => {
+                let Some(rest) =
+                    left.checked_sub(op.fee.into()).filter(|_| at(values.read(top.below(1)), 0u8).is_ground())
+                else {
+                    uncommon!()
+                };
+                match (attempt(values, stack, arm, rest), otherwise) {
+                    (Some((true, price)), _) => {
+                        let cost = 1 + arm.pattern.fresh.len() as u64;
+                        (left, setting.cost) = (rest - price - cost, setting.cost + cost);
+                        values.remove(top.below(1), top);
+                        go!(pc + 1)
+                    }
+                    (Some((false, price)), Some(otherwise)) => {
+                        left = rest - price;
+                        go!(*otherwise)
+                    }
+                    _ => uncommon!(),
+                }
+            }
+            Kind::Select(operand) => {
+                if u64::from(op.fee) >= left || !push_ready(&mut values, operand, stamp) {
+                    pass!()
+                }
+                charge!(1u32, 1u32);
+                go!(op.next)
             }
             _ => uncommon!(),
         }
@@ -483,12 +429,12 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
         if stack.parent >= stack.protected {
             values.remove(values.mark(frame.top), value);
             stack.frames.truncate(stack.parent as usize);
-            values.base = values.mark(frame.base);
+            (values.slots, values.base) = (values.mark(frame.slots), values.mark(frame.base));
         } else {
-            values.base = values.mark(stack.choices.last().map_or(0, |choice| choice.values));
+            (values.slots, values.base) = (values.mark(frame.slots), values.mark(stack.protected_values() as u32));
             stack.frames.truncate(stack.protected as usize);
             values.remove(values.base, value);
-            values.copy_under_top(values.mark(frame.base), values.mark(frame.top));
+            values.copy_under_top(values.mark(frame.copied), values.mark(frame.top));
             if !values.has_room() {
                 (stack.parent, stack.depth) = (frame.parent, frame.depth);
                 break Exit::Continue(frame.resume);
@@ -496,6 +442,6 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
         }
         (stack.parent, stack.depth, pc) = (frame.parent, frame.depth, frame.resume);
     };
-    (setting.left, stack.base) = (left, values.close(&mut stack.values));
+    (setting.left, (stack.slots, stack.base)) = (left, values.close(&mut stack.values));
     exit
 }

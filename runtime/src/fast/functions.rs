@@ -4,19 +4,19 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use smallvec::SmallVec;
 
 use super::code::{Clause, Library, Pc};
 use super::index::Index;
-use super::pattern::passes;
-use crate::builtins::Arg;
+use super::pattern::Found;
+use crate::builtins::{self, Arg, Builtin};
 use crate::env::Env;
 use crate::knowledge::Bucket;
 use crate::meter::Halt;
-use crate::rules::equations::sides;
+use crate::rules::equations::{Body, FREE_PAIRS, sides};
 use crate::rules::form::{self, Form};
-use crate::rules::light::is_light;
+
 use crate::term::{Note, Symbol, Term};
+use crate::unify::{Tally, Verdict};
 
 /// Evaluating the bare symbol does something: it has an equation, or is `Empty`.
 pub const ACTIVE: u32 = 1;
@@ -38,11 +38,10 @@ pub struct Function {
     /// Its equations, unless it is irregular.
     pub clauses: Box<[Rc<Clause>]>,
     pub index: Option<Index>,
-    /// The surcharge for trying them all.
-    pub fee: u64,
+
     signatures: Option<Vec<Term>>,
-    /// For each of those that code could use: the list's length, and a bit for each element that it holds back.
-    held: SmallVec<[(u8, u32); 2]>,
+    /// For each of those: whether it holds back each element of a call.
+    held: Vec<Box<[bool]>>,
 }
 
 /// The clauses that match a redex.
@@ -50,38 +49,43 @@ pub struct Selection {
     /// A bit for each.
     pub matched: u32,
     pub cost: u64,
-    /// Units of `pair`.
-    pub units: u64,
+    /// For trying them all, and for the local variables of those that match.
+    pub fee: u64,
     /// The code of the last.
     pub entry: Pc,
 }
 
 impl Clause {
-    /// `#(σ) + #(uσ)`.
+    /// Tries it on ground values for its first slots, spending at most about `affordable`. Gives the price too.
     #[inline(always)]
-    pub fn cost(&self, slots: &[Term]) -> u64 {
-        let mut cost = self.base_cost;
-        for (place, weight) in &self.weights {
-            cost = cost.wrapping_add(weight * place.of(slots).size());
-        }
-        cost
+    pub fn attempt(&self, slots: &[Term], affordable: u64) -> (Verdict, u64) {
+        let mut tally = Tally { price: 0, most: affordable + FREE_PAIRS };
+        let verdict =
+            self.shape.run(&mut Found::new(slots), &mut tally, |_: &Term, _, _, _: &mut Tally| Verdict::Undecided);
+        (verdict, tally.price.saturating_sub(FREE_PAIRS))
     }
 }
 
 impl Function {
+    /// `None` if that takes more than `affordable`, or a search.
     #[inline(never)]
-    pub fn select(&self, arguments: &[Term], affordable: u64) -> Selection {
-        let mut selection = Selection { matched: 0, cost: 0, units: 0, entry: 0 };
-        for (index, clause) in self.clauses.iter().enumerate() {
-            if clause.arity == Some(arguments.len())
-                && passes(&clause.tests, arguments, &mut selection.units, affordable)
-            {
-                selection.matched |= 1 << index;
-                selection.entry = clause.entry;
-                selection.cost += clause.cost(arguments);
+    pub fn select(&self, arguments: &[Term], affordable: u64) -> Option<Selection> {
+        let mut selection = Selection { matched: 0, cost: 0, fee: 0, entry: 0 };
+        for (index, clause) in
+            self.clauses.iter().enumerate().filter(|(_, clause)| clause.arity == Some(arguments.len()))
+        {
+            let (verdict, price) = clause.attempt(arguments, affordable);
+            selection.fee += price;
+            match verdict {
+                Verdict::Holds => {
+                    (selection.matched, selection.entry) = (selection.matched | 1 << index, clause.entry);
+                    (selection.fee, selection.cost) = (selection.fee + clause.fee, selection.cost + clause.cost);
+                }
+                Verdict::Fails => {}
+                Verdict::Undecided => return None,
             }
         }
-        selection
+        (selection.fee + selection.cost <= affordable).then_some(selection)
     }
 }
 
@@ -152,7 +156,11 @@ impl Functions {
             return Ok(*note);
         }
         let is_builtin = name.is_reserved() || env.knowledge.own().has_builtin(name, &mut env.meter)?;
-        let mut flags = NOTED | if is_builtin { BUILTIN | HOLDS | IRREGULAR } else { 0 };
+        let mut flags = NOTED | if is_builtin { BUILTIN | IRREGULAR } else { 0 };
+        let takes_values = |builtin: &Builtin| builtin.args.iter().chain(&builtin.rest).all(|arg| *arg == Arg::Value);
+        let is_plain = !is_builtin
+            || (!name.is_reserved() && name.builtin_id().and_then(builtins::with_id).is_some_and(takes_values));
+        flags |= if is_plain { 0 } else { HOLDS };
         flags |= if name.name() == "Empty" { ACTIVE } else { 0 };
         for (bucket, meaning) in [
             (Bucket::Constant(name.clone()), ACTIVE),
@@ -208,29 +216,35 @@ impl Functions {
         }
         let form = Form::declared(&signatures, arity);
         let held = |signature: &Term| {
-            let length = signature.as_list().map(|parts| parts.len() - 1).filter(|length| *length <= 32)?;
-            let form = Form::Declared(signature.clone());
-            let held = (1..length).filter(|index| form.passing(*index, false, Term::unit) != Arg::Value);
-            Some((length as u8, held.map(|index| 1 << index).sum()))
+            let (length, form) =
+                (signature.as_list().map_or(0, |parts| parts.len() - 1), Form::Declared(signature.clone()));
+            (0..length).map(|index| form.passing(index, false, Term::unit) != Arg::Value).collect()
         };
         let function = &mut self.all[note.function as usize];
-        (function.held, function.signatures) = (signatures.iter().filter_map(held).collect(), Some(signatures));
+        (function.held, function.signatures) = (signatures.iter().map(held).collect(), Some(signatures));
         Ok(form)
     }
 
-    /// Whether a declaration that has been read passes this element of a list of this length as Value.
+    /// Whether a declaration holds back this element of a list of this length. `None` if those of `head` have not
+    /// been read, and `Some(None)` if none has that length.
     #[inline]
-    pub fn evaluates(&self, head: &Symbol, index: u8, length: u8) -> bool {
+    pub fn holds(&self, head: &Symbol, index: u32, length: u32) -> Option<Option<bool>> {
         let note = head.note().get();
-        let function = self.all.get(note.function as usize).filter(|_| note.stamp == self.stamp && !head.is_reserved());
-        function.filter(|function| function.signatures.is_some()).is_some_and(|function| {
-            function.held.iter().find(|held| held.0 == length).is_none_or(|held| held.1 >> index & 1 == 0)
-        })
+        let function =
+            self.all.get(note.function as usize).filter(|_| note.stamp == self.stamp && !head.is_reserved())?;
+        function.signatures.as_ref()?;
+        Some(function.held.iter().find(|held| held.len() == length as usize).map(|held| held[index as usize]))
+    }
+
+    /// Whether the declarations have been read, and pass that element as Value.
+    #[inline]
+    pub fn evaluates(&self, head: &Symbol, index: u32, length: u32) -> bool {
+        self.holds(head, index, length).is_some_and(|held| held != Some(true))
     }
 
     /// Whether `head` is its own value, and its declaration passes the first `count` arguments as Value.
     #[inline(never)]
-    pub fn evaluates_first(&self, head: &Symbol, count: u8, length: u8) -> bool {
+    pub fn evaluates_first(&self, head: &Symbol, count: u32, length: u32) -> bool {
         head.note().get().flags & ACTIVE == 0 && (1..=count).all(|index| self.evaluates(head, index, length))
     }
 
@@ -245,11 +259,10 @@ impl Functions {
         let (space, bucket, most) = (env.knowledge.own(), Bucket::Equations(name.clone()), env.meter.thresholds());
         if !name.is_reserved() && space.count(&bucket, &mut env.meter)? <= most.few_equations {
             let equations = space.members(&bucket, &mut env.meter)?;
-            let is_short = |left: &Term| left.as_list().is_some_and(|items| items.len() <= 32);
-            if equations.iter().all(|equation| is_light(equation, most) && is_short(sides(equation).0)) {
+            if equations.iter().all(|equation| Body::of(sides(equation).1) != Body::NotReducible) {
                 let function = &mut self.all[note.function as usize];
                 function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
-                function.fee = function.clauses.iter().map(|clause| env.prices().try_equation * clause.left_size).sum();
+
                 function.index = Index::new(&function.clauses);
                 note.flags &= !IRREGULAR;
             }

@@ -3,29 +3,24 @@
 use std::rc::Rc;
 
 use super::code::{Clause, Pc};
-use super::pattern::{Place, Test};
+use super::pattern::{Check, Part, Test};
+use crate::rules::equations::FREE_PAIRS;
 use crate::term::{Symbol, Term};
-
-/// A clause's cost counts the size of an argument, or of one of its elements, this many times.
-pub struct Weight {
-    pub slot: u8,
-    pub position: Option<u8>,
-    pub times: u32,
-}
 
 pub struct Entry {
     /// The argument is this symbol if `length` is zero, and otherwise a list that starts with it.
     name: Option<Symbol>,
     length: usize,
     pub code: Pc,
-    pub base_cost: u64,
-    pub weights: Box<[Weight]>,
+    /// For trying every clause on such an argument, and applying this one.
+    pub fee: u64,
+    pub cost: u64,
 }
 
 pub struct Index {
     pub arity: usize,
     /// The argument that decides; `None` if there is one clause, which matches anything.
-    pub slot: Option<u8>,
+    pub slot: Option<u32>,
     pub entries: Box<[Entry]>,
 }
 
@@ -36,6 +31,15 @@ impl Entry {
         items.len() == self.length
             && matches!(items.first(), Some(Term::Symbol(head)) if self.name.as_ref() == Some(head))
     }
+
+    /// What trying `clause` comes to on such an argument.
+    fn price_of(&self, clause: &Clause) -> u64 {
+        let tests = &clause.shape.tests;
+        let pairs =
+            |test: &Test| 1 + u64::from(matches!(test.check, Check::Node(length, _) if length as usize == self.length));
+        let tested: u64 = tests.iter().map(|test| test.before + pairs(test)).sum();
+        tested + if clause.entry == self.code { clause.shape.after + clause.fee } else { 0 } - FREE_PAIRS
+    }
 }
 
 impl Index {
@@ -44,25 +48,26 @@ impl Index {
         let arity = clauses.first()?.arity?;
         let (mut slot, mut entries) = (None, Vec::<Entry>::new());
         for clause in clauses {
-            let (place, name, length) = match &*clause.tests {
+            let (part, name, length) = match &*clause.shape.tests {
                 [] if clauses.len() == 1 => (None, None, 0),
-                [Test::Symbol(place, name)] => (Some(*place), Some(name.clone()), 0),
-                [Test::Node(place, length, name)] => (Some(*place), Some(name.clone()), *length as usize),
+                [Test { part, check: Check::Symbol(name), .. }] => (Some(*part), Some(name.clone()), 0),
+                [Test { part, check: Check::Node(length, name), .. }] => {
+                    (Some(*part), Some(name.clone()), *length as usize)
+                }
                 _ => return None,
             };
-            let is_same_argument =
-                place.is_none_or(|place| place == Place::slot((*slot.get_or_insert(place.slot)).into()));
+            let is_same_argument = part.is_none_or(|Part { position, .. }| position == *slot.get_or_insert(position));
+
             if clause.arity != Some(arity)
                 || !is_same_argument
                 || entries.iter().any(|entry| entry.name == name && entry.length == length)
             {
                 return None;
             }
-            let weight = |(place, times): &(Place, u64)| {
-                Some(Weight { slot: place.slot, position: place.shallow()?, times: u32::try_from(*times).ok()? })
-            };
-            let weights = clause.weights.iter().map(weight).collect::<Option<_>>()?;
-            entries.push(Entry { name, length, code: clause.entry, base_cost: clause.base_cost, weights });
+            entries.push(Entry { name, length, code: clause.entry, fee: 0, cost: clause.cost });
+        }
+        for entry in &mut entries {
+            entry.fee = clauses.iter().map(|clause| entry.price_of(clause)).sum();
         }
         // A recursive case is the common one, and is usually written last.
         entries.reverse();

@@ -1,9 +1,10 @@
 //! The fast engine. It takes the same transitions as the reference machine and pays the same for
-//! them, but runs light equations as compiled code on a stack.
+//! them, but runs equations as compiled code on a stack.
 //!
 //! - [`compile`] turns an equation into [`code`], once for each thread.
 //! - [`execute`] runs the common cases of that code: ground terms, integers and known functions.
 //! - [`operations`] has every other case of each operation.
+//! - [`snapshot`] turns the stack back into terms, for a checkpoint.
 //! - [`walk`] evaluates terms that are not code, such as inputs, and [`rewrite`] applies equations to them.
 //!
 //! Charges that nothing can observe between are made in one sum. Those before an output, a log
@@ -11,15 +12,17 @@
 
 mod code;
 mod compile;
-mod convert;
 mod execute;
 mod functions;
 mod index;
+mod load;
+mod operands;
 mod operations;
 mod pattern;
 mod recursion;
 mod rewrite;
 mod search;
+mod snapshot;
 mod stack;
 mod walk;
 mod window;
@@ -36,16 +39,18 @@ use crate::rules::focus::Focus;
 /// How many turns of the main loop run between two returns to the caller.
 const TURNS: u32 = 1 << 12;
 
-// The code's operands, its bit masks and the room that the inner loop checks for are sized for these bounds.
-const _: () = {
-    let mut protocols = Protocol::ALL;
-    while let [protocol, later @ ..] = protocols {
-        let most = protocol.thresholds();
-        assert!(most.light_variables <= 32 && most.light_width <= 32 && most.few_equations <= 32);
-        assert!(most.light_nesting <= 100 && most.light_left_nesting < pattern::MOST_STEPS as u64);
-        protocols = later;
-    }
-};
+/// How far the engine runs before it returns.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pace {
+    Moment,
+    /// Through an input's first transition, which may lead into code.
+    Transition,
+    /// Through one transition, and never into code, which takes many at once.
+    Stepping,
+}
+
+// A function's equations each have a bit in a mask.
+const _: () = assert!(Protocol::LATEST.thresholds().few_equations <= 32);
 
 /// What the engine does next.
 enum Turn {
@@ -70,7 +75,7 @@ impl Vm {
     pub fn new(protocol: &'static Protocol) -> Self {
         let library = Library::take(protocol);
         Self {
-            stack: Stack::new(),
+            stack: Stack::new(protocol.thresholds()),
             library,
             functions: Functions::default(),
             turn: Turn::Backtrack,
@@ -82,21 +87,31 @@ impl Vm {
         matches!(self.turn, Turn::Backtrack) && self.stack.choices.is_empty()
     }
 
-    /// Runs for a moment, or for one transition.
-    pub fn run(&mut self, env: &mut Env<'_>, only_one: bool) -> Result<(), Halt> {
-        self.is_stepping = only_one;
+    pub fn is_between_branches(&self) -> bool {
+        matches!(self.turn, Turn::Backtrack)
+    }
+
+    /// Stops early if a checkpoint is due.
+    pub fn run(&mut self, env: &mut Env<'_>, pace: Pace) -> Result<(), Halt> {
+        self.is_stepping = pace == Pace::Stepping;
         self.functions.catch_up(env)?;
         let (steps, mut turns) = (env.steps, 0);
         // It stays wrapped, since moving it out of each `Result` takes a large part of a short turn.
         let mut turn = Ok(std::mem::replace(&mut self.turn, Turn::Backtrack));
-        while if only_one { env.steps == steps } else { turns < TURNS } {
+        while if pace == Pace::Moment { turns < TURNS } else { env.steps == steps } {
             turns += 1;
+            if turns % 16 == 1 {
+                self.stack.make_room();
+            }
             turn = match turn {
                 Ok(Turn::Focus(focus)) => self.walk(env, focus),
                 Ok(Turn::Code(pc)) => self.execute(env, pc, &mut turns),
                 Ok(Turn::Backtrack) if !self.stack.choices.is_empty() => self.backtrack(env),
                 Ok(Turn::Backtrack) | Err(_) => break,
             };
+            if env.is_past_mark() && (env.is_resting || matches!(turn, Ok(Turn::Backtrack))) {
+                break;
+            }
         }
         self.turn = turn?;
         if self.stack.choices.is_empty() {

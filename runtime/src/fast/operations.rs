@@ -1,79 +1,48 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
-use super::code::{Kind, Op, Pc, Role, TAIL, Template};
-use super::pattern::{Pattern, Place};
+use super::code::{Arm, Element, Kind, Library, Op, Pc, Place, Role, TAIL};
+use super::pattern::Found;
 use super::stack::{Row, Stack, Waiting};
+use super::walk::unfolded;
 use super::{Turn, Turned, Vm};
 use crate::builtins::{Arg, Gathering, control};
 use crate::env::Env;
 use crate::meter::Halt;
-use crate::rules::equations::names_builtin;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
-use crate::rules::light::list_breadth;
 use crate::term::{Items, Term, Var};
-use crate::unify::Unifier;
+use crate::unify::{Tally, Unifier, VariablePrices, Verdict};
 
-/// What resolving the instantiated `term` would give and cost. Its equation is light, which bounds
-/// the recursion.
-fn build(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]) -> Result<Term, Halt> {
+/// What resolving the instantiated `term` would give and cost.
+pub fn build(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]) -> Result<Term, Halt> {
+    build_within(env, term, places, slots, 16)
+}
+
+/// Spares the first `levels` of lists from being made twice.
+fn build_within(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term], levels: u32) -> Result<Term, Halt> {
     match term {
         Term::Var(var) => env.resolve(places[var.0 as usize].of(slots)),
-        Term::List(list) if !list.is_ground() => {
+        _ if term.is_ground() => Ok(term.clone()),
+        Term::List(list) if levels > 0 => {
             env.meter.charge(env.prices().copy * (1 + list.items().len() as u64))?;
             let mut items = Items::with_capacity(list.items().len());
             for item in list.items() {
-                items.push(build(env, item, places, slots)?);
+                items.push(build_within(env, item, places, slots, levels - 1)?);
             }
             Ok(term.with_elements(items))
         }
-        _ => Ok(term.clone()),
-    }
-}
-
-/// `term` as the reference machine would have it: instantiated, and not yet resolved.
-fn instantiate(env: &mut Env<'_>, term: &Term, template: &Template, slots: &[Term]) -> Term {
-    match term {
-        Term::Var(var) => match template.places[var.0 as usize].of(slots) {
-            // Only the left side's variables are put in place, so the others are still variables.
-            value
-                if names_builtin(value) || (var.0 >= template.first_local.into() && !matches!(value, Term::Var(_))) =>
-            {
-                let var = env.bindings.fresh(1);
-                env.bindings.bind(var, value.clone());
-                Term::Var(var)
-            }
-            value => value.clone(),
-        },
-        Term::List(list) if !list.is_ground() => term
-            .with_elements(list.items().iter().map(|item| instantiate(env, item, template, slots)).collect())
-            .marked_unresolved(list_breadth(term, template.breadth)),
-        _ => term.clone(),
-    }
-}
-
-impl Template {
-    pub(super) fn build(&self, env: &mut Env<'_>, slots: &[Term]) -> Result<Term, Halt> {
-        build(env, &self.term, &self.places, slots)
-    }
-
-    fn item(&self, index: usize) -> &Term {
-        self.term.as_list().and_then(|items| items.get(index)).unwrap_or(&self.term)
-    }
-
-    pub(super) fn instantiate(&self, env: &mut Env<'_>, index: usize, slots: &[Term]) -> Term {
-        instantiate(env, self.item(index), self, slots)
+        _ => env.resolve(&term.instantiated(|var| places[var.0 as usize].of(slots).clone())),
     }
 }
 
 impl Stack {
     /// Leaves the code at `op`, whose value will come from the values from `kept` up.
     fn leave(&mut self, op: &Op, pc: Pc, kept: usize) {
-        if op.next == TAIL {
-            self.end_activation(kept);
-        } else {
-            self.suspend(op.next, pc, kept, op.nesting.into());
-        }
+        if op.next == TAIL { self.end_activation(kept) } else { self.wait_for(op, pc, kept) }
+    }
+
+    fn wait_for(&mut self, op: &Op, pc: Pc, kept: usize) {
+        self.suspend(op.next, pc, kept - op.height as usize, kept, op.nesting);
     }
 
     fn leave_for(&mut self, op: &Op, pc: Pc, focus: Focus) -> Turned {
@@ -91,22 +60,24 @@ impl Stack {
     }
 
     /// Puts a Code form's head under its one evaluated argument and its other arguments above, and
-    /// leaves the code for the walker to reduce it.
-    fn spell_out(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, form: &Template) {
-        let (start, rest) = (self.values.len() - 1, [2, 3].map(|index| form.instantiate(env, index, self.slots())));
-        self.values.insert(start, form.item(0).clone());
+    /// leaves the code for the walker to reduce it. That resolves them, which pays for this.
+    fn spell_out(&mut self, library: &Library, op: &Op, pc: Pc, form: &Term) {
+        let Some([head, _, first, second]) = form.as_list() else { return };
+        let (start, rest) =
+            (self.values.len() - 1, [first, second].map(|part| library.instantiate(pc, part, self.slots())));
+        self.values.insert(start, head.clone());
         self.values.extend(rest);
         self.leave(op, pc, start);
     }
 
     /// Completes a transition that goes on with the code after `pc` for each of `rows`.
     pub(super) fn branch(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, mut rows: Vec<Row>) -> Turned {
-        self.pay_for_branches(env, rows.len().saturating_sub(1))?;
+        self.pay_for_branches(env, rows.len().saturating_sub(1), op.nesting)?;
         env.book();
         rows.reverse();
         let Some(first) = rows.pop() else { return Ok(Turn::Backtrack) };
         if !rows.is_empty() {
-            self.wait_in_activation(Waiting::Rows(pc, rows), pc, env.bindings.mark());
+            self.wait_in_code(Waiting::Rows(pc, rows), op, pc, env.bindings.mark());
         }
         Ok(self.take_row(env, op, pc, first))
     }
@@ -114,33 +85,56 @@ impl Stack {
     fn take_row(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, row: Row) -> Turn {
         match (row, &op.kind) {
             (Row::Unifier(unifier), _) => env.bindings.apply(unifier),
-            (Row::Atom(atom), Kind::Match(search)) => {
-                search.pattern.simple.iter().for_each(|simple| simple.bind(&atom, &mut self.values[self.base..]));
-            }
+            (Row::Atom(atom), Kind::Match(search)) => self.bind(&search.pattern, &atom),
             (Row::Atom(_), _) => {}
         }
         Turn::Code(pc + 1)
     }
 
-    fn try_pattern(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, pattern: &Pattern, otherwise: Option<Pc>) -> Turned {
-        let (value, prices) = (self.pop(), env.prices());
-        let simple = pattern.simple.as_ref().filter(|_| value.is_ground());
-        if let Some((simple, size)) = simple.and_then(|simple| Some((simple, simple.resolved_size(self.slots())?))) {
-            env.meter.charge(prices.copy * simple.copies + prices.pair * size)?;
-            if simple.matches(&value, self.slots()) {
-                env.meter.charge(prices.bind * simple.fresh.len() as u64)?;
-                env.pay(1)?;
-                env.pay(simple.unifier_size(&value))?;
-                env.book();
-                simple.bind(&value, &mut self.values[self.base..]);
-                return Ok(Turn::Code(pc + 1));
-            }
-        } else {
-            let pattern = pattern.template.build(env, self.slots())?;
-            let unifiers = env.try_pattern(&value, &pattern)?;
-            if !unifiers.is_empty() {
-                control::pay_for_bindings(env, &unifiers)?;
-                return self.branch(env, op, pc, unifiers.into_iter().map(Row::Unifier).collect());
+    /// Matches a ground value. The variables that were made before the pattern are bound as they come.
+    fn match_value(&mut self, env: &mut Env<'_>, Arm { pattern, .. }: &Arm, value: &Term) -> Result<Verdict, Halt> {
+        let (mark, prices, mut tally) = (env.bindings.mark(), VariablePrices::new(&env.meter), Tally::new(&env.meter));
+        let givens = |part: &Term, place: Place, heads, tally: &mut Tally| {
+            env.bindings.match_ground(part, place.of(self.slots()), heads, prices, tally)
+        };
+        let verdict = pattern.shape.run(&mut Found::new(std::slice::from_ref(value)), &mut tally, givens);
+        if verdict != Verdict::Holds {
+            env.bindings.undo_to(mark);
+        }
+        env.meter.charge_counted(tally.price)?;
+        if verdict == Verdict::Holds {
+            env.pay(1)?;
+            env.pay((pattern.fresh.len() + env.bindings.mark() - mark) as u64)?;
+            env.book();
+            self.bind(pattern, value);
+        }
+        Ok(verdict)
+    }
+
+    fn try_pattern(
+        &mut self,
+        env: &mut Env<'_>,
+        library: &Library,
+        pc: Pc,
+        arm: &Arm,
+        otherwise: Option<Pc>,
+    ) -> Turned {
+        let value = self.pop();
+        match if value.is_ground() { self.match_value(env, arm, &value)? } else { Verdict::Undecided } {
+            Verdict::Holds => return Ok(Turn::Code(pc + 1)),
+            Verdict::Fails => {}
+            Verdict::Undecided => {
+                let pattern = build(env, &arm.pattern.term, &library.clause_at(pc).places, self.slots())?;
+                let unifiers = env.try_unifying(&value, &pattern)?;
+                if !unifiers.is_empty() {
+                    control::pay_for_bindings(env, &unifiers)?;
+                    return self.branch(
+                        env,
+                        &library.ops[pc as usize],
+                        pc,
+                        unifiers.into_iter().map(Row::Unifier).collect(),
+                    );
+                }
             }
         }
         self.values.push(value);
@@ -156,17 +150,54 @@ fn fail(env: &mut Env<'_>) -> Turned {
 }
 
 impl Vm {
+    /// The form of the list that has this element, and how that is passed.
+    fn passing(&mut self, env: &mut Env<'_>, element: Element) -> Result<(Form, Arg), Halt> {
+        let values = &self.stack.values;
+        let form = match element.index {
+            0 => Form::Plain,
+            _ => self.functions.form(
+                env,
+                &values[values.len() - element.operands as usize],
+                element.length as usize - 1,
+            )?,
+        };
+        let arg = form.passing(element.index as usize, false, || values[values.len() - 1].clone());
+        Ok((form, arg))
+    }
+
+    /// Passes a leaf that is not evidently a value.
+    fn pass_leaf(&mut self, env: &mut Env<'_>, pc: Pc, term: Term, element: Option<Element>) -> Turned {
+        let passing = element.map(|element| self.passing(env, element)).transpose()?;
+        let (op, index) = (&self.library.ops[pc as usize], element.map_or(1, |element| element.index as usize));
+        if let Some((form, _)) = passing.as_ref().filter(|(_, arg)| *arg != Arg::Value) {
+            let value = form.hold(env, &term)?;
+            return self.stack.pass(op, pc, value);
+        }
+        let term = env.follow_value(&term)?;
+        if self.functions.needs_evaluating(env, matches!(passing, Some((Form::Plain, _))), index, &term)? {
+            return self.stack.leave_for(op, pc, Focus::Evaluate(term));
+        }
+        let value = env.resolve(&term)?;
+        self.stack.pass(op, pc, value)
+    }
+
     pub(super) fn operate(&mut self, env: &mut Env<'_>, pc: Pc) -> Turned {
-        let (op, stack) = (&self.library.ops[pc as usize], &mut self.stack);
+        let (library, stack) = (&self.library, &mut self.stack);
+        let (op, top) = (&library.ops[pc as usize], stack.values.len());
         env.meter.charge(op.fee.into())?;
-        let top = stack.values.len();
         match &op.kind {
             Kind::Recur(_)
             | Kind::Call { .. }
             | Kind::Begin { .. }
-            | Kind::Assign { .. }
+            | Kind::Assign(_)
+            | Kind::Select(_)
             | Kind::Compute(..)
             | Kind::Test { .. } => Ok(Turn::Code(pc + 1)),
+            Kind::Unpack => {
+                let values = library.clause_at(pc).unpacked(stack.slots());
+                stack.values.extend(values);
+                Ok(Turn::Code(pc + 1))
+            }
             Kind::Locals(count) => {
                 let first = env.bindings.fresh((*count).into()).0;
                 stack.values.extend((first..first + u64::from(*count)).map(|number| Term::Var(Var(number))));
@@ -174,48 +205,52 @@ impl Vm {
             }
             Kind::Pay => env.pay(1).map(|()| env.book()).map(|()| Turn::Code(pc + 1)),
             Kind::Literal(term) => stack.pass(op, pc, term.clone()),
-            Kind::Build(template) => {
-                let value = template.build(env, stack.slots())?;
+            Kind::Hold(operand) => {
+                let value = env.resolve(operand.leaf(stack.slots()).unwrap_or(&Term::Bool(false)))?;
                 stack.pass(op, pc, value)
             }
-            Kind::Walk(term) => stack.leave_for(op, pc, Focus::Evaluate(term.clone())),
+            Kind::Build(term) => {
+                let value = build(env, term, &library.clause_at(pc).places, stack.slots())?;
+                stack.pass(op, pc, value)
+            }
+            Kind::Walk(term) => stack.leave_for(op, pc, Focus::Evaluate(library.instantiate(pc, term, stack.slots()))),
             Kind::Leaf(operand, role) => {
-                let mut term = operand.leaf(stack.slots()).cloned().unwrap_or_else(Term::unit);
-                let (form, index) = match *role {
-                    Role::Whole => return stack.leave_for(op, pc, Focus::Evaluate(term)),
-                    Role::Operand => (None, 1),
-                    Role::Element(0, _) => (Some(Form::Plain), 0),
-                    Role::Element(index, length) => {
-                        let head = &stack.values[top - usize::from(index)];
-                        (Some(self.functions.form(env, head, usize::from(length) - 1)?), index.into())
-                    }
-                };
-                let is_held = |form: &&Form| form.passing(index, false, || stack.values[top - 1].clone()) != Arg::Value;
-                if let Some(form) = form.as_ref().filter(is_held) {
-                    let value = form.hold(env, &term)?;
-                    return stack.pass(op, pc, value);
+                let term = operand.leaf(stack.slots()).cloned().unwrap_or_else(Term::unit);
+                match *role {
+                    Role::Whole => stack.leave_for(op, pc, Focus::Evaluate(term)),
+                    Role::Operand => self.pass_leaf(env, pc, term, None),
+                    Role::Element(element) => self.pass_leaf(env, pc, term, Some(element)),
                 }
-                term = env.follow_value(&term)?;
-                if self.functions.needs_evaluating(env, matches!(form, Some(Form::Plain)), index, &term)? {
-                    return stack.leave_for(op, pc, Focus::Evaluate(term));
-                }
-                let value = env.resolve(&term)?;
-                stack.pass(op, pc, value)
             }
-            Kind::Argument { index, length, is_error, template } => {
-                let form =
-                    self.functions.form(env, &stack.values[top - usize::from(*index)], usize::from(*length) - 1)?;
-                let is_passed = *is_error && !matches!(form, Form::Plain);
-                match form.passing((*index).into(), false, || stack.values[top - 1].clone()) {
-                    Arg::Value if !is_passed => return Ok(Turn::Code(pc + 1)),
-                    Arg::Data if matches!(form, Form::Declared(_)) => env.meter.charge(env.prices().walk)?,
+            Kind::Argument { element, is_error, term } => {
+                let (is_error, term) = (*is_error, term.clone());
+                match self.passing(env, *element)? {
+                    (form, Arg::Value) if !is_error || matches!(form, Form::Plain) => return Ok(Turn::Code(pc + 1)),
+                    (Form::Declared(_), Arg::Data) => env.meter.charge(env.prices().walk)?,
                     _ => {}
                 }
-                let value = template.build(env, stack.slots())?;
-                stack.pass(op, pc, value)
+                let value = build(env, &term, &self.library.clause_at(pc).places, self.stack.slots())?;
+                self.stack.pass(&self.library.ops[pc as usize], pc, value)
+            }
+            Kind::Nest => {
+                stack.wait_for(op, pc, top);
+                Ok(Turn::Code(pc + 1))
+            }
+            Kind::Fold(count) => {
+                let fold = Term::list(stack.values.drain(top - *count as usize..));
+                stack.values.push(fold);
+                Ok(Turn::Code(pc + 1))
             }
             Kind::Close(length) => {
-                stack.leave(op, pc, top - usize::from(*length));
+                stack.leave(op, pc, top - *length as usize);
+                self.close(env, false, false)
+            }
+            Kind::CloseFolded { operands, folded } => {
+                let start = top - *operands as usize;
+                let elements = unfolded(&stack.values[start..], *folded as usize);
+                stack.values.truncate(start);
+                stack.leave(op, pc, start);
+                stack.values.extend(elements);
                 self.close(env, false, false)
             }
             Kind::Arithmetic(_, head) | Kind::Compare(_, head) => {
@@ -223,35 +258,39 @@ impl Vm {
                 stack.leave(op, pc, top - 2);
                 self.close(env, false, false)
             }
-            Kind::If { form, .. } => {
-                stack.spell_out(env, op, pc, form);
+            Kind::If { otherwise, form } => {
+                if let Some(&Term::Bool(condition)) = stack.values.last() {
+                    stack.values.pop();
+                    return env
+                        .pay(1)
+                        .map(|()| env.book())
+                        .map(|()| Turn::Code(if condition { pc + 1 } else { *otherwise }));
+                }
+                stack.spell_out(library, op, pc, form);
                 self.close(env, false, true)
             }
-            Kind::Try { pattern, otherwise } => stack.try_pattern(env, op, pc, pattern, *otherwise),
+            Kind::Try { arm, otherwise } => stack.try_pattern(env, library, pc, arm, *otherwise),
             Kind::Fail => fail(env),
-            Kind::Switch(cases) => {
-                let args = [stack.pop(), instantiate(env, &cases.term, cases, stack.slots())];
-                stack.leave(op, pc, top - 1);
-                let step = control::switch(env, &args)?;
-                self.take(env, step, Next::Evaluate)
-            }
-            Kind::Case => {
+            Kind::Case(_) => {
                 env.pay(1)?;
                 env.book();
                 let choice = stack.choices.len();
-                stack.wait_in_activation(Waiting::OtherwiseCode, op.next + 1, env.bindings.mark());
+                stack.wait_in_code(Waiting::OtherwiseCode, op, pc, env.bindings.mark());
                 stack.values.push(Term::Unsigned(choice as u64));
                 Ok(Turn::Code(pc + 1))
             }
             Kind::CaseValue => {
-                if let Term::Unsigned(choice) = stack.values.remove(top - 2) {
-                    stack.disarm(choice as usize);
+                let value = stack.pop();
+                if let Term::Unsigned(choice) = stack.pop() {
+                    stack.disarm_code(choice as usize);
                 }
+                stack.values.push(value);
                 Ok(Turn::Code(pc + 1))
             }
-            Kind::Unify { pair, otherwise } => {
-                let a = build(env, pair.item(0), &pair.places, stack.slots())?;
-                let b = build(env, pair.item(1), &pair.places, stack.slots())?;
+            Kind::Unify { form, otherwise } => {
+                let (places, items) = (&library.clause_at(pc).places, form.as_list().unwrap_or_default());
+                let a = build(env, &items[1], places, stack.slots())?;
+                let b = build(env, &items[2], places, stack.slots())?;
                 let unifiers = control::unifiers_of(env, &a, &b)?;
                 control::pay_for_bindings(env, &unifiers)?;
                 if unifiers.is_empty() {
@@ -263,19 +302,18 @@ impl Vm {
             Kind::Match(search) => {
                 // Opening a space is charged only once, so the builtin may look for it again.
                 let Some(space) = env.find_space(&stack.values[top - 1])? else {
-                    stack.spell_out(env, op, pc, &search.form);
+                    stack.spell_out(library, op, pc, &search.form);
                     return self.close(env, false, true);
                 };
                 env.meter.charge(search.surcharge)?;
                 stack.values.pop();
-                stack.search(env, op, pc, search, space)
+                stack.search(env, op, pc, search, &library.clause_at(pc).places, space)
             }
-            Kind::Collapse(slots) => {
+            Kind::Collapse => {
                 env.pay(1)?;
                 env.book();
                 if op.next != TAIL {
-                    stack.values.extend_from_within(stack.base..stack.base + usize::from(*slots));
-                    stack.leave(op, pc, top);
+                    stack.wait_for(op, pc, top);
                 }
                 stack.gather(Gathering::Collapse, env.bindings.mark());
                 Ok(Turn::Code(pc + 1))
@@ -300,11 +338,12 @@ impl Vm {
             Some(Waiting::Rows(pc, mut rows)) => rest = Some((pc, rows.pop())),
             Some(Waiting::Code(entry, unifier)) => {
                 stack.resume();
+                stack.slots = stack.base;
                 env.bindings.apply(unifier);
                 return Ok(Turn::Code(entry));
             }
             Some(Waiting::OtherwiseCode) => {
-                let cases = stack.resume().resume;
+                let cases = self.library.ops[stack.resume().detail as usize].next + 1;
                 stack.values.push(Term::symbol("Empty"));
                 return Ok(Turn::Code(cases));
             }

@@ -8,9 +8,10 @@
 
 use smallvec::SmallVec;
 
-use super::code::{Op, Operand, Pc, Price};
-use super::execute::{Setting, is_ready, note};
+use super::code::{Op, Operand, Pc};
+use super::execute::Setting;
 use super::functions::{ACTIVE, HOLDS, IRREGULAR};
+use super::operands::{is_ready, note};
 use super::stack::{Frame, Stack};
 use super::window::Window;
 use crate::term::{Symbol, Term};
@@ -22,12 +23,14 @@ pub struct Recursion {
     pub function: Symbol,
     pub constructor: Symbol,
     /// The argument that is taken apart, and which of its elements the next call gets.
-    pub slot: u8,
-    pub position: u8,
+    pub slot: u32,
+    pub position: u32,
     /// The constructor's other elements.
     pub leaves: Box<[Operand]>,
     /// Of one step, less what its call costs.
-    pub price: Price,
+    pub price: u64,
+    /// What the open constructor adds to the depth.
+    pub nesting: u32,
     /// The constructor's `Close`.
     pub close: Pc,
 }
@@ -41,7 +44,7 @@ impl Recursion {
     /// Takes as many steps as lead to this same clause, at `entry`. The running activation is then the last one's.
     #[inline(never)]
     pub(super) fn descend(&self, setting: &mut Setting<'_>, stack: &mut Stack, entry: Pc) -> Option<()> {
-        let (functions, slot) = (setting.functions, usize::from(self.slot));
+        let (functions, slot) = (setting.functions, self.slot as usize);
         let stamp = functions.stamp;
         note(&self.constructor, stamp, ACTIVE | HOLDS)?;
         let function = &functions.all[note(&self.function, stamp, ACTIVE | HOLDS | IRREGULAR)?.function as usize];
@@ -51,37 +54,29 @@ impl Recursion {
             return None;
         }
         let mut arguments: SmallVec<[Term; 4]> = stack.values.drain(stack.base..).collect();
-        let (own, others): (SmallVec<[_; 4]>, SmallVec<[_; 4]>) =
-            clause.weights.iter().partition(|weight| weight.slot == self.slot);
-        let sizes = others.iter().map(|weight| u64::from(weight.times) * arguments[usize::from(weight.slot)].size());
-        let fixed_cost = sizes.fold(clause.base_cost, u64::wrapping_add);
-        let fee = u64::from(self.price.total) + function.fee;
+        let price = self.price + clause.fee + clause.cost;
 
         let (mut left, mut paid, mut current) = (setting.left, 0, &arguments[slot]);
         let (mut parent, mut depth) = (stack.parent, stack.depth);
+        let mut deepest = setting.deepest;
         // SAFETY: the vector is not used until the window is closed.
-        let mut values = unsafe { Window::open(&mut stack.values, stack.base) };
+        let mut values = unsafe { Window::open(&mut stack.values, stack.base, stack.base) };
         'steps: while let Some(items) = current.as_list()
-            && let Some(next @ Term::List(list)) = items.get(usize::from(self.position))
+            && let Some(next @ Term::List(list)) = items.get(self.position as usize)
             && list.is_normal()
             && clause.matches(list.items())
             && values.has_room()
-            && u64::from(depth) < setting.most_depth
+            && u64::from(depth + self.nesting) <= setting.most_depth
         {
-            let mut cost = fixed_cost;
-            for weight in &own {
-                let size = weight.position.map_or(list.size(), |position| list.items()[usize::from(position)].size());
-                cost = cost.wrapping_add(u64::from(weight.times) * size);
-            }
-            let deep = if u64::from(depth) >= setting.free_depth { setting.prices.deep } else { 0 };
-            let Some(rest) = left.checked_sub(fee + deep + cost) else { break };
+            let new_room = u64::from(depth + self.nesting).saturating_sub(deepest);
+            let Some(rest) = left.checked_sub(price + setting.rates.room * new_room) else { break };
             let bottom = values.top();
             // SAFETY: there is room, and `bottom` is not above the top.
             unsafe {
                 values.push(Term::Symbol(self.constructor.clone()));
                 for leaf in &self.leaves {
                     let term = if let Operand::Field(_, position) = leaf {
-                        items.get(usize::from(*position))
+                        items.get(*position as usize)
                     } else {
                         leaf.leaf(&arguments)
                     };
@@ -93,14 +88,19 @@ impl Recursion {
                 }
             }
             let (base, top) = (values.index(bottom), values.index(values.top()));
-            stack.frames.push(Frame { resume: self.close, detail: self.close - 1, base, top, parent, depth });
-            (parent, depth) = (stack.frames.len() as u32 - 1, depth + 1);
-            (left, paid, current) = (rest, paid + cost, next);
+            // Nothing after the call reads a slot, so the frame keeps none.
+            let (resume, detail) = (self.close, self.close - 1);
+            stack.frames.push(Frame { resume, detail, slots: base, base, copied: base, top, parent, depth });
+            (parent, depth) = (stack.frames.len() as u32 - 1, depth + self.nesting);
+            (left, paid, deepest, current) = (rest, paid + clause.cost, deepest + new_room, next);
         }
-        values.base = values.top();
+        (values.slots, values.base) = (values.top(), values.top());
+        if depth > stack.depth {
+            setting.shallowest = setting.shallowest.min(stack.depth + self.nesting);
+        }
         // SAFETY: it is the vector that was opened.
-        stack.base = unsafe { values.close(&mut stack.values) };
-        (stack.parent, stack.depth, setting.left) = (parent, depth, left);
+        (stack.slots, stack.base) = unsafe { values.close(&mut stack.values) };
+        (stack.parent, stack.depth, setting.left, setting.deepest) = (parent, depth, left, deepest);
         setting.cost += paid;
         arguments[slot] = current.clone();
         stack.values.extend(arguments);
@@ -123,11 +123,12 @@ pub(super) fn ascend(setting: &mut Setting<'_>, stack: &mut Stack, op: &Op, pc: 
     // SAFETY: the vector is not used until the window is closed. A frame's values end at or below
     // its callee's base, and with the value that returns to it, they are the list's elements.
     unsafe {
-        let mut values = Window::open(&mut stack.values, stack.base);
+        let mut values = Window::open(&mut stack.values, stack.slots, stack.base);
         let mut next = is_next(parent);
         while let Some(frame) = next {
             values.remove(values.mark(frame.top), values.top().below(1));
-            (parent, depth, values.base) = (frame.parent, frame.depth, values.mark(frame.base));
+            (parent, depth) = (frame.parent, frame.depth);
+            (values.slots, values.base) = (values.mark(frame.slots), values.mark(frame.base));
             let bottom = values.top().below(length);
             next = is_next(parent).filter(|_| {
                 let is_same = matches!(&values.read(bottom)[0], Term::Symbol(head) if *head == constructor);
@@ -135,7 +136,7 @@ pub(super) fn ascend(setting: &mut Setting<'_>, stack: &mut Stack, op: &Op, pc: 
             });
             left -= if next.is_some() { fee } else { 0 };
         }
-        stack.base = values.close(&mut stack.values);
+        (stack.slots, stack.base) = values.close(&mut stack.values);
     }
     stack.frames.truncate(stack.protected.max(parent + 1) as usize);
     (setting.left, stack.parent, stack.depth) = (left, parent, depth);

@@ -2,16 +2,29 @@
 
 use smallvec::SmallVec;
 
-use super::code::{Match, Op, Pc};
-use super::pattern::{Place, SimplePattern};
+use super::code::{Op, Pc, Place};
+use super::operations::build;
+use super::pattern::{Check, Found, Pattern, ground_givens};
 use super::stack::{Row, Stack};
 use super::{Turn, Turned};
-use crate::builtins::spaces::pay_for_match;
 use crate::env::Env;
 use crate::knowledge::SpaceId;
 use crate::meter::{Halt, Limit};
 use crate::protocol::encoding::INDEXED_ELEMENTS;
 use crate::term::Term;
+use crate::unify::{Tally, Verdict};
+
+pub struct Match {
+    /// The builtin's flat one.
+    pub surcharge: u64,
+    pub pattern: Pattern,
+    /// The whole form.
+    pub form: Term,
+    /// The variables of the pattern that may have values, if the tests hold for it once those are ground and it is
+    /// resolved: it is no join, has no multiset to search, and each list in it keeps a variable.
+    pub givens: Option<Box<[Place]>>,
+    pub flat: Option<Flat>,
+}
 
 /// A pattern that is a list of small leaves, and so can be looked up without being built.
 pub struct Flat {
@@ -19,39 +32,53 @@ pub struct Flat {
     /// The last element that has a value, which narrowing tries first.
     position: usize,
     key: Result<Term, Place>,
-    /// The variables of the body that are not the pattern's to bind, and how often each occurs.
-    outer: Box<[(Place, u64)]>,
-    /// For each that it binds: its part of the atom, and how often that counts in the cost.
-    inner: Box<[(Place, u64)]>,
 }
 
 fn is_small_leaf(term: &Term) -> bool {
-    term.elements().is_none() && term.size() == 1
+    matches!(term, Term::Int(_)) || (term.elements().is_none() && term.size() == 1)
+}
+
+/// Whether each list with tests has a new variable among its own elements.
+fn keeps_variables(pattern: &Pattern) -> bool {
+    let mut is_open = vec![false; pattern.shape.lists.len() + 1];
+    pattern.fresh.iter().for_each(|(part, _)| is_open[part.list as usize] = true);
+    is_open[1..].iter().all(|is_open| *is_open)
+}
+
+impl Match {
+    pub fn new(surcharge: u64, pattern: Pattern, form: Term, places: &[Place]) -> Self {
+        let checks = || pattern.shape.tests.iter().map(|test| &test.check);
+        let is_plain = !checks().any(|check| matches!(check, Check::Search(_))) && keeps_variables(&pattern);
+        let given = |check: &Check| if let Check::Given(place) = check { Some(*place) } else { None };
+        let givens = is_plain.then(|| checks().filter_map(given).collect::<Box<[_]>>());
+        let flat = givens.as_ref().and_then(|givens| Flat::new(&pattern.term, places, givens));
+        Self { surcharge, pattern, form, givens, flat }
+    }
 }
 
 impl Flat {
-    pub fn new(pattern: &Term, places: &[Place], simple: &SimplePattern, body: &[(Place, u64)]) -> Option<Self> {
+    fn new(pattern: &Term, places: &[Place], givens: &[Place]) -> Option<Self> {
         let items =
             pattern.as_list().filter(|items| items.len() <= INDEXED_ELEMENTS && items.iter().all(is_small_leaf))?;
-        items.first().filter(|head| matches!(head, Term::Symbol(name) if name.name() != ","))?;
-        let is_fresh = |place: Place| simple.fresh.iter().any(|(_, slot)| Place::slot((*slot).into()) == place);
+        items
+            .first()
+            .filter(|head| !pattern.is_ground() && matches!(head, Term::Symbol(name) if name.name() != ","))?;
         let key = |item: &Term| if let Term::Var(var) = item { Err(places[var.0 as usize]) } else { Ok(item.clone()) };
-        let (position, key) =
-            items.iter().map(key).enumerate().rfind(|(_, key)| !matches!(key, Err(place) if is_fresh(*place)))?;
-        let uses =
-            |slot: u8| body.iter().find(|(place, _)| *place == Place::slot(slot.into())).map_or(0, |used| used.1);
-        Some(Self {
-            length: items.len(),
-            position,
-            key,
-            outer: body.iter().filter(|(place, _)| !is_fresh(*place)).copied().collect(),
-            inner: simple.fresh.iter().map(|(part, slot)| (*part, 1 + uses(*slot))).collect(),
-        })
+        let has_value = |key: &Result<Term, Place>| key.as_ref().err().is_none_or(|place| givens.contains(place));
+        let (position, key) = items.iter().map(key).enumerate().rfind(|(_, key)| has_value(key))?;
+        Some(Self { length: items.len(), position, key })
     }
 }
 
 impl Stack {
-    /// `None`, with nothing charged, unless all that it involves is ground and the first selector decides.
+    /// Whether a ground atom matches a pattern whose given variables are ground.
+    #[inline]
+    fn matches(&self, pattern: &Pattern, atom: &Term, tally: &mut Tally) -> bool {
+        let mut found = Found::new(std::slice::from_ref(atom));
+        pattern.shape.run(&mut found, tally, ground_givens(self.slots())) == Verdict::Holds
+    }
+
+    /// `None`, with nothing charged, unless all that it involves is ground data and the first selector decides.
     #[inline]
     fn search_flat(
         &mut self,
@@ -61,105 +88,74 @@ impl Stack {
         search: &Match,
         space: SpaceId,
     ) -> Result<Option<Turn>, Halt> {
-        let (Some(flat), Some(simple)) = (&search.flat, &search.pattern.simple) else { return Ok(None) };
-        let (prices, slots) = (env.prices(), &self.values[self.base..]);
+        let (Some(flat), Some(givens)) = (&search.flat, &search.givens) else { return Ok(None) };
+        let (prices, slots, few) = (env.prices(), self.slots(), env.meter.thresholds().few_candidates);
         let is_value = |term: &Term| is_small_leaf(term) && term.is_ground();
-        if env.knowledge.is_foreign(space)
-            || !simple.given.iter().all(|(_, place)| is_value(place.of(slots)))
-            || !flat.outer.iter().all(|(place, _)| place.of(slots).is_ground())
-        {
+        if env.knowledge.is_foreign(space) || !givens.iter().all(|place| is_value(place.of(slots))) {
             return Ok(None);
         }
         let key = flat.key.as_ref().unwrap_or_else(|place| place.of(slots));
-        let Some(candidates) =
-            env.knowledge.space(space).few_with(flat.length, flat.position, key, env.meter.thresholds().few_candidates)
-        else {
+        let Some(candidates) = env.knowledge.space(space).few_with(flat.length, flat.position, key, few) else {
             return Ok(None);
         };
-        let (mut tried, mut found) = (0, SmallVec::<[Term; 4]>::new());
+        let (mut tally, mut found) = (Tally { price: 0, most: u64::MAX }, SmallVec::<[Term; 4]>::new());
         for atom in candidates {
-            if atom.variables > 0 {
+            if atom.variables > 0 || atom.rule.is_some() || search.pattern.term.has_inert() {
                 return Ok(None);
             }
-            tried += 1;
-            found.extend(simple.matches(&atom.term, slots).then(|| atom.term.clone()));
+            tally.price += prices.candidate;
+            found.extend(self.matches(&search.pattern, &atom.term, &mut tally).then(|| atom.term.clone()));
         }
-        let (length, bindings) = (flat.length as u64, simple.fresh.len() as u64);
-        let narrowing = prices.copy * simple.copies + prices.pair * length + prices.select;
-        let trying = (prices.candidate + prices.pair * (1 + length)) * tried;
-        env.meter.charge(narrowing + trying + prices.bind * bindings * found.len() as u64)?;
-        let weigh = |parts: &[(Place, u64)], slots: &[Term]| {
-            parts.iter().map(|(place, times)| times * place.of(slots).size()).sum::<u64>()
-        };
-        for atom in &found {
-            let variables = weigh(&flat.outer, slots) + weigh(&flat.inner, std::slice::from_ref(atom));
-            env.pay(bindings + search.body_size + variables)?;
-        }
+        let length = flat.length as u64;
+        env.meter.charge(prices.copy * (1 + length) + prices.pair * length + prices.select + tally.price)?;
+        env.pay((1 + search.pattern.fresh.len() as u64) * found.len() as u64)?;
         if let [atom] = &found[..] {
             env.book();
-            simple.bind(atom, &mut self.values[self.base..]);
+            self.bind(&search.pattern, atom);
             return Ok(Some(Turn::Code(pc + 1)));
         }
         self.branch(env, op, pc, found.into_iter().map(Row::Atom).collect()).map(Some)
     }
 
     /// The rest of a `match`, once its space has been found.
-    pub(super) fn search(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, search: &Match, space: SpaceId) -> Turned {
+    pub(super) fn search(
+        &mut self,
+        env: &mut Env<'_>,
+        op: &Op,
+        pc: Pc,
+        search: &Match,
+        places: &[Place],
+        space: SpaceId,
+    ) -> Turned {
         if let Some(turn) = self.search_flat(env, op, pc, search, space)? {
             return Ok(turn);
         }
-        let (prices, slots) = (env.prices(), &self.values[self.base..]);
-        let pattern = search.pattern.template.build(env, slots)?;
-        let is_ours = |place: &Place| {
-            search
-                .pattern
-                .simple
-                .iter()
-                .any(|simple| simple.fresh.iter().any(|(_, slot)| Place::slot((*slot).into()) == *place))
-        };
-        let simple = search.pattern.simple.as_ref().filter(|simple| {
-            simple.resolved_size(slots).is_some()
-                && !env.knowledge.is_foreign(space)
-                && pattern.arguments_of(",").is_none()
-                && search.variables.iter().all(|(place, _)| place.of(slots).is_ground() || is_ours(place))
-        });
+        let pattern = build(env, &search.pattern.term, places, self.slots())?;
+        let are_ground = |givens: &[Place]| givens.iter().all(|place| place.of(self.slots()).is_ground());
         let mut rows = Vec::new();
-        match simple {
-            None => rows.extend(env.match_join(space, &pattern)?.into_iter().map(Row::Unifier)),
-            Some(simple) => {
-                for atom in env.candidates(space, &pattern)? {
-                    if atom.variables > 0 {
-                        let stored = env.rename_apart(&atom.term, atom.variables)?;
-                        rows.extend(env.try_pattern(&stored, &pattern)?.into_iter().map(Row::Unifier));
-                    } else {
-                        env.meter.charge(prices.pair * pattern.size())?;
-                        if simple.matches(&atom.term, slots) {
-                            env.meter.charge(prices.bind * simple.fresh.len() as u64)?;
-                            rows.push(Row::Atom(atom.term.clone()));
-                        }
-                    }
-                    Limit::Branches.check(rows.len() as u64, env.meter.limits().branches)?;
+        if !search.givens.as_deref().is_some_and(are_ground)
+            || env.knowledge.is_foreign(space)
+            || pattern.arguments_of(",").is_some()
+        {
+            rows.extend(env.match_join(space, &pattern)?.into_iter().map(Row::Unifier));
+        } else {
+            for atom in env.candidates(space, &pattern)? {
+                if atom.variables > 0 {
+                    let stored = env.rename_apart(&atom.term, atom.variables)?;
+                    rows.extend(env.try_unifying(&stored, &pattern)?.into_iter().map(Row::Unifier));
+                } else {
+                    let mut tally = Tally::new(&env.meter);
+                    let is_match = self.matches(&search.pattern, &atom.term, &mut tally);
+                    env.meter.charge_counted(tally.price)?;
+                    rows.extend(is_match.then(|| Row::Atom(atom.term.clone())));
                 }
+                Limit::Branches.check(rows.len() as u64, env.meter.limits().branches)?;
             }
         }
-        let mut body = None;
         for row in &rows {
-            match (row, simple) {
-                (Row::Atom(atom), Some(simple)) => {
-                    let part =
-                        |place: &Place| simple.fresh.iter().find(|(_, slot)| Place::slot((*slot).into()) == *place);
-                    let value =
-                        |place| part(place).map_or(place.of(slots), |(part, _)| part.of(std::slice::from_ref(atom)));
-                    let variables: u64 =
-                        search.variables.iter().map(|(place, count)| count * value(place).size()).sum();
-                    env.pay(simple.unifier_size(atom) + search.body_size + variables)?;
-                }
-                (Row::Unifier(unifier), _) => {
-                    let body = body.get_or_insert_with(|| search.form.instantiate(env, 3, slots));
-                    pay_for_match(env, unifier, body)?;
-                }
-                (Row::Atom(_), None) => {}
-            }
+            env.pay(
+                1 + if let Row::Unifier(unifier) = row { unifier.len() } else { search.pattern.fresh.len() } as u64,
+            )?;
         }
         self.branch(env, op, pc, rows)
     }

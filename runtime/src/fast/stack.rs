@@ -1,15 +1,18 @@
 //! Activations, the frames that they return to, and the branches that wait.
 //!
-//! A choice protects everything that was on the stack when it was made. Returning into a protected
-//! frame copies it to the top, so each branch has its own slots and nothing needs to be undone.
+//! A choice protects everything that was on the stack when it was made. Returning into a protected frame copies its
+//! few operands to the top. Its slots stay where they are, and what a branch writes to them goes on a trail.
 
-use super::code::Pc;
+use super::code::{Op, Pc};
+use super::pattern::Pattern;
 use crate::builtins::Gathering;
 use crate::env::Env;
-use crate::meter::{Halt, Limit};
+use crate::meter::Halt;
+use crate::protocol::Thresholds;
 use crate::rules::focus::Focus;
 use crate::term::Term;
 use crate::unify::Unifier;
+use crate::work;
 
 /// In place of code to resume: the frames of the walker. Each keeps its terms on the stack.
 pub const ROOT: Pc = Pc::MAX - 1;
@@ -27,16 +30,20 @@ pub struct Frame {
     pub resume: Pc,
     /// For code, the operation whose value it waits for.
     pub detail: u32,
-    /// Its values.
+    pub slots: u32,
+    /// The values that it owns. Its slots are the first of them, unless a choice protects those.
     pub base: u32,
+    /// From here up, each branch that returns to it needs a copy.
+    pub copied: u32,
     pub top: u32,
     pub parent: u32,
     pub depth: u32,
 }
 
 /// One way for a `match`, a `let` or the like to go on with its body.
+#[derive(Clone)]
 pub enum Row {
-    /// An atom that matches the operation's simple pattern.
+    /// An atom that matches the operation's pattern.
     Atom(Term),
     Unifier(Unifier),
 }
@@ -64,6 +71,7 @@ pub struct Choice {
     pub frames: u32,
     pub values: u32,
     pub mark: usize,
+    pub trail: usize,
     /// How many entries the reference machine would have under it.
     pub below: usize,
 }
@@ -73,18 +81,23 @@ pub struct Stack {
     pub frames: Vec<Frame>,
     pub choices: Vec<Choice>,
     pub gatherings: Vec<usize>,
-    /// Where the running activation's values start. They go up to the top.
+    /// Each protected slot that has been written to, with what it held.
+    pub trail: Vec<(usize, Term)>,
+    pub sizes: &'static Thresholds,
+    /// Where the running activation's slots start, if it is code.
+    pub slots: usize,
+    /// Where the values that it owns start. They go up to the top.
     pub base: usize,
     /// The frame that it returns to.
     pub parent: u32,
-    /// The reference machine's frames around it.
+    /// That of the reference machine's frames around it.
     pub depth: u32,
     /// The frames below this are protected.
     pub protected: u32,
 }
 
 impl Choice {
-    fn entries(&self) -> usize {
+    pub fn entries(&self) -> usize {
         match &self.waiting {
             Waiting::Terms(terms) => terms.len(),
             Waiting::Rows(_, rows) => rows.len(),
@@ -94,13 +107,16 @@ impl Choice {
 }
 
 impl Stack {
-    pub fn new() -> Self {
-        let root = Frame { resume: ROOT, detail: 0, base: 0, top: 0, parent: 0, depth: 0 };
+    pub fn new(sizes: &'static Thresholds) -> Self {
+        let root = Frame { resume: ROOT, detail: 0, slots: 0, base: 0, copied: 0, top: 0, parent: 0, depth: 0 };
         Self {
             values: Vec::new(),
             frames: vec![root],
             choices: Vec::new(),
             gatherings: Vec::new(),
+            trail: Vec::new(),
+            sizes,
+            slots: 0,
             base: 0,
             parent: 0,
             depth: 0,
@@ -108,16 +124,71 @@ impl Stack {
         }
     }
 
+    /// Growing holds a vector and its copy at once, so a large one grows for good. What it never reaches is only
+    /// address space.
+    pub fn make_room(&mut self) {
+        fn grow<T>(vector: &mut Vec<T>) {
+            if vector.len() * size_of::<T>() >= 1 << 21 && vector.capacity() * size_of::<T>() < 1 << 31 {
+                let _ = vector.try_reserve_exact((1 << 31) / size_of::<T>());
+            }
+        }
+        grow(&mut self.values);
+        grow(&mut self.frames);
+        grow(&mut self.choices);
+        grow(&mut self.trail);
+    }
+
     pub fn clear(&mut self) {
         self.values.clear();
         self.frames.truncate(1);
         self.choices.clear();
         self.gatherings.clear();
+        self.trail.clear();
         (self.base, self.parent, self.depth, self.protected) = (0, 0, 0, 1);
     }
 
+    /// Those of the running code, and whatever is above them.
+    #[inline]
     pub fn slots(&self) -> &[Term] {
+        &self.values[self.slots..]
+    }
+
+    /// The values that the running activation owns.
+    #[inline]
+    pub fn own(&self) -> &[Term] {
         &self.values[self.base..]
+    }
+
+    /// The values below this are protected.
+    #[inline(always)]
+    pub fn protected_values(&self) -> usize {
+        self.choices.last().map_or(0, |choice| choice.values as usize)
+    }
+
+    /// Gives the pattern's new variables their parts of a value that matches it.
+    #[inline]
+    pub fn bind(&mut self, pattern: &Pattern, value: &Term) {
+        pattern
+            .shape
+            .each_part(std::slice::from_ref(value), &pattern.fresh, |part, slot| self.write_slot(slot, part.clone()));
+    }
+
+    #[inline]
+    pub fn write_slot(&mut self, slot: u32, value: Term) {
+        let index = self.slots + slot as usize;
+        let old = std::mem::replace(&mut self.values[index], value);
+        if index < self.protected_values() {
+            self.trail.push((index, old));
+        }
+    }
+
+    #[inline]
+    pub fn undo_slots(&mut self, length: usize) {
+        while self.trail.len() > length
+            && let Some((index, old)) = self.trail.pop()
+        {
+            self.values[index] = old;
+        }
     }
 
     /// The compiler has counted the values, so there is always one.
@@ -134,11 +205,13 @@ impl Stack {
 
     /// Makes the running activation, up to `top`, a frame that waits for what is above it.
     #[inline(always)]
-    pub fn suspend(&mut self, resume: Pc, detail: u32, top: usize, nesting: u32) {
+    pub fn suspend(&mut self, resume: Pc, detail: u32, copied: usize, top: usize, nesting: u32) {
         self.frames.push(Frame {
             resume,
             detail,
+            slots: self.slots as u32,
             base: self.base as u32,
+            copied: copied as u32,
             top: top as u32,
             parent: self.parent,
             depth: self.depth,
@@ -157,11 +230,12 @@ impl Stack {
             self.base = frame.base as usize;
         } else {
             self.frames.truncate(self.protected as usize);
-            self.base = self.choices.last().map_or(0, |choice| choice.values as usize);
+            self.base = self.protected_values();
             self.values.truncate(self.base);
-            self.values.extend_from_within(frame.base as usize..frame.top as usize);
+            work::count((frame.top - frame.copied) as usize);
+            self.values.extend_from_within(frame.copied as usize..frame.top as usize);
         }
-        (self.parent, self.depth) = (frame.parent, frame.depth);
+        (self.slots, self.parent, self.depth) = (frame.slots as usize, frame.parent, frame.depth);
         frame
     }
 
@@ -180,14 +254,10 @@ impl Stack {
         self.choices.last().map_or(0, |choice| choice.below + choice.entries())
     }
 
-    /// Charges for `count` branches that are about to wait.
+    /// Charges for `count` branches that are about to wait, inside so much of the running activation.
     #[inline]
-    pub fn pay_for_branches(&self, env: &mut Env<'_>, count: usize) -> Result<(), Halt> {
-        if count == 0 {
-            return Ok(());
-        }
-        env.meter.charge_each(env.prices().branch, count as u64)?;
-        Limit::Branches.check((self.entries() + count) as u64, env.meter.limits().branches)
+    pub fn pay_for_branches(&self, env: &mut Env<'_>, count: usize, nesting: u32) -> Result<(), Halt> {
+        if count == 0 { Ok(()) } else { env.pay_for_branches(count, (self.depth + nesting).into(), self.entries()) }
     }
 
     /// Adds a choice that starts from the frame that the running activation returns to.
@@ -204,13 +274,15 @@ impl Stack {
             frames: self.protected,
             values: self.base as u32,
             mark,
+            trail: self.trail.len(),
             below,
         });
     }
 
-    /// Adds a choice that starts from the running activation, and goes on with a copy of it.
-    pub fn wait_in_activation(&mut self, waiting: Waiting, resume: Pc, mark: usize) {
-        self.suspend(resume, 0, self.values.len(), 0);
+    /// Adds a choice that starts from the running code at `op`, and goes on with a copy of its operands.
+    pub fn wait_in_code(&mut self, waiting: Waiting, op: &Op, pc: Pc, mark: usize) {
+        let top = self.values.len();
+        self.suspend(pc, pc, top - op.height as usize, top, 0);
         self.wait(waiting, mark);
         self.resume();
     }
@@ -219,9 +291,11 @@ impl Stack {
     #[inline]
     pub fn rewind(&mut self) {
         let Some(choice) = self.choices.last() else { return };
-        self.frames.truncate(choice.frames as usize);
-        self.values.truncate(choice.values as usize);
+        let (frames, trail) = (choice.frames as usize, choice.trail);
         (self.base, self.parent, self.depth) = (choice.values as usize, choice.frame, choice.depth);
+        self.undo_slots(trail);
+        self.frames.truncate(frames);
+        self.values.truncate(self.base);
     }
 
     #[inline]
@@ -231,7 +305,24 @@ impl Stack {
         Some(choice.waiting)
     }
 
-    /// A `case` has a value, so its `Empty` alternative must not run.
+    /// A compiled `case` has a value, so its `Empty` alternative must not run. If nothing else waits for the
+    /// activation, it takes its slots back.
+    pub fn disarm_code(&mut self, choice: usize) {
+        if choice + 1 < self.choices.len() {
+            self.choices[choice].waiting = Waiting::Disarmed;
+            return;
+        }
+        let (frame, trail) = (self.choices[choice].frame, self.choices[choice].trail);
+        self.pop_choice();
+        // All that has been written since then is in this activation's slots.
+        if self.slots >= self.protected_values() {
+            self.trail.truncate(trail);
+        }
+        self.parent = frame;
+        self.resume();
+    }
+
+    /// The walker's `case` has a value, so its `Empty` alternative must not run.
     pub fn disarm(&mut self, choice: usize) {
         if choice + 1 < self.choices.len() {
             self.choices[choice].waiting = Waiting::Disarmed;
@@ -239,8 +330,7 @@ impl Stack {
         }
         self.pop_choice();
         // What only that choice protected is dead, and a loop through `case` must not pile it up.
-        let protected_values = self.choices.last().map_or(0, |choice| choice.values);
-        let floor = self.frames[self.parent as usize].top.max(protected_values) as usize;
+        let floor = self.protected_values().max(self.frames[self.parent as usize].top as usize);
         self.frames.truncate(self.protected.max(self.parent + 1) as usize);
         self.values.drain(floor..self.base);
         self.base = floor;

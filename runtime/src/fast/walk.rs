@@ -1,7 +1,6 @@
 //! Evaluating terms that were not compiled. A list's finished elements wait on the stack, and a
 //! builtin takes them from there, so no redex is built unless something needs it.
 
-use super::code::TAIL;
 use super::functions::{ACTIVE, Functions};
 use super::operations::woken;
 use super::stack::{CASE, CHAIN, FIRST_SPECIAL, FUNCTION, OPEN, ROOT, Stack, Waiting};
@@ -11,16 +10,17 @@ use crate::env::Env;
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::rules::dispatch::{self, builtin_named};
-use crate::rules::equations::names_builtin;
+
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
-use crate::rules::light::ListPrices;
+use crate::rules::lists::ListPrices;
 use crate::rules::paper;
+use crate::rules::written::keeps_code;
 use crate::term::{List, Term};
 use crate::unify::Unifier;
 
 /// A frame is copied for each branch that returns to it, so it keeps no more elements loose than this.
-const MOST_LOOSE: usize = 12;
+pub const MOST_LOOSE: usize = 12;
 
 fn focus(focus: Focus) -> Turned {
     Ok(Turn::Focus(focus))
@@ -48,24 +48,24 @@ impl Stack {
     /// Starts a gathering, which the running activation is then inside.
     pub fn gather(&mut self, gathering: Gathering, mark: usize) {
         self.wait(Waiting::Gathering(gathering, Vec::new()), mark);
-        (self.parent, self.depth) = (0, self.depth + 1);
+        (self.parent, self.depth) = (0, self.depth + self.sizes.depth_of_frame() as u32);
     }
 
     /// Makes the running activation a frame of the walker's.
     pub fn push_frame(&mut self, kind: u32, detail: u32) {
-        self.suspend(kind, detail, self.values.len(), 1);
+        self.suspend(kind, detail, self.base, self.values.len(), self.sizes.depth_of_frame() as u32);
     }
 
     /// Makes the open list a frame. Its source and head stay loose, and if it has many other
     /// elements, they are folded into one list that starts with the fold before it.
     pub fn push_open(&mut self, mut folded: usize) {
-        let first = self.base + 2;
+        let (first, depth) = (self.base + 2, self.sizes.depth_of_list(self.own().len() - 1 + folded));
         if self.values.len() > first + MOST_LOOSE {
             folded += self.values.len() - first - 1;
             let fold = Term::list(self.values.drain(first..));
             self.values.push(fold);
         }
-        self.push_frame(OPEN, folded as u32);
+        self.suspend(OPEN, folded as u32, self.base, self.values.len(), depth as u32);
     }
 }
 
@@ -124,7 +124,7 @@ impl Vm {
 
     #[inline]
     fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
-        env.meter.charge(ListPrices::of(env.meter.protocol(), &term).open)?;
+        env.meter.charge(ListPrices::of(&env.meter, &term).open)?;
         self.stack.values.push(if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term });
         Ok(())
     }
@@ -136,14 +136,14 @@ impl Vm {
             let source = self.stack.values[base].clone();
             let (is_multiset, items) =
                 (matches!(source, Term::Multiset(_)), source.elements().map_or(&[][..], List::items));
-            let is_written = items.first().is_some_and(names_builtin);
-            let (mut form, prices) = (None, ListPrices::of(env.meter.protocol(), &source));
+            let is_written = keeps_code(&env.meter, &source);
+            let (mut form, prices) = (None, ListPrices::of(&env.meter, &source));
             for index in self.stack.values.len() - base - 1 + folded..items.len() {
                 if index > 0 && form.is_none() && !is_multiset {
                     form = Some(self.functions.form(env, &self.stack.values[base + 1], items.len() - 1)?);
                 }
                 let (form, values) = (form.as_ref().unwrap_or(&Form::Plain), &self.stack.values);
-                env.meter.charge(prices.element)?;
+                env.meter.charge(prices.before(index))?;
                 let value = match form.passing(index, is_written, || values[values.len() - 1].clone()) {
                     Arg::Code => items[index].clone(),
                     Arg::Value => {
@@ -217,7 +217,7 @@ impl Vm {
         let mut term =
             if is_multiset { Term::multiset([]).rebuilt(items.collect(), &mut env.meter)? } else { Term::list(items) };
         if builtin.is_some_and(Builtin::takes_code) {
-            term = env.resolve(&term)?;
+            term = env.resolve_form(term)?;
         }
         if term.is_error() {
             return focus(Focus::Return(term));
@@ -336,7 +336,7 @@ impl Vm {
         mut alternatives: impl DoubleEndedIterator<Item = (Focus, Unifier)> + ExactSizeIterator,
     ) -> Turned {
         let first = alternatives.next();
-        self.stack.pay_for_branches(env, alternatives.len())?;
+        self.stack.pay_for_branches(env, alternatives.len(), 0)?;
         env.book();
         if alternatives.len() > 0 {
             self.stack.wait(Waiting::Terms(alternatives.rev().collect()), env.bindings.mark());
@@ -357,16 +357,17 @@ impl Vm {
             return self.output(env, value);
         }
         if kind < FIRST_SPECIAL && value.is_error() {
-            let unwind = self.library.ops[stack.frames[stack.parent as usize].detail as usize].unwind;
-            env.meter.charge_each(env.prices().visit, unwind.lists.into())?;
-            if unwind.handler == TAIL {
+            let (ops, pc) = (&self.library.ops, stack.frames[stack.parent as usize].detail as usize);
+            let site = self.library.sites[pc];
+            env.meter.charge_each(env.prices().visit, site.lists.into())?;
+            let Some(case) = site.handler.map(|case| &ops[case as usize]) else {
                 stack.discard_frame();
                 return focus(Focus::Return(value));
-            }
+            };
             stack.resume();
-            stack.values.truncate(stack.base + usize::from(unwind.height));
+            stack.values.truncate(stack.values.len() + 1 + case.height as usize - ops[pc].height as usize);
             stack.values.push(value);
-            return Ok(Turn::Code(unwind.handler));
+            return Ok(Turn::Code(case.next));
         }
         if kind == OPEN && value.is_error() {
             env.meter.charge(env.prices().visit)?;

@@ -1,7 +1,7 @@
 //! The value stack as the inner loop sees it: three pointers that stay in registers.
 //!
 //! This is `unsafe` for speed; `execute` states the gain. The invariant: the terms from
-//! `start` up to `top` are initialised and owned here, `base` lies between the two, and the vector
+//! `start` up to `top` are initialised and owned here, `slots` and `base` lie between the two, and the vector
 //! counts as empty until the window is closed. Nothing is checked but in debug builds: callers rely
 //! on the compiler having counted each activation's values, and on [`Window::has_room`] at its entry.
 #![allow(unsafe_code)]
@@ -10,8 +10,9 @@ use std::mem::ManuallyDrop;
 use std::{ptr, slice};
 
 use crate::term::{List, Term, copy_term};
+use crate::work;
 
-/// More values than one activation of a light equation can hold.
+/// More than the operands of any activation, and the slots that the inner loop makes for it.
 pub const ROOM: usize = 512;
 
 /// A place on the stack.
@@ -30,11 +31,14 @@ impl Mark {
     }
 }
 
+/// A copy is for reading, or for writing to slots. Only one is closed.
+#[derive(Clone, Copy)]
 pub struct Window {
     start: *mut Term,
     /// Above this there is no longer room for an activation.
     crowded: *mut Term,
-    /// Where the running activation starts.
+    /// Where the running activation's slots start, and the values that it owns.
+    pub slots: Mark,
     pub base: Mark,
     top: *mut Term,
 }
@@ -43,33 +47,34 @@ impl Window {
     /// # Safety
     /// `vector` must not be used again before it is given to [`Window::close`].
     #[inline(always)]
-    pub unsafe fn open(vector: &mut Vec<Term>, base: usize) -> Self {
+    pub unsafe fn open(vector: &mut Vec<Term>, slots: usize, base: usize) -> Self {
         if vector.capacity() - vector.len() < 4 * ROOM {
             grow(vector);
         }
         let (start, length) = (vector.as_mut_ptr(), vector.len());
-        assert!(base <= length);
+        assert!(slots <= base && base <= length);
         // SAFETY: the offsets are within the capacity, and a length of zero is always valid.
         unsafe {
             vector.set_len(0);
             Self {
                 start,
                 crowded: start.add(vector.capacity() - 2 * ROOM),
+                slots: Mark(start.add(slots)),
                 base: Mark(start.add(base)),
                 top: start.add(length),
             }
         }
     }
 
-    /// Gives the index of `base`.
+    /// Gives the indexes of `slots` and `base`.
     ///
     /// # Safety
     /// `vector` is the one that was opened.
     #[inline(always)]
-    pub unsafe fn close(self, vector: &mut Vec<Term>) -> usize {
+    pub unsafe fn close(self, vector: &mut Vec<Term>) -> (usize, usize) {
         // SAFETY: the invariant.
         unsafe { vector.set_len(self.index(self.top()) as usize) };
-        self.index(self.base) as usize
+        (self.index(self.slots) as usize, self.index(self.base) as usize)
     }
 
     #[inline(always)]
@@ -101,6 +106,17 @@ impl Window {
         debug_assert!(self.start <= mark.0 && mark.0 <= self.top);
         // SAFETY: the invariant.
         unsafe { slice::from_raw_parts_mut(mark.0, self.top.offset_from_unsigned(mark.0)) }
+    }
+
+    /// Puts `term` at `mark`, and gives what was there.
+    ///
+    /// # Safety
+    /// `mark` is below the top, and nothing refers to the term there.
+    #[inline(always)]
+    pub unsafe fn replace(&self, mark: Mark, term: Term) -> Term {
+        debug_assert!(self.start <= mark.0 && mark.0 < self.top);
+        // SAFETY: the invariant.
+        unsafe { mark.0.replace(term) }
     }
 
     /// As [`Window::from`], for reading.
@@ -157,6 +173,7 @@ impl Window {
         // one above is moved once, downward, so none is overwritten before it is read.
         unsafe {
             let mut place = first.0;
+            work::count(self.top.offset_from_unsigned(place));
             while place != end.0 {
                 if let Term::List(list) = &*place {
                     drop(ptr::read(list));
@@ -179,7 +196,7 @@ impl Window {
     /// Puts copies of the terms from `first` up to `end` under the top one.
     ///
     /// # Safety
-    /// They are one activation's, below the top term, and there is room.
+    /// They are one activation's operands, below the top term, and there is room.
     #[inline(always)]
     pub unsafe fn copy_under_top(&mut self, first: Mark, end: Mark) {
         // SAFETY: the top term is moved to just above where the copies will end.
@@ -192,7 +209,7 @@ impl Window {
         }
     }
 
-    /// Takes terms that own nothing, such as integers, off the top.
+    /// Takes terms off the top that own nothing, such as integers, or have been moved.
     ///
     /// # Safety
     /// There are that many.
@@ -218,13 +235,8 @@ impl Window {
     }
 }
 
-/// Growing holds the old stack and its copy at once, so a large one grows for good. What it never
-/// reaches is only address space.
 #[cold]
 fn grow(vector: &mut Vec<Term>) {
-    if vector.len() >= 1 << 17 {
-        let _ = vector.try_reserve(1 << 28);
-    }
     vector.reserve(4 * ROOM);
 }
 

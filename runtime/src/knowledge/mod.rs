@@ -9,11 +9,13 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 pub use scratch::{Kept, Meaning, Scratch};
-pub use space::{Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Space, SpaceChange, SpaceHeader, Store, role};
+pub use space::{
+    Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Scanned, Space, SpaceChange, SpaceHeader, Store, role,
+};
 use viriya_crypto::Address;
 
 use crate::meter::{Fault, Halt, Meter};
-use crate::protocol::Protocol;
+use crate::protocol::{Feature, Protocol};
 
 use crate::term::{Symbol, Term};
 
@@ -95,6 +97,16 @@ impl<'a> Knowledge<'a> {
 
     pub fn scratch(&mut self) -> &mut Scratch<'a> {
         &mut self.active.scratch
+    }
+
+    /// Makes a scratch space or a cell, and gives its handle.
+    pub fn make(&mut self, make: impl FnOnce(&mut Scratch<'a>) -> Symbol, meter: &mut Meter) -> Result<Term, Halt> {
+        let handle = Term::Symbol(make(self.scratch()));
+        // In an earlier dialect the ledger may hold rules for it, and looking for those is paid for.
+        if meter.has(Feature::WorkPrices) && !self.own().has_bare_handles() {
+            self.own().meet(&handle, meter)?;
+        }
+        Ok(handle)
     }
 
     /// Whether what is read from `id` crosses from another space.

@@ -1,11 +1,20 @@
 //! What a run makes for its own use and does not keep: scratch spaces, state cells and bound names.
 
-use std::collections::BTreeMap;
+use foldhash::HashMap;
 
 use crate::knowledge::Space;
 use crate::list;
 use crate::meter::{Halt, Meter};
-use crate::term::{Term, Visit};
+use crate::term::{Symbol, Term, Visit};
+
+const SPACE: &str = "&space-";
+const CELL: &str = "&state-";
+
+/// Whether a run could make this name for a scratch space or a cell.
+pub fn is_handle(name: &Symbol) -> bool {
+    let number = name.name().strip_prefix(SPACE).or_else(|| name.name().strip_prefix(CELL));
+    number.is_some_and(|number| (1..=20).contains(&number.len()) && number.bytes().all(|byte| byte.is_ascii_digit()))
+}
 
 /// A canonical term and the number of its variables.
 pub type Kept = (Term, u64);
@@ -21,32 +30,32 @@ pub enum Meaning {
 pub struct Scratch<'a> {
     pub spaces: Vec<Space<'a>>,
     pub cells: Vec<Kept>,
-    /// Keyed by symbol: both the handles that are made here, and what `bind!` names.
-    pub names: BTreeMap<Term, Meaning>,
+    /// Both the handles that are made here, and what `bind!` names.
+    pub names: HashMap<Symbol, Meaning>,
     /// Whether a name has ever stood for a value, so that inputs must be searched for it.
     pub has_values: bool,
 }
 
 impl Scratch<'_> {
     pub fn meaning(&self, name: &Term) -> Option<&Meaning> {
-        if matches!(name, Term::Symbol(_)) { self.names.get(name) } else { None }
+        if let Term::Symbol(name) = name { self.names.get(name) } else { None }
     }
 
-    pub fn name(&mut self, name: Term, meaning: Meaning) {
+    pub fn name(&mut self, name: Symbol, meaning: Meaning) {
         self.has_values |= matches!(meaning, Meaning::Value(_));
         self.names.insert(name, meaning);
     }
 
-    pub fn new_space(&mut self) -> Term {
+    pub fn new_space(&mut self) -> Symbol {
         self.spaces.push(Space::scratch());
-        let handle = Term::symbol(&format!("&space-{}", self.spaces.len()));
+        let handle = Symbol::new(&format!("{SPACE}{}", self.spaces.len()));
         self.name(handle.clone(), Meaning::Space(self.spaces.len() - 1));
         handle
     }
 
-    pub fn new_cell(&mut self, value: Kept) -> Term {
+    pub fn new_cell(&mut self, value: Kept) -> Symbol {
         self.cells.push(value);
-        let handle = Term::symbol(&format!("&state-{}", self.cells.len()));
+        let handle = Symbol::new(&format!("{CELL}{}", self.cells.len()));
         self.name(handle.clone(), Meaning::Cell(self.cells.len() - 1));
         handle
     }

@@ -1,10 +1,12 @@
 //! Noting the state of a run that may suspend, and going back to it.
 
 use super::Machine;
-use super::workspace::Work;
+
 use crate::env::Env;
 use crate::knowledge::Savepoint;
-use crate::meter::{Eo, Halt};
+use crate::meter::{Budget, Eo, Halt, Meter};
+use crate::protocol::Feature;
+use crate::reference::Writer;
 use crate::reference::suspension::{self, Snapshot, Suspended};
 
 /// The latest state that the run could afford to store.
@@ -31,11 +33,16 @@ impl Machine<'_> {
     /// that the present state is in the ledger already, and so needs none.
     pub fn allow_suspension(&mut self, is_stored: bool) -> Result<(), Halt> {
         self.env.may_suspend = true;
-        if is_stored {
+        if self.env.meter.has(Feature::SharedCheckpoints) {
+            // A part that ends before its first checkpoint has not advanced, and is out of EOs.
+            let meter = &self.env.meter;
+            self.env.mark = meter.remaining().map_or(u64::MAX, |rest| meter.charged() + rest.0.div_ceil(2));
+        } else if is_stored {
             self.schedule_checkpoint(0);
-            return Ok(());
+        } else {
+            self.take_checkpoint()?;
         }
-        self.take_checkpoint()
+        Ok(())
     }
 
     /// The state after [`Machine::step_once`], as a suspension would store it.
@@ -44,20 +51,46 @@ impl Machine<'_> {
     }
 
     fn snapshot(&mut self) -> Result<Snapshot, Halt> {
-        match &self.workspace {
-            Work::Reference(workspace) => Snapshot::take(&mut self.env, workspace, &self.inputs),
-            Work::Fast(vm) => Snapshot::take(&mut self.env, &vm.to_workspace()?, &self.inputs),
-        }
+        let workspace = Some(&mut self.workspace).filter(|workspace| !workspace.is_empty());
+        let write_entries = workspace.map(|workspace| move |writer: &mut Writer<'_>| workspace.write(writer));
+        Snapshot::take(&mut self.env, write_entries, &self.inputs)
+    }
+
+    /// Gives up, having paid that much, if building it would take more than its share of the run.
+    fn bounded_snapshot(&mut self) -> Result<Option<Snapshot>, Halt> {
+        let meter = &self.env.meter;
+        let allowance = self.allowance_at(meter.charged()).min(meter.available() / 2);
+        let bounded = Meter::new(meter.protocol(), Budget::Capped(Eo(allowance + 1)));
+        let meter = std::mem::replace(&mut self.env.meter, bounded);
+        let snapshot = self.snapshot();
+        let building = std::mem::replace(&mut self.env.meter, meter).charged();
+        let (snapshot, building) = match snapshot {
+            Ok(snapshot) => (Some(snapshot), building),
+            Err(Halt::OutOfEo | Halt::Limit(_)) => (None, allowance),
+            Err(halt) => return Err(halt),
+        };
+        self.spent_on_checkpoints += building;
+        self.env.meter.charge(building).map(|()| snapshot)
+    }
+
+    pub(super) fn is_checkpoint_due(&mut self) -> bool {
+        let is_resting = std::mem::take(&mut self.env.is_resting) || self.workspace.is_between_branches();
+        self.env.is_past_mark() && (is_resting || !self.env.meter.has(Feature::SharedCheckpoints))
     }
 
     /// A transition that cannot pay has already spent part of its price, and storage must fit in `e`
     /// too. So the run notes its state now and then, and keeps back what that would cost to store.
     pub(super) fn take_checkpoint(&mut self) -> Result<(), Halt> {
-        let before = self.env.meter.spent();
-        let snapshot = self.snapshot()?;
-        let price = snapshot.price(self.env.prices());
-        if self.env.meter.remaining().is_some_and(|remaining| price < remaining.0) {
-            self.env.meter.reserve(price);
+        let (before, is_shared) = (self.env.meter.charged(), self.env.meter.has(Feature::SharedCheckpoints));
+        let snapshot = if is_shared { self.bounded_snapshot()? } else { Some(self.snapshot()?) };
+        let building = self.env.meter.charged() - before;
+        let snapshot =
+            snapshot.filter(|snapshot| self.env.meter.remaining().is_some_and(|rest| snapshot.price < rest.0));
+        let last = snapshot.as_ref().map(|snapshot| (building, snapshot.price));
+        // Equal terms are paid for once, but each copy takes time to find. So a state that may have many is walked once.
+        let walk = snapshot.as_ref().map_or(0, |snapshot| snapshot.tree_size).min(before / 4);
+        if let Some(snapshot) = snapshot {
+            self.env.meter.reserve(snapshot.price);
             let output = &self.env.output;
             self.checkpoint = Some(Checkpoint {
                 snapshot,
@@ -69,19 +102,43 @@ impl Machine<'_> {
                 savepoint: self.env.knowledge.savepoint(),
             });
         }
-        self.schedule_checkpoint(self.env.meter.spent().0 - before.0);
+        match is_shared {
+            true if walk > self.env.meter.thresholds().checkpoint_walk => self.env.mark = u64::MAX,
+            true => self.schedule_last_checkpoint(last),
+            false => self.schedule_checkpoint(building),
+        }
         Ok(())
     }
 
-    /// Closer together as the end nears, so that little is lost, but never so close that taking
+    /// As late as leaves room for a state that has doubled, and not at all if that gains little or could not be
+    /// built. `last` is what the last one took to build and to store, unless it was given up.
+    fn schedule_last_checkpoint(&mut self, last: Option<(u64, u64)>) {
+        let meter = &self.env.meter;
+        let rest = meter.remaining().map_or(0, |rest| rest.0);
+        let margin = (meter.charged() + rest) / meter.thresholds().checkpoint_margin;
+        let gap = rest.saturating_sub(last.map_or(rest / 4, |(building, price)| 3 * (building + price)).max(margin));
+        let mark = meter.charged() + gap;
+        let is_worthwhile =
+            gap > 2 * margin && last.is_none_or(|(building, _)| 2 * building <= self.allowance_at(mark));
+        self.env.mark = if is_worthwhile { mark } else { u64::MAX };
+    }
+
+    /// What building checkpoints may still be charged, once the run has spent this much.
+    fn allowance_at(&self, spent: u64) -> u64 {
+        let most = self.env.meter.thresholds();
+        let share = (spent - self.spent_on_checkpoints) / most.checkpoint_share;
+        share.max(most.checkpoint_allowance).saturating_sub(self.spent_on_checkpoints)
+    }
+
+    /// Protocol 1 has them closer together as the end nears, so that little is lost, but never so close that taking
     /// them costs more than the work between them.
     fn schedule_checkpoint(&mut self, cost_of_last: u64) {
         let meter = &self.env.meter;
-        self.checkpoint_at = meter.remaining().map(|remaining| {
+        self.env.mark = meter.remaining().map_or(u64::MAX, |remaining| {
             let e = meter.spent().0 + remaining.0;
             let least = meter.thresholds();
             let gap = (meter.available() / least.checkpoint_of_rest).max(e / least.checkpoint_of_budget);
-            Eo(meter.spent().0.saturating_add(gap.max(least.checkpoint_backoff * cost_of_last)))
+            meter.spent().0.saturating_add(gap.max(least.checkpoint_backoff * cost_of_last))
         });
     }
 

@@ -5,11 +5,11 @@ use crate::env::{Answers, Env, Running};
 use crate::knowledge::Meaning;
 use crate::list;
 use crate::meter::Halt;
+use crate::protocol::{Prices, Protocol};
 use crate::reference::Workspace;
 use crate::rules::standing;
 use crate::syntax::program::{Input, InputKind, Program};
 use crate::term::{Term, Visit};
-use crate::unify::Bindings;
 
 impl Machine<'_> {
     /// Adds to the input register.
@@ -21,11 +21,16 @@ impl Machine<'_> {
     pub fn load_deployed(&mut self, program: Program) -> Result<(), Halt> {
         let (prices, Env { knowledge, meter, .. }) = (self.env.prices(), &mut self.env);
         for input in &program.inputs {
-            meter.charge(prices.read_node * input.term.size() + prices.name * input.names.len() as u64)?;
+            meter.charge(reading_price(prices, input))?;
             knowledge.own().meet(&input.term, meter)?;
         }
         self.load(program);
         Ok(())
+    }
+
+    /// What [`Machine::load_deployed`] charges for a program, beside its symbols.
+    pub fn reading_price(protocol: &Protocol, program: &Program) -> u64 {
+        program.inputs.iter().map(|input| reading_price(&protocol.prices, input)).sum()
     }
 
     /// Makes this run a deployment, for which the signer's standing atoms fire.
@@ -35,7 +40,7 @@ impl Machine<'_> {
     }
 
     pub(super) fn start(&mut self, Input { kind, term, names }: Input) -> Result<(), Halt> {
-        self.env.bindings = Bindings::new(names.len() as u64, names.len() as u64);
+        self.env.reset_bindings(names.len() as u64, names.len() as u64);
         if kind == InputKind::Query {
             self.env.output.queries.push(Answers { names: names.clone(), results: Vec::new() });
         }
@@ -64,4 +69,8 @@ impl Machine<'_> {
             _ => replaced(&term),
         }
     }
+}
+
+fn reading_price(prices: &Prices, input: &Input) -> u64 {
+    prices.read_node * input.term.size() + prices.name * input.names.len() as u64
 }

@@ -15,9 +15,10 @@ pub use setup::{Engine, Setup};
 use workspace::Work;
 
 use crate::env::{Env, Output};
-use crate::fast::Vm;
+use crate::fast::{Pace, Vm};
 use crate::knowledge::{Atoms, Knowledge};
 use crate::meter::{Eo, Fault, Halt, Meter};
+use crate::protocol::Feature;
 use crate::reference::Workspace;
 use crate::rules::standing;
 use crate::syntax::program::{Input, Program};
@@ -30,8 +31,7 @@ pub struct Machine<'a> {
     /// These fire with the first transition.
     standing: Atoms,
     checkpoint: Option<Checkpoint>,
-    /// The next checkpoint follows the first transition that leaves this much spent.
-    checkpoint_at: Option<Eo>,
+    spent_on_checkpoints: u64,
 }
 
 impl<'a> Machine<'a> {
@@ -39,7 +39,9 @@ impl<'a> Machine<'a> {
     pub fn new(setup: Setup<'a>) -> Result<Self, Fault> {
         let knowledge = Knowledge::new(setup.signer, setup.store, setup.protocol)?;
         let workspace = match setup.engine {
-            Engine::Fast if setup.observer.is_none() => Work::Fast(Box::new(Vm::new(setup.protocol))),
+            Engine::Fast if setup.observer.is_none() && setup.protocol.has(Feature::WorkPrices) => {
+                Work::Fast(Box::new(Vm::new(setup.protocol)))
+            }
             _ => Work::Reference(Workspace::default()),
         };
         Ok(Self {
@@ -48,7 +50,7 @@ impl<'a> Machine<'a> {
             workspace,
             standing: Atoms::new(),
             checkpoint: None,
-            checkpoint_at: None,
+            spent_on_checkpoints: 0,
         })
     }
 
@@ -75,6 +77,11 @@ impl<'a> Machine<'a> {
         self.env.meter.charge(amount)
     }
 
+    /// Ends the run as out of EOs if it would spend more than `most`. A run that spends no more is not changed.
+    pub fn stop_after(&mut self, most: Eo) {
+        self.env.meter.stop_after(most);
+    }
+
     /// Runs until `i` and `w` are empty.
     pub fn run(&mut self) -> Result<(), Halt> {
         while self.step()? {}
@@ -83,15 +90,15 @@ impl<'a> Machine<'a> {
 
     /// Runs for a moment, and no further than the end of an input. `false` means that nothing was left.
     pub fn step(&mut self) -> Result<bool, Halt> {
-        self.advance(self.env.may_suspend || !self.standing.is_empty())
+        self.advance(if self.standing.is_empty() { Pace::Moment } else { Pace::Transition })
     }
 
     /// [`Machine::step`] for at most one transition.
     pub fn step_once(&mut self) -> Result<bool, Halt> {
-        self.advance(true)
+        self.advance(Pace::Stepping)
     }
 
-    fn advance(&mut self, only_one: bool) -> Result<bool, Halt> {
+    fn advance(&mut self, pace: Pace) -> Result<bool, Halt> {
         if self.workspace.is_empty() {
             // Even a run with nothing to pay for must hold an EO: the guard is strict.
             self.env.meter.charge(0)?;
@@ -103,13 +110,15 @@ impl<'a> Machine<'a> {
         }
         match &mut self.workspace {
             Work::Reference(workspace) => workspace.step(&mut self.env)?,
-            Work::Fast(vm) => vm.run(&mut self.env, only_one)?,
+            Work::Fast(vm) => vm.run(&mut self.env, pace)?,
         }
         if !self.standing.is_empty() {
             standing::fire(&mut self.env, std::mem::take(&mut self.standing))?;
         }
-        let is_due = self.checkpoint_at.is_some_and(|due| self.env.meter.spent() >= due);
-        if is_due && self.env.output.error.is_none() && !(self.is_between_inputs() && self.inputs.is_empty()) {
+        if self.is_checkpoint_due()
+            && self.env.output.error.is_none()
+            && !(self.is_between_inputs() && self.inputs.is_empty())
+        {
             self.take_checkpoint()?;
         }
         Ok(true)

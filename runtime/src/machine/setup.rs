@@ -10,7 +10,7 @@ use crate::protocol::Protocol;
 /// Both give the same results at the same price.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Engine {
-    /// Compiles equations, and runs them on a stack.
+    /// Compiles equations, and runs them on a stack. It leaves protocol 1's runs to the other.
     #[default]
     Fast,
     /// The readable specification. An observer always gets this one, which stops at every transition.

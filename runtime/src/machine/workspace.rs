@@ -1,7 +1,9 @@
 //! The `w` register, in one engine or the other.
 
 use crate::fast::Vm;
-use crate::reference::Workspace;
+use crate::meter::Halt;
+use crate::reference::{Workspace, Writer};
+use crate::term::Term;
 
 pub enum Work {
     Reference(Workspace),
@@ -13,6 +15,21 @@ impl Work {
         match self {
             Self::Reference(workspace) => workspace.is_empty(),
             Self::Fast(vm) => vm.is_empty(),
+        }
+    }
+
+    pub fn is_between_branches(&self) -> bool {
+        match self {
+            Self::Reference(workspace) => workspace.running.is_none(),
+            Self::Fast(vm) => vm.is_between_branches(),
+        }
+    }
+
+    /// The fast engine winds its stack back to read it, and leaves it as it was.
+    pub fn write(&mut self, writer: &mut Writer<'_>) -> Result<Term, Halt> {
+        match self {
+            Self::Reference(workspace) => workspace.to_term(writer),
+            Self::Fast(vm) => vm.write(writer),
         }
     }
 

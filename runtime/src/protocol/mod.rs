@@ -8,11 +8,11 @@ mod version_1;
 mod version_2;
 
 pub use builtins::{BuiltinId, BuiltinTable};
-pub use tables::{Limits, Prices, Thresholds};
+pub use tables::{Limits, Prices, Rates, Thresholds};
 
 /// One version of the rules that every node must agree on.
 ///
-/// Its [thresholds](Self::thresholds), [builtins](Self::builtins) and [features](Self::has) follow from `version`,
+/// Its [rates](Self::rates), [thresholds](Self::thresholds), [builtins](Self::builtins) and [features](Self::has) follow from `version`,
 /// so a copy with other prices or limits keeps them.
 #[derive(Debug)]
 pub struct Protocol {
@@ -30,6 +30,24 @@ pub struct Protocol {
 pub enum Feature {
     /// A space keeps the language of the version under which it got its first atom, until its owner moves it on.
     Dialects,
+    /// A term that is shared counts as one, a match pays up to the first difference, and memory is paid for.
+    WorkPrices,
+    /// A run that may suspend takes few checkpoints, and stores equal terms once.
+    SharedCheckpoints,
+    /// An inert symbol does not match where the plain one has a meaning to the machine.
+    InertData,
+    /// The name of a handle has no equations or signatures. This one belongs to a space's dialect.
+    BareHandles,
+    /// A deployment pays for its bytes, and is rejected if its `e` does not cover them and its signature.
+    PaidBytes,
+    /// A block is limited by what its deployments spend, and not by the sum of their `e`.
+    SpendingLimit,
+}
+
+impl Feature {
+    pub(crate) const fn bit(self) -> u32 {
+        1 << self as u32
+    }
 }
 
 /// Why a chain cannot go on under some version.
@@ -52,6 +70,7 @@ pub enum VersionError {
 /// All of a version. [`Protocol`] cannot take more fields, since callers build it.
 pub struct Definition {
     protocol: Protocol,
+    pub rates: Rates,
     pub thresholds: Thresholds,
     pub builtins: BuiltinTable,
     features: &'static [Feature],
@@ -103,6 +122,15 @@ impl Protocol {
     /// Whether this version behaves in that way.
     pub fn has(&self, feature: Feature) -> bool {
         self.definition().features.contains(&feature)
+    }
+
+    pub(crate) fn feature_bits(&self) -> u32 {
+        self.definition().features.iter().map(|feature| feature.bit()).sum()
+    }
+
+    /// The surcharges that protocol 1 does not have.
+    pub const fn rates(&self) -> &'static Rates {
+        &self.definition().rates
     }
 
     /// The figures that are neither prices nor limits.

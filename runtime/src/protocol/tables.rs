@@ -88,6 +88,39 @@ table! {
 }
 
 table! {
+    /// More surcharges, in EOs. One that a version does not have is zero.
+    #[non_exhaustive]
+    Rates {
+        /// each written list when it opens, or if it starts with `if`, when it closes
+        open,
+        /// each element of a written list after the first `narrow_list`, when it is passed and when the list closes
+        wide,
+                /// each element of an indirect written list, in place of `wide` when it is passed
+        indirect,
+        /// each variable that a match binds, outside an equation's left side
+        assign,
+        /// each variable that only the right side of an equation has, when that equation applies
+        local,
+        /// each unit of depth that the run reaches for the first time, or that a waiting branch keeps
+        room,
+        /// each list that a builtin makes from the elements of others, and each of those elements
+        splice,
+                /// each comparison in a sort, beside its pairs
+        compare,
+        /// each byte of a deployment's program
+        byte,
+        /// each unit of `#` of an equation that is read from the ledger, beside `read_node`
+        read_rule,
+        /// each different term in a checkpoint
+        keep_node,
+        /// each element of such a term, or else each unit of its `#`
+        keep_element,
+        /// each byte of a suspended run
+        keep_byte,
+    }
+}
+
+table! {
     /// Counts, the same on every machine.
     Limits {
         /// bytes in a signed deployment
@@ -120,7 +153,7 @@ table! {
 }
 
 table! {
-    /// The other figures that a price or a result depends on.
+    /// The other figures that a price or a result depends on. One that a version does not use is zero.
     #[non_exhaustive]
     Thresholds {
         /// the most variables of a light equation
@@ -153,6 +186,22 @@ table! {
         checkpoint_of_rest,
         /// and at least what the last one was charged, times this
         checkpoint_backoff,
+        /// the elements of a written list that do not pay `wide`
+        narrow_list,
+        /// the most lists of its equation that may be open around a written list that is not indirect
+        shallow_list,
+        /// the depth of an open list, beside its finished elements
+        list_depth,
+        /// the depth of any other frame, and of a gathering
+        frame_depth,
+        /// a checkpoint leaves at least `e` divided by this, and is at least twice that after the last
+        checkpoint_margin,
+        /// building checkpoints is charged at most what else has been spent divided by this
+        checkpoint_share,
+        /// or this, if it is more
+        checkpoint_allowance,
+        /// no checkpoint follows one whose state has a greater `#`, once four times this has been spent
+        checkpoint_walk,
     }
 }
 
@@ -161,5 +210,18 @@ impl Prices {
     #[inline]
     pub(crate) fn of_building(&self, length: usize) -> u64 {
         self.build * (1 + length as u64)
+    }
+}
+
+/// In a version without these figures, depth counts frames.
+impl Thresholds {
+    #[inline]
+    pub(crate) fn depth_of_list(&self, finished: usize) -> u64 {
+        if self.list_depth == 0 { 1 } else { self.list_depth + finished as u64 }
+    }
+
+    #[inline]
+    pub(crate) fn depth_of_frame(&self) -> u64 {
+        self.frame_depth.max(1)
     }
 }

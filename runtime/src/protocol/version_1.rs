@@ -1,6 +1,6 @@
 //! Protocol 1, as it was released. Nothing here may change, because auditors replay from the genesis.
 
-use super::{BuiltinTable, Definition, Limits, Prices, Protocol, Thresholds};
+use super::{BuiltinTable, Definition, Limits, Prices, Protocol, Rates, Thresholds};
 
 pub const DEFINITION: Definition = Definition {
     protocol: Protocol {
@@ -55,6 +55,21 @@ pub const DEFINITION: Definition = Definition {
             free_depth: 1024,
         },
     },
+    rates: Rates {
+        open: 0,
+        wide: 0,
+        indirect: 0,
+        assign: 0,
+        local: 0,
+        room: 0,
+        splice: 0,
+        compare: 0,
+        byte: 0,
+        read_rule: 0,
+        keep_node: 0,
+        keep_element: 0,
+        keep_byte: 0,
+    },
     thresholds: Thresholds {
         light_variables: 32,
         light_width: 32,
@@ -71,6 +86,14 @@ pub const DEFINITION: Definition = Definition {
         checkpoint_of_budget: 64,
         checkpoint_of_rest: 4,
         checkpoint_backoff: 2,
+        narrow_list: 0,
+        shallow_list: 0,
+        list_depth: 0,
+        frame_depth: 0,
+        checkpoint_margin: 0,
+        checkpoint_share: 0,
+        checkpoint_allowance: 0,
+        checkpoint_walk: 0,
     },
     builtins: BuiltinTable::EMPTY.with(BUILTINS),
     features: &[],

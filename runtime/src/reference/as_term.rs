@@ -5,6 +5,7 @@ use super::{Branch, Entry, Waiting, Workspace};
 use crate::builtins::Gathering;
 use crate::list;
 use crate::meter::{Halt, Meter};
+use crate::protocol::Thresholds;
 use crate::reference::suspension::{as_count, count, tagged};
 use crate::rules::focus::{Focus, Next};
 use crate::term::Term;
@@ -17,15 +18,15 @@ const GATHERINGS: [(Gathering, &str); 4] = [
     (Gathering::Call, "call"),
 ];
 
-struct Writer<'a> {
-    bindings: Bindings,
-    meter: &'a mut Meter,
+/// Writes the parts of a workspace as terms, and pays for that.
+pub struct Writer<'a> {
+    pub bindings: Bindings,
+    pub meter: &'a mut Meter,
 }
 
 impl Workspace {
     /// A list of the entries, the next to run first.
-    pub fn to_term(&self, bindings: &Bindings, meter: &mut Meter) -> Result<Term, Halt> {
-        let mut writer = Writer { bindings: bindings.clone(), meter };
+    pub fn to_term(&self, writer: &mut Writer<'_>) -> Result<Term, Halt> {
         let mut entries = Vec::new();
         if let Some(Branch { focus, context }) = &self.running {
             entries.push(list![writer.focus(focus)?, writer.context(context)?]);
@@ -37,25 +38,26 @@ impl Workspace {
                     writer.bindings.apply(unifier.iter().cloned());
                     writer.focus(focus)?
                 }
-                Waiting::Otherwise(cases) => writer.tagged("otherwise", cases)?,
-                Waiting::Gathering(gathering, results) => writer.tagged(GATHERINGS[*gathering as usize].1, results)?,
+                Waiting::Otherwise(cases) => writer.otherwise(cases.as_ref())?,
+                Waiting::Gathering(gathering, results) => writer.gathering(*gathering, results)?,
             };
             entries.push(list![waiting, writer.context(context)?]);
         }
         Ok(Term::list(entries))
     }
 
-    pub fn from_term(term: &Term) -> Option<Self> {
+    pub fn from_term(term: &Term, sizes: &Thresholds) -> Option<Self> {
         let mut workspace = Self::default();
         let mut base = Context::default();
         for entry in term.as_list()?.iter().rev() {
             let [waiting, frames] = entry.as_list()? else { return None };
             let mut frames = frames.as_list()?.iter().rev();
-            let context = frames.try_fold(base.clone(), |context, frame| Some(context.push(read_frame(frame)?)))?;
+            let context =
+                frames.try_fold(base.clone(), |context, frame| Some(context.push(read_frame(frame)?, sizes)))?;
             let waiting = read_waiting(waiting)?;
             if matches!(waiting, Waiting::Gathering(..)) {
                 workspace.gatherings.push(workspace.entries.len());
-                base = context.inside_gathering();
+                base = context.inside_gathering(sizes);
             }
             workspace.entries.push(Entry { waiting, context, mark: 0 });
         }
@@ -74,7 +76,15 @@ impl Writer<'_> {
         Ok(Term::list(items))
     }
 
-    fn focus(&mut self, focus: &Focus) -> Result<Term, Halt> {
+    pub fn otherwise(&mut self, cases: Option<&Term>) -> Result<Term, Halt> {
+        self.tagged("otherwise", cases)
+    }
+
+    pub fn gathering(&mut self, gathering: Gathering, results: &[Term]) -> Result<Term, Halt> {
+        self.tagged(GATHERINGS[gathering as usize].1, results)
+    }
+
+    pub fn focus(&mut self, focus: &Focus) -> Result<Term, Halt> {
         match focus {
             Focus::Evaluate(term) => self.tagged("evaluate", [term]),
             Focus::Instruct(term) => self.tagged("instruct", [term]),
@@ -87,7 +97,7 @@ impl Writer<'_> {
         Ok(Term::list(context.frames().map(|frame| self.frame(frame)).collect::<Result<Vec<_>, _>>()?))
     }
 
-    fn frame(&mut self, frame: &Frame) -> Result<Term, Halt> {
+    pub fn frame(&mut self, frame: &Frame) -> Result<Term, Halt> {
         match frame {
             Frame::Open(open) => {
                 let kind = if matches!(open.source, Term::Multiset(_)) { "multiset" } else { "list" };

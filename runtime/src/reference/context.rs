@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use crate::protocol::Thresholds;
 use crate::rules::focus::Next;
 use crate::term::{Items, Symbol, Term};
 
@@ -67,7 +68,7 @@ pub enum Frame {
 #[derive(Clone, Default)]
 pub struct Context {
     top: Option<Rc<Link>>,
-    /// Counts the frames outside enclosing gatherings too, and one for each of those.
+    /// That of its frames, of the gatherings around it, and of the frames outside those.
     pub depth: u64,
     /// Whose body this is; for profiles only.
     pub function: Option<Symbol>,
@@ -80,8 +81,9 @@ struct Link {
 }
 
 impl Context {
-    pub fn push(self, frame: Frame) -> Self {
-        let (depth, function) = (self.depth + 1, self.function.clone());
+    pub fn push(self, frame: Frame, sizes: &Thresholds) -> Self {
+        let own = if let Frame::Open(open) = &frame { sizes.depth_of_list(open.count) } else { sizes.depth_of_frame() };
+        let (depth, function) = (self.depth + own, self.function.clone());
         Self { top: Some(Rc::new(Link { frame, outer: self })), depth, function }
     }
 
@@ -96,8 +98,8 @@ impl Context {
     }
 
     /// The empty context inside a gathering that this one waits for.
-    pub fn inside_gathering(&self) -> Self {
-        Self { top: None, depth: self.depth + 1, function: self.function.clone() }
+    pub fn inside_gathering(&self, sizes: &Thresholds) -> Self {
+        Self { top: None, depth: self.depth + sizes.depth_of_frame(), function: self.function.clone() }
     }
 
     /// Innermost first.

@@ -9,11 +9,12 @@ mod schedule;
 pub mod suspension;
 mod transitions;
 
+pub use as_term::Writer;
 pub use context::{Context, Frame, Open};
 
 use crate::builtins::Gathering;
 use crate::env::{Env, Rule};
-use crate::meter::{Halt, Limit};
+use crate::meter::Halt;
 use crate::rules::focus::Focus;
 use crate::term::Term;
 use crate::unify::Unifier;
@@ -57,7 +58,7 @@ impl Workspace {
         self.running.is_none() && self.entries.is_empty()
     }
 
-    /// Runs until one transition has fired, or nothing is left.
+    /// Runs until one transition has fired, nothing is left, or a checkpoint is due.
     pub fn step(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
         let steps = env.steps;
         while env.steps == steps {
@@ -68,6 +69,9 @@ impl Workspace {
                     None => break,
                 },
             };
+            if self.running.is_none() && env.rests_between_branches() {
+                break;
+            }
         }
         if self.entries.is_empty() {
             env.bindings.commit();
@@ -109,9 +113,9 @@ impl Workspace {
         context: Context,
     ) -> Result<Option<Branch>, Halt> {
         let first = alternatives.next();
-        env.meter.charge_each(env.prices().branch, alternatives.len() as u64)?;
-        if alternatives.len() > 0 {
-            Limit::Branches.check((self.entries.len() + alternatives.len()) as u64, env.meter.limits().branches)?;
+        match alternatives.len() {
+            0 => env.meter.charge(0)?,
+            count => env.pay_for_branches(count, context.depth, self.entries.len())?,
         }
         env.complete(rule, redex, context.function.as_ref());
         for (focus, unifier) in alternatives.rev() {

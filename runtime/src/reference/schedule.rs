@@ -7,10 +7,11 @@ use crate::env::Env;
 use crate::knowledge::Bucket;
 use crate::list;
 use crate::meter::Halt;
-use crate::rules::equations::names_builtin;
+
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
-use crate::rules::light::ListPrices;
+use crate::rules::lists::ListPrices;
+use crate::rules::written::keeps_code;
 use crate::term::{Items, Term};
 
 pub(super) type Moved = Result<Option<Branch>, Halt>;
@@ -45,7 +46,7 @@ impl Workspace {
         if term.is_settled() {
             return go(Focus::Hold(term), context);
         }
-        env.meter.charge(ListPrices::of(env.meter.protocol(), &term).open)?;
+        env.meter.charge(ListPrices::of(&env.meter, &term).open)?;
         // Resolving a multiset can reorder it, so that comes first.
         let source = if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term };
         self.pass_elements(env, Open::new(source, Items::new()), context)
@@ -61,13 +62,13 @@ impl Workspace {
             }
             let form = form.as_ref().unwrap_or(&Form::Plain);
             let Some(element) = open.items().get(index).cloned() else { return self.close(env, open, form, context) };
-            env.meter.charge(ListPrices::of(env.meter.protocol(), &open.source).element)?;
-            match form.passing(index, is_written(&open), || open.finished(index - 1)) {
+            env.meter.charge(ListPrices::of(&env.meter, &open.source).before(index))?;
+            match form.passing(index, keeps_code(&env.meter, &open.source), || open.finished(index - 1)) {
                 Arg::Code => open.push(element),
                 Arg::Value => {
                     let element = env.follow_value(&element)?;
                     if needs_evaluating(env, form, index, &element)? {
-                        return go(Focus::Evaluate(element), context.push(Frame::Open(open)));
+                        return go(Focus::Evaluate(element), context.push(Frame::Open(open), env.meter.thresholds()));
                     }
                     open.push(env.resolve(&element)?);
                 }
@@ -79,12 +80,10 @@ impl Workspace {
     /// Later elements may have bound variables in earlier ones, so all but the last are resolved again.
     fn close(&mut self, env: &mut Env<'_>, mut open: Open, form: &Form, context: Context) -> Moved {
         let mut items = open.take_finished();
-        env.meter.charge(
-            ListPrices::of(env.meter.protocol(), &open.source).close + form.surcharge(env.prices(), items.len()),
-        )?;
+        env.meter.charge(ListPrices::of(&env.meter, &open.source).close + form.surcharge(env.prices(), items.len()))?;
         let (mut all_settled, mut is_last) = (true, true);
         for index in (0..items.len()).rev() {
-            let arg = form.passing(index, is_written(&open), || items[index - 1].clone());
+            let arg = form.passing(index, keeps_code(&env.meter, &open.source), || items[index - 1].clone());
             if arg != Arg::Code && !std::mem::take(&mut is_last) {
                 items[index] = env.resolve(&items[index])?;
             }
@@ -127,14 +126,12 @@ fn continue_function(env: &mut Env<'_>, value: Term, context: Context) -> Moved 
     env.meter.charge(env.prices().visit)?;
     match value.arguments_of("return") {
         Some([result]) => go(Focus::Return(result.clone()), context),
-        _ if minimal::instruction(&value).is_some() => go(Focus::Instruct(value), context.push(Frame::Function)),
+        _ if minimal::instruction(&value).is_some() => {
+            go(Focus::Instruct(value), context.push(Frame::Function, env.meter.thresholds()))
+        }
         _ if value.is_error() || value.is_symbol("Empty") => go(Focus::Return(value), context),
         _ => go(Focus::Return(list!["Error", value, "NoReturn"]), context),
     }
-}
-
-fn is_written(open: &Open) -> bool {
-    open.items().first().is_some_and(names_builtin)
 }
 
 fn needs_evaluating(env: &mut Env<'_>, form: &Form, index: usize, element: &Term) -> Result<bool, Halt> {

@@ -6,30 +6,32 @@ use crate::env::{Answers, Env, Running};
 use crate::knowledge::{Meaning, Scratch, Space};
 use crate::list;
 use crate::meter::{Fault, Halt, Meter};
-use crate::protocol::Prices;
-use crate::reference::Workspace;
+use crate::protocol::Feature;
+use crate::reference::{Workspace, Writer};
 use crate::syntax::program::{Input, InputKind};
-use crate::term::{Decoder, Dialect, Encoder, Term};
-use crate::unify::Bindings;
+use crate::term::{Decoder, Dialect, Encoder, Term, graph, pay_to_sort};
 
 const KINDS: [InputKind; 3] = [InputKind::Atom, InputKind::Query, InputKind::Effect];
 
 /// The state of a run that can be resumed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Suspended {
-    /// `#` of the term. Kept apart, so that reading the bytes can be paid for first.
+    /// How many times resuming is charged `read_node`. Kept apart, so that reading the bytes can be paid for first.
     pub size: u64,
     /// What [`Machine::restore`](crate::Machine::restore) takes.
     pub bytes: Vec<u8>,
 }
 
 pub struct Snapshot {
-    /// The names of the inputs' variables, encoded.
-    header: Vec<u8>,
-    term: Term,
-    /// How many variables the running input names. They keep their numbers.
-    named: usize,
-    name_count: usize,
+    /// Has the names of the inputs' variables, and then what has been written of the term.
+    encoder: Encoder,
+    /// Protocol 1 pays for writing the term only if the run is suspended.
+    unwritten: Option<Term>,
+    size: u64,
+    /// What it costs to store.
+    pub price: u64,
+    /// `#` of the term.
+    pub tree_size: u64,
 }
 
 pub fn count(number: usize) -> Term {
@@ -56,45 +58,50 @@ fn read_names(decoder: &mut Decoder<'_>) -> Option<Vec<String>> {
 }
 
 impl Snapshot {
-    pub fn take(env: &mut Env<'_>, workspace: &Workspace, inputs: &VecDeque<Input>) -> Result<Self, Halt> {
-        let is_running = !workspace.is_empty();
+    /// `write_entries` gives the workspace as a term, unless that is empty.
+    pub fn take(
+        env: &mut Env<'_>,
+        write_entries: Option<impl FnOnce(&mut Writer<'_>) -> Result<Term, Halt>>,
+        inputs: &VecDeque<Input>,
+    ) -> Result<Self, Halt> {
+        let (is_running, before, prices) = (write_entries.is_some(), env.meter.charged(), env.prices());
         let in_query = is_running && env.running.kind == InputKind::Query;
         let finished = env.output.first_query as usize + env.output.queries.len() - usize::from(in_query);
-        let running = match is_running {
-            true => {
-                let entries = workspace.to_term(&env.bindings, &mut env.meter)?;
+        let running = match write_entries {
+            Some(write) => {
+                let entries = write(&mut Writer { bindings: env.bindings.clone(), meter: &mut env.meter })?;
                 list![count(env.running.kind as usize), Term::Bool(env.running.in_workspace), entries]
             }
-            false => Term::unit(),
+            None => Term::unit(),
         };
         let scratch = write_scratch(env.knowledge.scratch(), &mut env.meter)?;
+
         let names = if is_running { &env.running.names[..] } else { &[] };
         let name_count = names.len() + inputs.iter().map(|input| input.names.len()).sum::<usize>();
-        env.meter.charge_each(env.prices().copy, (inputs.len() + name_count) as u64)?;
+        env.meter.charge_each(prices.copy, (inputs.len() + name_count) as u64)?;
+        // The running input's variables keep their numbers.
+        let mut encoder = Encoder::new(Dialect::Running, names.len());
+        encoder.length(inputs.len());
+        write_names(&mut encoder, names);
+        inputs.iter().for_each(|input| write_names(&mut encoder, &input.names));
 
-        let mut header = Encoder::new(Dialect::Running, 0);
-        header.length(inputs.len());
-        write_names(&mut header, names);
-        inputs.iter().for_each(|input| write_names(&mut header, &input.names));
         let inputs = Term::list(inputs.iter().map(|input| list![count(input.kind as usize), &input.term]));
-        Ok(Self {
-            header: header.bytes,
-            term: list![count(finished), running, scratch, inputs],
-            named: names.len(),
-            name_count,
-        })
+        let term = list![count(finished), running, scratch, inputs];
+        if !env.meter.has(Feature::SharedCheckpoints) {
+            let price = prices.entry + prices.store_node * term.size() + prices.name * name_count as u64;
+            return Ok(Self { encoder, size: term.size(), tree_size: term.size(), unwritten: Some(term), price });
+        }
+        env.meter.charge_each(env.meter.rates().byte, encoder.bytes.len() as u64)?;
+        graph::write(&term, &mut encoder, &mut env.meter)?;
+        let price = prices.entry + env.meter.rates().keep_byte * encoder.bytes.len() as u64;
+        // Reading it back takes about the work of building it, which its bytes alone do not bound.
+        let size = (env.meter.charged() - before).div_ceil(prices.read_node.max(1));
+        Ok(Self { encoder, unwritten: None, size, price, tree_size: term.size() })
     }
 
-    /// What it costs to store.
-    pub fn price(&self, prices: &Prices) -> u64 {
-        prices.entry + prices.store_node * self.term.size() + prices.name * self.name_count as u64
-    }
-
-    pub fn encode(self) -> Suspended {
-        let mut encoder = Encoder::new(Dialect::Running, self.named);
-        encoder.bytes = self.header;
-        encoder.term(&self.term);
-        Suspended { size: self.term.size(), bytes: encoder.bytes }
+    pub fn encode(mut self) -> Suspended {
+        self.unwritten.inspect(|term| self.encoder.term(term));
+        Suspended { size: self.size, bytes: self.encoder.bytes }
     }
 }
 
@@ -103,7 +110,12 @@ fn write_scratch(scratch: &Scratch<'_>, meter: &mut Meter) -> Result<Term, Halt>
     let parts = atoms + scratch.spaces.len() + scratch.cells.len() + scratch.names.len();
     meter.charge_each(meter.prices().copy, parts as u64)?;
     let spaces = scratch.spaces.iter().map(|space| Term::list(space.added().map(|atom| atom.term.clone())));
-    let names = scratch.names.iter().map(|(name, meaning)| match meaning {
+    let mut names = Vec::from_iter(scratch.names.iter().map(|(name, meaning)| (Term::Symbol(name.clone()), meaning)));
+    if meter.has(Feature::SharedCheckpoints) {
+        pay_to_sort(&Vec::from_iter(names.iter().map(|(name, _)| name.clone())), 1, meter)?;
+    }
+    names.sort_by(|a, b| a.0.cmp(&b.0));
+    let names = names.iter().map(|(name, meaning)| match meaning {
         Meaning::Space(index) => list!["space", name, count(*index)],
         Meaning::Cell(index) => list!["cell", name, count(*index)],
         Meaning::Value((value, _)) => list!["value", name, value],
@@ -123,17 +135,16 @@ pub fn restore(env: &mut Env<'_>, bytes: &[u8]) -> Result<(Workspace, VecDeque<I
     let input_names: Vec<_> =
         (0..input_count).map(|_| read_names(&mut decoder)).collect::<Option<_>>().ok_or_else(damaged)?;
     decoder.variables = names.len() as u64;
-    let term = decoder.term().map_err(|_| damaged())?;
-    env.knowledge.own().meet(&term, &mut env.meter)?;
+    let term = read_state(env, &mut decoder)?;
 
     let Some([finished, running, scratch, inputs]) = term.as_list() else { return Err(damaged()) };
     env.output.first_query = as_count(finished).and_then(|count| count.try_into().ok()).ok_or_else(damaged)?;
-    env.bindings = Bindings::new(names.len() as u64, decoder.variables);
+    env.reset_bindings(names.len() as u64, decoder.variables);
     read_scratch(env, scratch)?;
     let kind_of = |kind: &Term| as_count(kind).and_then(|index| KINDS.get(index).copied()).ok_or_else(damaged);
     let mut workspace = Workspace::default();
     if let Some([kind, Term::Bool(in_workspace), entries]) = running.as_list() {
-        workspace = Workspace::from_term(entries).ok_or_else(damaged)?;
+        workspace = Workspace::from_term(entries, env.meter.thresholds()).ok_or_else(damaged)?;
         env.running =
             Running { kind: kind_of(kind)?, names: names.clone(), in_workspace: *in_workspace, is_pragma: false };
         if env.running.kind == InputKind::Query {
@@ -147,6 +158,19 @@ pub fn restore(env: &mut Env<'_>, bytes: &[u8]) -> Result<(Workspace, VecDeque<I
     let inputs =
         inputs.as_list().ok_or_else(damaged)?.iter().zip(input_names).map(read_input).collect::<Result<_, _>>()?;
     Ok((workspace, inputs))
+}
+
+/// Reads the term, which the signer's space meets.
+fn read_state(env: &mut Env<'_>, decoder: &mut Decoder<'_>) -> Result<Term, Halt> {
+    if !env.meter.has(Feature::SharedCheckpoints) {
+        let term = decoder.term().map_err(|_| damaged())?;
+        return env.knowledge.own().meet(&term, &mut env.meter).map(|()| term);
+    }
+    let mut nodes = graph::read(decoder).map_err(|_| damaged())?;
+    for symbol in nodes.iter().filter(|node| matches!(node, Term::Symbol(_))) {
+        env.knowledge.own().meet(symbol, &mut env.meter)?;
+    }
+    nodes.pop().ok_or_else(damaged)
 }
 
 fn read_scratch(env: &mut Env<'_>, term: &Term) -> Result<(), Halt> {
@@ -164,7 +188,7 @@ fn read_scratch(env: &mut Env<'_>, term: &Term) -> Result<(), Halt> {
     }
     scratch.cells = cells.iter().map(|value| env.keep(value)).collect::<Result<_, _>>()?;
     for entry in *names {
-        let Some((kind, [name, subject])) = tagged(entry) else { return Err(damaged()) };
+        let Some((kind, [Term::Symbol(name), subject])) = tagged(entry) else { return Err(damaged()) };
         let meaning = match (kind, as_count(subject)) {
             ("space", Some(index)) if index < spaces.len() => Meaning::Space(index),
             ("cell", Some(index)) if index < cells.len() => Meaning::Cell(index),

@@ -34,7 +34,7 @@ impl Workspace {
             }
             env.abandon();
             if builtin.takes_code() {
-                term = env.resolve(&term)?;
+                term = env.resolve_form(term)?;
             }
         }
         if term.is_error() {
@@ -77,7 +77,7 @@ impl Workspace {
         otherwise: impl FnOnce(&mut Env<'_>, Term, Context) -> Moved,
     ) -> Moved {
         let (rule, rewrites) =
-            if env.running.in_workspace { paper::chain(env, &redex)? } else { paper::query(env, &redex)? };
+            if env.running.in_workspace { paper::chain(env, &redex, next)? } else { paper::query(env, &redex, next)? };
         if rewrites.is_empty() {
             return otherwise(env, redex, context);
         }
@@ -162,7 +162,7 @@ impl Workspace {
             Step::Once(term) => (Focus::Once(term, Term::symbol("NotReducible")), context),
             Step::Await(term, continuation) => self.await_values(env, term, continuation, next, context),
             Step::Gather(term, gathering) => {
-                let inside = context.inside_gathering();
+                let inside = context.inside_gathering(env.meter.thresholds());
                 self.wait(env, Waiting::Gathering(gathering, Vec::new()), context);
                 (Focus::Evaluate(term), inside)
             }
@@ -184,17 +184,18 @@ impl Workspace {
         next: Next,
         context: Context,
     ) -> (Focus, Context) {
+        let sizes = env.meter.thresholds();
         match then {
             Continuation::Case { cases } => {
                 let otherwise = self.entries.len();
                 self.wait(env, Waiting::Otherwise(Some(cases.clone())), context.clone());
-                (Focus::Evaluate(term), context.push(Frame::Case { cases, otherwise }))
+                (Focus::Evaluate(term), context.push(Frame::Case { cases, otherwise }, sizes))
             }
             Continuation::Chain { variable, body } => {
                 let next = if next == Next::Evaluate { next } else { Next::Instruct };
-                (Focus::Instruct(term), context.push(Frame::Chain { variable, body, next }))
+                (Focus::Instruct(term), context.push(Frame::Chain { variable, body, next }, sizes))
             }
-            Continuation::Function => (Focus::Instruct(term), context.push(Frame::Function)),
+            Continuation::Function => (Focus::Instruct(term), context.push(Frame::Function, sizes)),
         }
     }
 }

@@ -23,9 +23,14 @@ pub fn fire(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Outcome {
     let is_direct = builtin.takes_code() || (builtin.is_operator && matches!(args, [Term::Int(_), Term::Int(_)]));
     let flat = env.meter.protocol().definition().builtins.surcharge(builtin.id);
     env.meter.charge(flat + if is_direct { 0 } else { env.prices().dispatch })?;
+    env.may_rest = !is_direct;
     match builtin.cost {
         Cost::One => env.pay(1)?,
-        Cost::Operands => env.pay(args.iter().map(Term::size).sum())?,
+        Cost::Operands if builtin.walks_operands => env.pay(args.iter().map(Term::size).sum())?,
+        Cost::Operands => {
+            let size = |arg: &Term| if matches!(arg, Term::Str(_)) { arg.size() } else { env.shared_size(arg) };
+            env.pay(args.iter().map(size).sum())?;
+        }
         Cost::Formula(_) => {}
     }
     match builtin.body {

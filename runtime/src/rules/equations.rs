@@ -3,13 +3,15 @@
 use smallvec::SmallVec;
 
 use super::light::{breadth, is_light, list_breadth};
+use super::written;
 use crate::env::Env;
 use crate::knowledge::Atom;
 use crate::list;
 use crate::meter::Halt;
+use crate::protocol::Feature;
 use crate::rules::focus::{Focus, Next};
 use crate::term::{Term, Var, Visit};
-use crate::unify::{Unifier, unifier_size, unify};
+use crate::unify::{Unifier, VariablePrices, unify};
 
 /// What the right side of an equation is, as it was written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,8 +43,10 @@ pub struct Instance {
     pub size: u64,
 }
 
+pub type Instances = SmallVec<[Instance; 1]>;
+
 pub struct Rewrite {
-    /// `uσ`.
+    /// `uσ`, inside an `id` if it is a `function`.
     pub term: Term,
     pub body: Body,
     pub unifier: Unifier,
@@ -52,8 +56,10 @@ impl Rewrite {
     /// What comes next, if the function's results are continued by `next`.
     pub fn continued(self, redex: &Term, next: Next) -> (Focus, Unifier) {
         let focus = match (self.body, next) {
-            (Body::Function, Next::Evaluate) => Focus::Evaluate(list!["id", self.term]),
-            (Body::Function, _) => Focus::Instruct(self.term),
+            (Body::Function, Next::Evaluate) => Focus::Evaluate(self.term),
+            (Body::Function, _) => {
+                Focus::Instruct(self.term.as_list().and_then(<[Term]>::last).unwrap_or(&self.term).clone())
+            }
             (Body::NotReducible, _) => Focus::Hold(redex.clone()),
             (Body::Plain, _) => next.on(self.term),
         };
@@ -68,38 +74,74 @@ pub fn sides(equation: &Atom) -> (&Term, &Term) {
     }
 }
 
-/// Whether the attempt is charged for unifying in full, where otherwise matching would do.
-pub fn is_explicit(env: &Env<'_>, redex: &Term, equation: &Atom) -> bool {
-    env.may_suspend || !redex.is_ground() || !is_light(equation, env.meter.thresholds())
+/// The redex and the name of its function chose the equation, so a match does not pay for those two pairs.
+pub const FREE_PAIRS: u64 = 2;
+
+/// Renames the equation apart and tries its left side on `redex`.
+pub fn instances(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<Instances, Halt> {
+    if env.meter.has(Feature::WorkPrices) && redex.is_ground() {
+        let base = env.bindings.fresh(equation.variables).0;
+        let left = sides(equation).0.instantiated(|var| Term::Var(Var(base + var.0)));
+        // Even a ground left side is matched element by element.
+        let left = if left.as_list().is_some() { left.marked_unresolved(0) } else { left };
+        // An argument of a named function, or an element of one, is used where it is.
+        let free_levels = if matches!(left.as_list(), Some([Term::Symbol(_), ..])) { 2 } else { 0 };
+        if let Some(found) =
+            env.matched(redex, &left, VariablePrices { binding: 1, free_levels, link: 0 }, FREE_PAIRS)?
+        {
+            return Ok(found.into_iter().map(|whole| Instance::new(env, equation, base, whole)).collect());
+        }
+    }
+    unified(env, redex, equation)
 }
 
-/// Renames the equation apart and unifies its left side with `redex`.
-pub fn instances(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<SmallVec<[Instance; 1]>, Halt> {
+/// [`instances`] by unifying.
+pub fn unified(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<Instances, Halt> {
     let (left, prices) = (sides(equation).0, env.prices());
     env.meter.charge_each(prices.try_equation, left.size())?;
-    let is_explicit = is_explicit(env, redex, equation);
+    let is_explicit = !redex.is_ground() || !is_compiled(env, equation);
     if is_explicit {
         env.meter.charge(prices.choice + prices.copy * (left.size() + equation.variables))?;
     }
     let base = env.bindings.fresh(equation.variables).0;
-    let renamed = |var: Var| Term::Var(Var(base + var.0));
-    let pattern = left.substitute(&mut env.meter, 0, |var| Some(renamed(var)))?;
-    let mut instances = SmallVec::new();
+    let pattern = left.substitute(&mut env.meter, 0, |var| Some(Term::Var(Var(base + var.0))))?;
+    let mut instances = Instances::new();
     for whole in unify(redex, &pattern, left.size(), &mut env.bindings, &mut env.meter)? {
-        let values = (0..equation.variables).map(|number| renamed(Var(number))).collect();
-        let mut instance = Instance { values, unifier: Unifier::new(), size: unifier_size(&whole) };
         if is_explicit {
             env.meter.charge(prices.bind * whole.len() as u64 + prices.visit * equation.variables)?;
         }
-        for (var, value) in whole {
-            match var.0.checked_sub(base) {
-                Some(number) if !names_builtin(&value) => instance.values[number as usize] = value,
-                _ => instance.unifier.push((var, value)),
-            }
-        }
-        instances.push(instance);
+        instances.push(Instance::new(env, equation, base, whole));
     }
     Ok(instances)
+}
+
+/// Whether protocol 1 prices the equation as compiled code.
+fn is_compiled(env: &Env<'_>, equation: &Atom) -> bool {
+    !env.meter.has(Feature::WorkPrices) && !env.may_suspend && is_light(equation, env.meter.thresholds())
+}
+
+impl Instance {
+    /// The equation's variables were renamed to those from `base` up.
+    fn new(env: &Env<'_>, equation: &Atom, base: u64, whole: Unifier) -> Self {
+        let mut instance = Self::unbound(base, equation.variables, env.unifier_size(&whole));
+        whole.into_iter().for_each(|(var, value)| instance.set(base, var, value));
+        instance
+    }
+
+    pub fn unbound(base: u64, variables: u64, size: u64) -> Self {
+        Self {
+            values: (base..base + variables).map(|number| Term::Var(Var(number))).collect(),
+            unifier: Unifier::new(),
+            size,
+        }
+    }
+
+    pub fn set(&mut self, base: u64, var: Var, value: Term) {
+        match var.0.checked_sub(base) {
+            Some(number) if !names_builtin(&value) => self.values[number as usize] = value,
+            _ => self.unifier.push((var, value)),
+        }
+    }
 }
 
 /// Such a value stays behind its variable, so that `($f …)` is never taken for a form that was
@@ -109,19 +151,46 @@ pub fn names_builtin(value: &Term) -> bool {
     matches!(value, Term::Symbol(name) if name.is_reserved())
 }
 
-/// Builds and pays for `uσ`.
-pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance) -> Result<Rewrite, Halt> {
-    let right = sides(equation).1;
-    let is_compiled = !env.may_suspend && is_light(equation, env.meter.thresholds());
-    let (rate, breadth) =
-        if is_compiled { (0, breadth(equation, env.meter.thresholds())) } else { (env.prices().copy, 0) };
+/// How many variables only the right side has. Variables are numbered by first occurrence.
+pub fn locals(equation: &Atom) -> u64 {
+    let numbers = || {
+        sides(equation).0.subterms().filter_map(|term| if let Term::Var(var) = term { Some(var.0 + 1) } else { None })
+    };
+    equation.noted(|notes| &notes.locals, || equation.variables - numbers().max().unwrap_or(0))
+}
+
+/// Pays for applying the equation with a unifier of this size, where `uσ` shares `u` and so counts as one.
+pub fn pay_to_apply(env: &mut Env<'_>, equation: &Atom, size: u64) -> Result<(), Halt> {
+    env.meter.charge_each(env.meter.rates().local, locals(equation))?;
+    env.pay(size + 1)
+}
+
+/// Builds and pays for `uσ`, which is continued by `next`.
+pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance, next: Next) -> Result<Rewrite, Halt> {
+    let (right, Instance { values, unifier, size }) = (sides(equation).1, instance);
+    let body = Body::of(right);
+    if env.meter.has(Feature::WorkPrices) {
+        pay_to_apply(env, equation, size)?;
+        let written = written::body(equation, env.meter.thresholds());
+        match next {
+            _ if written.is_ground() => {}
+            Next::Evaluate => env.note_unpriced_work(written.size())?,
+            _ => env.meter.charge_each(env.prices().copy, written.size())?,
+        }
+        return Ok(Rewrite { term: written.instantiated(|var| values[var.0 as usize].clone()), body, unifier });
+    }
+    let (rate, breadth) = if is_compiled(env, equation) {
+        (0, breadth(equation, env.meter.thresholds()))
+    } else {
+        (env.prices().copy, 0)
+    };
     let term = right.rewrite(&mut env.meter, rate, |term, _| {
         Ok(match term {
-            Term::Var(var) => Visit::Put(instance.values[var.0 as usize].clone()),
+            Term::Var(var) => Visit::Put(values[var.0 as usize].clone()),
             _ if term.is_ground() => Visit::Put(term.clone()),
             _ => Visit::EnterUnresolved(term.clone(), list_breadth(term, breadth)),
         })
     })?;
-    env.pay(instance.size + term.size())?;
-    Ok(Rewrite { term, body: Body::of(right), unifier: instance.unifier })
+    env.pay(size + term.size())?;
+    Ok(Rewrite { term: if body == Body::Function { list!["id", term] } else { term }, body, unifier })
 }

@@ -1,6 +1,7 @@
-//! Light equations, whose right sides are priced as compiled code.
+//! Protocol 1's light equations, whose right sides it prices as compiled code.
 
 use super::equations::{Body, sides};
+use super::lists::ListPrices;
 use crate::builtins::Arg;
 use crate::knowledge::Atom;
 use crate::protocol::{Protocol, Thresholds};
@@ -9,39 +10,20 @@ use crate::term::Term;
 /// Added to the breadth of a compiled list that is direct.
 const DIRECT: u32 = 1 << 8;
 
-/// What evaluating a list or multiset is charged: at its start, before each element, and at its end.
-#[derive(Clone, Copy, Default)]
-pub struct ListPrices {
-    pub open: u64,
-    pub element: u64,
-    pub close: u64,
-}
-
-impl ListPrices {
-    /// `breadth` is zero unless it is compiled.
-    #[inline]
-    pub fn new(protocol: &Protocol, length: usize, breadth: u32) -> Self {
-        let (prices, length) = (&protocol.prices, length as u64);
-        let frames = || (length + u64::from(breadth & !DIRECT)) / protocol.thresholds().frame_width;
-        let frame = if breadth == 0 { 0 } else { prices.frame * frames() };
-        if breadth & DIRECT != 0 {
-            return Self { open: frame, element: 0, close: frame };
-        }
-        Self { open: frame + prices.walk * (1 + length), element: prices.visit, close: frame + prices.visit * length }
-    }
-
-    #[inline]
-    pub fn of(protocol: &Protocol, term: &Term) -> Self {
-        let (length, breadth) = term.elements().map_or((0, 0), |list| (list.items().len(), list.breadth()));
-        Self::new(protocol, length, breadth)
-    }
+/// For a compiled list of this length.
+pub fn list_prices(protocol: &Protocol, length: usize, breadth: u32) -> ListPrices {
+    let frame =
+        protocol.prices.frame * ((length as u64 + u64::from(breadth & !DIRECT)) / protocol.thresholds().frame_width);
+    let walked =
+        if breadth & DIRECT == 0 { ListPrices::walked(&protocol.prices, length) } else { ListPrices::default() };
+    ListPrices { open: frame + walked.open, close: frame + walked.close, ..walked }
 }
 
 /// Whether an equation can be applied without building its right side, and so is not charged for
 /// that: it has few variables, and the lists that hold them are not too deep, wide or irregular.
 #[inline]
 pub fn is_light(equation: &Atom, most: &Thresholds) -> bool {
-    *equation.is_light.get_or_init(|| is_within(equation, most))
+    equation.noted(|notes| &notes.is_light, || is_within(equation, most))
 }
 
 fn is_within(equation: &Atom, most: &Thresholds) -> bool {

@@ -129,16 +129,19 @@ fn write_float(value: f64, out: &mut String) -> fmt::Result {
 }
 
 fn write_string(text: &str, out: &mut String) -> fmt::Result {
-    out.write_char('"')?;
+    out.reserve(text.len() + 2);
+    out.push('"');
     for c in text.chars() {
         match c {
-            '"' | '\\' => write!(out, "\\{c}"),
-            '\n' => out.write_str("\\n"),
-            '\r' => out.write_str("\\r"),
-            '\t' => out.write_str("\\t"),
-            _ if is_control(c) => write!(out, "{}", c.escape_unicode()),
-            _ => out.write_char(c),
-        }?;
+            '"' => out.push_str("\\\""),
+            '\\' => out.push_str("\\\\"),
+            ' '..='~' => out.push(c),
+            '\n' => out.push_str("\\n"),
+            '\r' => out.push_str("\\r"),
+            '\t' => out.push_str("\\t"),
+            _ if is_control(c) => out.extend(c.escape_unicode()),
+            _ => out.push(c),
+        }
     }
     out.write_char('"')
 }

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::order::{as_exact_int, in_multiset};
 use super::{Items, List, Symbol, Term, Var, word};
+use crate::work;
 
 const BOOL: u8 = 0;
 const INT: u8 = 1;
@@ -81,6 +82,7 @@ impl Encoder {
 
     /// Writes a length and UTF-8.
     pub fn text(&mut self, text: &str) {
+        work::count_bytes(text.len());
         self.length(text.len());
         self.bytes.extend(text.as_bytes());
     }
@@ -90,9 +92,26 @@ impl Encoder {
         term.subterms().for_each(|node| self.node(node));
     }
 
-    fn node(&mut self, term: &Term) {
+    fn marks(&self, term: &Term) -> u8 {
         let normal = term.elements().is_some_and(List::is_normal);
-        let marks = (if term.is_inert() { INERT } else { 0 } | if normal { NORMAL } else { 0 }) & self.dialect.marks();
+        (if term.is_inert() { INERT } else { 0 } | if normal { NORMAL } else { 0 }) & self.dialect.marks()
+    }
+
+    /// Writes a node whose elements have these places among earlier ones. Their count and places are LEB128.
+    pub(super) fn linked_node(&mut self, term: &Term, places: &[u32]) {
+        let Some(tag) = collection_tag(term) else { return self.node(term) };
+        self.bytes.push(tag | self.marks(term));
+        for mut number in std::iter::once(places.len() as u32).chain(places.iter().copied()) {
+            while number >= 0x80 {
+                self.bytes.push(number as u8 | 0x80);
+                number >>= 7;
+            }
+            self.bytes.push(number as u8);
+        }
+    }
+
+    fn node(&mut self, term: &Term) {
+        let marks = self.marks(term);
         match term {
             Term::Bool(value) => self.bytes.extend([BOOL, u8::from(*value)]),
             Term::Int(value) => self.number(INT, *value as u64),
@@ -111,7 +130,7 @@ impl Encoder {
                 self.bytes.extend(number.to_le_bytes());
             }
             Term::List(list) | Term::Multiset(list) => {
-                self.bytes.push(if matches!(term, Term::List(_)) { LIST } else { MULTISET } | marks);
+                self.bytes.extend(collection_tag(term).map(|tag| tag | marks));
                 self.length(list.items().len());
             }
         }
@@ -201,6 +220,30 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    fn short_number(&mut self) -> Result<usize, DecodeError> {
+        let mut number = 0;
+        for shift in (0..u32::BITS).step_by(7) {
+            let byte = self.byte()?;
+            number |= u32::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(number as usize);
+            }
+        }
+        Err(NonCanonical("a number is too long"))
+    }
+
+    /// Reads what [`Encoder::linked_node`] wrote.
+    pub(super) fn linked_node(&mut self, earlier: &[Term]) -> Result<Term, DecodeError> {
+        let tag = self.byte()?;
+        if !matches!(tag & !self.dialect.marks(), LIST | MULTISET) {
+            return self.leaf(tag);
+        }
+        let length = self.short_number()?;
+        let element =
+            |_| earlier.get(self.short_number()?).cloned().ok_or(NonCanonical("an element comes after its list"));
+        Ok(marked(tag, List::new((0..length).map(element).collect::<Result<_, _>>()?)))
+    }
+
     fn leaf(&mut self, tag: u8) -> Result<Term, DecodeError> {
         Ok(match tag {
             BOOL => match self.byte()? {
@@ -245,21 +288,43 @@ impl<'a> Decoder<'a> {
     }
 }
 
+fn collection_tag(term: &Term) -> Option<u8> {
+    term.elements().map(|_| if matches!(term, Term::List(_)) { LIST } else { MULTISET })
+}
+
 fn collection(tag: u8, items: Items) -> Result<Term, DecodeError> {
-    let mut term = if tag & !(INERT | NORMAL) == LIST {
-        Term::List(List::new(items))
-    } else if items.is_sorted_by(|a, b| in_multiset(a, b).is_le()) {
-        Term::Multiset(List::new(items))
-    } else {
+    if tag & !(INERT | NORMAL) == MULTISET && !items.is_sorted_by(|a, b| in_multiset(a, b).is_le()) {
         return Err(NonCanonical("a multiset is not sorted"));
-    };
+    }
+    Ok(marked(tag, List::new(items)))
+}
+
+fn marked(tag: u8, list: List) -> Term {
+    let mut term = if tag & !(INERT | NORMAL) == LIST { Term::List(list) } else { Term::Multiset(list) };
     if tag & INERT != 0 {
         term = term.marked_inert();
     }
     if tag & NORMAL != 0 {
         term = term.marked_normal();
     }
-    Ok(term)
+    term
+}
+
+/// `#` of the stored term with these bytes, found without building it.
+pub fn encoded_size(bytes: &[u8]) -> Result<u64, DecodeError> {
+    let (mut decoder, mut size) = (Decoder::new(bytes, Dialect::Stored, 0), 0);
+    while !decoder.rest.is_empty() {
+        work::count(1);
+        let (skipped, units) = match decoder.byte()? & !INERT {
+            BOOL => (1, 1),
+            INT | UNSIGNED | FLOAT => (8, 1),
+            STRING | URI | SYMBOL => decoder.length().map(|length| (length, super::text_size(length)))?,
+            _ => (4, 1),
+        };
+        decoder.rest = decoder.rest.get(skipped..).ok_or(DecodeError::Truncated)?;
+        size += units;
+    }
+    Ok(size)
 }
 
 impl Term {

@@ -16,8 +16,8 @@ const HAS_VARIABLE: u32 = 1;
 const HAS_INERT: u32 = 2;
 const INERT: u32 = 4;
 const NORMAL: u32 = 8;
-/// Above this bit is the breadth of the equation that a compiled list is part of.
-const BREADTH_SHIFT: u32 = 8;
+/// Above this bit is what the rules have noted of a list in an equation's right side.
+const ORIGIN_SHIFT: u32 = 8;
 const INHERITED: u32 = HAS_VARIABLE | HAS_INERT;
 
 /// The size of the list of `items`, the flags that it inherits, and whether they are all settled.
@@ -119,11 +119,15 @@ impl List {
         self.0.flags() & (NORMAL | INERT) != 0 || self.items().is_empty()
     }
 
-    /// If it stands for a part of a light equation's body, which an engine need not have built, that
-    /// equation's breadth. Otherwise zero.
+    /// Zero, unless it stands for a part of an equation's right side, which an engine need not have built.
     #[inline]
-    pub(crate) fn breadth(&self) -> u32 {
-        self.0.flags() >> BREADTH_SHIFT
+    pub(crate) fn origin(&self) -> u32 {
+        self.0.flags() >> ORIGIN_SHIFT
+    }
+
+    /// What tells it from all other nodes, unless only one term holds it.
+    pub(super) fn shared_address(&self) -> Option<usize> {
+        self.0.shared_address()
     }
 
     /// Whether the two share one allocation.
@@ -155,8 +159,8 @@ impl Term {
 
     /// Marks this node as part of an equation's body. It counts as having variables, as it did before
     /// σ was applied to it.
-    pub(crate) fn marked_unresolved(self, breadth: u32) -> Self {
-        self.with_flags(HAS_VARIABLE | breadth << BREADTH_SHIFT)
+    pub(crate) fn marked_unresolved(self, origin: u32) -> Self {
+        self.with_flags(HAS_VARIABLE | origin << ORIGIN_SHIFT)
     }
 
     /// Marks this node alone as inert.

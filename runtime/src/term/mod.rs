@@ -2,24 +2,29 @@
 //! term's depth, so no input can overflow the stack.
 
 mod codec;
+pub(crate) mod graph;
 mod list;
 mod node;
 mod order;
 mod rewrite;
+mod sorting;
 mod symbol;
 pub(crate) mod word;
 
 use std::rc::Rc;
 
-pub use codec::{DecodeError, Decoder, Dialect, Encoder};
+pub use codec::{DecodeError, Decoder, Dialect, Encoder, encoded_size};
 pub use list::{Items, List};
 pub(crate) use node::copy_term;
+pub(crate) use order::leaves_tie;
 pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
-pub(crate) use symbol::Note;
+pub(crate) use sorting::{classes, pay_to_sort, sorted};
 pub use symbol::Symbol;
+pub(crate) use symbol::{Note, Significance};
 
 use crate::protocol::encoding::BYTES_PER_UNIT;
+use crate::work;
 
 /// A variable's identity. Its name, if it has one, is kept beside the term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -190,6 +195,12 @@ impl Term {
         self.arguments_of("Error").is_some()
     }
 
+    /// Whether it or anything inside it is inert.
+    #[inline]
+    pub(crate) fn has_inert(&self) -> bool {
+        self.elements().map_or(matches!(self, Self::Inert(_)), List::has_inert)
+    }
+
     /// Whether it came from another space.
     pub fn is_inert(&self) -> bool {
         matches!(self, Self::Inert(_)) || self.elements().is_some_and(List::is_inert)
@@ -211,6 +222,7 @@ impl Term {
             loop {
                 match pending.last_mut()?.next() {
                     Some(term) => {
+                        work::count(1);
                         pending.extend(term.elements().map(|list| list.items().iter()));
                         return Some(term);
                     }

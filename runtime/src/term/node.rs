@@ -13,6 +13,7 @@ use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 
 use super::Term;
+use crate::work;
 
 #[repr(C, align(8))]
 struct Header {
@@ -104,6 +105,7 @@ impl Node {
     pub(crate) unsafe fn taking(items: *const Term, length: usize, size: u32, flags: u32) -> Self {
         let Ok(length) = u32::try_from(length) else { std::process::abort() };
         let node = allocate(length);
+        work::count(length as usize);
         // SAFETY: the allocation has room for the header and `length` terms.
         unsafe {
             node.write(Header { owners: Cell::new(1), size, length, flags: Cell::new(flags) });
@@ -137,6 +139,7 @@ impl Node {
 
     #[inline(always)]
     pub fn items(&self) -> &[Term] {
+        work::count(1);
         // SAFETY: the invariant.
         unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), self.header().length as usize) }
     }
@@ -159,6 +162,11 @@ impl Node {
             self.header().flags.set(flags);
         }
         is_unique
+    }
+
+    /// Its address, unless only one term holds it.
+    pub fn shared_address(&self) -> Option<usize> {
+        (self.header().owners.get() > 1).then(|| self.0.addr().get())
     }
 
     #[inline(always)]

@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 
 use super::Term;
 
+use crate::work;
+
 /// Which differences a comparison sees, beyond those of value and shape.
 #[derive(Clone, Copy)]
 pub struct Strictness {
@@ -20,13 +22,15 @@ impl Strictness {
     pub const VALUE: Self = Self { variables: false, spelling: false };
     /// Also tells variables apart.
     pub const VALUE_AND_VARIABLES: Self = Self { variables: true, spelling: false };
+    /// Orders the ties of a multiset.
+    pub(super) const SPELLING: Self = Self { variables: false, spelling: true };
     /// Also tells spellings and inert marks apart.
     pub const EXACT: Self = Self { variables: true, spelling: true };
 }
 
 /// Variables are not told apart, so that renaming them never reorders a multiset.
 pub(super) fn in_multiset(a: &Term, b: &Term) -> Ordering {
-    compare(a, b, Strictness::VALUE).then_with(|| compare(a, b, Strictness { variables: false, spelling: true }))
+    compare(a, b, Strictness::VALUE).then_with(|| compare(a, b, Strictness::SPELLING))
 }
 
 /// The units of work in sorting `items`: their size for each round of a merge sort.
@@ -35,8 +39,28 @@ pub fn sort_price(items: &[Term]) -> u64 {
     items.iter().map(Term::size).sum::<u64>().saturating_mul(rounds)
 }
 
+/// Whether two terms without elements are equal in value. It reads no symbol's name.
+#[inline]
+pub(crate) fn leaves_tie(a: &Term, b: &Term) -> bool {
+    match (a, b) {
+        (Term::Symbol(a) | Term::Inert(a), Term::Symbol(b) | Term::Inert(b)) => a == b,
+        _ => compare_nodes(a, b, Strictness::VALUE_AND_VARIABLES).is_eq(),
+    }
+}
+
 /// Takes time in proportion to the smaller term at most.
 pub fn compare(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
+    compare_while(a, b, strictness, |_| true)
+}
+
+/// Tells `goes_on` the units of work in each pair before it is compared. The order means nothing once that says no.
+#[inline(always)]
+pub(super) fn compare_while(
+    a: &Term,
+    b: &Term,
+    strictness: Strictness,
+    mut goes_on: impl FnMut(u64) -> bool,
+) -> Ordering {
     let mut pending: SmallVec<[(&[Term], &[Term]); 8]> = SmallVec::new();
     let (mut left, mut right) = (std::slice::from_ref(a), std::slice::from_ref(b));
     loop {
@@ -48,6 +72,15 @@ pub fn compare(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
             continue;
         };
         (left, right) = (left_rest, right_rest);
+        let units = match (a, b) {
+            // One that is shared counts as if it were walked, so that sharing changes no price.
+            (Term::List(a), Term::List(b)) | (Term::Multiset(a), Term::Multiset(b)) if a.is_same_node(b) => a.size(),
+            (Term::Int(_) | Term::List(_) | Term::Multiset(_), _) | (_, Term::List(_) | Term::Multiset(_)) => 1,
+            _ => a.size().min(b.size()),
+        };
+        if !goes_on(units) {
+            return Ordering::Equal;
+        }
         let order = compare_nodes(a, b, strictness);
         if order.is_ne() {
             return order;
@@ -66,6 +99,7 @@ pub fn compare(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
 #[inline]
 fn compare_nodes(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
     use Term::{Bool, Float, Inert, Int, Str, Symbol, Unsigned, Uri, Var};
+    work::count(1);
     let by_value = match (a, b) {
         (Int(a), Int(b)) => return a.cmp(b),
         (Bool(a), Bool(b)) => a.cmp(b),
@@ -73,12 +107,17 @@ fn compare_nodes(a: &Term, b: &Term, strictness: Strictness) -> Ordering {
         (Float(a), Float(b)) => a.partial_cmp(b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan())),
         (Int(a), Float(b)) => compare_exactly(*a, *b),
         (Float(a), Int(b)) => compare_exactly(*b, *a).reverse(),
-        (Str(a), Str(b)) | (Uri(a), Uri(b)) => a.cmp(b),
-        (Symbol(a) | Inert(a), Symbol(b) | Inert(b)) if a != b => a.name().cmp(b.name()),
+        (Str(a), Str(b)) | (Uri(a), Uri(b)) => compare_text(a, b),
+        (Symbol(a) | Inert(a), Symbol(b) | Inert(b)) if a != b => compare_text(a.name(), b.name()),
         (Var(a), Var(b)) if strictness.variables => a.cmp(b),
         _ => rank(a).cmp(&rank(b)),
     };
     if strictness.spelling { by_value.then_with(|| spelling(a).cmp(&spelling(b))) } else { by_value }
+}
+
+fn compare_text(a: &str, b: &str) -> Ordering {
+    work::count_bytes(a.len().min(b.len()));
+    a.cmp(b)
 }
 
 fn rank(term: &Term) -> u8 {
@@ -128,18 +167,23 @@ impl Term {
         }
     }
 
-    /// Feeds `state` the same for any two terms of equal value.
+    /// Feeds `state` the same for any two terms of equal value. Each node says its kind, so that no
+    /// others can be chosen to feed it the same.
     pub(crate) fn hash_value(&self, state: &mut impl std::hash::Hasher) {
         use std::hash::Hash;
         let mut hash_node = |term: &Term| match term {
-            Term::Bool(value) => value.hash(state),
-            Term::Int(value) => value.hash(state),
-            Term::Unsigned(value) => value.hash(state),
-            Term::Float(value) => as_exact_int(*value).unwrap_or(value.to_bits() as i64).hash(state),
-            Term::Var(_) => 0u8.hash(state),
-            Term::Str(text) | Term::Uri(text) => text.hash(state),
-            Term::Symbol(symbol) | Term::Inert(symbol) => symbol.hash(state),
-            Term::List(list) | Term::Multiset(list) => list.items().len().hash(state),
+            Term::Bool(value) => (0u8, value).hash(state),
+            Term::Int(value) => (1u8, value).hash(state),
+            Term::Float(value) => {
+                as_exact_int(*value).map_or((2u8, value.to_bits() as i64), |int| (1, int)).hash(state)
+            }
+            Term::Unsigned(value) => (3u8, value).hash(state),
+            Term::Var(_) => 4u8.hash(state),
+            Term::Str(text) => (5u8, text.len(), text).hash(state),
+            Term::Uri(text) => (6u8, text.len(), text).hash(state),
+            Term::Symbol(symbol) | Term::Inert(symbol) => (7u8, symbol).hash(state),
+            Term::List(list) => (8u8, list.items().len()).hash(state),
+            Term::Multiset(list) => (9u8, list.items().len()).hash(state),
         };
         match self.elements() {
             Some(_) => self.subterms().for_each(hash_node),

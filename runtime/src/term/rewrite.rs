@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{Items, Term, Var, sort_price};
+use super::{Items, Term, Var, sorted};
 use crate::meter::{Halt, Meter};
 
 /// What to do with a subterm.
@@ -68,10 +68,41 @@ impl Term {
 
     /// [`Term::with_elements`], paying for the sort if this is a multiset.
     pub(crate) fn rebuilt(&self, items: Items, meter: &mut Meter) -> Result<Term, Halt> {
-        if matches!(self, Self::Multiset(_)) {
-            meter.charge_each(meter.prices().sort, sort_price(&items))?;
+        Ok(if matches!(self, Self::Multiset(_)) {
+            self.with_sorted_elements(sorted(items, meter)?)
+        } else {
+            self.with_elements(items)
+        })
+    }
+
+    /// An equation's side with a value for each variable. It stays unresolved, so a multiset is not sorted yet.
+    pub(crate) fn instantiated(&self, mut value: impl FnMut(Var) -> Term) -> Term {
+        let mut open: SmallVec<[(&Term, Items); 4]> = SmallVec::new();
+        let mut next = self;
+        loop {
+            let mut finished = match (next, next.elements()) {
+                (Term::Var(var), _) => Some(value(*var)),
+                (_, Some(list)) if !list.is_ground() => {
+                    open.push((next, Items::with_capacity(list.items().len())));
+                    None
+                }
+                _ => Some(next.clone()),
+            };
+            next = loop {
+                let Some((source, done)) = open.last_mut() else { return finished.unwrap_or_else(Term::unit) };
+                done.extend(finished.take());
+                let (items, origin) = source.elements().map_or((&[][..], 0), |list| (list.items(), list.origin()));
+                if let Some(element) = items.get(done.len()) {
+                    break element;
+                }
+                let built = match source {
+                    Term::Multiset(_) => source.with_sorted_elements(std::mem::take(done)),
+                    _ => source.with_elements(std::mem::take(done)),
+                };
+                finished = Some(built.marked_unresolved(origin));
+                open.pop();
+            };
         }
-        Ok(self.with_elements(items))
     }
 
     /// Replaces each variable that `value` knows, and does not look inside the replacements.

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use crate::protocol::BuiltinId;
+use crate::work;
 
 /// An interned name. It belongs to the thread that made it.
 #[derive(Clone)]
@@ -16,7 +17,31 @@ pub struct Symbol(Rc<Name>);
 struct Name {
     text: Box<str>,
     builtin: Option<BuiltinId>,
+    significance: Significance,
     note: Cell<Note>,
+}
+
+/// Where the machine itself reads something into a plain symbol.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Significance {
+    Nowhere,
+    /// `Empty`.
+    Anywhere,
+    /// `Error`, at the head of a list.
+    HeadOfValue,
+    /// At the head of an equation, a declaration, an export or a standing atom.
+    HeadOfRule,
+}
+
+impl Significance {
+    fn of(name: &str) -> Self {
+        match name {
+            "Empty" => Self::Anywhere,
+            "Error" => Self::HeadOfValue,
+            "=" | ":" | "export" | "addAtom" | "remAtom" => Self::HeadOfRule,
+            _ => Self::Nowhere,
+        }
+    }
 }
 
 /// What an engine last found out about a symbol, kept here to spare it a lookup. It holds only while
@@ -44,6 +69,7 @@ thread_local! {
 impl Symbol {
     /// The one symbol with this name.
     pub fn new(text: &str) -> Self {
+        work::count_bytes(text.len());
         TABLE.with_borrow_mut(|table| {
             if let Some(entry) = table.entries.get(text) {
                 return Self(entry.0.clone());
@@ -53,7 +79,8 @@ impl Symbol {
                 table.entries.retain(|entry| Rc::strong_count(&entry.0) > 1);
                 table.sweep_at = 4096 + 2 * table.entries.len();
             }
-            let name = Rc::new(Name { text: text.into(), builtin: BuiltinId::named(text), note: Cell::default() });
+            let (builtin, significance) = (BuiltinId::named(text), Significance::of(text));
+            let name = Rc::new(Name { text: text.into(), builtin, significance, note: Cell::default() });
             table.entries.insert(Entry(name.clone()));
             Self(name)
         })
@@ -74,6 +101,11 @@ impl Symbol {
     #[inline]
     pub(crate) fn is_reserved(&self) -> bool {
         self.0.builtin.is_some_and(BuiltinId::is_reserved)
+    }
+
+    #[inline]
+    pub(crate) fn significance(&self) -> Significance {
+        self.0.significance
     }
 
     #[inline]

@@ -75,7 +75,11 @@ fn number(word: &str) -> Result<Option<Term>, &'static str> {
 }
 
 fn is_word(text: &str) -> bool {
-    !text.is_empty() && !text.contains(|c| ends_word(c) || is_control(c))
+    // With no early exit, this checks many bytes at once.
+    let is_ascii_word = text.bytes().fold(true, |is_word, byte| {
+        is_word & byte.is_ascii_graphic() & !matches!(byte, b'(' | b')' | b'{' | b'}' | b';')
+    });
+    !text.is_empty() && (is_ascii_word || !text.contains(|c| ends_word(c) || is_control(c)))
 }
 
 /// Whether `name`, written in source, reads back as that symbol.

@@ -6,6 +6,7 @@ use std::hash::{BuildHasher, Hasher};
 
 use crate::meter::{Halt, Meter};
 use crate::term::{Term, Var, Visit};
+use crate::work;
 
 /// An idempotent substitution.
 pub type Unifier = Vec<(Var, Term)>;
@@ -73,6 +74,7 @@ impl Bindings {
     }
 
     pub fn bind(&mut self, var: Var, value: Term) {
+        work::count(1);
         self.values.insert(var, value);
         self.trail.push(var);
     }
@@ -91,6 +93,11 @@ impl Bindings {
         for var in self.trail.drain(mark..) {
             self.values.remove(&var);
         }
+    }
+
+    /// Undoes the bindings made since `mark`, and gives them. Their values are ground.
+    pub fn take_since(&mut self, mark: usize) -> Unifier {
+        self.trail.drain(mark..).filter_map(|var| self.values.remove_entry(&var)).collect()
     }
 
     /// Keeps the present bindings for good: no branch is waiting to undo them.

@@ -6,8 +6,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use smallvec::SmallVec;
 
 use crate::meter::{Halt, Limit, Meter};
-use crate::term::{Strictness, Term, Var, compare, sort_price};
-use crate::unify::{Bindings, Unifier, unifier_size};
+use crate::protocol::Feature;
+use crate::term::{Strictness, Term, Var, compare, pay_to_sort};
+use crate::unify::matching::is_impostor;
+use crate::unify::{Bindings, Tally, Unifier, are_equal, unifier_size};
 
 pub type Unifiers = SmallVec<[Unifier; 1]>;
 
@@ -48,7 +50,17 @@ pub fn unify_with_remainder(
 
 /// Whether two resolved terms are equal, variables included.
 pub fn identical(a: &Term, b: &Term, bindings: &mut Bindings, meter: &mut Meter) -> Result<bool, Halt> {
+    if meter.has(Feature::WorkPrices) && a.is_ground() && b.is_ground() {
+        return equal(a, b, meter);
+    }
     Ok(!Search::new(Relation::Identical, 0, bindings, meter).run(Task::Pair(a.clone(), b.clone()))?.is_empty())
+}
+
+/// Compares two ground terms, paying up to their first difference.
+fn equal(a: &Term, b: &Term, meter: &mut Meter) -> Result<bool, Halt> {
+    let mut tally = Tally::new(meter);
+    let is_equal = are_equal(a, b, None, &mut tally);
+    meter.charge_counted(tally.price).map(|()| is_equal)
 }
 
 /// Whether two resolved terms that share no variable are equal up to the names of their variables.
@@ -95,6 +107,10 @@ struct Choice {
 
 struct Search<'a> {
     relation: Relation,
+    /// Whether ground terms are paid for up to their first difference, and not in advance.
+    counts_pairs: bool,
+    /// Whether an inert symbol can differ from the plain one.
+    minds_marks: bool,
     prepaid: u64,
     bindings: &'a mut Bindings,
     meter: &'a mut Meter,
@@ -104,7 +120,10 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(relation: Relation, prepaid: u64, bindings: &'a mut Bindings, meter: &'a mut Meter) -> Self {
-        Self { relation, prepaid, bindings, meter, tasks: Tasks::new(), choices: Vec::new() }
+        // Variants go by value alone, in every version.
+        let [counts_pairs, minds_marks] = [Feature::WorkPrices, Feature::InertData]
+            .map(|feature| relation != Relation::Variant && meter.has(feature));
+        Self { relation, counts_pairs, minds_marks, prepaid, bindings, meter, tasks: Tasks::new(), choices: Vec::new() }
     }
 
     fn run(mut self, task: Task) -> Result<Unifiers, Halt> {
@@ -180,6 +199,9 @@ impl<'a> Search<'a> {
             (Term::Var(a), Term::Var(b)) => Ok(self.join_variables(*a, *b)),
             (value, Term::Var(var)) | (Term::Var(var), value) => self.bind(*var, value),
             _ if goal.is_ground() && pattern.is_ground() => {
+                if self.counts_pairs {
+                    return equal(&goal, &pattern, self.meter);
+                }
                 if goal.size() != pattern.size() {
                     return Ok(false);
                 }
@@ -192,6 +214,13 @@ impl<'a> Search<'a> {
             }
             (Term::List(a), Term::List(b)) if a.items().len() == b.items().len() => {
                 self.work(a.items().len() as u64)?;
+                if let (true, [goal, ..], [pattern, ..]) = (self.minds_marks, a.items(), b.items()) {
+                    let (goal, pattern) =
+                        (self.bindings.follow(goal, self.meter)?, self.bindings.follow(pattern, self.meter)?);
+                    if is_impostor(goal, pattern, Some((a.is_inert(), b.is_inert()))) {
+                        return Ok(false);
+                    }
+                }
                 let pairs = a.items().iter().zip(b.items()).rev();
                 self.tasks.extend(pairs.map(|(a, b)| Task::Pair(a.clone(), b.clone())));
                 Ok(true)
@@ -274,7 +303,7 @@ impl<'a> Search<'a> {
         self.meter.charge_each(self.meter.prices().copy, 1 + items.len() as u64)?;
         let mut items: Vec<Term> =
             items.iter().map(|item| self.bindings.resolve(item, self.meter)).collect::<Result<_, _>>()?;
-        self.meter.charge_each(self.meter.prices().sort, sort_price(&items))?;
+        pay_to_sort(&items, 1, self.meter)?;
         items.sort_by(|a, b| compare(a, b, Strictness::VALUE));
         Ok(items)
     }
@@ -295,7 +324,7 @@ impl<'a> Search<'a> {
                 }
                 if order.is_lt() || (cancelled[index] && index == start) {
                     start = index + 1;
-                } else if !cancelled[index] && goals[index].equals(&pattern) {
+                } else if !cancelled[index] && are_twins(&goals[index], &pattern, self.minds_marks) {
                     twin = Some(index);
                     break;
                 }
@@ -322,7 +351,7 @@ impl<'a> Search<'a> {
             choice.next += 1;
             let prices = self.meter.prices();
             self.meter.charge_each(prices.pair, chosen.size())?;
-            if index > 0 && goals[index - 1].equals(chosen) {
+            if index > 0 && are_twins(&goals[index - 1], chosen, self.minds_marks) {
                 continue;
             }
             self.meter.charge(prices.choice + prices.copy * (goals.len() + choice.tasks.len()) as u64)?;
@@ -336,4 +365,10 @@ impl<'a> Search<'a> {
         }
         Ok(false)
     }
+}
+
+/// Whether one element of a multiset can stand for another. The comparison has been paid for.
+fn are_twins(a: &Term, b: &Term, minds_marks: bool) -> bool {
+    let may_differ = minds_marks && (a.has_inert() || b.has_inert());
+    a.equals(b) && (!may_differ || are_equal(a, b, None, &mut Tally { price: 0, most: u64::MAX }))
 }

@@ -2,9 +2,9 @@
 
 use std::fs::read_to_string;
 
-use viriya_runtime::{Budget, Ending, Eo};
+use viriya_runtime::{Budget, Ending, Eo, Protocol};
 
-use crate::support::{capped, fixtures, run, run_with, steps};
+use crate::support::{capped, fixtures, run, run_with, steps_under};
 
 fn check(folder: &str) {
     for path in fixtures(folder) {
@@ -21,8 +21,11 @@ fn check(folder: &str) {
         let unmetered = run_with(&source, Budget::Unmetered);
         assert_eq!((unmetered.output, unmetered.changes, unmetered.eo_used), (run.output, run.changes, Eo(0)));
 
-        if let Ok(expected) = read_to_string(path.with_extension("steps")) {
-            assert_eq!(steps(&source), expected.lines().collect::<Vec<_>>(), "{path:?}");
+        if folder == "paper-cases" {
+            for (protocol, extension) in Protocol::ALL.iter().zip(["steps", "2.steps"]) {
+                let expected = read_to_string(path.with_extension(extension)).unwrap();
+                assert_eq!(steps_under(protocol, &source), expected.lines().collect::<Vec<_>>(), "{path:?}");
+            }
         }
     }
 }

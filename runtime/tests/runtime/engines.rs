@@ -2,7 +2,7 @@
 //! point of running out and the same suspended state. `VIRIYA_SEEDS=N` tries N generated programs.
 
 use proptest::array::uniform3;
-use proptest::sample::select;
+
 use proptest::strategy::Strategy;
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Ending, Engine, Eo, Limits, Machine, Program, Protocol, Run, Setup};
@@ -55,7 +55,9 @@ fn check(source: &str, most: u64, tight: &'static Protocol, cuts: [f64; 3]) -> V
         agree(source, Protocol::LATEST, e[0], load(&program, false)),
         agree(source, tight, most, load(&program, false)),
     ];
-    runs.push(agree(source, Protocol::LATEST, e[1] + 60_000, load(&program, true)));
+    // The first checkpoint is half-way through a budget, so this one has it at the cut.
+    agree(source, Protocol::LATEST, 2 * e[2], load(&program, true));
+    runs.push(agree(source, Protocol::LATEST, e[1], load(&program, true)));
     if let Ending::Suspended(state) = &runs[2].ending {
         let resume =
             |machine: &mut Machine<'_>| machine.restore(&state.bytes).and_then(|()| machine.allow_suspension(true));
@@ -75,7 +77,7 @@ fn check(source: &str, most: u64, tight: &'static Protocol, cuts: [f64; 3]) -> V
 fn tight() -> &'static Protocol {
     let latest = Protocol::LATEST;
     Box::leak(Box::new(Protocol {
-        limits: Limits { cost: 300, depth: 9, free_depth: 3, branches: 12, results: 40, ..latest.limits },
+        limits: Limits { cost: 300, depth: 45, free_depth: 12, branches: 12, results: 40, ..latest.limits },
         ..*latest
     }))
 }
@@ -85,7 +87,7 @@ fn on_every_fixture() {
     let tight = tight();
     for path in ["paper-cases", "conformance", "programs", "examples"].into_iter().flat_map(fixtures) {
         let source = std::fs::read_to_string(&path).unwrap();
-        for_all(3, cuts(), |cuts| _ = check(&source, 10_000_000, tight, cuts));
+        for_all(3, cuts(), |cuts| _ = check(&source, 2_000_000, tight, cuts));
     }
 }
 
@@ -93,15 +95,15 @@ fn on_every_fixture() {
 fn on_generated_programs_at_random_budgets() {
     let (mut endings, tight, cases) = (std::collections::BTreeMap::<_, u32>::new(), tight(), cases(2500));
     for_all(cases, (programs(), cuts()), |(source, cuts)| {
-        check(&source, 1_200_000, tight, cuts).into_iter().for_each(|ending| *endings.entry(ending).or_default() += 1);
+        check(&source, 600_000, tight, cuts).into_iter().for_each(|ending| *endings.entry(ending).or_default() += 1);
     });
     assert!(endings.len() == 5 && endings.values().all(|count| *count > cases / 50), "{endings:?}");
 }
 
 #[test]
 fn on_small_generated_programs() {
-    for_all(5 * cases(3000), (small_programs(), select(Protocol::ALL)), |(source, protocol)| {
-        agree(&source, protocol, 400_000, load(&parse_program(&source).unwrap(), false));
+    for_all(5 * cases(3000), small_programs(), |source| {
+        agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
     });
 }
 
@@ -124,6 +126,46 @@ fn on_lookups_that_repeat() {
                  !(case (look (superpose (1 1 2 2 a a b b (k 3) (k 3) $v $v 7 7 1))) (($r $r)))"
             );
             check(&source, 10_000_000, tight, [(); 3].map(|()| cut.next().unwrap()));
+        }
+    }
+}
+
+#[test]
+fn on_equations_of_any_shape() {
+    let each = |template: &str, count: usize| {
+        String::from_iter((0..count).map(|n| template.replace('#', &n.to_string()) + " "))
+    };
+    let nest =
+        |open: &str, inner: &str, close: &str, depth| format!("{}{inner}{}", open.repeat(depth), close.repeat(depth));
+    let (tight, fork) = (tight(), "(superpose (1 (/ 1 0) Empty 2))");
+    for size in [5, 40, 700] {
+        let (variables, numbers) = (each("$v#", size), each("#", size));
+        for source in [
+            format!(
+                "(= (f {variables}) (P {variables} {fork} {variables})) !(collapse (f {numbers})) !(collapse (f {variables}))"
+            ),
+            format!(
+                "(= (f (Q (R {variables}))) (P {fork} {variables})) !(collapse (f (Q (R {numbers})))) !(collapse (f $x))"
+            ),
+            format!(
+                "(= (f $l) (P {fork} (let ({variables}) $l (P {fork} {variables})) $v0)) !(collapse (f ({numbers})))"
+            ),
+            format!("(= (f) (let* ({}) (P {variables}))) !(f)", each("($v# (+ # 1))", size)),
+            format!("(= (f $n) (case $n ({}))) !(f {})", each("(# (let $x# # $x#))", size), size - 1),
+            format!("(= (f {}) $x) !(f {})", nest("(S ", "$x", ")", size), nest("(S ", "Z", ")", size)),
+            format!("(= (f $x) {}) !(collapse (f 1))", nest("(P $x a ", fork, " $x)", size)),
+            format!(
+                "(= (f $x) {}) !(collapse (f 1))",
+                nest("(case (P $x ", fork, ") (((P $a $b) $b) ($e $e)))", size.min(40))
+            ),
+            format!(
+                "(: h (-> {} Number)) (= (f $x) (h {})) !(f 1)",
+                each("Atom Number", size),
+                each("(+ $x #) (+ $x #)", size)
+            ),
+            format!("(= (f {{$a (k $b) {numbers}}}) {{$b (+ $a 1)}}) !(f {{-1 (k 2) {numbers}}})"),
+        ] {
+            for_all(2, cuts(), |cuts| _ = check(&source, 5_000_000, tight, cuts));
         }
     }
 }

@@ -35,19 +35,23 @@ const FORMS: &[&str] = &[
     "(nop (change-state! cell E))", "(sealed (V) E)", "(:: E ())", "(++ (E) (E))", "(assertEqual E E)", "(get-type E)",
     "(E | V <<- @(N N) . B)", "{V | (p V V) <- &kb}", "(V | V <= &kb ; V <<- f!?(N))", "(if E)", "(format-args \"{}\" (V))",
     "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))", "(is-integer E)", "(if (is-integer V) E E)",
+    "(V a a a a a a a a a a a a a a a a E a a a a a a a a a a a a a a a E E)", "(nop 1 2 3 4 5 6 7 8 9 1 2 3 4 5 6 7 V E E)",
+    "(W a a a a a a a (W a a a a a a a (W a a a (case E ((P E) (V E))) E) E))", "(let P V E)", "(case V ((P E) (P E) (V E)))",
+    "(let (S (S (S V))) (S (S (S E))) E)", "(case E (V (P E)))", "(let* (V) E)", "(call (caller) (h E E))", "(let {V 1} {1 N} E)",
 ];
 
 #[rustfmt::skip]
-const LEAVES: &[&str] = &["V", "V", "V", "V", "V", "0", "1", "2", "a", "b", "Nil", "Nil", "()", "True", "f", "+", "if", "w", "Empty", "1.0", "\"s\""];
+const LEAVES: &[&str] = &["V", "V", "V", "V", "V", "0", "1", "2", "a", "b", "Nil", "Nil", "()", "True", "f", "+", "if", "w", "Empty", "1.0", "\"s\"", "=", "Error"];
 #[rustfmt::skip]
-const PATTERNS: &[&str] = &["V", "V", "V", "V", "0", "1", "a", "Nil", "(Cons P P)", "(S P)", "(P P)", "(p P P)", "{P P}", "(Error V V)", "(S a)"];
+const PATTERNS: &[&str] = &["V", "V", "V", "V", "0", "1", "a", "Nil", "(Cons P P)", "(S P)", "(P P)", "(p P P)", "{P P}", "(Error V V)", "(S a)", "(S (S P))", "(V V)", "Empty", "(= P P)"];
 const NUMBERS: &[&str] = &["0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)"];
 const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Nil)", "(not B)", "(and B B)", "True"];
 #[rustfmt::skip]
 const ATOMS: &[&str] = &[
     "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
-    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)",
+    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)", "(export h)", "(= (g P) (function (return E)))",
+    "(= (f 0) NotReducible)",
 ];
 
 const STEPS: &[&str] = &[
@@ -68,12 +72,14 @@ const BINDERS: &[&str] = &[
     "(= (c) (let $y $x (let $y VALUE BODY)))",
     "(q VALUE) (q 2) (= (c) (match &self (q $x) BODY))",
     "(= (c) (g VALUE)) (= (g $x) BODY)",
+    "(export g) (= (c) (call (caller) (g (noeval VALUE)))) (= (g $x) BODY)",
+    "(= (c) (g (S (S VALUE)))) (= (g (S (S $x))) BODY)",
     "(= (c) (g (S VALUE))) (: g (-> Atom Number)) (= (g (S $x)) (let $y $x BODY))",
 ];
 #[rustfmt::skip]
 const VALUES: &[&str] = &[
     "1", "0", "a", "True", "is-integer", "+", "if", "f", "()", "(1 2)", "((1 a) ($z b))", "(+ 1 2)", "(S $z)", "$z", "{1 2}", "Empty",
-    "(Error a b)", "&self", "(p 1 $z)", "1.0",
+    "(Error a b)", "&self", "(p 1 $z)", "1.0", "=", "(= 1 2)", "Error",
 ];
 
 impl Generator {
@@ -128,7 +134,7 @@ impl Generator {
     }
 
     fn program(&mut self) -> String {
-        let mut lines = vec!["!(bind! &kb (new-space)) !(bind! cell (new-state 0)) !(add-atoms &kb ((p 1 2) (p 2 1))) (p 0 1) (p 1 2) (p 1 a)".to_owned()];
+        let mut lines = vec!["!(bind! &kb (new-space)) !(bind! cell (new-state 0)) !(add-atoms &kb ((p 1 2) (p 2 1))) (p 0 1) (p 1 2) (p 1 a) (export h)".to_owned()];
         for _ in 0..self.choices.number(2..12) {
             let depth = self.choices.number(1..5);
             let left = match self.choices.number(0..3) {

@@ -96,8 +96,10 @@ fn recursion_through_any_form_hits_the_depth_limit_which_nothing_catches() {
 #[test]
 fn each_way_of_growing_has_its_limit() {
     for (source, limit) in [
-        ("(= (f $x) (f ($x $x))) !(f a)", Limit::Cost),
-        ("(= (f $x) (let $y ($x $x) (f $y))) !(f a)", Limit::Cost),
+        ("(= (f $x $y) (if (== $x $y) (f ($x $x) ($y $y)) no)) !(f a a)", Limit::Cost),
+        ("(= (f $x $x) (f ($x $x) ($x $x))) !(f a a)", Limit::Cost),
+        ("(= (f $x $n) (if (== $n 0) {$x $x} (f ($x $x) (- $n 1)))) !(f a 40)", Limit::Cost),
+        ("(= (f $x $n) (if (== $n 0) $x (f ($x $x) (- $n 1)))) !(f a 40)", Limit::Cost),
         (r#"(= (f $s) (f (+ $s $s))) !(f "a")"#, Limit::StringBytes),
         (r#"(= (f $s) (f (format-args "{}{}" ($s $s)))) !(f "a")"#, Limit::StringBytes),
         ("(= (f $x) (let () (addAtom $x) (f (S $x)))) !(f a)", Limit::AtomSize),

@@ -14,3 +14,4 @@ mod suspension;
 mod syntax;
 mod unification;
 mod versions;
+mod work;

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use std::fs;
 
 use viriya_runtime::builtins::{Arg, Builtin, Cost, SECTIONS};
-use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Budget, Machine, Protocol, Setup};
+
+use viriya_runtime::Protocol;
 
 use crate::support::{line, repository, run};
 
@@ -27,10 +27,29 @@ fn cell(text: &str) -> String {
     text.replace('|', "\\|")
 }
 
-fn numbers(heading: &str, rows: Vec<(&str, u64, &str)>) -> String {
-    let rows: String =
-        rows.iter().map(|(name, value, meaning)| format!("| `{name}` | {value} | {meaning} |\n")).collect();
-    format!("{heading}\n|---|--:|---|\n{rows}")
+/// The figures that apply to something else than in protocol 1.
+const REWORDED: &[(&str, &str)] = &[
+    (
+        "walk",
+        "each list or multiset that is opened and is not written, each of its elements, and each variable that is evaluated",
+    ),
+    ("sort", "each unit of work in a sort that is paid for in advance"),
+    ("try_equation", "each unit of `#` of the left side of an equation that is unified"),
+    ("pair", "each unit of work in unifying or narrowing"),
+    ("name", "each named variable in a deployment"),
+    ("store_node", "each unit of `#` of such an atom"),
+    ("block_eo", "the sum of what a block's deployments pay"),
+    ("depth", "the depth of the redex of an equation"),
+    ("free_depth", "the depth that is not charged `room`"),
+];
+
+/// Without the figures that are zero, which the version does not use.
+fn numbers(heading: &str, rows: Vec<(&str, u64, &str)>, reworded: &[(&str, &str)]) -> String {
+    let row = |(name, value, meaning): &(&str, u64, &str)| {
+        let meaning = reworded.iter().find(|row| row.0 == *name).map_or(*meaning, |row| row.1);
+        format!("| `{name}` | {value} | {meaning} |\n")
+    };
+    format!("{heading}\n|---|--:|---|\n{}", String::from_iter(rows.iter().filter(|row| row.1 > 0).map(row)))
 }
 
 /// A row for each surcharge that some of `builtins` have.
@@ -72,14 +91,20 @@ fn specification_row(builtin: &Builtin) -> String {
 #[test]
 fn the_tables_match_the_code() {
     let (first, page) = (Protocol::FIRST, "spec/metering-1.md");
-    check_section(page, "surcharges", &numbers("| Surcharge | EO | For |", first.prices.rows()));
-    check_section(page, "limits", &numbers("| Limit | At most | Of |", first.limits.rows()));
-    check_section(page, "thresholds", &numbers("| Threshold | Value | Is |", first.thresholds().rows()));
+    check_section(page, "surcharges", &numbers("| Surcharge | EO | For |", first.prices.rows(), &[]));
+    check_section(page, "limits", &numbers("| Limit | At most | Of |", first.limits.rows(), &[]));
+    check_section(page, "thresholds", &numbers("| Threshold | Value | Is |", first.thresholds().rows(), &[]));
     check_section(page, "flat surcharges", &flat_surcharges(first.builtins().iter()));
     let changed = Protocol::LATEST.builtins().iter().filter(|builtin| !first.builtins().contains(builtin));
-    check_section("spec/metering.md", "flat surcharges", &flat_surcharges(changed));
-    let figures = |it: &Protocol| [it.prices.rows(), it.limits.rows(), it.thresholds().rows()];
-    assert_eq!(figures(first), figures(Protocol::LATEST), "spec/metering.md says that these are the same");
+    let (latest, page) = (Protocol::LATEST, "spec/metering-2.md");
+    check_section(page, "flat surcharges", &flat_surcharges(changed));
+    check_section(
+        page,
+        "surcharges",
+        &numbers("| Surcharge | EO | For |", [latest.prices.rows(), latest.rates().rows()].concat(), REWORDED),
+    );
+    check_section(page, "limits", &numbers("| Limit | At most | Of |", latest.limits.rows(), REWORDED));
+    check_section(page, "thresholds", &numbers("| Threshold | Value | Is |", latest.thresholds().rows(), REWORDED));
 
     let (mut specification, mut reference) = (String::new(), String::new());
     for (heading, table) in SECTIONS {
@@ -124,26 +149,4 @@ fn the_examples_in_the_docs_give_what_they_say() {
         }
     }
     assert!(queries > 20);
-}
-
-#[test]
-fn the_worked_example_adds_up_to_what_is_charged() {
-    let text = fs::read_to_string(repository().join("spec/metering.md")).unwrap();
-    let between = |start: &str, end: &str| text.split_once(start).unwrap().1.split_once(end).unwrap().0;
-    let prices = Protocol::FIRST.prices.rows();
-    let factor = |word: &str| {
-        word.parse().unwrap_or_else(|_| prices.iter().find(|row| row.0 == word.trim_matches('`')).unwrap().1)
-    };
-    let mut total = 0;
-    for row in between("<!-- example -->\n", "<!-- end").lines().skip(2) {
-        let cells = Vec::from_iter(row.split('|').map(str::trim));
-        let charge: u64 = cells[3].split(" + ").map(|part| part.split(" × ").map(factor).product::<u64>()).sum();
-        assert_eq!(charge.to_string(), cells[4], "{row}");
-        total += charge;
-    }
-    let setup = Setup { protocol: Protocol::FIRST, ..Setup::standalone(Budget::Uncapped) };
-    assert_eq!(
-        Machine::evaluate(setup, parse_program(between("```metta\n", "```")).unwrap()).unwrap().eo_used.0,
-        total
-    );
 }

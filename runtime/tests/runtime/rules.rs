@@ -34,9 +34,9 @@ macro_rules! rules {
 }
 
 rules! {
-    query: "Query", "(= (f $x) (Pair $x $x)) (= (f $y) other) !(f (a b))", "[(Pair (a b) (a b)), other]", (4 + 8) + (4 + 1);
-    chain: "Chain", "(= (f) (Box (g 1))) (= (g $x) (Got $x)) !(f)", "[(Box (Got 1))]", 2 + 3;
-    transform: "Transform", "(a (p 1) (p 2)) (q 3) !(transform (p $n) (r $n $n))", "[(a (r 1 1) (p 2))]", 2 + 4;
+    query: "Query", "(= (f $x) (Pair $x $x)) (= (f $y) other) !(f (a b))", "[(Pair (a b) (a b)), other]", (1 + 1) + (1 + 1);
+    chain: "Chain", "(= (f) (Box (g 1))) (= (g $x) (Got $x)) !(f)", "[(Box (Got 1))]", 1 + 1;
+    transform: "Transform", "(a (p 1) (p 2)) (q 3) !(transform (p $n) (r $n $n))", "[(a (r 1 1) (p 2))]", 1 + 1;
     add_atom1: "AddAtom1", "!(addAtom (p (+ 1 2))) !(match &self (p $x) (quote $x))", "[(quote (+ 1 2))]", 6;
     rem_atom1: "RemAtom1", "(p $a $a) (p $a $b) !(remAtom (p $x $y)) !(get-atoms &self)", "[(p $_1 $_1)]", 4;
     output: "Output", "!(nothing (rewrites this))", "[(nothing (rewrites this))]", 5;

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Answers, Budget, Ending, Eo, Machine, Run, Setup, Transition};
+use viriya_runtime::{Answers, Budget, Ending, Eo, Machine, Protocol, Run, Setup, Transition};
 
 pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
@@ -41,9 +41,13 @@ pub fn expect(table: &[(&str, &str)]) {
 
 /// Each transition's rule and cost.
 pub fn steps(source: &str) -> Vec<String> {
+    steps_under(Protocol::LATEST, source)
+}
+
+pub fn steps_under(protocol: &'static Protocol, source: &str) -> Vec<String> {
     let mut steps = Vec::new();
     let mut observer = |transition: &Transition<'_>| steps.push(format!("{} {}", transition.rule, transition.cost));
-    let setup = Setup { observer: Some(&mut observer), ..Setup::standalone(Budget::Uncapped) };
+    let setup = Setup { protocol, observer: Some(&mut observer), ..Setup::standalone(Budget::Uncapped) };
     Machine::evaluate(setup, parse_program(source).unwrap()).unwrap();
     steps
 }

@@ -1,8 +1,8 @@
 //! A run that is cut at any step, stored and continued, ends as the uncut run does.
 
 use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Budget, Ending, Eo, Machine, Run, Setup, Term};
-use viriya_testing::for_all;
+use viriya_runtime::{Budget, Ending, Eo, Input, InputKind, Machine, Program, Run, Setup, Term};
+use viriya_testing::{cases, for_all};
 
 use crate::generator::programs;
 use crate::support::{capped, run};
@@ -41,7 +41,7 @@ fn cut_and_continue(source: &str, steps: usize) -> Option<Whole> {
     let mut atoms = parse_program("").unwrap();
     let as_input = |term: &Term| {
         let names = syntax_names(term);
-        viriya_runtime::Input { kind: viriya_runtime::InputKind::Atom, term: term.clone(), names }
+        Input { kind: InputKind::Atom, term: term.clone(), names }
     };
     atoms.inputs.extend(whole.atoms.iter().map(as_input));
     second.load(atoms);
@@ -86,6 +86,8 @@ fn every_cut_of_programs_that_use_collapse_scratch_spaces_and_bindings() {
 fn cuts_of_generated_programs() {
     let mut cuts = 0;
     for_all(400, (programs(), 3..8_usize), |(source, stride)| {
+        // A run that may suspend cannot call.
+        let source = source.replace("(export h)", "");
         if capped(&source, 250_000).ending == Ending::Ok {
             cuts += check_cuts(&source, stride);
         }
@@ -97,13 +99,71 @@ fn cuts_of_generated_programs() {
 fn a_suspension_pays_for_its_work_and_its_storage_within_e() {
     let source = "(= (count $n) (if (== $n 0) done (trace! $n (count (- $n 1))))) !(count 2000)";
     let whole_log = run(source).output.log;
-    for e in (20_000..120_000).step_by(7919) {
-        let mut machine = Machine::new(Setup::standalone(Budget::Capped(Eo(e)))).unwrap();
-        machine.load(parse_program(source).unwrap());
-        let result = machine.allow_suspension(false).and_then(|()| machine.run());
-        let run = machine.finish(result).unwrap();
+    for e in (50_000..150_000).step_by(7919) {
+        let run = suspendable(source, e);
         assert!(matches!(run.ending, Ending::Suspended(_)), "{e}");
         assert!(run.eo_used.0 < e && run.eo_used.0 == run.cost.0 + run.surcharge.0);
         assert!(whole_log.starts_with(&run.output.log));
+    }
+}
+
+fn suspendable(source: &str, e: u64) -> Run {
+    let mut machine = Machine::new(Setup::standalone(Budget::Capped(Eo(e)))).unwrap();
+    machine.load(parse_program(source).unwrap());
+    let result = machine.allow_suspension(false).and_then(|()| machine.run());
+    machine.finish(result).unwrap()
+}
+
+/// Runs it with `e`, and continues on the atoms that it has left if it is suspended. Also gives the number of parts.
+fn in_parts(source: &str, e: u64) -> (Whole, usize) {
+    let (mut whole, mut run, mut parts) = (Whole::default(), suspendable(source, e), 1);
+    while let Ending::Suspended(state) = &run.ending {
+        whole.add(&run);
+        let mut machine = Machine::new(Setup::standalone(Budget::Uncapped)).unwrap();
+        let input = |term: &Term| Input { kind: InputKind::Atom, term: term.clone(), names: syntax_names(term) };
+        machine.load(Program { inputs: whole.atoms.iter().map(input).collect() });
+        machine.run().unwrap();
+        let result = machine.restore(&state.bytes).and_then(|()| machine.run());
+        (run, parts) = (machine.finish(result).unwrap(), parts + 1);
+    }
+    if run.ending != Ending::OutOfEo {
+        whole.add(&run);
+    }
+    (whole, parts)
+}
+
+#[test]
+fn checkpoints_in_compiled_code_continue_as_the_uncut_run_does() {
+    let mut resumed = 0;
+    for_all(cases(1500), (programs(), 0.85..1.0_f64), |(source, part)| {
+        let source = source.replace("(call ", "(no-call ");
+        // What is stored must fit in the rest of `e`, so the run ends with work that it cannot pay for.
+        let ballast = format!("{source} !(nop (addAtom ({})))", "1 ".repeat(1500));
+        let (head, uncut) = (capped(&source, 400_000), capped(&ballast, 800_000));
+        if head.ending == Ending::Ok && uncut.ending == Ending::Ok {
+            let mut expected = Whole::default();
+            expected.add(&uncut);
+            let (found, parts) = in_parts(&ballast, (2.0 * part * head.eo_used.0 as f64) as u64);
+            assert!(found == expected || found == Whole::default(), "{source}");
+            resumed += parts - 1;
+        }
+    });
+    assert!(resumed > 100, "{resumed}");
+}
+
+#[test]
+fn a_run_that_may_suspend_pays_little_more() {
+    let lists =
+        "(= (up $n) (if (== $n 0) Nil (Cons $n (up (- $n 1))))) (= (sum Nil) 0) (= (sum (Cons $h $t)) (+ $h (sum $t)))";
+    for query in [
+        "(fib 27)",
+        "(sum (up 200000))",
+        "(let $all (collapse (fib (superpose (20 21 22 23 24 25)))) (size-atom $all))",
+    ] {
+        let source = format!("{lists} (= (fib $n) (if (< $n 2) $n (+ (fib (- $n 1)) (fib (- $n 2))))) !{query}");
+        let plain = run(&source);
+        assert_eq!(suspendable(&source, 3 * plain.eo_used.0), plain);
+        let tight = suspendable(&source, plain.eo_used.0 / 4 * 5);
+        assert!(tight.ending == Ending::Ok && tight.eo_used > plain.eo_used, "{query}");
     }
 }

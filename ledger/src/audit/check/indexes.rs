@@ -11,7 +11,7 @@ use super::{Area, Complain};
 use crate::chain::Height;
 use crate::ledger::loader::scratch_database;
 use crate::ledger::{LedgerError, View};
-use crate::state::{ATOM_TAGS, INDEX_TAGS, Overlay, SERIAL_TAGS, describe_key};
+use crate::state::{ATOM_TAGS, INDEX_TAGS, Overlay, SERIAL_TAGS, SizeKey, describe_key};
 use crate::storage::{Database, Durability, Family, Moment, StateCache, Stored};
 
 const MENDED_AT_ONCE: usize = 1_000_000;
@@ -67,6 +67,7 @@ impl Expected {
         let (moment, keys) = (self.database.latest(), vec![INDEX_TAGS.start]..vec![INDEX_TAGS.end]);
         let (mut right, mut found) =
             (moment.cursor(Family::State, keys.clone())?, view.moment.cursor(Family::State, keys)?);
+        let state = view.state_at(None)?;
         let (mut entries, mut mended, mut mends) = (0, 0, Mends::new());
         loop {
             let items = [right.item()?, found.item()?];
@@ -74,6 +75,9 @@ impl Expected {
             let [ours, theirs] =
                 items.map(|item| item.filter(|item| item.0 == key).map(|item| Stored::decode(item.1).ok()));
             let [value, stored] = [ours, theirs].map(|it| it.map(|stored| stored.map(|stored| stored.value)));
+            // A size may be missing, but never wrong.
+            let size = borsh::from_slice::<SizeKey>(key).ok().map(|key| key.right_value(&state)).transpose()?;
+            let value = size.as_ref().map_or(value, |size| size.as_deref().map(Some));
             match mending {
                 _ if value == stored => {}
                 Some(_) => _ = mends.insert(key.to_vec(), value.flatten().map(<[u8]>::to_vec)),

@@ -1,220 +1,169 @@
-//! Light equations to code. Each surcharge of the schedule is worked out here, in the order in which
-//! the reference machine would charge it. Being light bounds the depth of the recursion.
+//! Equations to code. Each surcharge of the schedule is worked out here, in the order in which the reference machine
+//! would charge it. An equation may be nested to any depth, so what is left to do waits on a stack of tasks.
 
 mod forms;
+mod left;
+mod lists;
+mod seen;
 mod shortcuts;
 
 use std::rc::Rc;
 
-use super::code::{Clause, Comparison, Kind, Library, Op, Operand, Pc, Price, Role, TAIL, Template, Unwind};
-use super::pattern::{Place, Test, compile_tests};
-use crate::builtins::{Arg, Builtin, Operator};
-use crate::knowledge::Atom;
-use crate::protocol::Protocol;
-use crate::rules::equations::sides;
-use crate::rules::light::{ListPrices, breadth, list_breadth};
-use crate::term::{Symbol, Term};
+use left::Left;
+use seen::Seen;
 
-/// Being light says nothing about ground terms, so larger ones are left to the walker.
-const LARGEST_GROUND: u64 = 24;
+use super::code::{Clause, Element, Enclosing, Kind, Library, Op, Operand, Pc, Place, Role, Site, TAIL};
+use super::pattern::{Check, Part, Pattern, Shape};
+use crate::builtins::Builtin;
+use crate::knowledge::Atom;
+use crate::rules::equations::{names_builtin, sides};
+use crate::rules::lists::ListPrices;
+use crate::rules::written::{self, builtin_call};
+use crate::term::Term;
+
+/// A list that would start above this many operands starts a frame instead.
+const MOST_OPERANDS: u32 = 16;
 
 impl Library {
-    /// The code for a light equation.
+    /// The code for an equation.
     pub fn clause(&mut self, equation: &Atom) -> &Rc<Clause> {
-        let number = equation.code.get_or_init(|| {
-            *self.numbers.entry(equation.term.clone()).or_insert_with(|| {
-                self.clauses.push(Rc::new(compile(equation, &mut self.ops, self.protocol)));
-                self.size += equation.term.size();
-                self.clauses.len() as u32 - 1
-            })
-        });
-        &self.clauses[*number as usize]
+        let number = equation.noted(
+            |notes| &notes.code,
+            || match self.numbers.get(&equation.term) {
+                Some(number) => *number,
+                None => self.compile(equation),
+            },
+        );
+        &self.clauses[number as usize]
     }
-}
 
-/// How often each variable occurs in `term`.
-fn occurrences(term: &Term, variables: usize) -> Vec<u64> {
-    let mut counts = vec![0; variables];
-    each_open(term, &mut |term| {
-        if let Term::Var(var) = term {
-            counts[var.0 as usize] += 1;
+    fn compile(&mut self, equation: &Atom) -> u32 {
+        let (number, body) = (self.clauses.len() as u32, written::body(equation, self.protocol.thresholds()));
+        let Left { arity, shape, mut places, deep, slots } = Left::new(sides(equation).0);
+        let (bound, variables) = (places.len(), equation.variables as usize);
+        let locals = (variables - bound) as u32;
+        places.extend((slots..).take(variables - bound).map(Place::slot));
+
+        let (entry, spot) = (self.ops.len() as Pc, Spot::default());
+        let seen = Seen::new(variables, bound);
+        let mut compiler =
+            Compiler { library: self, clause: number, places, seen, fee: 0, exits: Vec::new(), tasks: Vec::new() };
+        if !deep.is_empty() {
+            compiler.emit(Kind::Unpack, spot);
         }
-    });
-    counts
-}
-
-/// Visits the subterms that are not ground.
-fn each_open(term: &Term, visit: &mut impl FnMut(&Term)) {
-    if !term.is_ground() {
-        visit(term);
-        term.as_list().unwrap_or_default().iter().for_each(|item| each_open(item, visit));
-    }
-}
-
-fn compile(equation: &Atom, ops: &mut Vec<Op>, protocol: &'static Protocol) -> Clause {
-    let (left, right) = sides(equation);
-    let (arity, parts) = match left.as_list() {
-        Some([Term::Symbol(_), arguments @ ..]) if arguments.len() < 32 => (Some(arguments.len()), arguments),
-        _ => (None, std::slice::from_ref(left)),
-    };
-    let (mut tests, mut places) = (Vec::new(), Vec::new());
-    for (slot, part) in parts.iter().enumerate() {
-        // Variables are numbered by first occurrence, so a new one is the next.
-        compile_tests(part, Place::slot(slot), &mut tests, &mut |var, place, tests| {
-            match places.get(var) {
-                Some(first) => tests.push(Test::Repeats(place, *first)),
-                None => places.push(place),
-            }
-            Some(())
-        });
-    }
-    let counts = occurrences(right, equation.variables as usize);
-    let variables: Box<[_]> = places.iter().copied().zip(counts).collect();
-    let (bound, locals) = (places.len(), equation.variables as usize - places.len());
-    places.extend((0..locals).map(|local| Place::slot(parts.len() + local)));
-
-    let entry = ops.len() as Pc;
-    let slots = parts.len() + locals;
-    let mut compiler = Compiler {
-        ops,
-        protocol,
-        places: places.into(),
-        breadth: breadth(equation, protocol.thresholds()),
-        slots,
-        first_local: bound as u8,
-        seen: (1 << bound) - 1,
-        fee: 0,
-    };
-    let site = Site::outermost(slots);
-    if locals > 0 {
-        compiler.emit(Kind::Locals(locals as u8), site);
-    }
-    let recursion = compiler.recursion(left, right, &tests).filter(|_| locals == 0);
-    let recur = recursion.map(|recursion| compiler.emit(Kind::Recur(Box::new(recursion)), site));
-    let exits = compiler.term(right, site);
-    if let (Some(recur), Some(close)) = (recur, exits.last())
-        && let Kind::Recur(recursion) = &mut ops[recur as usize].kind
-    {
-        recursion.close = *close;
-    }
-    let body_size = right.size() - variables.iter().map(|(_, count)| count).sum::<u64>();
-    let (mut base_cost, mut weights) = (body_size + variables.len() as u64, Vec::new());
-    for (slot, part) in parts.iter().enumerate() {
-        let inside: Vec<_> = variables.iter().filter(|(place, _)| usize::from(place.slot) == slot).collect();
-        let all = occurrences(part, equation.variables as usize).iter().sum::<u64>();
-        match inside[..] {
-            // Variables of one weight are measured together, by the size of their argument.
-            [(_, count), ..] if all == inside.len() as u64 && inside.iter().all(|(_, other)| other == count) => {
-                base_cost = base_cost.wrapping_sub((1 + count) * (part.size() - all));
-                weights.push((Place::slot(slot), 1 + count));
-            }
-            _ => weights.extend(inside.iter().map(|(place, count)| (*place, 1 + count))),
+        let unpacked_entry = compiler.here();
+        if locals > 0 {
+            compiler.emit(Kind::Locals(locals), spot);
         }
-    }
-    Clause {
-        arity,
-        tests: tests.into(),
-        variables,
-        body_size,
-        base_cost,
-        weights: weights.into(),
-        left_size: left.size(),
-        entry,
-    }
-}
+        let recursion = compiler.recursion(sides(equation).0, &body, &shape).filter(|_| locals == 0);
+        let recur = recursion.map(|recursion| compiler.emit(Kind::Recur(Box::new(recursion)), spot));
+        compiler.part(&body, Role::Whole, spot);
+        while let Some(task) = compiler.tasks.pop() {
+            task(&mut compiler);
+        }
+        let (close, places) = (compiler.here() - 1, compiler.places.into());
+        if let Some(Kind::Recur(recursion)) = recur.map(|recur| &mut self.ops[recur as usize].kind) {
+            recursion.close = close;
+        }
 
-/// Where a term stands in its equation.
-#[derive(Clone, Copy)]
-struct Site {
-    nesting: u16,
-    /// The slots and waiting elements under its value.
-    height: u16,
-    unwind: Unwind,
-}
-
-impl Site {
-    fn outermost(slots: usize) -> Self {
-        Self { nesting: 0, height: slots as u16, unwind: Unwind { handler: TAIL, lists: 0, height: 0 } }
-    }
-
-    /// An element of the list here, above `waiting` others.
-    fn element(self, waiting: usize) -> Self {
-        let unwind = Unwind { lists: self.unwind.lists + 1, ..self.unwind };
-        Self { nesting: self.nesting + 1, height: self.height + waiting as u16, unwind }
+        let (fee, cost, deep) = (self.protocol.rates().local * u64::from(locals), bound as u64 + 1, deep.into());
+        self.clauses.push(Rc::new(Clause {
+            arity,
+            shape,
+            places,
+            deep,
+            locals,
+            fee,
+            cost,
+            body,
+            entry,
+            unpacked_entry,
+        }));
+        self.numbers.insert(equation.term.clone(), number);
+        self.size += equation.term.size();
+        number
     }
 }
 
-/// The operations that give a term's value, whose `next` is still [`TAIL`].
-type Exits = Vec<Pc>;
+/// Where a term stands in its activation. The fields are those of an [`Op`] and its [`Site`].
+#[derive(Clone, Copy, Default)]
+struct Spot {
+    nesting: u32,
+    height: u32,
+    enclosure: Option<u32>,
+    handler: Option<Pc>,
+    lists: u32,
+}
+
+type Task = Box<dyn FnOnce(&mut Compiler<'_>)>;
 
 struct Compiler<'a> {
-    ops: &'a mut Vec<Op>,
-    protocol: &'static Protocol,
-    places: Rc<[Place]>,
-    breadth: u32,
-    slots: usize,
-    first_local: u8,
-    /// A bit for each variable that may have a value, or be referred to, by now.
-    seen: u64,
+    library: &'a mut Library,
+    clause: u32,
+    places: Vec<Place>,
+    seen: Seen,
     /// Surcharges that no operation has taken yet.
     fee: u64,
-}
-
-fn operator(builtin: &Builtin) -> Option<Operator> {
-    Some(match builtin.name {
-        "+" => Operator::Add,
-        "-" => Operator::Subtract,
-        "*" => Operator::Multiply,
-        "/" => Operator::Divide,
-        "%" => Operator::Remainder,
-        _ => return None,
-    })
-}
-
-fn comparison(builtin: &Builtin) -> Option<Comparison> {
-    Some(Comparison(match builtin.name {
-        "<" => 0b001,
-        "==" => 0b010,
-        "<=" => 0b011,
-        ">" => 0b100,
-        ">=" => 0b110,
-        _ => return None,
-    }))
-}
-
-/// The builtin that `term` calls in every space, with its name and its arguments.
-fn builtin_call(term: &Term) -> Option<(&'static Builtin, &Symbol, &[Term])> {
-    let [Term::Symbol(head), args @ ..] = term.as_list().filter(|_| !term.is_inert())? else { return None };
-    let is_fixed =
-        |builtin: &&Builtin| builtin.accepts(args.len()) && !builtin.yields && !builtin.args.contains(&Arg::Request);
-    Some((head.builtin().filter(is_fixed)?, head, args))
-}
-
-fn pairs(term: &Term) -> Option<Vec<(&Term, &Term)>> {
-    term.as_list()?.iter().map(|pair| if let [a, b] = pair.as_list()? { Some((a, b)) } else { None }).collect()
+    /// The operations that give the values of the terms compiled so far, and whose `next` is still [`TAIL`].
+    exits: Vec<Pc>,
+    /// The last is next.
+    tasks: Vec<Task>,
 }
 
 impl Compiler<'_> {
     fn here(&self) -> Pc {
-        self.ops.len() as Pc
+        self.library.ops.len() as Pc
     }
 
-    fn emit(&mut self, kind: Kind, site: Site) -> Pc {
+    fn op(&mut self, pc: Pc) -> &mut Op {
+        &mut self.library.ops[pc as usize]
+    }
+
+    fn emit(&mut self, kind: Kind, Spot { nesting, height, enclosure, handler, lists }: Spot) -> Pc {
         let fee = std::mem::take(&mut self.fee) as u32;
-        self.ops.push(Op { kind, fee, next: TAIL, nesting: site.nesting, unwind: site.unwind });
+        self.library.ops.push(Op { kind, fee, next: TAIL, nesting, height });
+        self.library.sites.push(Site { clause: self.clause, enclosure, handler, lists });
         self.here() - 1
     }
 
-    /// Sends these values to the next operation.
-    fn land(&mut self, exits: Exits) {
+    /// Emits an operation that may give the value of the term that is being compiled.
+    fn emit_exit(&mut self, kind: Kind, spot: Spot) -> Pc {
+        let exit = self.emit(kind, spot);
+        self.exits.push(exit);
+        exit
+    }
+
+    /// Compiles `term` as the last thing that its form does, and then goes on with `then`.
+    fn tail(&mut self, term: &Term, spot: Spot, then: impl FnOnce(&mut Compiler<'_>) + 'static) {
+        self.tasks.push(Box::new(then));
+        self.later(term, Role::Whole, spot);
+    }
+
+    /// Compiles `term`, whose value goes to the code that `then` makes.
+    fn value(&mut self, term: &Term, role: Role, spot: Spot, then: impl FnOnce(&mut Compiler<'_>) + 'static) {
+        let first_exit = self.exits.len();
+        self.tasks.push(Box::new(move |compiler| {
+            compiler.land(first_exit);
+            then(compiler);
+        }));
+        self.later(term, role, spot);
+    }
+
+    fn later(&mut self, term: &Term, role: Role, spot: Spot) {
+        let term = term.clone();
+        self.tasks.push(Box::new(move |compiler| compiler.part(&term, role, spot)));
+    }
+
+    /// Sends the values of the exits from this one on to the next operation.
+    fn land(&mut self, first_exit: usize) {
         let here = self.here();
-        exits.into_iter().for_each(|exit| self.ops[exit as usize].next = here);
+        self.exits.drain(first_exit..).for_each(|exit| self.library.ops[exit as usize].next = here);
     }
 
     /// Makes the next operation the second way out of `branch`.
     fn land_otherwise(&mut self, branch: Pc) {
         let here = self.here();
-        match &mut self.ops[branch as usize].kind {
+        match &mut self.op(branch).kind {
             Kind::Test { otherwise, .. } | Kind::If { otherwise, .. } | Kind::Unify { otherwise, .. } => {
                 *otherwise = here
             }
@@ -223,39 +172,38 @@ impl Compiler<'_> {
         }
     }
 
-    /// The surcharges for evaluating a list. Only one with a variable counts as compiled.
-    fn fees(&self, term: &Term) -> ListPrices {
-        ListPrices::new(
-            self.protocol,
-            term.as_list().map_or(0, <[Term]>::len),
-            if term.is_ground() { 0 } else { list_breadth(term, self.breadth) },
-        )
+    /// The spot of what is evaluated inside a form.
+    fn inside(&mut self, spot: Spot, enclosing: Enclosing) -> Spot {
+        let sizes = self.library.protocol.thresholds();
+        let (depth, lists) = match enclosing {
+            Enclosing::List { index, .. } => (sizes.depth_of_list(index), spot.lists + 1),
+            Enclosing::Case(_) => (sizes.depth_of_frame(), 0),
+        };
+        let (nesting, height) = (spot.nesting + depth as u32, spot.height + enclosing.operands() as u32);
+        self.library.enclosures.push((enclosing, spot.enclosure));
+        Spot { nesting, height, enclosure: Some(self.library.enclosures.len() as u32 - 1), lists, ..spot }
     }
 
-    fn surcharge(&self, builtin: &Builtin) -> u64 {
-        self.protocol.definition().builtins.surcharge(builtin.id)
+    /// The surcharges for evaluating a written list.
+    fn fees(&self, list: &Term) -> ListPrices {
+        list.elements().map(|list| ListPrices::written(self.library.protocol, list)).unwrap_or_default()
     }
 
     /// All of those, for a list that nothing interrupts.
-    fn whole_fee(&self, term: &Term) -> u64 {
-        let fees = self.fees(term);
-        fees.open + fees.element * term.as_list().map_or(0, <[Term]>::len) as u64 + fees.close
+    fn whole_fee(&self, list: &Term) -> u64 {
+        self.fees(list).through(items(list).len()) + self.fees(list).close
     }
 
+    fn surcharge(&self, builtin: &Builtin) -> u64 {
+        self.library.protocol.definition().builtins.surcharge(builtin.id)
+    }
+
+    /// Notes that code refers to the variables of `term`.
     fn see(&mut self, term: &Term) {
-        each_open(term, &mut |term| {
-            if let Term::Var(var) = term {
-                self.seen |= 1 << var.0;
+        for part in term.subterms().take_while(|_| !term.is_ground()) {
+            if let Term::Var(var) = part {
+                self.seen.refer(var.0 as usize);
             }
-        });
-    }
-
-    fn template(&self, term: &Term) -> Template {
-        Template {
-            first_local: self.first_local,
-            term: term.clone(),
-            places: self.places.clone(),
-            breadth: self.breadth,
         }
     }
 
@@ -269,87 +217,67 @@ impl Compiler<'_> {
     }
 
     /// Code that evaluates `term`.
-    fn term(&mut self, term: &Term, site: Site) -> Exits {
-        self.part(term, Role::Whole, site)
-    }
-
-    fn part(&mut self, term: &Term, role: Role, site: Site) -> Exits {
-        let is_passed = term.is_error() && matches!(role, Role::Operand);
+    fn part(&mut self, term: &Term, role: Role, spot: Spot) {
         let kind = match self.leaf(term) {
             Some(Operand::Int(_) | Operand::Constant(_)) if !matches!(term, Term::Symbol(_)) => {
                 Kind::Literal(term.clone())
             }
+            Some(_) if names_builtin(term) && matches!(role, Role::Element(Element { index: 0, .. })) => {
+                Kind::Literal(term.clone())
+            }
             Some(operand) => Kind::Leaf(operand, role),
-            None if is_passed && term.is_ground() => Kind::Literal(term.clone()),
-            None if term.is_inert() || is_passed => Kind::Build(Box::new(self.template(term))),
+            None if term.is_inert() || (term.is_error() && matches!(role, Role::Operand)) => Kind::Build(term.clone()),
             None => {
-                let mut exits = Exits::new();
-                if let Role::Element(index @ 1.., length) = role {
-                    exits.push(self.emit(
-                        Kind::Argument {
-                            index,
-                            length,
-                            is_error: term.is_error(),
-                            template: Box::new(self.template(term)),
-                        },
-                        site,
-                    ));
+                if let Role::Element(element) = role
+                    && element.index > 0
+                {
+                    self.emit_exit(Kind::Argument { element, is_error: term.is_error(), term: term.clone() }, spot);
                 }
-                exits.extend(self.list(term, site));
-                self.see(term);
-                return exits;
+                if matches!(term, Term::List(_)) {
+                    return self.list(term, spot);
+                }
+                Kind::Walk(term.clone())
             }
         };
         self.see(term);
-        vec![self.emit(kind, site)]
+        self.emit_exit(kind, spot);
     }
 
-    fn list(&mut self, term: &Term, site: Site) -> Exits {
-        let is_written_out = !matches!(term.arguments_of("let*"), Some([bindings, _]) if pairs(bindings).is_none());
-        let is_small = !term.is_ground() || term.size() <= LARGEST_GROUND;
-        let Some(items) = term.as_list().filter(|_| is_small && is_written_out) else {
-            return vec![self.emit(Kind::Walk(term.clone()), site)];
-        };
+    fn list(&mut self, term: &Term, mut spot: Spot) {
+        if spot.height > MOST_OPERANDS {
+            self.emit_exit(Kind::Nest, spot);
+            spot = self.apart();
+        }
         match builtin_call(term) {
-            Some((builtin, head, args)) => self.builtin(term, builtin, head, args, site),
-            None => self.application(term, items, site),
+            Some((builtin, _)) => self.builtin(term, builtin, spot),
+            None => self.application(term, spot),
         }
     }
 
-    /// A list whose meaning depends on the space.
-    fn application(&mut self, term: &Term, items: &[Term], site: Site) -> Exits {
-        let mut price = Price::default();
-        let mut simple = |item: &Term| {
-            let mut with_item = price;
-            self.operand(item, &mut with_item, 4).inspect(|_| price = with_item)
-        };
-        let arguments: Box<[Operand]> = items[1..].iter().map_while(&mut simple).collect();
-        let (first_with_code, fees) = (1 + arguments.len(), self.fees(term));
-        let (mut exits, mut begin) = (Exits::new(), None);
-        match (&items[0], items.get(first_with_code)) {
-            (Term::Symbol(head), None) => {
-                price.total += self.whole_fee(term) as u32;
-                exits.push(self.emit(Kind::Call { head: head.clone(), arguments, price }, site));
-            }
-            (Term::Symbol(head), Some(next)) if !next.is_inert() && !next.is_error() => {
-                price.total += (fees.open + fees.element * (1 + first_with_code as u64)) as u32;
-                let length = items.len() as u8;
-                begin = Some(self.emit(Kind::Begin { head: head.clone(), length, arguments, price }, site));
-            }
-            _ => {}
-        }
-        self.fee += fees.open;
-        for (index, item) in items.iter().enumerate() {
-            self.fee += fees.element;
-            if let Some(begin) = begin.filter(|_| index == first_with_code) {
-                // Past the `Argument` that the element's code starts with.
-                self.ops[begin as usize].next = self.here() + 1;
-            }
-            let element = self.part(item, Role::Element(index as u8, items.len() as u8), site.element(index));
-            self.land(element);
-        }
-        self.fee += fees.close;
-        exits.push(self.emit(Kind::Close(items.len() as u8), site));
-        exits
+    /// The spot of a term that is compiled next, and returns its value as an equation's body does.
+    fn apart(&mut self) -> Spot {
+        let first_exit = self.exits.len();
+        self.tasks.push(Box::new(move |compiler| compiler.exits.truncate(first_exit)));
+        Spot::default()
     }
+
+    fn pattern(&mut self, term: &Term) -> Pattern {
+        let (mut shape, mut fresh) = (Shape::default(), Vec::new());
+        let mut parts = foldhash::HashMap::default();
+        shape.add(term, Part::ROOT, |number, part| {
+            if !self.seen.refer(number) {
+                return Ok(parts
+                    .get(&number)
+                    .map_or(Check::Given(self.places[number]), |first| Check::Repeats(*first)));
+            }
+            parts.insert(number, part);
+            fresh.push((part, self.places[number].slot));
+            Err(self.library.protocol.rates().assign)
+        });
+        Pattern { term: term.clone(), shape, fresh: fresh.into() }
+    }
+}
+
+fn items(list: &Term) -> &[Term] {
+    list.as_list().unwrap_or_default()
 }

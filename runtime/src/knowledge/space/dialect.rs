@@ -3,8 +3,9 @@
 use viriya_crypto::Address;
 
 use super::{Bucket, Space};
+use crate::knowledge::scratch::is_handle;
 use crate::meter::{Halt, Meter};
-use crate::protocol::Protocol;
+use crate::protocol::{Feature, Protocol};
 use crate::term::Symbol;
 
 impl Space<'_> {
@@ -12,11 +13,16 @@ impl Space<'_> {
         self.dialect
     }
 
+    pub fn has_bare_handles(&self) -> bool {
+        self.dialect.has(Feature::BareHandles)
+    }
+
     /// Gives the one that it had.
     pub fn set_dialect(&mut self, dialect: &'static Protocol) -> &'static Protocol {
         if let Some(changed) = &mut self.changed_rules {
             let names = Protocol::LATEST.builtins().iter().map(|(name, _)| Symbol::new(name));
-            changed.extend(names.filter(|name| !name.is_reserved()).map(Bucket::Equations));
+            let handles = self.met.iter().filter(|name| is_handle(name)).cloned();
+            changed.extend(names.filter(|name| !name.is_reserved()).chain(handles).map(Bucket::Equations));
         }
         std::mem::replace(&mut self.dialect, dialect)
     }

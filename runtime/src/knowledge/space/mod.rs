@@ -1,6 +1,7 @@
 //! One space as a run sees it: the atoms that it has added, and those stored ones that it has paid
 //! to read.
 
+mod atom;
 mod bucket;
 mod decoded;
 mod dialect;
@@ -9,7 +10,6 @@ mod members;
 mod narrowing;
 mod store;
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -17,36 +17,19 @@ use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use viriya_crypto::Address;
 
+pub use atom::{Atom, Atoms};
 pub use bucket::Bucket;
 pub use bucket::role;
 use bucket::{Key, Place};
 use decoded::{Decoded, symbols_of};
 pub use filter::Filter;
 use members::Members;
-pub use store::{AtomVisitor, EmptyStore, SpaceChange, SpaceHeader, Store};
+pub use store::{AtomVisitor, EmptyStore, Scanned, SpaceChange, SpaceHeader, Store};
 
+use super::scratch::is_handle;
 use crate::meter::{Fault, Halt, Meter};
 use crate::protocol::{Feature, Protocol};
-use crate::term::{Symbol, Term};
-
-pub struct Atom {
-    pub serial: u64,
-    /// Canonical.
-    pub term: Term,
-    pub variables: u64,
-    /// For an equation: what the rules have found out about it.
-    pub is_light: OnceCell<bool>,
-    /// For an equation: the number of its code, once an engine has compiled it.
-    pub code: OnceCell<u32>,
-}
-
-impl Atom {
-    fn new(serial: u64, term: Term, variables: u64) -> Rc<Self> {
-        Rc::new(Self { serial, term, variables, is_light: OnceCell::new(), code: OnceCell::new() })
-    }
-}
-
-pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
+use crate::term::{Symbol, Term, encoded_size, text_size};
 
 pub struct Space<'a> {
     /// `None` for a scratch space.
@@ -103,13 +86,24 @@ impl<'a> Space<'a> {
     }
 
     pub fn count(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<u64, Halt> {
+        if let Bucket::Equations(name) | Bucket::Constant(name) | Bucket::Signature(name) = bucket
+            && is_handle(name)
+            && self.has_bare_handles()
+        {
+            return Ok(0);
+        }
         let known = self.buckets.get(bucket);
         let Some((address, store)) = self.home.filter(|_| known.is_none_or(|members| members.stored.is_none())) else {
             return Ok(known.map_or(0, Members::count));
         };
         // A symbol's own buckets were paid for when it was read, and open ones go with their key.
-        if matches!(bucket, Bucket::At(_, Key::Small(_) | Key::Large(_)) | Bucket::Export(_)) {
-            meter.charge(meter.prices().probe)?;
+        let probes = match bucket {
+            Bucket::Export(name) if meter.has(Feature::WorkPrices) => text_size(name.name().len()),
+            Bucket::At(_, Key::Small(_) | Key::Large(_)) | Bucket::Export(_) => 1,
+            _ => 0,
+        };
+        if probes > 0 {
+            meter.charge_each(meter.prices().probe, probes)?;
         }
         let stored = if self.original.next_serial == 0 { 0 } else { store.count(&address, bucket)? };
         let members = self.buckets.entry(bucket.clone()).or_default();
@@ -128,17 +122,23 @@ impl<'a> Space<'a> {
             let prices = meter.prices();
             meter.charge_each(prices.read, members.stored.unwrap_or(0))?;
             let mut read = Vec::new();
-            store.scan(&address, bucket, &mut |serial, bytes| {
-                let Decoded { term, variables, symbols } = decoded::decode(bytes)
-                    .map_err(|error| Fault::new(format!("atom {serial} of {address} is damaged: {error}")))?;
-                meter.charge_each(prices.read_node, term.size())?;
+            store.scan_with_sizes(&address, bucket, &mut |scanned| {
+                let (serial, bytes) = match scanned {
+                    Scanned::Size(size) => return meter.afford(prices.read_node.saturating_mul(size)),
+                    Scanned::Atom(serial, bytes) => (serial, bytes),
+                };
+                let damaged = |error| Fault::new(format!("atom {serial} of {address} is damaged: {error}"));
+                meter.charge_each(prices.read_node, encoded_size(bytes).map_err(damaged)?)?;
+                let Decoded { term, variables, symbols } = decoded::decode(bytes).map_err(damaged)?;
                 match symbols {
                     Some(symbols) => meet_symbols(&mut self.met, symbols.iter(), meter)?,
                     None => meet_symbols(&mut self.met, symbols_of(&term), meter)?,
                 }
-                if !self.removed.contains_key(&serial) {
-                    read.push(Atom::new(serial, term, variables));
+                let atom = Atom::new(serial, term, variables);
+                if atom.is_equation() {
+                    meter.charge_each(meter.rates().read_rule, atom.term.size())?;
                 }
+                read.extend(Some(atom).filter(|_| !self.removed.contains_key(&serial)));
                 Ok(())
             })?;
             read.into_iter().for_each(|atom| members.atoms.insert(atom));
@@ -256,8 +256,16 @@ impl<'a> Space<'a> {
 
 fn meet_symbols<'a>(
     met: &mut HashSet<Symbol>,
-    symbols: impl Iterator<Item = &'a Symbol>,
+    mut symbols: impl Iterator<Item = &'a Symbol>,
     meter: &mut Meter,
 ) -> Result<(), Halt> {
-    meter.charge_each(meter.prices().read_symbol, symbols.filter(|symbol| met.insert((*symbol).clone())).count() as u64)
+    let price = meter.prices().read_symbol;
+    if !meter.has(Feature::WorkPrices) {
+        // All count as met, even if the charge does not go through.
+        return meter.charge_each(price, symbols.filter(|symbol| met.insert((*symbol).clone())).count() as u64);
+    }
+    symbols.try_for_each(|symbol| match met.contains(symbol) {
+        true => Ok(()),
+        false => meter.charge(price).map(|()| _ = met.insert(symbol.clone())),
+    })
 }

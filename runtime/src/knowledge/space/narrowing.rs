@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 
 use super::bucket::{self, Key, Keys, Place};
 use super::members::Members;
-use super::{Atom, Atoms, Bucket, Space, role};
+use super::{Atom, Atoms, Bucket, Space};
 use crate::meter::{Halt, Meter};
+use crate::protocol::Feature;
 use crate::term::{Symbol, Term};
 
 type Selector = SmallVec<[Bucket; 4]>;
@@ -118,7 +119,11 @@ impl Space<'_> {
         // Such an equation is chosen by the arguments alone, so they must be this space's own: a
         // literal cannot say where it came from, but a plain symbol can.
         if !list.has_inert() && list.items().iter().any(|item| matches!(item, Term::Symbol(_))) {
+            let own = found.len();
             self.collect(&Bucket::Headless, usize::MAX, &mut found, meter)?;
+            if meter.has(Feature::WorkPrices) {
+                meter.charge_each(meter.prices().candidate, (found.len() - own) as u64)?;
+            }
             found.sort_by_key(|atom| atom.serial);
         }
         Ok(found)
@@ -127,11 +132,15 @@ impl Space<'_> {
     fn equations_of(&mut self, name: &Symbol, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
         let function = Bucket::Equations(name.clone());
         let count = self.count(&function, meter)?;
+        // Code expects the builtin there, and has to search for what else has its name.
+        if count > 0 && name.is_reserved() && meter.has(Feature::WorkPrices) {
+            meter.charge_each(meter.prices().dispatch, 2)?;
+        }
         let has_many = count > meter.thresholds().few_equations;
         meter.charge_each(meter.prices().dispatch, has_many.into())?;
         if has_many && let Some(selector) = self.narrowest(bucket::keys_of_left_side(redex), count, meter)? {
             let mut found = self.listed(&selector, meter)?;
-            found.retain(|atom| role(&atom.term).as_ref() == Some(&function));
+            found.retain(|atom| atom.role() == Some(&function));
             return Ok(found);
         }
         self.members(&function, meter)

@@ -19,6 +19,15 @@ pub struct SpaceHeader {
 /// Receives an atom's serial number and its encoding.
 pub type AtomVisitor<'a> = dyn FnMut(u64, &[u8]) -> Result<(), Halt> + 'a;
 
+/// What a scan comes to.
+#[non_exhaustive]
+pub enum Scanned<'a> {
+    /// The next atom has this `#`, and has not been read yet.
+    Size(u64),
+    /// An atom's serial number and its encoding.
+    Atom(u64, &'a [u8]),
+}
+
 /// The knowledge base as it was before a run.
 pub trait Store {
     /// That of a space that was never used is the default.
@@ -29,6 +38,16 @@ pub trait Store {
 
     /// Visits the bucket's atoms, oldest first.
     fn scan(&self, space: &Address, bucket: &Bucket, visit: &mut AtomVisitor<'_>) -> Result<(), Halt>;
+
+    /// [`Store::scan`], for a store that can tell a large atom's size before it reads it.
+    fn scan_with_sizes(
+        &self,
+        space: &Address,
+        bucket: &Bucket,
+        visit: &mut dyn FnMut(Scanned<'_>) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        self.scan(space, bucket, &mut |serial, bytes| visit(Scanned::Atom(serial, bytes)))
+    }
 
     /// The version whose language a space that has had atoms is in, for a run under `protocol`.
     fn dialect(&self, _space: &Address, protocol: &'static Protocol) -> Result<&'static Protocol, Fault> {

@@ -15,7 +15,9 @@ pub fn transform(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let atoms = env.knowledge.own().members(&Bucket::All, &mut env.meter)?;
     env.meter.charge_each(env.prices().candidate, atoms.len() as u64)?;
     let mut alternatives = Vec::new();
-    for atom in atoms {
+    // The whole atom is evaluated, so data from another space must not find its way into a rule.
+    let hides_code = env.hides_code_from(env.knowledge.own_id(), pattern);
+    for atom in atoms.into_iter().filter(|atom| !(hides_code && atom.is_code())) {
         let atom = env.rename_apart(&atom.term, atom.variables)?;
         let (context, unifiers) = first_match(env, &atom, pattern)?;
         for unifier in unifiers {

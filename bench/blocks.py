@@ -1,0 +1,74 @@
+"""Deployments that fill a block with the ledger's dearest work. `#` in a source is a count, which is scaled to fit."""
+from dataclasses import dataclass
+
+from costly import DOUBLE, nested, numbered
+from timing import MOST_EO, Chain, Rate
+from workloads import ARITHMETIC
+
+FACT_COUNT = 200_000
+FACTS = (
+    "(= (put $n $end) (if (< $n $end) (let () (addAtom (p $n (k $n))) (put (+ $n 1) $end)) done))",
+    *(f"!(put {first} {first + 10_000})" for first in range(0, FACT_COUNT, 10_000)),
+)
+SCATTERED = f"(% (* $n 7919) {FACT_COUNT})"
+LARGE_ATOMS = (DOUBLE, *(f"!(let $t (d a 18) (add-atom &self (big {n} (k $t))))" for n in range(12)))
+RULES = tuple(
+    " ".join(f"(= (r{n} $x) (if (< $x 0) (P {numbered('(if $x (C $x #) (D $x))', 20)}) $x)) (rule r{n})" for n in range(first, first + 1200))
+    for first in range(0, 18_000, 1200)
+)
+EXPORTS = "(export same) (= (same $x) $x) (export look) (= (look $i) (match &self (p $i $x) $x))"
+
+
+@dataclass
+class Case:
+    source: str
+    before: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+
+def loop(body: str) -> str:
+    return f"(= (each $n $end) (if (< $n $end) (let $r {body} (each (+ $n 1) $end)) done)) !(each 0 #)"
+
+
+LARGE_WRITES = Case(loop(f'(addAtom ($n "{"x" * 100_000}"))'))
+
+CASES = {
+    "many small writes": Case(loop("(addAtom $n)")),
+    "many small writes to a large space": Case(loop("(addAtom (q $n))"), FACTS),
+    "many removals": Case(loop(f"(let $i {SCATTERED} (remAtom (p $i (k $i))))"), FACTS),
+    "writes with many buckets": Case(loop(f"(addAtom ({numbered('($n (k $n) #)', 15)}))")),
+    "large writes": LARGE_WRITES,
+    "writes of many nodes": Case(loop(f"(addAtom ($n (k {nested('(S 1 ', 'Z', ')', 1000)})))")),
+    "cold reads": Case(loop(f"(let $i {SCATTERED} (match &self (p $i $x) a))"), FACTS),
+    "cold misses": Case(loop("(collapse (match &self (p (k $n) $x) a))"), FACTS),
+    "a cold scan": Case("!(match &self (p $x $x) a)", FACTS),
+    "cold calls": Case(loop(f"(call OWNER (look {SCATTERED}))"), (*FACTS, EXPORTS)),
+    "reading large atoms": Case("!(match &self (big $n $x) a)", LARGE_ATOMS),
+    "reading and compiling rules": Case("!(match &self (rule $f) (let $r ($f 1) (empty)))", RULES),
+    "new cells in a large space": Case(loop("(id (new-state $n))"), FACTS),
+    "many symbols": Case(f"!(nop {numbered('(s#)', 120_000)})", FACTS),
+    "a large program": Case(f"!(nop (noeval ({'1 ' * 400_000})))"),
+    "long names of variables": Case(f"!(nop (noeval ({numbered('$' + 'x' * 240 + '#', 15_000)})))"),
+    "a large receipt": Case(loop(f'(println! "{"x" * 100_000}")')),
+    "many results": Case("(= (f) a) (= (f) (f)) !(f)"),
+    "a run that may suspend": Case(f"{ARITHMETIC}!(fib 50)", flags=("--suspend",)),
+    "a large suspended state": Case("(= (f $n $l) (f (+ $n 1) (if (< $n 200000) (S $n $l) $l))) !(f 0 Z)", flags=("--suspend",)),
+    "a suspended state of equal copies": Case("(= (f $l) (f (C (K (K (K (K (K (K (K (K a)))))))) $l))) !(f Z)", flags=("--suspend",)),
+        "a suspended state of deep copies": Case("(= (k $n) (if (== $n 0) a (K (K (K (K (K (K (K (k (- $n 1))))))))))) (= (f $l) (f (C (k 200) $l))) !(f Z)", flags=("--suspend",)),
+    "suspended text": Case(f'(= (f $n $l) (f (+ $n 1) (if (< $n 200) (S (+ "{"x" * 100_000}" (repr $n)) $l) $l))) !(f 0 Z)', flags=("--suspend",)),
+}
+
+
+def fill(chain: Chain, name: str, case: Case) -> tuple[Rate, float]:
+    """Also gives the seconds that a whole block of it would take."""
+    chain.store(*case.before)
+    chain.settle()
+    source = case.source
+    if "#" in source:
+        small, large = (chain.estimate(source.replace("#", str(count))) for count in (100, 200))
+        source = source.replace("#", str(int(0.95 * (MOST_EO - small) * 100 / (large - small))))
+    run = chain.deploy(source, *case.flags)
+    rate = chain.rate(f"{name} (ledger)", run)
+    # Bytes fill a block too: it holds two of the largest deployments.
+    copies = min(MOST_EO / rate.eo, 2 if len(source) > 750_000 else MOST_EO)
+    return rate, (run.wall - chain.idle.wall) * copies

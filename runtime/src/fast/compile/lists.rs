@@ -1,0 +1,96 @@
+//! Lists whose elements are passed one by one, and wait among the operands until the list closes.
+
+use super::{Compiler, MOST_OPERANDS, Spot, items};
+use crate::builtins::{Arg, Builtin};
+use crate::fast::code::{Element, Enclosing, Kind, Operand, Pc, Price, Role};
+use crate::fast::walk::MOST_LOOSE;
+use crate::term::Term;
+
+/// A list that is being compiled.
+struct Passing {
+    list: Term,
+    spot: Spot,
+    /// The builtin that it calls in every space.
+    builtin: Option<&'static Builtin>,
+    /// The shortcut that leads to an element's code, and that element's index.
+    begin: Option<(Pc, usize)>,
+    folded: usize,
+}
+
+impl Compiler<'_> {
+    /// A list whose meaning depends on the space.
+    pub(super) fn application(&mut self, list: &Term, spot: Spot) {
+        let (items, mut price, mut begin) = (items(list), Price::default(), None);
+        if let ([Term::Symbol(head), rest @ ..], true) = (items, items.len() <= MOST_LOOSE) {
+            let mut simple = |item: &Term| {
+                let mut with_item = price;
+                self.operand(item, &mut with_item, 4).inspect(|_| price = with_item)
+            };
+            let arguments: Box<[Operand]> = rest.iter().map_while(&mut simple).collect();
+            let first_with_code = 1 + arguments.len();
+            match items.get(first_with_code) {
+                None => {
+                    price.total += self.whole_fee(list) as u32;
+                    self.emit_exit(Kind::Call { head: head.clone(), arguments, price }, spot);
+                }
+                Some(next) if !next.is_inert() && !next.is_error() => {
+                    price.total += self.fees(list).through(1 + first_with_code) as u32;
+                    let kind = Kind::Begin { head: head.clone(), length: items.len() as u8, arguments, price };
+                    begin = Some((self.emit(kind, spot), first_with_code));
+                }
+                Some(_) => {}
+            }
+        }
+        self.fee += self.fees(list).open;
+        self.pass(Passing { list: list.clone(), spot, builtin: None, begin, folded: 0 }, 0);
+    }
+
+    /// A call of a builtin that has no operations of its own.
+    pub(super) fn builtin_application(&mut self, list: &Term, builtin: &'static Builtin, spot: Spot) {
+        self.fee += self.fees(list).open;
+        self.pass(Passing { list: list.clone(), spot, builtin: Some(builtin), begin: None, folded: 0 }, 0);
+    }
+
+    /// The elements from `index` on, and the closing.
+    fn pass(&mut self, mut passing: Passing, index: usize) {
+        let (list, spot) = (passing.list.clone(), passing.spot);
+        let (fees, length, loose) = (self.fees(&list), items(&list).len(), index - passing.folded);
+        let Some(item) = items(&list).get(index) else {
+            self.fee += fees.close;
+            let (operands, folded) = (loose as u32, passing.folded as u32);
+            self.emit_exit(
+                if folded == 0 { Kind::Close(operands) } else { Kind::CloseFolded { operands, folded } },
+                spot,
+            );
+            return;
+        };
+        if loose > MOST_OPERANDS as usize {
+            self.emit(Kind::Fold(loose as u32 - 1), spot);
+            passing.folded += loose - 2;
+        }
+        self.fee += fees.before(index);
+        if let Some((begin, _)) = passing.begin.filter(|begin| begin.1 == index) {
+            // Past the `Argument` that the element's code starts with.
+            self.op(begin).next = self.here() + 1;
+        }
+        let inner =
+            self.inside(spot, Enclosing::List { list: list.clone(), index, unstacked: 0, folded: passing.folded });
+        let element = Element { index: index as u32, length: length as u32, operands: (index - passing.folded) as u32 };
+        let role = match passing.builtin {
+            None => Role::Element(element),
+            Some(builtin) if index > 0 && builtin.arg(index - 1) == Arg::Value => Role::Operand,
+            Some(_) => {
+                self.see(item);
+                let kind = match self.leaf(item) {
+                    _ if item.is_ground() => Kind::Literal(item.clone()),
+                    Some(variable) => Kind::Hold(variable),
+                    None => Kind::Build(item.clone()),
+                };
+                let held = self.emit(kind, inner);
+                self.op(held).next = held + 1;
+                return self.tasks.push(Box::new(move |compiler| compiler.pass(passing, index + 1)));
+            }
+        };
+        self.value(item, role, inner, move |compiler| compiler.pass(passing, index + 1));
+    }
+}

@@ -1,0 +1,76 @@
+//! An atom of a space, with what has been found out about it.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use smallvec::SmallVec;
+
+use super::{Bucket, role};
+use crate::term::Term;
+
+pub struct Atom {
+    pub serial: u64,
+    /// Canonical.
+    pub term: Term,
+    pub variables: u64,
+    /// `None` for data.
+    pub rule: Option<Box<RuleNotes>>,
+}
+
+/// Each of these takes a walk of the atom to find, which only its writing or reading pays for.
+pub struct RuleNotes {
+    pub role: Bucket,
+    /// Of an equation, under protocol 1.
+    pub is_light: OnceCell<bool>,
+    /// How many variables only an equation's right side has.
+    pub locals: OnceCell<u64>,
+    /// An equation's right side, with its written lists marked.
+    pub body: OnceCell<Term>,
+    /// The number of an equation's code, once an engine has compiled it.
+    pub code: OnceCell<u32>,
+}
+
+pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
+
+impl Atom {
+    pub(super) fn new(serial: u64, term: Term, variables: u64) -> Rc<Self> {
+        let notes = |role| {
+            let (is_light, locals, body, code) = Default::default();
+            Box::new(RuleNotes { role, is_light, locals, body, code })
+        };
+        Rc::new(Self { serial, rule: role(&term).map(notes), term, variables })
+    }
+
+    pub fn role(&self) -> Option<&Bucket> {
+        self.rule.as_ref().map(|rule| &rule.role)
+    }
+
+    pub fn is_equation(&self) -> bool {
+        matches!(self.role(), Some(Bucket::Equations(_) | Bucket::Constant(_) | Bucket::Headless))
+    }
+
+    /// Whether it is a rule, or a declaration of any type.
+    pub fn is_code(&self) -> bool {
+        self.rule.is_some() || matches!(self.term.arguments_of(":"), Some([_, _]))
+    }
+
+    /// What `find` gives, which for a rule is kept in `cell`.
+    #[inline]
+    pub fn noted<T: Clone>(&self, cell: impl FnOnce(&RuleNotes) -> &OnceCell<T>, find: impl FnOnce() -> T) -> T {
+        match &self.rule {
+            Some(rule) => cell(rule).get_or_init(find).clone(),
+            None => find(),
+        }
+    }
+
+    /// Whether `pattern` would pick this atom as code by what came from another space: by an inert head, or by an
+    /// inert name for the function that it is about.
+    pub fn is_hidden_from(&self, pattern: &Term) -> bool {
+        let parts = pattern.as_list().unwrap_or_default();
+        let is_foreign = pattern.is_inert() || parts.first().is_some_and(Term::is_inert);
+        let names_foreign = |subject: &Term| {
+            subject.is_inert() || subject.as_list().and_then(<[Term]>::first).is_some_and(Term::has_inert)
+        };
+        (is_foreign && self.is_code()) || (self.rule.is_some() && parts.get(1).is_some_and(names_foreign))
+    }
+}
