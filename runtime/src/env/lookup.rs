@@ -113,14 +113,15 @@ impl Env<'_> {
     /// The oldest atom that equals the resolved `term` up to variable names, other than those in
     /// `taken`. Data from another space never stands for an equation, an export or the like.
     pub fn find_copy(&mut self, space: SpaceId, term: &Term, taken: &[Rc<Atom>]) -> Result<Option<Rc<Atom>>, Halt> {
-        let is_data = role(term).is_none();
         for atom in self.candidates(space, term)? {
             self.meter.charge_each(self.prices().pair, taken.len() as u64)?;
             if atom.term.size() != term.size() || taken.iter().any(|other| other.serial == atom.serial) {
                 continue;
             }
             let stored = self.rename_apart(&atom.term, atom.variables)?;
-            if variants(&stored, term, &mut self.bindings, &mut self.meter)? && !(is_data && atom.rule.is_some()) {
+            if variants(&stored, term, &mut self.bindings, &mut self.meter)?
+                && (atom.rule.is_none() || role(term).is_some())
+            {
                 return Ok(Some(atom));
             }
         }

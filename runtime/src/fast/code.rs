@@ -35,6 +35,8 @@ pub struct Clause {
     /// `#(σ) + #(uσ)` of a match.
     pub cost: u64,
     pub body: Term,
+    /// False if its right side is `NotReducible`, which needs the redex and has no use for the code.
+    pub reduces: bool,
     pub entry: Pc,
     /// For an activation that has its deep variables already.
     pub unpacked_entry: Pc,

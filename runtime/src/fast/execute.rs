@@ -10,7 +10,7 @@
 #![allow(unsafe_code)]
 
 use super::code::{Kind, Library, Op, Operand, Pc, TAIL};
-use super::functions::{ACTIVE, DECLARED, Functions, HOLDS, IRREGULAR};
+use super::functions::{ACTIVE, BUILTIN, DECLARED, Functions, HOLDS, IRREGULAR};
 use super::operands::{at, attempt, bound_value, computed, indexed, integer, note, push_ready};
 use super::operands::{unevaluated, unpack, write_slot};
 use super::recursion::{LEAST_SIZE, ascend};
@@ -44,7 +44,7 @@ pub(super) struct Setting<'a> {
     ops: &'a [Op],
     library: &'a Library,
     pub functions: &'a Functions,
-    pub bindings: &'a Bindings,
+    pub bindings: &'a mut Bindings,
     pub most_depth: u64,
     /// The most depth that has been paid for.
     pub deepest: u64,
@@ -69,7 +69,7 @@ impl Vm {
             ops,
             library: &self.library,
             functions,
-            bindings: &env.bindings,
+            bindings: &mut env.bindings,
             deepest: env.deepest,
             shallowest: env.shallowest as u32,
             rates: env.meter.rates(),
@@ -321,7 +321,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
             }
             Kind::Argument { element, is_error, .. } => match values.read(top.below(element.operands as usize)) {
                 [Term::Symbol(head), ..]
-                    if note(head, stamp, if *is_error { HOLDS | DECLARED } else { HOLDS }).is_some() =>
+                    if note(head, stamp, if *is_error { HOLDS | DECLARED | BUILTIN } else { HOLDS }).is_some() =>
                 {
                     pass!()
                 }
@@ -395,14 +395,13 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 else {
                     uncommon!()
                 };
-                match (attempt(values, stack, arm, rest), otherwise) {
-                    (Some((true, price)), _) => {
-                        let cost = 1 + arm.pattern.fresh.len() as u64;
+                match (attempt(setting, values, stack, arm, rest), otherwise) {
+                    (Some((Some(cost), price)), _) => {
                         (left, setting.cost) = (rest - price - cost, setting.cost + cost);
                         values.remove(top.below(1), top);
                         go!(pc + 1)
                     }
-                    (Some((false, price)), Some(otherwise)) => {
+                    (Some((None, price)), Some(otherwise)) => {
                         left = rest - price;
                         go!(*otherwise)
                     }

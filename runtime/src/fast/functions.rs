@@ -12,7 +12,7 @@ use crate::builtins::{self, Arg, Builtin};
 use crate::env::Env;
 use crate::knowledge::Bucket;
 use crate::meter::Halt;
-use crate::rules::equations::{Body, FREE_PAIRS, sides};
+use crate::rules::equations::FREE_PAIRS;
 use crate::rules::form::{self, Form};
 
 use crate::term::{Note, Symbol, Term};
@@ -31,7 +31,7 @@ const PREPARED: u32 = 32;
 /// Every note has this, so that a mask can exclude them all.
 const NOTED: u32 = 64;
 /// It is reserved, or else a builtin of this space's dialect that has not yielded.
-const BUILTIN: u32 = 128;
+pub const BUILTIN: u32 = 128;
 
 #[derive(Default)]
 pub struct Function {
@@ -67,7 +67,7 @@ impl Clause {
 }
 
 impl Function {
-    /// `None` if that takes more than `affordable`, or a search.
+    /// `None` if that takes more than `affordable` or a search, or leaves the redex as it is.
     #[inline(never)]
     pub fn select(&self, arguments: &[Term], affordable: u64) -> Option<Selection> {
         let mut selection = Selection { matched: 0, cost: 0, fee: 0, entry: 0 };
@@ -77,12 +77,12 @@ impl Function {
             let (verdict, price) = clause.attempt(arguments, affordable);
             selection.fee += price;
             match verdict {
-                Verdict::Holds => {
+                Verdict::Holds if clause.reduces => {
                     (selection.matched, selection.entry) = (selection.matched | 1 << index, clause.entry);
                     (selection.fee, selection.cost) = (selection.fee + clause.fee, selection.cost + clause.cost);
                 }
                 Verdict::Fails => {}
-                Verdict::Undecided => return None,
+                Verdict::Holds | Verdict::Undecided => return None,
             }
         }
         (selection.fee + selection.cost <= affordable).then_some(selection)
@@ -259,13 +259,12 @@ impl Functions {
         let (space, bucket, most) = (env.knowledge.own(), Bucket::Equations(name.clone()), env.meter.thresholds());
         if !name.is_reserved() && space.count(&bucket, &mut env.meter)? <= most.few_equations {
             let equations = space.members(&bucket, &mut env.meter)?;
-            if equations.iter().all(|equation| Body::of(sides(equation).1) != Body::NotReducible) {
-                let function = &mut self.all[note.function as usize];
-                function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
 
-                function.index = Index::new(&function.clauses);
-                note.flags &= !IRREGULAR;
-            }
+            let function = &mut self.all[note.function as usize];
+            function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
+
+            function.index = Index::new(&function.clauses);
+            note.flags &= !IRREGULAR;
         }
         Ok(self.remember(name, note))
     }

@@ -59,6 +59,7 @@ impl Index {
             let is_same_argument = part.is_none_or(|Part { position, .. }| position == *slot.get_or_insert(position));
 
             if clause.arity != Some(arity)
+                || !clause.reduces
                 || !is_same_argument
                 || entries.iter().any(|entry| entry.name == name && entry.length == length)
             {

@@ -6,11 +6,11 @@ use super::code::{Arm, Clause, Operand, Role};
 use super::execute::Setting;
 use super::functions::{ACTIVE, Function};
 use super::index::Entry;
-use super::pattern::{Found, ground_givens};
+use super::pattern::{Found, any_givens};
 use super::stack::Stack;
 use super::window::Window;
 use crate::term::{Note, Significance, Symbol, Term};
-use crate::unify::{Tally, Verdict};
+use crate::unify::{Tally, VariablePrices, Verdict};
 
 #[inline(always)]
 pub(super) unsafe fn at<T>(items: &[T], index: impl Into<u64>) -> &T {
@@ -80,7 +80,10 @@ pub(super) unsafe fn push_ready(values: &mut Window, operand: &Operand, stamp: u
             values.push(Term::Int(*value));
             return true;
         } else {
-            let Some(term) = operand.leaf(slots) else { return false };
+            let Operand::Constant(term) = operand else { return false };
+            if let Term::Symbol(name) = term {
+                return note(name, stamp, ACTIVE).map(|_| values.push(Term::Symbol(name.clone()))).is_some();
+            }
             term
         };
         if let Term::Int(value) = term {
@@ -109,7 +112,7 @@ pub(super) fn is_ready(term: &Term, stamp: u64) -> bool {
 
 /// The value of an operand that is a variable, if one step finds it and it is ready.
 #[inline(never)]
-pub(super) fn bound_value<'a>(setting: &Setting<'a>, operand: &Operand, slots: &[Term]) -> Option<&'a Term> {
+pub(super) fn bound_value<'a>(setting: &'a Setting<'_>, operand: &Operand, slots: &[Term]) -> Option<&'a Term> {
     let Term::Var(var) = operand.leaf(slots)? else { return None };
     setting.bindings.value(*var).filter(|value| is_ready(value, setting.functions.stamp))
 }
@@ -169,22 +172,31 @@ pub(super) unsafe fn write_slot(values: &Window, stack: &mut Stack, slot: u32, v
     }
 }
 
-/// Tries a pattern on the ground value on top, and binds its variables if it matches. Gives that, and the price.
-/// `None`, with nothing changed, if it needs the bindings or more than `affordable`.
+/// Tries a pattern on the ground value on top. If it matches, this binds its variables and gives the cost. It gives
+/// the price of trying in any case. `None`, with nothing changed, if it needs a search or more than `affordable`.
 #[inline(never)]
-pub(super) unsafe fn attempt(values: Window, stack: &mut Stack, arm: &Arm, affordable: u64) -> Option<(bool, u64)> {
-    let (pattern, mut tally) = (&arm.pattern, Tally { price: 0, most: affordable });
+pub(super) unsafe fn attempt(
+    setting: &mut Setting<'_>,
+    values: Window,
+    stack: &mut Stack,
+    arm: &Arm,
+    affordable: u64,
+) -> Option<(Option<u64>, u64)> {
+    let (pattern, mut tally, mark) = (&arm.pattern, Tally { price: 0, most: affordable }, setting.bindings.mark());
+    let prices = VariablePrices { binding: setting.rates.assign, free_levels: 0, link: setting.prices.copy };
     // SAFETY: the invariant. The value is an operand, so no write to a slot touches it.
     unsafe {
         let mut found = Found::new(values.read(values.top().below(1)));
-        let verdict = pattern.shape.run(&mut found, &mut tally, ground_givens(values.read(values.slots)));
-        let cost = if verdict == Verdict::Holds { 1 + pattern.fresh.len() as u64 } else { 0 };
-        if verdict == Verdict::Undecided || tally.price + cost > affordable {
-            return None;
-        }
-        if verdict == Verdict::Holds {
+        let verdict =
+            pattern.shape.run(&mut found, &mut tally, any_givens(values.read(values.slots), setting.bindings, prices));
+        let cost =
+            (verdict == Verdict::Holds).then(|| (1 + pattern.fresh.len() + setting.bindings.mark() - mark) as u64);
+        let is_decided = verdict != Verdict::Undecided && tally.price + cost.unwrap_or(0) <= affordable;
+        if is_decided && cost.is_some() {
             pattern.fresh.iter().for_each(|(part, slot)| write_slot(&values, stack, *slot, found.at(*part).clone()));
+        } else if setting.bindings.mark() > mark {
+            setting.bindings.undo_to(mark);
         }
-        Some((verdict == Verdict::Holds, tally.price))
+        is_decided.then_some((cost, tally.price))
     }
 }

@@ -1,7 +1,7 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
 use super::code::{Arm, Element, Kind, Library, Op, Pc, Place, Role, TAIL};
-use super::pattern::Found;
+use super::pattern::{Found, any_givens};
 use super::stack::{Row, Stack, Waiting};
 use super::walk::unfolded;
 use super::{Turn, Turned, Vm};
@@ -91,12 +91,10 @@ impl Stack {
         Turn::Code(pc + 1)
     }
 
-    /// Matches a ground value. The variables that were made before the pattern are bound as they come.
+    /// Matches a ground value.
     fn match_value(&mut self, env: &mut Env<'_>, Arm { pattern, .. }: &Arm, value: &Term) -> Result<Verdict, Halt> {
         let (mark, prices, mut tally) = (env.bindings.mark(), VariablePrices::new(&env.meter), Tally::new(&env.meter));
-        let givens = |part: &Term, place: Place, heads, tally: &mut Tally| {
-            env.bindings.match_ground(part, place.of(self.slots()), heads, prices, tally)
-        };
+        let givens = any_givens(self.slots(), &mut env.bindings, prices);
         let verdict = pattern.shape.run(&mut Found::new(std::slice::from_ref(value)), &mut tally, givens);
         if verdict != Verdict::Holds {
             env.bindings.undo_to(mark);

@@ -1,13 +1,11 @@
 //! Matching ground terms against compiled patterns, at the price of [`Bindings::match_ground`]. A variable is a
 //! position in the term that was matched, so matching builds nothing and has nothing to undo.
-//!
-//! [`Bindings::match_ground`]: crate::unify::Bindings::match_ground
 
 use smallvec::SmallVec;
 
 use super::code::Place;
 use crate::term::{List, Significance, Symbol, Term, text_size};
-use crate::unify::{Heads, Tally, Verdict, are_equal};
+use crate::unify::{Bindings, Heads, Tally, VariablePrices, Verdict, are_equal};
 use crate::work;
 
 /// A position among the terms that are matched if `list` is zero, and otherwise in the list that passed a test
@@ -91,6 +89,17 @@ pub fn ground_givens(slots: &[Term]) -> impl Givens {
         }
         (_, value) if value.is_ground() => verdict(are_equal(part, value, heads, tally)),
         _ => Verdict::Undecided,
+    }
+}
+
+/// For any activation. The variables that were made before the pattern are bound as they come.
+#[inline(always)]
+pub fn any_givens(slots: &[Term], bindings: &mut Bindings, prices: VariablePrices) -> impl Givens {
+    move |part: &Term, place: Place, heads: Heads, tally: &mut Tally| match ground_givens(slots)(
+        part, place, heads, tally,
+    ) {
+        Verdict::Undecided => bindings.match_ground(part, place.of(slots), heads, prices, tally),
+        verdict => verdict,
     }
 }
 

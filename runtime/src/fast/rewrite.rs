@@ -109,10 +109,8 @@ impl Vm {
         next: Next,
         bodies: &mut SmallVec<[(Body, Unifier); 2]>,
     ) -> Result<(), Halt> {
-        let (clause, (left, right)) = (self.library.clause(equation), sides(equation));
-        let runs_as_code = || {
-            next == Next::Evaluate && !self.is_stepping && equations::Body::of(right) != equations::Body::NotReducible
-        };
+        let (clause, left) = (self.library.clause(equation), sides(equation).0);
+        let runs_as_code = next == Next::Evaluate && !self.is_stepping && clause.reduces;
         let mut verdict = Verdict::Undecided;
         let Some(slots) = clause.slots(redex).or((!redex.is_ground()).then_some(&[])) else { return Ok(()) };
         if redex.is_ground() {
@@ -122,7 +120,7 @@ impl Vm {
         }
         let instances = match verdict {
             Verdict::Fails => return Ok(()),
-            Verdict::Holds if runs_as_code() => {
+            Verdict::Holds if runs_as_code => {
                 env.meter.charge(clause.fee)?;
                 env.pay(clause.cost)?;
                 bodies.push((Body::Code(clause.entry, slots.into()), Unifier::new()));
@@ -132,7 +130,7 @@ impl Vm {
             Verdict::Undecided => equations::unified(env, redex, equation)?,
         };
         for instance in instances {
-            bodies.push(if runs_as_code() {
+            bodies.push(if runs_as_code {
                 equations::pay_to_apply(env, equation, instance.size)?;
                 (Body::Code(clause.unpacked_entry, clause.slots_with(left, &instance.values)), instance.unifier)
             } else {

@@ -173,6 +173,7 @@ pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance, next: Nex
         pay_to_apply(env, equation, size)?;
         let written = written::body(equation, env.meter.thresholds());
         match next {
+            _ if body == Body::NotReducible => env.meter.charge_each(env.prices().dispatch, 2)?,
             _ if written.is_ground() => {}
             Next::Evaluate => env.note_unpriced_work(written.size())?,
             _ => env.meter.charge_each(env.prices().copy, written.size())?,

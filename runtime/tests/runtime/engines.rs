@@ -116,6 +116,19 @@ fn on_a_stuck_form_that_holds_a_local_variable() {
 }
 
 #[test]
+fn on_an_error_or_empty_that_is_passed_as_it_is() {
+    for head in ["is-integer", "nop", "declared", "held", "plain"] {
+        for argument in ["(Error $x bad)", "(Error a bad)", "Empty", "$x"] {
+            let source = format!(
+                "(: declared (-> Number Number)) (: held (-> Atom Number)) (: c (-> Atom Number)) (= (c $x) ({head} {argument}))
+                 !(collapse (superpose ((c 1) (c 1) (c Empty) (c (Error a b)))))"
+            );
+            agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
+        }
+    }
+}
+
+#[test]
 fn on_lookups_that_repeat() {
     let (tight, mut cut) = (tight(), (0..97).cycle().step_by(31).map(|n| (f64::from(n) / 97.0).powi(3)));
     let facts = "(e 1 2) (e 1.0 (k 3)) (e 2 a) (e a a) (e b +) (e 3 1) (f 1 $x) (f 2 2) (g 1) (g 1) (g 1) (g 1) (g 1)";

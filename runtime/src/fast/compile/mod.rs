@@ -16,7 +16,7 @@ use super::code::{Clause, Element, Enclosing, Kind, Library, Op, Operand, Pc, Pl
 use super::pattern::{Check, Part, Pattern, Shape};
 use crate::builtins::Builtin;
 use crate::knowledge::Atom;
-use crate::rules::equations::{names_builtin, sides};
+use crate::rules::equations::{Body, names_builtin, sides};
 use crate::rules::lists::ListPrices;
 use crate::rules::written::{self, builtin_call};
 use crate::term::Term;
@@ -67,6 +67,7 @@ impl Library {
         }
 
         let (fee, cost, deep) = (self.protocol.rates().local * u64::from(locals), bound as u64 + 1, deep.into());
+        let reduces = Body::of(&body) != Body::NotReducible;
         self.clauses.push(Rc::new(Clause {
             arity,
             shape,
@@ -76,6 +77,7 @@ impl Library {
             fee,
             cost,
             body,
+            reduces,
             entry,
             unpacked_entry,
         }));

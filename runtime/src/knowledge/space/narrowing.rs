@@ -143,6 +143,9 @@ impl Space<'_> {
             found.retain(|atom| atom.role() == Some(&function));
             return Ok(found);
         }
+        if has_many && meter.has(Feature::WorkPrices) {
+            return self.listed(&[function], meter);
+        }
         self.members(&function, meter)
     }
 }
