@@ -31,9 +31,9 @@ pub const DEFINITION: Definition = Definition {
         compare: 2,
         byte: 2,
         read_rule: 50,
-        keep_node: 36,
+        keep_node: 26,
         keep_element: 3,
-        keep_byte: 4,
+        keep_byte: 3,
     },
     thresholds: Thresholds {
         light_variables: 0,
