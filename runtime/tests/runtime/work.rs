@@ -79,7 +79,7 @@ fn work_that_is_not_paid_for_is_noticed() {
     let latest = Protocol::LATEST;
     let forever = |step: &str| format!("(= (f $l) (let $r {step} (f $l))) !(f ({}))", "(k 1)".repeat(100));
     for (source, prices) in [
-        (forever("(repr $l)"), Prices { print: 0, ..latest.prices }),
+        (forever("(repr $l)"), Prices { print: 0, text: 0, ..latest.prices }),
         (forever(&format!("(noeval ({}))", "($l)".repeat(100))), Prices { copy: 0, ..latest.prices }),
     ] {
         let unpriced = Box::leak(Box::new(Protocol { prices, ..*latest }));
