@@ -52,8 +52,9 @@ bench: build
 	@scripts/setup.sh peers
 	python3 bench/speed.py $(VIRIYA) --hyperon target/hyperon/bin/metta-py
 
+# `RELEASED=path` names the first release's binary, to compare full blocks with.
 bench-meter: build
-	python3 bench/meter.py $(VIRIYA)
+	python3 bench/meter.py $(VIRIYA) $(if $(RELEASED),--released $(RELEASED))
 
 # For five minutes, or with `make bench-search FOR=60` for so many.
 bench-search: build

@@ -16,6 +16,8 @@ RULES = tuple(
     " ".join(f"(= (r{n} $x) (if (< $x 0) (P {numbered('(if $x (C $x #) (D $x))', 20)}) $x)) (rule r{n})" for n in range(first, first + 1200))
     for first in range(0, 18_000, 1200)
 )
+SHARED_KEYS = tuple(" ".join(f"(w {n} {' '.join(str(n * step % 1499) for step in range(2, 8))})" for n in range(first, first + 10_000)) for first in range(0, 90_000, 10_000))
+REREADS = " ".join(f"!(let $k (superpose ({numbered('#', 1499)})) (match &self (w {'$x ' * at}$k {'$x ' * (6 - at)}) (empty)))" for at in range(1, 7))
 EXPORTS = "(export same) (= (same $x) $x) (export look) (= (look $i) (match &self (p $i $x) $x))"
 
 
@@ -42,6 +44,7 @@ CASES = {
     "cold reads": Case(loop(f"(let $i {SCATTERED} (match &self (p $i $x) a))"), FACTS),
     "cold misses": Case(loop("(collapse (match &self (p (k $n) $x) a))"), FACTS),
     "a cold scan": Case("!(match &self (p $x $x) a)", FACTS),
+    "facts that are found again": Case(f"!(match &self (w {numbered('$x', 7)}) a) {REREADS}", SHARED_KEYS),
     "cold calls": Case(loop(f"(call OWNER (look {SCATTERED}))"), (*FACTS, EXPORTS)),
     "reading large atoms": Case("!(match &self (big $n $x) a)", LARGE_ATOMS),
     "reading and compiling rules": Case("!(match &self (rule $f) (let $r ($f 1) (empty)))", RULES),
@@ -54,7 +57,7 @@ CASES = {
     "a run that may suspend": Case(f"{ARITHMETIC}!(fib 50)", flags=("--suspend",)),
     "a large suspended state": Case("(= (f $n $l) (f (+ $n 1) (if (< $n 200000) (S $n $l) $l))) !(f 0 Z)", flags=("--suspend",)),
     "a suspended state of equal copies": Case("(= (f $l) (f (C (K (K (K (K (K (K (K (K a)))))))) $l))) !(f Z)", flags=("--suspend",)),
-        "a suspended state of deep copies": Case("(= (k $n) (if (== $n 0) a (K (K (K (K (K (K (K (k (- $n 1))))))))))) (= (f $l) (f (C (k 200) $l))) !(f Z)", flags=("--suspend",)),
+    "a suspended state of deep copies": Case("(= (k $n) (if (== $n 0) a (K (K (K (K (K (K (K (k (- $n 1))))))))))) (= (f $l) (f (C (k 200) $l))) !(f Z)", flags=("--suspend",)),
     "suspended text": Case(f'(= (f $n $l) (f (+ $n 1) (if (< $n 200) (S (+ "{"x" * 100_000}" (repr $n)) $l) $l))) !(f 0 Z)', flags=("--suspend",)),
 }
 

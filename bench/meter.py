@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Holds the meter to its bounds: time and memory for each EO, the workloads on a ledger, and the worst full block.
 
-Usage: meter.py BINARY [--only TEXT] [--show N]
+Usage: meter.py BINARY [--released BINARY] [--only TEXT] [--show N]
 """
 import argparse
 import re
@@ -80,7 +80,7 @@ def workloads_on_a_ledger(runner: Runner, report: Report) -> None:
         report.figure("share of a deployment that its query takes", int(receipt["eo_used"]) / MOST_EO + (not is_answered), 1, name)
 
 
-def costly_programs(runner: Runner, report: Report, only: str, show: int) -> None:
+def costly_programs(runner: Runner, released: Runner, report: Report, only: str, show: int) -> None:
     median = median_per_eo(runner.nine(2))
     programs = {name: source for name, source in costly.programs().items() if re.search(only, name)}
     first = [runner.rate(name, source, COSTLY_EO) for name, source in programs.items()]
@@ -99,7 +99,7 @@ def costly_programs(runner: Runner, report: Report, only: str, show: int) -> Non
             rates.append(runner.rate(rates[0].name, programs[rates[0].name], COSTLY_EO))
         for name in slowest:
             filled[name] = min(filled[name], blocks.fill(Chain(runner, "block"), name, cases[name]), key=lambda it: it[0].per_eo)
-        before.append(blocks.fill(Chain(runner, "block", protocol=1), "", blocks.LARGE_WRITES)[1])
+        before.append(blocks.fill(Chain(released, "block", protocol=1), "", blocks.LARGE_WRITES)[1])
     off_ledger = [min(rates, key=lambda rate: rate.per_eo) for rates in again]
     worst = sorted(off_ledger + [rate for rate, _ in filled.values()], key=lambda rate: -rate.per_eo)
     print(f"The worst of {len(first) + len(filled)} costly cases, where the median is {median * 1e9:.2f} ns:")
@@ -117,6 +117,7 @@ def costly_programs(runner: Runner, report: Report, only: str, show: int) -> Non
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
+    parser.add_argument("--released", type=Path, help="Viriya 0.1.0, for the block of large writes; without it, BINARY under protocol 1")
     parser.add_argument("--only", default="", help="run just the costly cases whose names match this")
     parser.add_argument("--show", type=int, default=12, help="how many of the worst to measure again and list")
     args, report = parser.parse_args(), Report()
@@ -125,7 +126,7 @@ def main() -> int:
         if not args.only:
             ordinary_programs(runner, report)
             workloads_on_a_ledger(runner, report)
-        costly_programs(runner, report, args.only, args.show)
+        costly_programs(runner, Runner(args.released or args.binary, Path(folder)), report, args.only, args.show)
     print("\n".join(report.lines))
     return int(report.is_missed)
 

@@ -90,8 +90,8 @@ def checked(rate: Callable[[str, int], Rate]) -> Rater:
 
 
 class Population:
-    def __init__(self, rater: Rater, starts: list[str]) -> None:
-        self.rater = rater
+    def __init__(self, rater: Rater, starts: list[str], kept_word: str = "") -> None:
+        self.rater, self.kept_word = rater, kept_word
         self.pool = sorted(((self.score(source, EO), source) for source in starts), reverse=True)[:POOL]
 
     def score(self, source: str, eo: int) -> float:
@@ -103,6 +103,9 @@ class Population:
         place = rng.randrange(len(self.pool))
         score, parent = self.pool[place]
         child = mutated(parent, donors, rng)
+        # Otherwise the programs on a ledger would drift toward those that need none.
+        if self.kept_word in parent and self.kept_word not in child:
+            return
         if (first := self.score(child, EO)) > score:
             self.pool[place] = max((min(score, self.score(parent, EO)), parent), (min(first, self.score(child, EO)), child))
 
@@ -127,7 +130,7 @@ def main() -> int:
         starts = [source for source in costly.programs().values() if len(source) < 30_000] + [looped(it) for it in ON_LARGE_PIECES]
         populations = [
             Population(checked(lambda source, eo: runner.rate("", source, eo)), starts),
-            Population(checked(lambda source, eo: chain.rate("", chain.deploy(source, who="caller", eo=eo))), [looped(it) for it in ON_LEDGER]),
+            Population(checked(lambda source, eo: chain.rate("", chain.deploy(source, who="caller", eo=eo))), [looped(it) for it in ON_LEDGER], "OWNER"),
         ]
         end = time.monotonic() + 60 * args.minutes
         while time.monotonic() < end:

@@ -71,8 +71,10 @@ class Chain:
         self.runner, self.home = runner, runner.folder / name
         self.addresses = {who: self.address(who) for who in ("owner", "caller")}
         funds = [flag for address in self.addresses.values() for flag in ("--fund", f"{address}={10**15}")]
+        # The first release has one protocol, and no flag for it.
+        version = ["--protocol", str(protocol)] if "--protocol" in measure(runner.binary, "init", "--help").stdout else []
         shutil.rmtree(self.home, ignore_errors=True)
-        self.genesis_hash = self.command("init", "--chain-id", "bench", "--protocol", str(protocol), *funds).json()["genesis_hash"]
+        self.genesis_hash = self.command("init", "--chain-id", "bench", *version, *funds).json()["genesis_hash"]
         self.nonces = dict.fromkeys(self.addresses, 0)
         self.idle = quickest([self.deploy("!1") for _ in range(3)])
 

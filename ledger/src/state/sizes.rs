@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::Address;
 use viriya_runtime::term::encoded_size;
-use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, Protocol, Scanned, SpaceChange, SpaceHeader, Store};
+use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, Protocol, Scanner, SpaceChange, SpaceHeader, Store};
 
 use super::spaces::{BySerial, serial_key};
 use super::{BucketId, Overlay, Spaces, StateView};
@@ -56,27 +56,25 @@ impl Store for SizedSpaces<'_> {
         self.0.scan(space, bucket, visit)
     }
 
-    fn scan_with_sizes(
-        &self,
-        space: &Address,
-        bucket: &Bucket,
-        visit: &mut dyn FnMut(Scanned<'_>) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
+    fn scan_with(&self, space: &Address, bucket: &Bucket, scanner: &mut dyn Scanner) -> Result<(), Halt> {
         let Self(Spaces(state), loaded) = self;
         let has_entries = state.get(&encode(&SizeKey::Space(*space)))?.is_some();
         for serial in BucketId::new(space, bucket).serials(*state, None)? {
             let serial = serial?;
+            if !scanner.wants(serial)? {
+                continue;
+            }
             let entry = if has_entries { state.get(&encode(&SizeKey::Atom(*space, serial)))? } else { None };
             let known = entry.map(|size| decode("the size of an atom", &size)).transpose()?;
             let known = known.or_else(|| loaded.borrow().get(&(*space, serial)).copied());
-            known.map_or(Ok(()), |size| visit(Scanned::Size(size)))?;
+            known.map_or(Ok(()), |size| scanner.expect(size))?;
             let term = state.require::<BySerial>(&serial_key(space, serial))?.term;
             // No unit of `#` has fewer than two bytes.
             if known.is_none() && term.len() as u64 > 2 * LARGEST_UNHINTED {
                 let size = encoded_size(&term).map_err(damaged)?;
                 loaded.borrow_mut().extend((size > LARGEST_UNHINTED).then_some(((*space, serial), size)));
             }
-            visit(Scanned::Atom(serial, &term))?;
+            scanner.take(serial, &term)?;
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 pub use scratch::{Kept, Meaning, Scratch};
 pub use space::{
-    Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Scanned, Space, SpaceChange, SpaceHeader, Store, role,
+    Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Scanner, Space, SpaceChange, SpaceHeader, Store, role,
 };
 use viriya_crypto::Address;
 

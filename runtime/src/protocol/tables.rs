@@ -91,11 +91,13 @@ table! {
     /// More surcharges, in EOs. One that a version does not have is zero.
     #[non_exhaustive]
     Rates {
-        /// each written list when it opens, or if it starts with `if`, when it closes
+        /// each written list when it opens, or if it starts with `if` or `let`, when it closes
         open,
+        /// each written list that nests, when it opens
+        nest,
         /// each element of a written list after the first `narrow_list`, when it is passed and when the list closes
         wide,
-                /// each element of an indirect written list, in place of `wide` when it is passed
+        /// each element of an indirect written list, in place of `wide` when it is passed
         indirect,
         /// each variable that a match binds, outside an equation's left side
         assign,
@@ -105,12 +107,14 @@ table! {
         room,
         /// each list that a builtin makes from the elements of others, and each of those elements
         splice,
-                /// each comparison in a sort, beside its pairs
+        /// each comparison in a sort, beside its pairs
         compare,
         /// each byte of a deployment's program
         byte,
         /// each unit of `#` of an equation that is read from the ledger, beside `read_node`
         read_rule,
+        /// each atom of a bucket that the run has read through another, in place of all that reading it is charged
+        reread,
         /// each different term in a checkpoint
         keep_node,
         /// each element of such a term, or else each unit of its `#`

@@ -57,6 +57,7 @@ pub const DEFINITION: Definition = Definition {
     },
     rates: Rates {
         open: 0,
+        nest: 0,
         wide: 0,
         indirect: 0,
         assign: 0,
@@ -66,6 +67,7 @@ pub const DEFINITION: Definition = Definition {
         compare: 0,
         byte: 0,
         read_rule: 0,
+        reread: 0,
         keep_node: 0,
         keep_element: 0,
         keep_byte: 0,

@@ -16,6 +16,8 @@ const WITHOUT_PAIRS: u32 = 2;
 
 /// That of one which is nested deep, or whose head is no plain symbol or a builtin's name that may not call it.
 const INDIRECT: u32 = 3;
+/// That of any other which is no builtin's call, and waits for a written element that is no operator's.
+const NESTING: u32 = 4;
 
 /// What a term is to the list around it.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +44,10 @@ pub fn lacks_pairs(term: &Term) -> bool {
 
 pub fn is_indirect(list: &List) -> bool {
     list.origin() == INDIRECT
+}
+
+pub fn is_nesting(list: &List) -> bool {
+    list.origin() == NESTING
 }
 
 /// Whether a list that is being evaluated leaves a builtin's Code arguments as they are.
@@ -99,6 +105,16 @@ impl<'t> Open<'t> {
         }
     }
 
+    fn finish(self) -> Term {
+        let is_awaited = |item: &Term| {
+            item.elements().is_some_and(|list| list.origin() > 0)
+                && !builtin_call(item).is_some_and(|call| call.0.is_operator)
+        };
+        let is_plain = self.origin == WRITTEN && self.part == Part::Code && self.builtin.is_none();
+        let origin = if is_plain && self.done.iter().any(is_awaited) { NESTING } else { self.origin };
+        Term::List(List::new(self.done)).marked_unresolved(origin)
+    }
+
     fn next_part(&self) -> Part {
         let (index, Some(builtin)) = (self.done.len(), self.builtin) else {
             return match (self.part, self.done.len()) {
@@ -130,7 +146,7 @@ fn marked(right: &Term, shallow: i64) -> Term {
                 }
             }
             None => {
-                let list = Term::List(List::new(innermost.done)).marked_unresolved(innermost.origin);
+                let list = innermost.finish();
                 let Some(parent) = outer.pop() else { return list };
                 innermost = parent;
                 innermost.done.push(list);

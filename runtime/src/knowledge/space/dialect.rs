@@ -21,7 +21,7 @@ impl Space<'_> {
     pub fn set_dialect(&mut self, dialect: &'static Protocol) -> &'static Protocol {
         if let Some(changed) = &mut self.changed_rules {
             let names = Protocol::LATEST.builtins().iter().map(|(name, _)| Symbol::new(name));
-            let handles = self.met.iter().filter(|name| is_handle(name)).cloned();
+            let handles = self.reader.met.iter().filter(|name| is_handle(name)).cloned();
             changed.extend(names.filter(|name| !name.is_reserved()).chain(handles).map(Bucket::Equations));
         }
         std::mem::replace(&mut self.dialect, dialect)

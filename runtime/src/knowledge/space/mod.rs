@@ -8,12 +8,13 @@ mod dialect;
 mod filter;
 mod members;
 mod narrowing;
+mod reader;
 mod store;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use smallvec::SmallVec;
 use viriya_crypto::Address;
 
@@ -21,15 +22,16 @@ pub use atom::{Atom, Atoms};
 pub use bucket::Bucket;
 pub use bucket::role;
 use bucket::{Key, Place};
-use decoded::{Decoded, symbols_of};
+use decoded::symbols_of;
 pub use filter::Filter;
 use members::Members;
-pub use store::{AtomVisitor, EmptyStore, Scanned, SpaceChange, SpaceHeader, Store};
+use reader::Reader;
+pub use store::{AtomVisitor, EmptyStore, Scanner, SpaceChange, SpaceHeader, Store};
 
 use super::scratch::is_handle;
 use crate::meter::{Fault, Halt, Meter};
 use crate::protocol::{Feature, Protocol};
-use crate::term::{Symbol, Term, encoded_size, text_size};
+use crate::term::{Term, text_size};
 
 pub struct Space<'a> {
     /// `None` for a scratch space.
@@ -41,8 +43,7 @@ pub struct Space<'a> {
     original_dialect: &'static Protocol,
     buckets: HashMap<Bucket, Members>,
     removed: BTreeMap<u64, Rc<Atom>>,
-    /// The symbols whose rules an engine may look up without paying again.
-    met: HashSet<Symbol>,
+    reader: Reader,
     /// Places whose open buckets were all found empty, which spares the next lookup from asking.
     closed_places: SmallVec<[Place; 8]>,
     /// The buckets of rules that have changed, while an engine that remembers rules is watching.
@@ -60,7 +61,7 @@ impl<'a> Space<'a> {
             original_dialect: Protocol::FIRST,
             buckets: HashMap::default(),
             removed: BTreeMap::new(),
-            met: HashSet::default(),
+            reader: Reader::default(),
             closed_places: SmallVec::new(),
             changed_rules: None,
         }
@@ -82,7 +83,7 @@ impl<'a> Space<'a> {
 
     /// Pays for the symbols of a term that comes from outside the run to be evaluated here.
     pub fn meet(&mut self, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
-        meet_symbols(&mut self.met, symbols_of(term), meter)
+        self.reader.meet(symbols_of(term), meter)
     }
 
     pub fn count(&mut self, bucket: &Bucket, meter: &mut Meter) -> Result<u64, Halt> {
@@ -119,29 +120,10 @@ impl<'a> Space<'a> {
         }
         let Some(members) = self.buckets.get_mut(bucket) else { return Ok(()) };
         if let Some((address, store)) = self.home.filter(|_| !members.is_read) {
-            let prices = meter.prices();
-            meter.charge_each(prices.read, members.stored.unwrap_or(0))?;
-            let mut read = Vec::new();
-            store.scan_with_sizes(&address, bucket, &mut |scanned| {
-                let (serial, bytes) = match scanned {
-                    Scanned::Size(size) => return meter.afford(prices.read_node.saturating_mul(size)),
-                    Scanned::Atom(serial, bytes) => (serial, bytes),
-                };
-                let damaged = |error| Fault::new(format!("atom {serial} of {address} is damaged: {error}"));
-                meter.charge_each(prices.read_node, encoded_size(bytes).map_err(damaged)?)?;
-                let Decoded { term, variables, symbols } = decoded::decode(bytes).map_err(damaged)?;
-                match symbols {
-                    Some(symbols) => meet_symbols(&mut self.met, symbols.iter(), meter)?,
-                    None => meet_symbols(&mut self.met, symbols_of(&term), meter)?,
-                }
-                let atom = Atom::new(serial, term, variables);
-                if atom.is_equation() {
-                    meter.charge_each(meter.rates().read_rule, atom.term.size())?;
-                }
-                read.extend(Some(atom).filter(|_| !self.removed.contains_key(&serial)));
-                Ok(())
-            })?;
-            read.into_iter().for_each(|atom| members.atoms.insert(atom));
+            let read = self.reader.read(store, address, bucket, members.stored.unwrap_or(0), meter)?;
+            read.into_iter()
+                .filter(|atom| !self.removed.contains_key(&atom.serial))
+                .for_each(|atom| members.atoms.insert(atom));
             members.is_read = true;
         }
         found.extend(members.atoms.iter().take(most).cloned());
@@ -252,20 +234,4 @@ impl<'a> Space<'a> {
         let (space, _) = self.home.filter(|_| header != self.original || !removed.is_empty())?;
         Some(SpaceChange { space, header, removed, added })
     }
-}
-
-fn meet_symbols<'a>(
-    met: &mut HashSet<Symbol>,
-    mut symbols: impl Iterator<Item = &'a Symbol>,
-    meter: &mut Meter,
-) -> Result<(), Halt> {
-    let price = meter.prices().read_symbol;
-    if !meter.has(Feature::WorkPrices) {
-        // All count as met, even if the charge does not go through.
-        return meter.charge_each(price, symbols.filter(|symbol| met.insert((*symbol).clone())).count() as u64);
-    }
-    symbols.try_for_each(|symbol| match met.contains(symbol) {
-        true => Ok(()),
-        false => meter.charge(price).map(|()| _ = met.insert(symbol.clone())),
-    })
 }

@@ -19,13 +19,16 @@ pub struct SpaceHeader {
 /// Receives an atom's serial number and its encoding.
 pub type AtomVisitor<'a> = dyn FnMut(u64, &[u8]) -> Result<(), Halt> + 'a;
 
-/// What a scan comes to.
-#[non_exhaustive]
-pub enum Scanned<'a> {
-    /// The next atom has this `#`, and has not been read yet.
-    Size(u64),
-    /// An atom's serial number and its encoding.
-    Atom(u64, &'a [u8]),
+/// Takes the atoms of a scan, and is told of each before the store loads it.
+pub trait Scanner {
+    /// Whether it wants the atom with this serial number.
+    fn wants(&mut self, serial: u64) -> Result<bool, Halt>;
+
+    /// The atom that it wants has this `#`. A store says so if it knows, and the atom is large.
+    fn expect(&mut self, size: u64) -> Result<(), Halt>;
+
+    /// Takes the encoding of an atom that it wanted.
+    fn take(&mut self, serial: u64, bytes: &[u8]) -> Result<(), Halt>;
 }
 
 /// The knowledge base as it was before a run.
@@ -39,14 +42,11 @@ pub trait Store {
     /// Visits the bucket's atoms, oldest first.
     fn scan(&self, space: &Address, bucket: &Bucket, visit: &mut AtomVisitor<'_>) -> Result<(), Halt>;
 
-    /// [`Store::scan`], for a store that can tell a large atom's size before it reads it.
-    fn scan_with_sizes(
-        &self,
-        space: &Address,
-        bucket: &Bucket,
-        visit: &mut dyn FnMut(Scanned<'_>) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
-        self.scan(space, bucket, &mut |serial, bytes| visit(Scanned::Atom(serial, bytes)))
+    /// [`Store::scan`], for a store that can leave an atom unloaded.
+    fn scan_with(&self, space: &Address, bucket: &Bucket, scanner: &mut dyn Scanner) -> Result<(), Halt> {
+        self.scan(space, bucket, &mut |serial, bytes| {
+            if scanner.wants(serial)? { scanner.take(serial, bytes) } else { Ok(()) }
+        })
     }
 
     /// The version whose language a space that has had atoms is in, for a run under `protocol`.
