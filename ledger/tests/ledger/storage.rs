@@ -10,7 +10,7 @@ use viriya_ledger::transition::{ApplyError, apply};
 use viriya_ledger::{Access, Change, Committed, Executor, Fault, Height, HomeError, Ledger, LedgerError};
 use viriya_ledger::{StateView, Verified};
 
-use crate::grown::{Grown, tables};
+use crate::grown::{Grown, TABLES, tables};
 use crate::support::*;
 
 fn two_blocks(home: &Path) {
@@ -43,8 +43,8 @@ fn neither_the_size_of_the_caches_nor_the_pipeline_changes_a_byte() {
     let folder = tempfile::tempdir().unwrap();
     let Grown { ledger, blocks, .. } = Grown::new(&folder.path().join("plain"));
     drop(ledger);
-    for cache_bytes in [0, 6000, 40_000, 1 << 30] {
-        let home = folder.path().join(cache_bytes.to_string());
+    for (cache_bytes, is_streamed) in [(0, false), (0, true), (6000, true), (40_000, true), (1 << 30, true)] {
+        let home = folder.path().join(format!("{cache_bytes} {is_streamed}"));
         let mut ledger = Ledger::create(&home, &genesis()).unwrap();
         ledger.limit_caches(cache_bytes).unwrap();
         // A slow writer leaves several blocks in the caches alone.
@@ -52,9 +52,15 @@ fn neither_the_size_of_the_caches_nor_the_pipeline_changes_a_byte() {
             std::thread::sleep(std::time::Duration::from_millis(2));
             Ok(())
         };
-        ledger.stream(|executor| submit_all(executor, &blocks), |_, ()| Ok(None), linger).unwrap();
+        match is_streamed {
+            true => ledger.stream(|executor| submit_all(executor, &blocks), |_, ()| Ok(None), linger).unwrap(),
+            false => blocks.iter().for_each(|block| _ = ledger.commit(block).unwrap()),
+        }
         drop(ledger);
-        assert!(tables(&home) == tables(&folder.path().join("plain")), "{cache_bytes}");
+        for ((found, plain), name) in tables(&home).iter().zip(tables(&folder.path().join("plain"))).zip(TABLES) {
+            let differing = found.keys().chain(plain.keys()).find(|key| found.get(*key) != plain.get(*key));
+            assert_eq!(differing, None, "in {name}, with {cache_bytes} bytes");
+        }
     }
 }
 

@@ -135,9 +135,11 @@ impl Node {
         self.changed |= 1 << nibble;
     }
 
-    /// Each patch repeats those before it, so after a few it is cheaper to start again.
+    /// Each patch repeats those before it, so after a few it is cheaper to start again. Children that have
+    /// gone do not count, since a node that is read back does not know of them.
     pub fn is_worth_patching(&self) -> bool {
-        self.children.len() >= MANY_CHILDREN && self.changed.count_ones() as usize <= self.children.len() / 3 + 1
+        let changed = (self.changed & self.present).count_ones() as usize;
+        self.children.len() >= MANY_CHILDREN && changed <= self.children.len() / 3 + 1
     }
 
     pub fn hash(&mut self) -> Hash {
