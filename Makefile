@@ -1,9 +1,9 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := scripts/api_callers.py $(addprefix bench/,blocks.py fit.py idioms.py meter.py search.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py costly_types.py fit.py idioms.py meter.py search.py shapes.py timing.py)
 
-.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-node bench-validators fuzz
+.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-node bench-validators compare-types fuzz
 
 build: setup
 	cargo build --release --locked
@@ -65,6 +65,10 @@ bench-node: build
 
 bench-validators: build
 	cargo run --locked --example load -- validators $(VIRIYA) 60
+
+compare-types: build
+	@scripts/setup.sh peers
+	target/hyperon/bin/python scripts/compare_types.py $(VIRIYA)
 
 fuzz: setup
 	scripts/fuzz.sh 300

@@ -1,7 +1,7 @@
 """Deployments that fill a block with the ledger's dearest work. `#` in a source is a count, which is scaled to fit."""
 from dataclasses import dataclass
 
-from costly import DOUBLE, nested, numbered
+from shapes import DOUBLE, nested, numbered
 from timing import MOST_EO, Chain, Rate
 from workloads import ARITHMETIC
 
@@ -18,6 +18,7 @@ RULES = tuple(
 )
 SHARED_KEYS = tuple(" ".join(f"(w {n} {' '.join(str(n * step % 1499) for step in range(2, 8))})" for n in range(first, first + 10_000)) for first in range(0, 90_000, 10_000))
 REREADS = " ".join(f"!(let $k (superpose ({numbered('#', 1499)})) (match &self (w {'$x ' * at}$k {'$x ' * (6 - at)}) (empty)))" for at in range(1, 7))
+NAMES = ("(: is-thing (-> Thing Bool))", *(" ".join(f"(: s{n} Thing) (name s{n})" for n in range(first, first + 5000)) for first in range(0, 50_000, 5000)))
 EXPORTS = "(export same) (= (same $x) $x) (export look) (= (look $i) (match &self (p $i $x) $x))"
 
 
@@ -46,6 +47,7 @@ CASES = {
     "a cold scan": Case("!(match &self (p $x $x) a)", FACTS),
     "facts that are found again": Case(f"!(match &self (w {numbered('$x', 7)}) a) {REREADS}", SHARED_KEYS),
     "cold calls": Case(loop(f"(call OWNER (look {SCATTERED}))"), (*FACTS, EXPORTS)),
+    "cold declarations": Case("!(match &self (name $x) (let $r (is-thing $x) (empty)))", NAMES),
     "reading large atoms": Case("!(match &self (big $n $x) a)", LARGE_ATOMS),
     "reading and compiling rules": Case("!(match &self (rule $f) (let $r ($f 1) (empty)))", RULES),
     "new cells in a large space": Case(loop("(id (new-state $n))"), FACTS),

@@ -5,16 +5,9 @@ Run by itself, it prints them as JSON, for the tests.
 import json
 import sys
 
+import costly_types
+from shapes import DOUBLE, HUNDRED, endlessly, nested, numbered
 
-def numbered(template: str, count: int) -> str:
-    return " ".join(template.replace("#", str(n)) for n in range(count))
-
-
-def nested(opening: str, inner: str, closing: str, depth: int) -> str:
-    return opening * depth + inner + closing * depth
-
-
-HUNDRED = f"(superpose ({numbered('#', 100)}))"
 SHUFFLED = " ".join(str(n * 7919 % 2000) for n in range(2000))
 
 # Large values, bound once outside the loop, so that using one pays only its own price.
@@ -209,13 +202,7 @@ WHOLE_PROGRAMS = {
 }
 
 
-def endlessly(work: str, parameters: str = "", arguments: str = "") -> str:
-    """Evaluates `work` in an equation, on a hundred million branches that keep nothing."""
-    return f"(= (main {parameters}) (P {HUNDRED} {HUNDRED} {HUNDRED} {HUNDRED} {work} (empty))) !(main {arguments})"
-
-
 LONG = "x" * 400_000
-DOUBLE = "(= (d $x $n) (if (== $n 0) $x (d (P $x $x) (- $n 1))))"
 CHAIN = "(= (chain-of $n) (if (== $n 0) Nil (Cons $n (chain-of (- $n 1)))))"
 QUOTES, CONTROLS = '\\"' * 8000, "\\u{1b}" * 8000
 
@@ -296,7 +283,7 @@ LARGE = {
 
 
 def programs() -> dict[str, str]:
-    found = {**WHOLE_PROGRAMS, **NAMES_AND_KEYS, **LARGE}
+    found = {**WHOLE_PROGRAMS, **NAMES_AND_KEYS, **LARGE, **costly_types.PROGRAMS}
     for name, (atoms, operation) in OPERATIONS.items():
         found[f"{name}, in an equation"] = repeated(atoms, operation, compiled=True)
         found[f"{name}, in a query"] = repeated(atoms, operation, compiled=False)

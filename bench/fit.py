@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from costly import nested, numbered
+from shapes import nested, numbered
 from timing import Runner, median_per_eo
 
 SIZES = (4, 16, 64, 256)
@@ -38,6 +38,8 @@ PROBES: dict[str, Probe] = {
     "visit, in cases": lambda n: ("", "-1", f"(case $a ({numbered('(# a)', n)} ($u b)))"),
     "select, candidate": lambda n: (numbered("(e a # no)", n), "a", "(collapse (match &self (e $a $u $u) a))"),
     "scratch": lambda n: ("!(bind! &s (new-space))", f"({numbered('#', n)})", "(add-atom &s $a) (remove-atom &s $a)"),
+    "check": lambda n: ("(: S (-> Nat Nat))", "a", numbered("(S (S $a))", n)),
+    "infer": lambda n: (numbered("(: a T#)", n), "a", "(collapse (get-type-space &self $a))"),
     "print, text": lambda n: ("", f"({numbered('#', n)})", "(repr $a)"),
 }
 

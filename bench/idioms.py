@@ -32,6 +32,18 @@ SPRING = """\
           (swing (- $n 1) $y $w (if (< (* $x $y) 0.0) (+ $turns 1) $turns)))))
 """
 PEANO_TYPES = "(: Z Nat) (: S (-> Nat Nat)) (: padd (-> Nat Nat Nat)) (: pfib (-> Nat Nat)) (: toint (-> Nat Number Number))\n"
+NUMBER_TYPES = "(: fib (-> Number Number)) (: tak (-> Number Number Number Number))"
+LIST_TYPES = """(: Nil (List $t)) (: Cons (-> $t (List $t) (List $t))) (: gen (-> Number Number (List Number))) (: chk (-> (List Number) Number Number))
+(: app (-> (List $t) (List $t) (List $t))) (: nrev (-> (List $t) (List $t))) (: ins (-> Number (List Number) (List Number)))
+(: isort (-> (List Number) (List Number))) (: safe (-> Number Number (List Number) Bool)) (: place (-> Number (List Number) (List Number)))"""
+# The declarations of some workloads and idioms.
+DECLARATIONS = {
+    **dict.fromkeys(["fib", "tak"], NUMBER_TYPES),
+    **dict.fromkeys(["reverse", "sort", "queens"], LIST_TYPES),
+    "declared": PEANO_TYPES,
+    "derive": "(: X E) (: K (-> Number E)) (: Sum (-> E E E)) (: Times (-> E E E)) (: slope (-> E E)) (: at (-> Number E Number)) (: power (-> Number E))",
+    "relations": "(: Z Nat) (: S (-> Nat Nat)) (: plus (-> Nat Nat Nat Bool)) (: Parts (-> Nat Nat Nat Split)) (: splits (-> Nat Split))",
+}
 # The multiset is never reached, and must not slow the rest of its equation.
 UNREACHED = "(= (fib $n) (if (< $n 2) $n (if True (+ (fib (- $n 1)) (fib (- $n 2))) {$n})))\n"
 REPEAT = "(= (repeat $i $total) (if (== $i 0) $total (let $n (once $i) (repeat (- $i 1) (+ $total $n)))))\n"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import blocks
 import costly
-from idioms import idioms
+from idioms import DECLARATIONS, idioms
 from timing import LOOKUPS, MOST_EO, Chain, Rate, Runner, median_per_eo, quickest, the_nine
 from workloads import workloads
 
@@ -45,6 +45,19 @@ def ordinary_programs(runner: Runner, report: Report) -> None:
     table(others, median)
     furthest = max((max(rate.per_eo / median, median / rate.per_eo), rate.name) for rate in others)
     report.figure("furthest of an idiom from the median, in times", furthest[0], 4, furthest[1])
+
+
+def declared_programs(runner: Runner, report: Report) -> None:
+    programs = {name: source for name, (source, _) in the_nine().items()} | {name: f"{it[0]}!{it[1]}" for name, it in idioms().items()}
+    print("With every type declared:")
+    for name, declarations in DECLARATIONS.items():
+        bare = programs[name].replace(declarations, "")
+        turns = [[runner.rate(name, source) for source in (bare, declarations + bare)] for _ in range(7)]
+        plain, typed = (min(rates, key=lambda rate: rate.seconds) for rates in zip(*turns, strict=True))
+        print(f"{typed.eo / plain.eo:.2f} x the EOs and {typed.seconds / plain.seconds:.2f} x the time  {name}", flush=True)
+        if name == "declared":
+            report.figure("times the EOs, with every type declared", typed.eo / plain.eo, 1.5, name)
+            report.figure("times the time, with every type declared", typed.seconds / plain.seconds, 1.5, name)
 
 
 def workloads_on_a_ledger(runner: Runner, report: Report) -> None:
@@ -125,6 +138,7 @@ def main() -> int:
         runner = Runner(args.binary, Path(folder))
         if not args.only:
             ordinary_programs(runner, report)
+            declared_programs(runner, report)
             workloads_on_a_ledger(runner, report)
         costly_programs(runner, Runner(args.released or args.binary, Path(folder)), report, args.only, args.show)
     print("\n".join(report.lines))

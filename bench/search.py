@@ -14,6 +14,8 @@ from pathlib import Path
 
 import blocks
 import costly
+import costly_types
+from shapes import nested, numbered
 from timing import Chain, Rate, Runner, median_per_eo
 
 EO = 25_000_000
@@ -22,8 +24,9 @@ LONGEST = 200_000
 MOST_RATIO = 5
 
 # Words that stand for large pieces, so that a mutation can move one whole.
-PIECES = {"LONG": "x" * 30_000, "WIDE": costly.numbered("#", 2000), "DEEP": costly.nested("(S ", "Z", ")", 2000)}
-STATE = (*blocks.FACTS[:6], *blocks.LARGE_ATOMS[:3], blocks.RULES[0], blocks.EXPORTS, f"(named {PIECES['LONG']}a) (export {PIECES['LONG']}b)")
+PIECES = {"LONG": "x" * 30_000, "WIDE": numbered("#", 2000), "DEEP": nested("(S ", "Z", ")", 2000)}
+TYPED_EXPORT = f"{costly_types.LIST} (export typed) (: typed (-> (List $t) Number)) (= (typed (Cons $h $t)) $h)"
+STATE = (*blocks.FACTS[:6], *blocks.LARGE_ATOMS[:3], blocks.RULES[0], blocks.EXPORTS, TYPED_EXPORT, f"(named {PIECES['LONG']}a) (export {PIECES['LONG']}b)")
 ON_LEDGER = [
     "(call OWNER (look (% (* $n 7919) 50000)))",
     "(call OWNER (same DEEP))",
@@ -38,7 +41,9 @@ ON_LEDGER = [
     "(id (new-state $n))",
     "(let () (addAtom (q $n LONGa)) (remAtom (q $n LONGa)))",
     "(get-type-space OWNER (k $n))",
+    "(call OWNER (typed (Cons $n (Cons 1 Nil))))",
 ]
+TYPED = ["(Cons $n (Cons 1 Nil))", "(S (S $n))", "(get-type (T k1 $x Z))", "(metta (S Z) Nat &self)", "(type-cast a T1 &self)", "(bind! x 1)"]
 ON_LARGE_PIECES = ["(== LONGa LONGb)", "(nop WIDE)", "(unify (WIDE $u) (WIDE a) a b)", "(let DEEP (id DEEP) a)", "{LONGa LONGb DEEP}"]
 
 Rater = Callable[[str, int], Rate | None]
@@ -70,7 +75,7 @@ def mutated(source: str, donors: list[str], rng: random.Random) -> str:
     donor = rng.choice([source, rng.choice(donors)])
     piece, old = donor[slice(*rng.choice(subterms(donor)))], source[start:end]
     repeats = " ".join([old] * rng.choice([2, 3, 8, 40]))
-    forms = [piece, piece, repeats, f"(P {repeats})", f"({piece} {old})", costly.nested("(S a ", old, ")", 7), rng.choice(list(PIECES)), ""]
+    forms = [piece, piece, repeats, f"(P {repeats})", f"({piece} {old})", nested("(S a ", old, ")", 7), rng.choice(list(PIECES)), ""]
     return source[:start] + rng.choice(forms) + source[end:]
 
 
@@ -121,7 +126,7 @@ def main() -> int:
     args = parser.parse_args()
     rng, rounds = random.Random(args.seed), 0
     donors = [operation for _, operation in costly.OPERATIONS.values() if operation.startswith("(") and len(operation) < 200]
-    donors += ON_LEDGER + ON_LARGE_PIECES
+    donors += ON_LEDGER + ON_LARGE_PIECES + TYPED
     with tempfile.TemporaryDirectory() as folder:
         runner = Runner(args.binary, Path(folder))
         chain = Chain(runner, "state")

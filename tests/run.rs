@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Desk, number};
+use crate::support::{Desk, files_in, number};
 
 const DOUBLE: &str = "(= (double $x) (+ $x $x)) !(double 21)";
 
@@ -102,4 +102,54 @@ fn every_command_has_help_with_an_example() {
             "{command}"
         );
     }
+}
+
+#[test]
+fn programs_with_types_and_modules_give_what_hyperon_does() {
+    let (desk, folder) =
+        (Desk::new(), std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/hyperon-cases"));
+    let programs = Vec::from_iter(
+        files_in(&folder).into_iter().filter(|path| path.extension().is_some_and(|it| it == "expected")),
+    );
+    assert!(programs.len() >= 34);
+    for path in programs {
+        let expected = Vec::from_iter(
+            std::fs::read_to_string(&path)
+                .unwrap()
+                .lines()
+                .map(|line| serde_json::from_str::<Vec<String>>(line).unwrap()),
+        );
+        let ran = desk.run_args(["run", "--json", path.with_extension("metta").to_str().unwrap()], "");
+        let mut results: Vec<Vec<String>> = serde_json::from_value(ran.json()["results"].take()).unwrap();
+        results.iter_mut().for_each(|results| results.sort());
+        assert_eq!(results, expected, "{path:?}");
+    }
+}
+
+#[test]
+fn a_type_error_shows_the_call_its_types_and_its_place() {
+    let (desk, _) = Desk::with_chain(["alice"]);
+    desk.write("garden.metta", "(: Trout Fish) (: prune (-> Number Tree Tree))\n(= (garden $x) (Bed (prune 1 $x)))\n");
+    let expected = "garden.metta:2:30: type error: argument 2 has the wrong type
+ 2 | (= (garden $x) (Bed (prune 1 $x)))
+   |                              ^^
+  call      (prune 1 Trout)
+  argument  Trout
+  expected  Tree
+  actual    Fish
+";
+    for command in ["run -", "deploy - --key alice --eo 1000000", "repl"] {
+        let stderr = desk.run(command, "!(import! &self garden) !(garden Trout)").stderr;
+        assert!(stderr.contains(expected), "{command}: {stderr}");
+    }
+    let heading = |source: &str| desk.run("run -", source).stderr.lines().next().unwrap().to_owned();
+    assert_eq!(
+        heading("(: f (-> Number)) (= (f) \"a\")\n!(f)"),
+        "<stdin>:1:26: type error: a value has the wrong type"
+    );
+    assert_eq!(heading("(: f (-> A))\n!{(f 1) b}"), "<stdin>:2:1: type error: this function does not take 1 argument");
+    assert!(
+        heading("(= (f $x) (+ 1 $x)) (= (g $y) (+ 1 $y)) !(g True)").ends_with("(here, or at 1 other place like it)")
+    );
+    assert_eq!(desk.refused(2, "run -", "!(register-module! nowhere)"), "import");
 }

@@ -19,7 +19,7 @@ use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::recorder::Recorder;
 use crate::report::{Console, exit_for, note, receipt_text};
-use crate::source;
+use crate::source::{self, Loader};
 
 /// Without `--eo`, `e` is the estimate and this fraction more. What is not spent is not lost.
 const MARGIN_DIVISOR: u64 = 10;
@@ -28,12 +28,13 @@ const NONCE_ATTEMPTS: u64 = 40;
 
 pub fn deploy(args: &Deploy, console: Console) -> Outcome {
     let files = std::slice::from_ref(&args.file);
-    let action = Action::Run { program: encoded(files)?, suspend: args.suspend };
-    sign_and_commit(|_| Ok(action), &args.signer, Recorder::new(&args.watch, files)?, console)
+    let (program, loader) = encoded(files)?;
+    let action = Action::Run { program, suspend: args.suspend };
+    sign_and_commit(|_| Ok(action), &args.signer, Recorder::new(&args.watch, files)?, &loader, console)
 }
 
 pub fn act(action: Action, signer: &Signer, console: Console) -> Outcome {
-    sign_and_commit(|_| Ok(action), signer, Recorder::default(), console)
+    sign_and_commit(|_| Ok(action), signer, Recorder::default(), &Loader::default(), console)
 }
 
 pub fn seal(signer: &Signer, console: Console) -> Outcome {
@@ -49,13 +50,14 @@ pub fn on_suspended(id: Hash, action: fn(DeploymentId) -> Action, signer: &Signe
             Ok(action(DeploymentId(receipt.ok().and_then(|receipt| receipt.resume_id).map_or(id, |began| began.0))))
         }
     };
-    sign_and_commit(action, signer, Recorder::default(), console)
+    sign_and_commit(action, signer, Recorder::default(), &Loader::default(), console)
 }
 
 /// Refuses an oversized program before any time goes into sending or estimating it.
-fn encoded(files: &[PathBuf]) -> Result<Vec<u8>, Failure> {
-    let (program, most) = (source::load(files)?.encode(), Protocol::LATEST.limits.deployment_bytes);
-    if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok(program) }
+fn encoded(files: &[PathBuf]) -> Result<(Vec<u8>, Loader), Failure> {
+    let (program, loader) = source::load(files)?;
+    let (program, most) = (program.encode(), Protocol::LATEST.limits.deployment_bytes);
+    if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok((program, loader)) }
 }
 
 /// That of the chain's next block.
@@ -69,6 +71,7 @@ fn sign_and_commit(
     action: impl FnOnce(&Connection) -> Result<Action, Failure>,
     signer: &Signer,
     mut recorder: Recorder,
+    loader: &Loader,
     console: Console,
 ) -> Outcome {
     let key = Unlocking::begin(&signer.key)?;
@@ -89,6 +92,9 @@ fn sign_and_commit(
         recorded.map_err(Failure::from).and_then(|()| recorder.finish(console.json.then_some(&mut report)))
     {
         note(&format!("warning: {}", failure.message));
+    }
+    if !console.json {
+        loader.explain_reported(&receipt.outcome);
     }
     console.show(&report, |_| receipt_text(&receipt)).map(|_| exit_for(&receipt.outcome))
 }
@@ -160,7 +166,7 @@ fn estimated(chain: &Connection, from: Address, program: Vec<u8>) -> Result<Esti
 }
 
 pub fn estimate(file: PathBuf, from: Address, place: &Place, console: Console) -> Outcome {
-    let program = encoded(&[file])?;
+    let program = encoded(&[file])?.0;
     let estimate = estimated(&Connection::open(place, Access::Read)?, from, program)?;
     match &estimate.reason {
         Some(reason) => Err(Failure::no(Code::Failed, format!("no e succeeds: {reason}")).with("status", "failed")),
@@ -175,7 +181,7 @@ pub fn sign(args: &Sign, console: Console) -> Outcome {
         nonce: args.nonce,
         expiry: args.expiry.map_or(Deployment::NEVER_EXPIRES, Height),
         eo: args.eo,
-        action: Action::Run { program: encoded(files)?, suspend: args.suspend },
+        action: Action::Run { program: encoded(files)?.0, suspend: args.suspend },
     };
     let verified = Verified::new(deployment.sign(&Unlocking::begin(&args.key)?.finish()?.0), &Protocol::LATEST.limits)?;
     source::refuse_to_overwrite(&args.out, files)?;

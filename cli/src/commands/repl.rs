@@ -1,7 +1,6 @@
 //! `repl`: one machine, fed an entry at a time.
 
 use std::path::PathBuf;
-
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Context;
@@ -40,7 +39,7 @@ pub fn repl(files: &[PathBuf], protocol: &'static Protocol, memory: &Memory, con
     ctrlc::set_handler(|| stop("interrupted".to_owned())).context("cannot catch Ctrl-C")?;
     memory::watch(memory.most_mib, stop)?;
     for file in files {
-        evaluate(&mut machine, loader.file(file)?)?;
+        evaluate(&mut machine, loader.file(file)?, &loader)?;
     }
 
     let mut editor = DefaultEditor::new().context("cannot open the prompt")?;
@@ -64,7 +63,7 @@ pub fn repl(files: &[PathBuf], protocol: &'static Protocol, memory: &Memory, con
         }
         if text.trim() != ":help" {
             match loader.text(Source { name: "<entry>".to_owned(), text }) {
-                Ok(inputs) => evaluate(&mut machine, inputs)?,
+                Ok(inputs) => evaluate(&mut machine, inputs, &loader)?,
                 Err(failure) => drop(console.refuse(&failure)),
             }
         }
@@ -89,7 +88,7 @@ fn read_entry(editor: &mut DefaultEditor) -> Result<Option<String>, Failure> {
     }
 }
 
-fn evaluate(machine: &mut Machine<'_>, inputs: Vec<Input>) -> Result<(), Failure> {
+fn evaluate(machine: &mut Machine<'_>, inputs: Vec<Input>, loader: &Loader) -> Result<(), Failure> {
     STOP.store(false, Ordering::Relaxed);
     for input in inputs {
         let (is_query, before) = (input.kind == InputKind::Query, machine.meter().spent());
@@ -112,6 +111,7 @@ fn evaluate(machine: &mut Machine<'_>, inputs: Vec<Input>) -> Result<(), Failure
             Err(Halt::OutOfEo) => "out of EOs".to_owned(),
             Err(Halt::Fault(fault)) => return Err(fault.into()),
         };
+        loader.explain(output.error.as_ref());
         note(&format!("stopped: {reason}"));
         break;
     }

@@ -14,7 +14,7 @@ use crate::report::{Console, exit_for, json_line, note, output_lines, print, spe
 use crate::{memory, source};
 
 pub fn run(args: &Run, console: Console) -> Outcome {
-    let program = source::load(&args.files)?;
+    let (program, loader) = source::load(&args.files)?;
     let budget = args.eo.map_or(if args.unmetered { Budget::Unmetered } else { Budget::Uncapped }, Budget::Capped);
     if args.eo.is_none() {
         memory::bound(&args.memory, console)?;
@@ -30,6 +30,7 @@ pub fn run(args: &Run, console: Console) -> Outcome {
     let mut run = machine.finish(result)?;
     recorder.profile = watcher.finish(run.eo_used).0;
     if !console.json {
+        loader.explain(run.output.error.as_ref());
         run.output.queries.clear();
     }
     let outcome = api::Outcome::of_run(run);
@@ -57,7 +58,8 @@ fn run_aloud(machine: &mut Machine<'_>) -> Result<Result<(), Halt>, Failure> {
 
 pub fn query(args: &Query, console: Console) -> Outcome {
     let files = std::slice::from_ref(&args.file);
-    let program = Some(Bytes(source::load(files)?.encode()));
+    let (program, loader) = source::load(files)?;
+    let program = Some(Bytes(program.encode()));
     let (chain, mut recorder) = (Connection::open(&args.at.place, Access::Read)?, Recorder::new(&args.watch, files)?);
     let (space, height, eo) = (Text(args.space), args.at.height.map(Text), args.eo.map(|e| Text(e.0)));
     let params = api::Query { space, source: None, program, height, eo, trace: None };
@@ -68,6 +70,7 @@ pub fn query(args: &Query, console: Console) -> Outcome {
     })?;
     if !console.json {
         print(&output_lines(&reply.outcome.log, &reply.outcome.results))?;
+        loader.explain_reported(&reply.outcome);
     }
     conclude(&reply, &reply.outcome, recorder, true, console)
 }

@@ -1,6 +1,6 @@
-//! `import!` and `include`, replaced by the inputs of the files that they name.
+//! `import!` and `include`, replaced by the inputs of the files that they name, and `register-module!`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -23,7 +23,11 @@ pub struct Loader {
     imported: BTreeSet<(Term, PathBuf)>,
     /// The names that `bind!` has been given.
     bound: BTreeSet<Term>,
+    /// The folder or file of each module that has been registered.
+    modules: BTreeMap<String, PathBuf>,
     bytes_read: u64,
+    /// What has been loaded, for pointing into.
+    pub(super) sources: Vec<Source>,
 }
 
 /// A file that is part-way through being loaded.
@@ -75,9 +79,15 @@ impl Loader {
             let is_imported = stack.len() > 1;
             let Some(file) = stack.last_mut() else { return Ok(inputs) };
             let Some(Parsed { input, span }) = file.inputs.next() else {
-                stack.pop();
+                self.sources.extend(stack.pop().map(|file| file.source));
                 continue;
             };
+            if let Some(module) = as_registration(&input) {
+                self.register(&file.folder, module)
+                    .map_err(|message| file.source.error(Code::Import, span, &message, None))?;
+                inputs.extend((!is_imported).then(unit));
+                continue;
+            }
             let Some(import) = as_import(&input, &file.space) else {
                 if let (InputKind::Query, Some([name, _])) = (input.kind, input.term.arguments_of("bind!")) {
                     self.bound.insert(name.clone());
@@ -85,14 +95,12 @@ impl Loader {
                 inputs.push(if is_imported { as_imported(input, &file.space) } else { input });
                 continue;
             };
-            let found = locate(&file.folder, &import.module);
+            let found = self.locate(&file.folder, &import.module);
             let refuse = |stack: &[Open], message: &str| {
                 stack[stack.len() - 1].source.error(Code::Import, span.clone(), message, None)
             };
             let path = found.map_err(|message| refuse(&stack, &message))?;
-            if !is_imported {
-                inputs.push(Input { kind: InputKind::Query, term: Term::unit(), names: Vec::new() });
-            }
+            inputs.extend((!is_imported).then(unit));
             let Some(path) = path else { continue };
             let identity = fs::canonicalize(&path).map_err(|error| Failure::unreadable(&path, error))?;
             if import.once && !self.imported.insert((import.space.clone(), identity.clone())) {
@@ -108,6 +116,54 @@ impl Loader {
             stack.push(self.open(&path, import.space)?);
         }
     }
+
+    /// A module's name is the last part of its path.
+    fn register(&mut self, folder: &Path, module: &str) -> Result<(), String> {
+        let path = folder.join(module.strip_suffix(".metta").unwrap_or(module));
+        let name = path.file_name().and_then(|name| name.to_str());
+        let name = name.filter(|_| path.is_dir() || files_of(&path).iter().any(|file| file.is_file()));
+        let name =
+            name.ok_or_else(|| format!("cannot register `{module}`: {} is no folder or .metta file", path.display()))?;
+        self.modules.insert(name.to_owned(), path);
+        Ok(())
+    }
+
+    /// The file that `module` names, or `None` for what is built in. A name with colons is a path, which starts at a
+    /// registered module or else in `folder`.
+    fn locate(&self, folder: &Path, module: &str) -> Result<Option<PathBuf>, String> {
+        let stem = module.strip_suffix(".metta").unwrap_or(module).trim_start_matches("top:");
+        let mut parts = stem.split(':');
+        let registered = parts.next().and_then(|first| self.modules.get(first));
+        let path = match registered {
+            Some(root) => parts.fold(root.clone(), |path, part| path.join(part)),
+            None => folder.join(stem.trim_start_matches("self:").replace(':', "/")),
+        };
+        match files_of(&path).into_iter().find(|file| file.is_file()) {
+            Some(file) => Ok(Some(file)),
+            None if matches!(module, "stdlib" | "corelib") => Ok(None),
+            None => Err(format!("cannot import `{module}`: {}", why_missing(&path, module))),
+        }
+    }
+}
+
+/// What an import or a registration gives.
+fn unit() -> Input {
+    Input { kind: InputKind::Query, term: Term::unit(), names: Vec::new() }
+}
+
+fn module_name(module: &Term) -> Option<&str> {
+    match module {
+        Term::Symbol(name) => Some(name.name()),
+        Term::Str(name) => Some(name),
+        _ => None,
+    }
+}
+
+fn as_registration(input: &Input) -> Option<&str> {
+    let [module] = input.term.arguments_of("register-module!").filter(|_| input.kind == InputKind::Query)? else {
+        return None;
+    };
+    module_name(module)
 }
 
 fn parse(source: Source, path: Option<PathBuf>, folder: PathBuf, space: Term) -> Result<Open, Failure> {
@@ -124,12 +180,7 @@ fn as_import(input: &Input, own_space: &Term) -> Option<Import> {
         (_, Some([module])) => (own_space, module, false),
         _ => return None,
     };
-    let module = match module {
-        Term::Symbol(name) => name.name(),
-        Term::Str(name) => name,
-        _ => return None,
-    };
-    Some(Import { space: space.clone(), module: module.to_owned(), once })
+    Some(Import { space: space.clone(), module: module_name(module)?.to_owned(), once })
 }
 
 /// An imported file's queries run unseen, and its atoms go into the space that it is imported to.
@@ -151,24 +202,24 @@ fn as_imported(Input { kind, term, names }: Input, space: &Term) -> Input {
     }
 }
 
-/// The file that `module` names, or `None` for what is built in. Only `.metta` files qualify, so a
-/// stranger's program cannot have a key file read into a deployment.
-fn locate(folder: &Path, module: &str) -> Result<Option<PathBuf>, String> {
-    let stem = module.strip_suffix(".metta").unwrap_or(module);
-    let stem = stem.trim_start_matches("self:").trim_start_matches("top:").replace(':', "/");
-    let places = [folder.join(format!("{stem}.metta")), folder.join(&stem).join("module.metta")];
-    if let Some(path) = places.iter().find(|path| path.is_file()) {
-        return Ok(Some(path.clone()));
+fn with_ending(path: &Path, ending: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
+}
+
+/// Only `.metta` files qualify, so a stranger's program cannot have a key file read into a deployment.
+fn files_of(module: &Path) -> [PathBuf; 2] {
+    [with_ending(module, ".metta"), module.join("module.metta")]
+}
+
+fn why_missing(path: &Path, module: &str) -> String {
+    let is_python = module.ends_with(".py") || with_ending(path, ".py").is_file() || path.join("__init__.py").is_file();
+    match module {
+        "random" => "random numbers are not deterministic".to_owned(),
+        "fileio" => "a node never reads or writes files".to_owned(),
+        "catalog" | "das" => "git modules and remote spaces are not deterministic".to_owned(),
+        _ if is_python || module == "py_ops" => "Python is not deterministic".to_owned(),
+        _ => format!("there is no {}", with_ending(path, ".metta").display()),
     }
-    let is_python = module.ends_with(".py")
-        || [format!("{stem}.py"), format!("{stem}/__init__.py")].iter().any(|name| folder.join(name).is_file());
-    let lacking = match module {
-        "stdlib" | "corelib" => return Ok(None),
-        "random" => "random numbers are not deterministic",
-        "fileio" => "a node never reads or writes files",
-        "catalog" | "das" => "git modules and remote spaces are not deterministic",
-        _ if is_python || module == "py_ops" => "Python is not deterministic",
-        _ => return Err(format!("cannot import `{module}`: there is no {}", places[0].display())),
-    };
-    Err(format!("cannot import `{module}`: {lacking}"))
 }

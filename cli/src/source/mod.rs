@@ -3,6 +3,7 @@
 mod diagnostic;
 mod encoding;
 mod imports;
+mod type_errors;
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -23,13 +24,13 @@ use crate::failure::Failure;
 const MOST_SOURCE_BYTES: u64 = 256 << 20;
 
 /// The files as one program, with their imports in place.
-pub fn load(paths: &[PathBuf]) -> Result<Program, Failure> {
+pub fn load(paths: &[PathBuf]) -> Result<(Program, Loader), Failure> {
     let mut loader = Loader::default();
     let mut program = Program::default();
     for path in paths {
         program.inputs.append(&mut loader.file(path)?);
     }
-    Ok(program)
+    Ok((program, loader))
 }
 
 /// One file that keeps to the paper's rules, and to the values that `target` has.

@@ -8,7 +8,7 @@ use crate::support::*;
 
 /// Nothing that is exported leads to `mint`, which leaves `(minted …)` behind.
 const PRIVATE: &str = "
-    (= (mint $n) (add-atom &self (minted $n))) (= ((mint) $n) (mint $n)) (= loot (mint 1)) (: mint (-> Number Number)) (: loot Prize)
+    (= (mint $n) (add-atom &self (minted $n))) (= ((mint) $n) (mint $n)) (= loot (mint 1)) (: mint (-> Number Number)) (: loot Prize) (:< Prize Thing)
     (addAtom (mint 2)) (price rice 3) (price (k 1) 4) (owner Empty) (tag a) (export get)";
 
 /// Sealed under protocol 1 if `is_old`, and called under protocol 2.
@@ -42,6 +42,7 @@ fn each_known_way_in_works_under_protocol_1_and_no_longer() {
         ("(done | ($a $b) <- &self)", "export get"),
         ("(done | $a <- &self)", "(export get) x"),
         ("(done | $a $b ...$rest <- &self)", ": mint"),
+        ("(done | ($a $b $v) <- &self)", ":< Prize"),
         ("(remove-atom &self $a)", "(: loot Prize) x"),
         ("(case $a ((Empty (mint 1)) ($other no)))", "Empty x"),
         ("(switch $a ((Empty (mint 1)) ($other no)))", "Empty x"),
@@ -105,7 +106,7 @@ const PATTERNS: &[&str] = &[
 const THEIRS: &[&str] = &["$a", "$a", "$b", "$b", "$c"];
 #[rustfmt::skip]
 const ARGUMENTS: &[&str] = &[
-    "=", "=", "=", ":", "export", "addAtom", "Empty", "Error", "mint", "loot", "get", "9", "(mint 9)", "(mint)", "((mint) 1)", "(export get)",
+    "=", "=", "=", ":", ":<", "export", "addAtom", "Empty", "Error", "mint", "loot", "get", "9", "(mint 9)", "(mint)", "((mint) 1)", "(export get)",
     "(= loot (mint 1))", "(: loot Prize)", "(: mint (-> Number Number))", "(Error a b)", "price", "rice", "tag", "(get)", "(addAtom (mint 2))",
 ];
 

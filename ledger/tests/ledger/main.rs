@@ -15,5 +15,6 @@ mod protocol_1;
 mod storage;
 mod support;
 mod suspension;
+mod types;
 mod upgrades;
 mod validators;

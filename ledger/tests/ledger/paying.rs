@@ -186,3 +186,16 @@ fn the_examples_cost_no_more_than_under_protocol_1() {
         }
     }
 }
+
+#[test]
+fn an_atom_that_a_run_finds_again_is_not_loaded_or_paid_for_again() {
+    let mut world = world();
+    store_large_atom(&mut world);
+    let (once, _, loaded) = watch(&mut world, BOB, 5_000_000, READ_LARGE, 1);
+    let (twice, _, loaded_twice) =
+        watch(&mut world, BOB, 5_000_000, &format!("{READ_LARGE} !(match $ALICE (big $n (k $x)) 1)"), 1);
+    assert_eq!(lines(&twice), ["[1]", "[1]"]);
+    assert!(loaded > LARGE_BYTES && loaded_twice < loaded + 1000, "{loaded} and {loaded_twice}");
+    let crossing = Protocol::LATEST.prices.cross * 4 * (1 << 14);
+    assert!(twice.eo_used.0 < once.eo_used.0 + crossing + 20_000, "{} and {}", once.eo_used, twice.eo_used);
+}

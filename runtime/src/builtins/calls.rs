@@ -86,6 +86,7 @@ fn enter(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let arguments = args[2..].iter().map(|argument| argument.crossed(&mut env.meter));
     let request: Vec<Term> = std::iter::once(Ok(args[1].clone())).chain(arguments).collect::<Result<_, _>>()?;
     env.knowledge.enter(space);
+    env.knowledge.begin_checking(false, &mut env.meter)?;
     Ok(Step::Gather(Term::list(request), Gathering::Call))
 }
 

@@ -219,7 +219,7 @@ fn alternative(
 fn take(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let scratch = env.knowledge.scratch();
     let cell = if let Some(&Meaning::Cell(cell)) = scratch.meaning(&args[0]) { Some(cell) } else { None };
-    if cell.is_some_and(|cell| matches!(scratch.cells[cell].0, Term::Bool(true))) {
+    if cell.is_some_and(|cell| matches!(scratch.cells[cell].value.0, Term::Bool(true))) {
         return nothing();
     }
     let mut copies: Vec<(SpaceId, _)> = Vec::new();
@@ -237,7 +237,7 @@ fn take(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     }
     copies.into_iter().try_for_each(|(space, copy)| env.knowledge.remove(space, copy, &mut env.meter))?;
     if let Some(cell) = cell {
-        env.knowledge.scratch().cells[cell] = (Term::Bool(true), 0);
+        env.knowledge.scratch().cells[cell].value = (Term::Bool(true), 0);
     }
     Ok(Step::Expand(args[2].clone()))
 }

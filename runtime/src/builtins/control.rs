@@ -10,7 +10,7 @@ use crate::protocol::Feature;
 use crate::term::{List, Term, Var};
 use crate::unify::{Unifier, Unifiers};
 
-const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
+pub(super) const BINDING: Cost = Cost::Formula("1 + Σ #(σ)");
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(if condition then else)", &[Value, Code, Code], |env, args| match args[0] {
@@ -110,8 +110,8 @@ pub const TABLE: &[Builtin] = &[
     .example("!(atom-subst 1 $x (+ $x 2))", "[(+ 1 2)]"),
     Builtin::new("(pragma! key value)", &[Data, Data], super::pragma::pragma)
         .grounded()
-        .rule("Gives `()`. From protocol 2 on, a whole input `(pragma! protocol n)` moves `&self` to that dialect. Nothing else is a setting.")
-        .about("`!(pragma! protocol 2)` moves your space on to that version's language. Other keys change nothing.")
+        .rule("Gives `()`. From protocol 2 on, a whole input `(pragma! protocol n)` moves `&self` to that dialect. Dialect 2 has [two settings](types.md#settings).")
+        .about("`!(pragma! protocol 2)` moves your space on to that version's language. `type-check auto` checks each later input before it runs, and `max-stack-depth N` makes deeper recursion an error.")
         .example("!(pragma! max-stack-depth 100)", "[()]"),
 ];
 

@@ -1,6 +1,7 @@
 //! What a builtin is, and what it can ask of the engine that runs it.
 
-use crate::env::Env;
+use crate::env::types::Expectation;
+use crate::env::{Env, Handler};
 use crate::meter::Halt;
 use crate::protocol::BuiltinId;
 use crate::term::Term;
@@ -54,17 +55,27 @@ pub(crate) enum Gathering {
     Multiset,
     /// The end of a call.
     Call,
+    /// The end of a scope: a list, errors and all.
+    Scope,
 }
 
 impl Gathering {
     /// The transition that ends a gathering.
-    pub(crate) fn finish(self, env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
+    pub(crate) fn finish(self, env: &mut Env<'_>, handler: Handler, mut results: Vec<Term>) -> Outcome {
         env.pay(1)?;
+        let refusals = env.take_refusals(handler);
+        // A comprehension may have taken atoms for the branch that failed.
+        if results.is_empty() || matches!(self, Self::List | Self::Multiset) {
+            results.extend(refusals);
+        }
+        if self == Self::Scope {
+            env.knowledge.leave_scope();
+        }
         Ok(Step::Value(match (self, results.iter().find(|result| result.is_error())) {
             (Self::Call, _) => return super::calls::leave(env, results),
             (Self::List | Self::Multiset, Some(error)) => error.clone(),
             (Self::Multiset, None) => Term::multiset([]).rebuilt(results.into(), &mut env.meter)?,
-            (Self::List | Self::Collapse, _) => Term::list(results),
+            (Self::List | Self::Collapse | Self::Scope, _) => Term::list(results),
         }))
     }
 }
@@ -77,6 +88,10 @@ pub(crate) enum Step {
     Evaluate(Term),
     /// As `Evaluate`, for each alternative.
     Branches(Vec<Alternative>),
+    /// As `Values`, each under its unifier.
+    Results(Vec<Alternative>),
+    /// As `Expand`, with this expected of the value.
+    Expect(Term, Expectation),
     /// What the form stands for, which is always evaluated.
     Expand(Term),
     /// Takes one step on the term.
@@ -92,12 +107,23 @@ pub(crate) enum Step {
 }
 
 pub(crate) type Outcome = Result<Step, Halt>;
-type Function = fn(&mut Env<'_>, &[Term]) -> Outcome;
+pub(super) type Function = fn(&mut Env<'_>, &[Term]) -> Outcome;
 
-/// What a builtin does. Those of the paper fire its rules, which have a folder of their own.
+/// What a builtin asks of the rules of types.
+#[derive(Clone, Copy)]
+pub(crate) enum Question {
+    Types,
+    TypesIn,
+    Cast,
+    Evaluate,
+}
+
+/// What a builtin does. The paper's rules and those of types have folders of their own.
 #[derive(Clone, Copy)]
 pub(crate) enum Body {
     Function(Function),
+    /// With what it does in a dialect that has no checks.
+    Question(Question, Function),
     Add,
     Multiply,
     AddAtom,
@@ -125,7 +151,7 @@ pub struct Builtin {
     pub yields: bool,
     /// `get-metatype` calls its name `Grounded`.
     pub is_grounded: bool,
-    /// For `get-type`.
+    /// For `get-type` in dialect 1.
     pub signature: Option<&'static str>,
     /// A call with the arguments named.
     pub usage: &'static str,
@@ -137,6 +163,8 @@ pub struct Builtin {
     pub example: Option<(&'static str, &'static str)>,
     pub(crate) id: BuiltinId,
     pub(crate) is_operator: bool,
+    /// Whether only a dialect with the full library runs it, and earlier ones refuse it.
+    pub(crate) was_refused: bool,
     /// Whether its work follows the whole size of its arguments.
     pub(crate) walks_operands: bool,
     pub(crate) body: Body,
@@ -174,9 +202,24 @@ impl Builtin {
             example: None,
             id,
             is_operator: false,
+            was_refused: false,
             walks_operands: false,
             body,
         }
+    }
+
+    pub(super) const fn question(
+        usage: &'static str,
+        args: &'static [Arg],
+        question: Question,
+        unchecked: Function,
+    ) -> Self {
+        Self::with_body(usage, args, Body::Question(question, unchecked))
+    }
+
+    /// Protocol 1 reserved its name, holds back any number of arguments, and refuses it.
+    pub(super) const fn once_refused(usage: &'static str, function: Function) -> Self {
+        Self { was_refused: true, ..Self::new(usage, &[], function).variadic(Arg::Data) }
     }
 
     pub(super) const fn cost(self, cost: Cost) -> Self {

@@ -3,10 +3,12 @@
 
 mod arithmetic;
 mod assertions;
+pub(crate) mod bindings;
 mod calls;
 mod comprehensions;
 pub(crate) mod control;
 mod definition;
+mod documentation;
 mod lists;
 mod math;
 pub(crate) mod minimal;
@@ -15,12 +17,12 @@ mod pragma;
 mod sets;
 pub(crate) mod spaces;
 mod state;
-mod text;
+pub(crate) mod text;
 mod types;
-mod unsupported;
+pub(crate) mod unsupported;
 
 pub(crate) use arithmetic::Operator;
-pub(crate) use definition::{Alternative, Body, Continuation, Gathering, Outcome, Step};
+pub(crate) use definition::{Alternative, Body, Continuation, Gathering, Outcome, Question, Step};
 pub use definition::{Arg, Builtin, Cost};
 
 use crate::list;
@@ -32,6 +34,7 @@ pub static SECTIONS: &[(&str, &[Builtin])] = &[
     ("The paper's builtins", paper::TABLE),
     ("Control", control::TABLE),
     ("Minimal instructions", minimal::TABLE),
+    ("Results with their bindings", bindings::TABLE),
     ("Spaces", spaces::TABLE),
     ("Scratch spaces and state", state::TABLE),
     ("Contracts", calls::TABLE),
@@ -42,6 +45,7 @@ pub static SECTIONS: &[(&str, &[Builtin])] = &[
     ("Comprehensions", comprehensions::TABLE),
     ("Text and the log", text::TABLE),
     ("Types", types::TABLE),
+    ("Documentation", documentation::TABLE),
     ("Errors and tests", assertions::TABLE),
     ("Refused", unsupported::TABLE),
 ];

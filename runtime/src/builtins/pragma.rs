@@ -1,5 +1,6 @@
-//! `pragma!`, by which an owner moves a space on to a later dialect.
+//! `pragma!`, which has settings for a run, and by which an owner moves a space on to a later dialect.
 
+use super::arithmetic::fail_with;
 use super::{Outcome, done, fail};
 use crate::env::Env;
 use crate::protocol::{Feature, Protocol};
@@ -10,6 +11,20 @@ pub(super) fn pragma(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let is_whole_input = env.running.is_pragma && !env.running.in_workspace;
     if is_whole_input && args[0].is_symbol("protocol") && env.meter.protocol().has(Feature::Dialects) {
         return move_on(env, &args[1]);
+    }
+    // A caller chooses how deep a call starts, so it could make a contract overflow.
+    if !env.knowledge.speaks(Feature::Types) || env.knowledge.calls_in_progress() > 0 {
+        return done();
+    }
+    let settings = &mut env.knowledge.scratch().settings;
+    if args[0].is_symbol("type-check") {
+        settings.checks_inputs = args[1].is_symbol("auto");
+    } else if args[0].is_symbol("max-stack-depth") {
+        settings.most_frames = match args[1] {
+            Term::Int(frames @ 0..) => frames as u64,
+            Term::Unsigned(frames) => frames,
+            _ => return fail_with("UnsignedIntegerIsExpected"),
+        };
     }
     done()
 }

@@ -51,7 +51,7 @@ pub const TABLE: &[Builtin] = &[
     .example("a a !(remove-atom &self a) !(get-atoms &self)", "[a]"),
 ];
 
-pub(super) fn not_a_space(name: &Term) -> Outcome {
+pub(crate) fn not_a_space(name: &Term) -> Outcome {
     misfit(if looks_like_address(name) { "this address is mistyped" } else { "expected a space" })
 }
 

@@ -1,9 +1,11 @@
 //! Scratch spaces, state cells and names, which last for one deployment or one call.
 
 use super::Arg::{Data, Value};
-use super::{Builtin, Outcome, Step, done, misfit, value};
+use super::{Builtin, Outcome, Step, done, evident_type, misfit, value};
 use crate::env::Env;
 use crate::knowledge::{Meaning, Scratch};
+use crate::list;
+use crate::protocol::Feature;
 use crate::term::Term;
 
 pub const TABLE: &[Builtin] = &[
@@ -25,7 +27,7 @@ pub const TABLE: &[Builtin] = &[
     .example("!(new-state (+ 1 2))", "[(State 3)]"),
     Builtin::new("(get-state cell)", &[Value], |env, args| {
         with_cell(env, &args[0], |env, cell| {
-            let (term, variables) = env.knowledge.scratch().cells[cell].clone();
+            let (term, variables) = env.knowledge.scratch().cells[cell].value.clone();
             Ok(Step::Evaluate(env.rename_apart(&term, variables)?))
         })
     })
@@ -35,12 +37,19 @@ pub const TABLE: &[Builtin] = &[
     .example("!(get-state (new-state 5))", "[5]"),
     Builtin::new("(change-state! cell value)", &[Value, Value], |env, args| {
         with_cell(env, &args[0], |env, cell| {
-            env.knowledge.scratch().cells[cell] = env.keep(&args[1])?;
+            let kinds = [&env.knowledge.scratch().cells[cell].first.0, &args[1]].map(|term| evident_type(term).filter(|_| term.is_literal()));
+            if let [Some(expected), Some(actual)] = kinds
+                && expected != actual
+                && env.knowledge.speaks(Feature::Types)
+            {
+                return Ok(Step::Misfit(list!["BadArgType", Term::Int(2), expected, actual]));
+            }
+            env.knowledge.scratch().cells[cell].value = env.keep(&args[1])?;
             value(args[0].clone())
         })
     })
     .grounded()
-    .rule("Puts `value`, made canonical, in the cell, and gives the cell.")
+    .rule("Puts `value`, made canonical, in the cell, and gives the cell. In dialect 2, a literal of another type than the literal that the cell was made with is a type error.")
     .about("Puts `value` in the cell, and gives the cell.")
     .example("!(bind! n (new-state 1)) !(change-state! n 2) !(get-state n)", "[2]"),
     Builtin::new("(bind! name value)", &[Data, Value], bind_name)
@@ -69,6 +78,6 @@ fn bind_name(env: &mut Env<'_>, args: &[Term]) -> Outcome {
         Some(handle @ (Meaning::Space(_) | Meaning::Cell(_))) => handle.clone(),
         _ => Meaning::Value(env.keep(&args[1])?),
     };
-    env.knowledge.scratch().name(name.clone(), meaning);
+    env.knowledge.bind_name(name.clone(), meaning);
     done()
 }

@@ -2,10 +2,14 @@
 
 use super::Arg::{Data, Value};
 use super::lists::{NOT_A_LIST, build, elements};
-use super::{Builtin, Outcome, Step, done, misfit, value};
+use super::unsupported::miscounted;
+use super::{Builtin, Outcome, Step, done, fail, misfit, value};
 use crate::env::Env;
+use crate::list;
 use crate::meter::{Halt, Limit};
-use crate::term::{Term, pay_to_sort, sorted, text_size};
+use crate::syntax::parse_first;
+use crate::term::word::{ends_word, is_control};
+use crate::term::{Symbol, Term, pay_to_sort, sorted, text_size};
 
 pub const TABLE: &[Builtin] = &[
     Builtin::new("(println! value)", &[Value], |env, args| log(env, &args[0]).and_then(|()| done()))
@@ -37,10 +41,97 @@ pub const TABLE: &[Builtin] = &[
         .rule("Gives the list of strings sorted by their bytes and rebuilt. Charged as a sort.")
         .about("The list of strings, sorted.")
         .example(r#"!(sort-strings ("b" "a"))"#, r#"[("a" "b")]"#),
+    Builtin::once_refused("(parse text)", |env, args| on_value(env, "parse", args))
+        .rule(
+            "Gives the first term of the string, with new variables and made inert as by crossing. Charged `print` for each byte. \
+             Fails with \"the text is no term\". If `text` is a list, this and the next two stand for `(|text name text)`.",
+        )
+        .about("The term that the string spells. It is inert, like what comes from another space, so it is never run.")
+        .example(r#"!(+ 1 (parse "41"))"#, "[42]"),
+    Builtin::once_refused("(stringToChars text)", |env, args| on_value(env, "stringToChars", args))
+        .rule(
+            "Gives the list of the characters of the string (`print` for each byte). A character is an inert symbol such as \
+             `'a'`, or `'\\u0020'` with four hexadecimal digits for one that no symbol can hold.",
+        )
+        .about("The list of the characters of a string.")
+        .example(r#"!(stringToChars "a b")"#, r"[('a' '\u0020' 'b')]"),
+    Builtin::once_refused("(charsToString characters)", |env, args| on_value(env, "charsToString", args))
+        .rule("Gives the string of a list of characters (`walk` for each element), which is charged as text.")
+        .about("The string of a list of characters.")
+        .example("!(charsToString ('o' 'k'))", r#"["ok"]"#),
+    Builtin::new("(|text name value)", &[Data, Value], |env, args| {
+        let Term::Symbol(name) = &args[0] else { return Ok(Step::Stuck) };
+        match convert(env, name.name(), &args[1])? {
+            Step::Fail(reason) | Step::Misfit(reason) => value(env.error(&list![&args[0], &args[1]], reason)?),
+            step => Ok(step),
+        }
+    })
+    .rule("Does what the builtin `name` does, or gives its error."),
+    Builtin::new("(print-alternatives! title terms)", &[Data, Data], |env, args| {
+        let Some(terms) = elements(&args[1]) else { return misfit(NOT_A_LIST) };
+        let title = env.plain_text(&args[0])?;
+        log_line(env, format!("{} {title}:", terms.len()))?;
+        terms.iter().try_for_each(|term| env.source_text(term).and_then(|text| log_line(env, format!("    {text}"))))?;
+        done()
+    })
+    .rule("Logs the number of `terms`, a space, `title` as plain text and `:`, and then each term after four spaces.")
+    .example("!(print-alternatives! colours (red green))", "[()]"),
 ];
 
+/// These builtins hold their argument back, as protocol 1 has it.
+fn on_value(env: &mut Env<'_>, name: &str, args: &[Term]) -> Outcome {
+    match args {
+        [list @ Term::List(_)] => Ok(Step::Expand(list!["|text", name, list])),
+        [value] => convert(env, name, value),
+        _ => miscounted(),
+    }
+}
+
+fn convert(env: &mut Env<'_>, name: &str, term: &Term) -> Outcome {
+    if name == "charsToString" {
+        let Some(items) = elements(term) else { return misfit(NOT_A_LIST) };
+        env.meter.charge_each(env.prices().walk, items.len() as u64)?;
+        let Some(text) = items.iter().map(character_of).collect::<Option<String>>() else {
+            return misfit("expected a list of characters");
+        };
+        return env.pay_for_text(text.len()).and_then(|()| value(Term::string(text)));
+    }
+    let Term::Str(text) = term else { return misfit("expected a string") };
+    env.meter.charge_each(env.prices().print, text.len() as u64)?;
+    if name == "stringToChars" {
+        return value(Term::list(text.chars().map(character)));
+    }
+    let Some(first) = parse_first(text) else { return fail("the text is no term") };
+    value(env.rename_apart(&first.term, first.names.len() as u64)?.crossed(&mut env.meter)?)
+}
+
+fn character(character: char) -> Term {
+    let name = if ends_word(character) || is_control(character) {
+        format!("'\\u{:04x}'", u32::from(character))
+    } else {
+        format!("'{character}'")
+    };
+    Term::Inert(Symbol::new(&name))
+}
+
+/// The character that a symbol stands for.
+pub(crate) fn character_of(term: &Term) -> Option<char> {
+    let (Term::Symbol(name) | Term::Inert(name)) = term else { return None };
+    let inner = name.name().strip_prefix('\'')?.strip_suffix('\'')?;
+    match inner
+        .strip_prefix("\\u")
+        .filter(|digits| digits.len() == 4 && digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
+    {
+        Some(digits) => char::from_u32(u32::from_str_radix(digits, 16).ok()?),
+        None => inner.parse().ok(),
+    }
+}
+
 fn log(env: &mut Env<'_>, term: &Term) -> Result<(), Halt> {
-    let line = env.plain_text(term)?;
+    env.plain_text(term).and_then(|line| log_line(env, line))
+}
+
+pub(super) fn log_line(env: &mut Env<'_>, line: String) -> Result<(), Halt> {
     env.meter.charge_each(env.prices().emit, text_size(line.len()))?;
     env.output.log.push(line);
     Ok(())

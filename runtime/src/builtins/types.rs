@@ -1,8 +1,8 @@
-//! Asking about types. Declarations are stored and can be asked for, but evaluation never checks them.
+//! Asking about types. The functions here answer in dialect 1, and [`rules::typing`](crate::rules::typing) in later ones.
 
 use super::Arg::{Data, Value};
 use super::spaces::not_a_space;
-use super::{Builtin, Outcome, Step, evident_type, nothing, value};
+use super::{Builtin, Outcome, Question, Step, evident_type, nothing, value};
 use crate::env::Env;
 use crate::list;
 use crate::syntax::parse_term;
@@ -20,21 +20,30 @@ pub const TABLE: &[Builtin] = &[
         )
         .about("`Symbol`, `Variable`, `Expression` or `Grounded`.")
         .example("!(get-metatype (a b))", "[Expression]"),
-    Builtin::new("(get-type term)", &[Data], |env, args| type_in(env, &Term::symbol("&self"), &args[0]))
+    Builtin::question("(get-type term)", &[Data], Question::Types, |env, args| type_in(env, &Term::symbol("&self"), &args[0]))
         .grounded()
-        .rule("As `get-type-space` in `&self`.")
+        .rule("Evaluates each of the [types](types.md#the-types-of-a-term) of `term`. In dialect 1, it is `get-type-space` in `&self`.")
         .about("The types that the declarations give `term`, or `%Undefined%`.")
         .example("(: Z Nat) (: S (-> Nat Nat)) !(get-type (S Z))", "[Nat]"),
-    Builtin::new("(get-type-space space term)", &[Value, Data], |env, args| type_in(env, &args[0], &args[1]))
+    Builtin::question("(get-type-space space term)", &[Value, Data], Question::TypesIn, |env, args| type_in(env, &args[0], &args[1]))
         .grounded()
         .rule(
-            "The evident type of a literal or an error, or the type of a builtin, renamed apart. Otherwise, unless \
+            "Each of the types of `term` in `space`, unevaluated. In dialect 1: the evident type of a literal or an error, or the type of a builtin, renamed apart. Otherwise, unless \
              `term` is a variable, each `$t` of a match of `(: term $t)` in `space`, resolved. If there is none, a \
              list with elements stands for `(|type term (get-type-space space element)…)` (`bind` each), and anything \
              else is `%Undefined%`.",
         )
         .about("`get-type`, by the declarations in `space`.")
         .example("!(get-type-space &self (+ 1 2))", "[Number]"),
+    Builtin::question("(type-cast value type space)", &[Value, Value, Value], Question::Cast, |_, _| Ok(Step::Stuck))
+        .rule("Gives `value` if `type` is its metatype, if it has no types in `space` or if one of them fits `type`, and otherwise `(Error value BadType)`.")
+        .about("`value` if it may have that type, and otherwise an error.")
+        .example("(: Oak Tree) !(type-cast Oak Tree &self)", "[Oak]"),
+    Builtin::new("(match-type-or found a b)", &[Value, Value, Value], |_, args| {
+        Ok(Step::Expand(list!["or", &args[0], list!["match-types", &args[1], &args[2], Term::Bool(true), Term::Bool(false)]]))
+    })
+    .rule("Stands for `(or found (match-types a b True False))`.")
+    .example("!(match-type-or False Number Number)", "[True]"),
     Builtin::new("(is-function type)", &[Value], |_, args| value(Term::Bool(args[0].arguments_of("->").is_some())))
         .rule("Whether `type` is a `(-> …)`.")
         .example("!(is-function (-> A B))", "[True]"),

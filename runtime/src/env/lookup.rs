@@ -38,10 +38,35 @@ impl Env<'_> {
         Ok(())
     }
 
-    /// Adds to `found` each unifier of the resolved `pattern` with an atom of `space`.
+    /// The equations to try against `redex`: those of the scope's space, and then of each that it includes.
+    #[inline]
+    pub fn equations(&mut self, redex: &Term) -> Result<Atoms, Halt> {
+        let (scope, Self { knowledge, meter, .. }) = (self.knowledge.scope_id(), self);
+        let mut found = knowledge.scope().equations(redex, meter)?;
+        if knowledge.includes_any(scope) && redex.elements().is_some() {
+            for space in &knowledge.with_included(scope, meter)?[1..] {
+                found.extend(knowledge.space(*space).equations(redex, meter)?);
+            }
+        }
+        Ok(found)
+    }
+
+    /// Whether a match in `space` is more than trying its own atoms as they are.
+    #[inline]
+    pub fn matches_indirectly(&mut self, space: SpaceId) -> bool {
+        self.knowledge.is_foreign(space)
+            || self.knowledge.scratch().has_stored_cells
+            || self.knowledge.includes_any(space)
+    }
+
+    /// Adds to `found` each unifier of the resolved `pattern` with an atom of `space`, or of one that it includes.
     pub fn match_atoms(&mut self, space: SpaceId, pattern: &Term, found: &mut Vec<Unifier>) -> Result<(), Halt> {
-        let atoms = self.candidates(space, pattern)?;
-        self.match_among(atoms, space, pattern, found)
+        let (start, (pattern, cells)) = (found.len(), self.without_cells(pattern)?);
+        for space in self.knowledge.with_included(space, &mut self.meter)? {
+            let atoms = self.candidates(space, &pattern)?;
+            self.match_among(atoms, space, &pattern, found)?;
+        }
+        cells.iter().try_for_each(|(var, cell)| self.keep_equal_cells(found, start, *var, cell))
     }
 
     /// The same for these atoms of it.
@@ -107,6 +132,7 @@ impl Env<'_> {
     pub fn add_atom(&mut self, space: SpaceId, term: &Term) -> Result<(), Halt> {
         Limit::AtomSize.check(term.size(), self.meter.limits().atom_size)?;
         let (term, variables) = self.keep(term)?;
+        self.note_stored_cells(&term);
         self.knowledge.add(space, term, variables, &mut self.meter)
     }
 

@@ -1,12 +1,16 @@
 //! What every rule works on, whichever engine fires it: the meter, `k`, `o` and the bindings.
 
+mod cells;
 mod lookup;
 mod output;
+mod refusals;
 mod terms;
 mod text;
 mod trace;
+pub mod types;
 
 pub use output::{Answers, Output};
+pub use refusals::{Handler, INPUT};
 pub use trace::{Observer, Rule, Transition};
 
 use crate::knowledge::Knowledge;
@@ -24,12 +28,21 @@ pub struct Running {
     pub in_workspace: bool,
     /// Whether all of it is a `(pragma! …)`.
     pub is_pragma: bool,
+    pub has_result: bool,
+    pub refusals: Vec<(Handler, Term)>,
+}
+
+impl Running {
+    pub fn new(kind: InputKind, names: Vec<String>) -> Self {
+        Self { kind, names, in_workspace: false, is_pragma: false, has_result: false, refusals: Vec::new() }
+    }
 }
 
 pub struct Env<'a> {
     pub meter: Meter,
     pub bindings: Bindings,
     pub knowledge: Knowledge<'a>,
+    pub types: types::Types,
     pub output: Output,
     pub running: Running,
     pub height: u64,
@@ -67,8 +80,9 @@ impl<'a> Env<'a> {
             meter,
             bindings: Bindings::default(),
             knowledge,
+            types: types::Types::default(),
             output: Output::default(),
-            running: Running { kind: InputKind::Effect, names: Vec::new(), in_workspace: false, is_pragma: false },
+            running: Running::new(InputKind::Effect, Vec::new()),
             height,
             may_suspend: false,
             steps: 0,
@@ -169,6 +183,15 @@ impl<'a> Env<'a> {
         self.meter
             .charge(self.prices().branch.saturating_mul(count as u64).saturating_add(self.meter.rates().room * kept))?;
         Limit::Branches.check((entries + count) as u64, self.meter.limits().branches)
+    }
+
+    /// The most depth at which `max-stack-depth` lets a redex be rewritten.
+    #[inline]
+    pub fn stack_depth(&self) -> u64 {
+        match self.knowledge.settings().most_frames {
+            0 => u64::MAX,
+            frames => frames.saturating_mul(self.meter.thresholds().stack_frame),
+        }
     }
 
     /// For a redex at this depth, once equations have been found to apply.

@@ -60,6 +60,7 @@ pub struct Output {
 impl Env<'_> {
     /// Puts a result of the running input in `o`.
     pub fn emit(&mut self, result: &Term) -> Result<(), Halt> {
+        self.running.has_result = true;
         let is_first_error = result.is_error() && self.output.error.is_none();
         let is_shown = self.running.kind == InputKind::Query;
         if !is_shown && !is_first_error {

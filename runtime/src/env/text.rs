@@ -2,16 +2,28 @@
 
 use super::Env;
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::syntax::Printer;
 use crate::term::{Term, text_size};
 
 impl Env<'_> {
     /// A resolved term with its state cells written out.
     pub fn shown(&mut self, term: &Term) -> Result<Term, Halt> {
+        let is_nested = !self.knowledge.scratch().cells.is_empty() && self.knowledge.speaks(Feature::FullLibrary);
         let Self { knowledge, bindings, meter, .. } = self;
-        knowledge
-            .scratch()
-            .with_cells_shown(term, meter, |(term, count), meter| bindings.rename_apart(term, *count, meter))
+        let mut term = term.clone();
+        // A cell may hold itself.
+        for _ in 0..if is_nested { meter.thresholds().nested_cells } else { 1 } {
+            let mut has_lists_or_names = false;
+            term = knowledge.scratch().with_cells_shown(&term, meter, |(term, count), meter| {
+                has_lists_or_names |= !term.is_literal();
+                bindings.rename_apart(term, *count, meter)
+            })?;
+            if !has_lists_or_names || term.size() > meter.limits().cost {
+                break;
+            }
+        }
+        Ok(term)
     }
 
     /// A resolved term as source. Its variables' names play no part.

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::checks::{Check, Parameter};
 use super::pattern::{Part, Pattern, Shape};
 use super::recursion::Recursion;
 use super::search::Match;
@@ -52,7 +53,7 @@ impl Clause {
 }
 
 /// A slot, or an element of the list in one.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Place {
     pub slot: u32,
     pub position: Option<u32>,
@@ -183,6 +184,8 @@ pub enum Kind {
         head: Symbol,
         arguments: Box<[Operand]>,
         price: Price,
+        /// In checked code.
+        check: Option<Box<Check>>,
     },
     /// Shortcut: a list up to the first element that needs code, which is at `next`.
     Begin {
@@ -232,6 +235,14 @@ pub enum Kind {
     Match(Box<Match>),
     /// Gathers the values of the code that follows.
     Collapse,
+    /// Checks the list that is about to open. This and the next three are only in checked code.
+    Check(Box<Check>),
+    /// Checks the leaf that is about to be the activation's value.
+    Cast(Operand),
+    /// Drops what is expected of the activation's value.
+    Forget,
+    /// As `Nest`, for an argument: the code after it has the parameter's type expected of it.
+    Expect(Box<Parameter>),
 }
 
 impl Kind {
@@ -297,8 +308,8 @@ pub struct Library {
     /// Each with the place of the next one out.
     pub enclosures: Vec<(Enclosing, Option<u32>)>,
     pub clauses: Vec<Rc<Clause>>,
-    /// Each equation's place among the clauses.
-    pub numbers: BTreeMap<Term, u32>,
+    /// Each equation's place among the clauses, by whether its code checks types.
+    pub numbers: [BTreeMap<Term, u32>; 2],
     pub size: u64,
 }
 

@@ -9,8 +9,9 @@
 //! Debug builds check all three, and the engines are compared in those.
 #![allow(unsafe_code)]
 
+use super::checks::Standing;
 use super::code::{Kind, Library, Op, Operand, Pc, TAIL};
-use super::functions::{ACTIVE, BUILTIN, DECLARED, Functions, HOLDS, IRREGULAR};
+use super::functions::{ACTIVE, BUILTIN, DECLARED, EQUATIONS, Functions, HOLDS, IRREGULAR};
 use super::operands::{at, attempt, bound_value, computed, indexed, integer, note, push_ready};
 use super::operands::{unevaluated, unpack, write_slot};
 use super::recursion::{LEAST_SIZE, ascend};
@@ -18,8 +19,10 @@ use super::stack::{FIRST_SPECIAL, Frame, Stack};
 use super::window::{ROOM, Window};
 use super::{TURNS, Turn, Turned, Vm};
 use crate::env::Env;
+use crate::env::types::{ANYTHING, Types};
 use crate::protocol::{Prices, Rates};
 use crate::rules::focus::Focus;
+use crate::rules::typing::{Checker, Passed};
 use crate::term::{Term, Var};
 use crate::unify::Bindings;
 use crate::work;
@@ -41,11 +44,14 @@ enum Exit {
 }
 
 pub(super) struct Setting<'a> {
-    ops: &'a [Op],
-    library: &'a Library,
+    pub ops: &'a [Op],
+    pub library: &'a Library,
     pub functions: &'a Functions,
     pub bindings: &'a mut Bindings,
+    pub types: &'a Types,
     pub most_depth: u64,
+    /// The lesser of that and the next.
+    watched_depth: u64,
     /// The most depth that has been paid for.
     pub deepest: u64,
     pub shallowest: u32,
@@ -60,7 +66,17 @@ pub(super) struct Setting<'a> {
 
 impl Vm {
     pub(super) fn execute(&mut self, env: &mut Env<'_>, pc: Pc, turns: &mut u32) -> Turned {
-        let limits = env.meter.limits();
+        if env.knowledge.is_checked() {
+            Checker::new(env);
+            self.execute_as::<true>(env, pc, turns)
+        } else {
+            self.execute_as::<false>(env, pc, turns)
+        }
+    }
+
+    #[inline(always)]
+    fn execute_as<const CHECKED: bool>(&mut self, env: &mut Env<'_>, pc: Pc, turns: &mut u32) -> Turned {
+        let most_depth = env.meter.limits().depth.min(env.stack_depth());
         // The transition that reaches the mark is left to the slower path, which stops there for a checkpoint.
         let stint = env.meter.affordable().min(LONGEST_STINT).min(env.mark.saturating_sub(env.meter.charged() + 1));
         let variable = env.bindings.fresh(0).0;
@@ -73,14 +89,16 @@ impl Vm {
             deepest: env.deepest,
             shallowest: env.shallowest as u32,
             rates: env.meter.rates(),
-            most_depth: limits.depth,
+            types: &env.types,
+            most_depth,
+            watched_depth: most_depth.min(env.deepest),
             prices,
             left: stint,
             cost: 0,
             next_variable: variable,
         };
         // SAFETY: `pc` and the stack come from the compiler's operations.
-        let mut exit = unsafe { run(&mut setting, &mut self.stack, pc) };
+        let mut exit = unsafe { run::<CHECKED>(&mut setting, &mut self.stack, pc) };
         if let Exit::Repeat(pc) = exit {
             let op = &ops[pc as usize];
             exit = Exit::Continue(pc);
@@ -88,10 +106,10 @@ impl Vm {
                 // If it stopped only to grow the stack or to settle with the meter, it is worth another go.
                 Kind::Recur(recursion) => {
                     let depth = self.stack.depth;
-                    recursion.descend(&mut setting, &mut self.stack, pc);
+                    recursion.descend::<CHECKED>(&mut setting, &mut self.stack, pc);
                     exit = Exit::Continue(if self.stack.depth > depth { pc } else { pc + 1 });
                 }
-                Kind::Close(length) => ascend(&mut setting, &mut self.stack, op, pc, *length as usize),
+                Kind::Close(length) => ascend::<CHECKED>(&mut setting, &mut self.stack, op, pc, *length as usize),
                 _ => {}
             }
         }
@@ -117,7 +135,7 @@ impl Vm {
 /// The stack is as the compiler expects it at `pc`.
 #[inline(never)]
 #[allow(unsafe_op_in_unsafe_fn)]
-unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit {
+unsafe fn run<const CHECKED: bool>(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit {
     let stamp = setting.functions.stamp;
     // With headless equations about, no head is known to be simple.
     let unusual = if setting.functions.has_headless { u32::MAX } else { HOLDS | IRREGULAR };
@@ -153,10 +171,20 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 go!(pc + 1)
             }};
         }
-        // Calls a function on the values from `start` up, unless no equation matches. What is on the
-        // stack from `bottom` up is no part of the running activation.
+        // The mark of the list of this head and the values from `start` up.
+        macro_rules! mark {
+            ($head:expr, $start:expr, $give_up:expr) => {{
+                let Some(mark) = (if CHECKED { setting.types.mark($head, values.read($start)) } else { Some(0) })
+                else {
+                    $give_up
+                };
+                mark
+            }};
+        }
+        // Calls a function on the values from `start` up, unless no equation matches: then it gives the list's mark.
+        // What is on the stack from `bottom` up is no part of the running activation.
         macro_rules! apply {
-            ($function:expr, $start:expr, $bottom:expr, $price:expr, $price_cost:expr, $give_up:expr) => {{
+            ($head:expr, $own:expr, $function:expr, $start:expr, $bottom:expr, $price:expr, $price_cost:expr, $give_up:expr) => {{
                 let (function, arguments) = (at(&setting.functions.all, $function), values.read($start));
                 let mut fee = u64::from(op.fee) + u64::from($price);
                 let (entry, cost, matched) = match indexed(function, arguments) {
@@ -174,13 +202,23 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                     }
                 };
                 let depth = stack.depth + op.nesting;
-                // A fork pays for its depth with its cost.
-                if u64::from(depth) > setting.deepest && matched.is_power_of_two() {
-                    fee += setting.rates.room * (u64::from(depth) - setting.deepest);
+                let (mut expected, mut mark) = (ANYTHING, 0);
+                if CHECKED && matched == 0 {
+                    mark = mark!($head, $start, $give_up);
+                } else if CHECKED {
+                    let Some(result) = setting.types.result($head, arguments, $own) else { $give_up };
+                    expected = result;
+                }
+                if u64::from(depth) > setting.watched_depth && matched != 0 {
+                    // A fork pays for its depth with its cost.
+                    let room =
+                        if matched.is_power_of_two() { u64::from(depth).saturating_sub(setting.deepest) } else { 0 };
+                    fee += setting.rates.room * room;
                     if u64::from(depth) > setting.most_depth || fee + cost > left {
                         $give_up
                     }
-                    setting.deepest = depth.into();
+                    setting.deepest += room;
+                    setting.watched_depth = setting.deepest.min(setting.most_depth);
                 }
                 if fee + cost > left {
                     $give_up
@@ -195,7 +233,18 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                         let (slots, base, top) =
                             (values.index(values.slots), values.index(values.base), values.index($bottom));
                         let (resume, copied, parent) = (op.next, top - op.height, stack.parent);
-                        let frame = Frame { resume, detail: pc, slots, base, copied, top, parent, depth: stack.depth };
+                        let expected = if CHECKED { stack.expected } else { ANYTHING };
+                        let frame = Frame {
+                            resume,
+                            detail: pc,
+                            slots,
+                            base,
+                            copied,
+                            top,
+                            parent,
+                            depth: stack.depth,
+                            expected,
+                        };
                         (stack.parent, stack.depth, values.base) = (stack.frames.len() as u32, depth, $bottom);
                         stack.frames.push(frame);
                         if $bottom != $start {
@@ -203,6 +252,9 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                         }
                     }
                     values.slots = values.base;
+                    if CHECKED {
+                        stack.expected = expected;
+                    }
                     if matched & (matched - 1) != 0 {
                         break 'ops Exit::Fork { function: $function, matched, cost };
                     }
@@ -213,6 +265,7 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                     }
                     go!(entry)
                 }
+                mark
             }};
         }
         // An operation that gives a value leaves it on top.
@@ -223,9 +276,17 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 charge!(price.total, price.cost);
                 if comparison.holds(a, b) { go!(op.next) } else { go!(*otherwise) }
             }
-            Kind::Call { head, arguments, price } => {
+            Kind::Call { head, arguments, price, check } => {
                 let Some(note) = note(head, stamp, ACTIVE | unusual) else { pass!() };
-                if note.function == 0 {
+                let mut passed = Passed::default();
+                if CHECKED && let Some(check) = check {
+                    let Some(glanced) = check.passed(setting, pc, values.read(values.slots), stack.expected) else {
+                        pass!()
+                    };
+                    passed = glanced;
+                }
+                let total = u64::from(price.total) + passed.price;
+                if note.flags & EQUATIONS == 0 {
                     values.push(Term::Symbol(head.clone()));
                 }
                 for argument in arguments {
@@ -233,18 +294,20 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                         pass!()
                     }
                 }
-                if note.function != 0 {
-                    apply!(note.function, top, top, price.total, price.cost, pass!());
+                let mark;
+                if note.flags & EQUATIONS != 0 {
+                    mark = apply!(head, passed.expected, note.function, top, top, total, price.cost, pass!());
                     values.push(Term::Symbol(head.clone()));
                     values.from(top).rotate_right(1);
                 } else {
-                    let total = u64::from(price.total) + setting.prices.of_building(1 + arguments.len());
+                    mark = mark!(head, top.above(1), pass!());
+                    let total = total + setting.prices.of_building(1 + arguments.len());
                     if u64::from(op.fee) + total > left {
                         pass!()
                     }
                     charge!(total, price.cost);
                 }
-                values.close_list(top);
+                values.close_list(top, mark);
             }
             Kind::Begin { head, length, arguments, price } => {
                 let is_evaluated = note(head, stamp, ACTIVE | HOLDS).is_some()
@@ -265,15 +328,17 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 let bottom = top.below(*length as usize);
                 let Term::Symbol(head) = at(values.read(bottom), 0u8) else { uncommon!() };
                 let Some(note) = note(head, stamp, unusual) else { uncommon!() };
-                if note.function != 0 {
+                if note.flags & EQUATIONS != 0 {
                     if !values.read(bottom.above(1)).iter().all(Term::is_ground) {
                         uncommon!()
                     }
-                    apply!(note.function, bottom.above(1), bottom, 0u32, 0u32, uncommon!());
-                    values.close_list(bottom);
+                    let own = if CHECKED && op.next == TAIL { stack.expected } else { ANYTHING };
+                    let mark = apply!(head, own, note.function, bottom.above(1), bottom, 0u32, 0u32, uncommon!());
+                    values.close_list(bottom, mark);
                 } else if let Some(rest) =
                     left.checked_sub(u64::from(op.fee) + setting.prices.of_building(*length as usize))
-                    && values.close_list(bottom)
+                    && let mark = mark!(head, bottom.above(1), uncommon!())
+                    && values.close_list(bottom, mark)
                 {
                     left = rest;
                     // Two more frames of the same constructor suggest a long run of them.
@@ -415,6 +480,47 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
                 charge!(1u32, 1u32);
                 go!(op.next)
             }
+            Kind::Check(check) if CHECKED => {
+                let Some(passed) = check.passed(setting, pc, values.read(values.slots), stack.expected) else {
+                    uncommon!()
+                };
+                charge!(passed.price, 0u32);
+                if matches!(check.standing, Standing::Tail) {
+                    stack.expected = passed.expected;
+                }
+                go!(pc + 1)
+            }
+            Kind::Cast(operand) if CHECKED => {
+                let is_fit = |leaf: &Term| {
+                    matches!(leaf, Term::List(_)) || (leaf.is_ground() && setting.types.is_fit(leaf, stack.expected))
+                };
+                if stack.expected != ANYTHING
+                    && !is_fit(operand.leaf(values.read(values.slots)).unwrap_or(&Term::Int(0)))
+                {
+                    uncommon!()
+                }
+                charge!(0u32, 0u32);
+                go!(pc + 1)
+            }
+            Kind::Forget if CHECKED => {
+                charge!(0u32, 0u32);
+                stack.expected = ANYTHING;
+                go!(pc + 1)
+            }
+            Kind::Expect(parameter) if CHECKED => {
+                let Some(inner) = parameter.expected(setting.types, values.read(values.base)) else { uncommon!() };
+                charge!(0u32, 0u32);
+                let (slots, base, end) = (values.index(values.slots), values.index(values.base), values.index(top));
+                let (parent, depth, expected) = (stack.parent, stack.depth, stack.expected);
+                let (resume, copied) = (op.next, end - op.height);
+                (stack.parent, stack.depth, stack.expected) = (stack.frames.len() as u32, depth + op.nesting, inner);
+                stack.frames.push(Frame { resume, detail: pc, slots, base, copied, top: end, parent, depth, expected });
+                values.base = top;
+                if !values.has_room() {
+                    break Exit::Continue(pc + 1);
+                }
+                go!(pc + 1)
+            }
             _ => uncommon!(),
         }
         if op.next != TAIL {
@@ -424,6 +530,9 @@ unsafe fn run(setting: &mut Setting<'_>, stack: &mut Stack, mut pc: Pc) -> Exit 
         if frame.resume >= FIRST_SPECIAL {
             values.remove(values.base, value);
             break Exit::Return;
+        }
+        if CHECKED {
+            stack.expected = frame.expected;
         }
         if stack.parent >= stack.protected {
             values.remove(values.mark(frame.top), value);

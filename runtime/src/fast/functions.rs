@@ -1,6 +1,5 @@
 //! What each symbol means in the running space, remembered until an atom changes it.
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -14,8 +13,7 @@ use crate::knowledge::Bucket;
 use crate::meter::Halt;
 use crate::rules::equations::FREE_PAIRS;
 use crate::rules::form::{self, Form};
-
-use crate::term::{Note, Symbol, Term};
+use crate::term::{Note, Symbol, Term, new_stamp};
 use crate::unify::{Tally, Verdict};
 
 /// Evaluating the bare symbol does something: it has an equation, or is `Empty`.
@@ -38,7 +36,6 @@ pub struct Function {
     /// Its equations, unless it is irregular.
     pub clauses: Box<[Rc<Clause>]>,
     pub index: Option<Index>,
-
     signatures: Option<Vec<Term>>,
     /// For each of those: whether it holds back each element of a call.
     held: Vec<Box<[bool]>>,
@@ -92,54 +89,56 @@ impl Function {
 struct Table {
     stamp: u64,
     notes: HashMap<Symbol, Note>,
-    has_headless: bool,
 }
+
+/// A space, and whether its code checks types.
+type TableKey = ((u64, usize), bool);
 
 #[derive(Default)]
 pub struct Functions {
     /// For each space that has run code.
-    tables: HashMap<usize, Table>,
-    space: Option<usize>,
+    tables: HashMap<TableKey, Table>,
+    scope: Option<TableKey>,
+    includes_any: bool,
     pub stamp: u64,
-    /// Whether the space has headless equations, which any list might match.
+    /// Whether the space has headless equations, or includes spaces with equations, which any list might match.
     pub has_headless: bool,
     /// The first is that of every symbol without equations or declarations.
     pub all: Vec<Function>,
     unused: Vec<u32>,
 }
 
-fn new_stamp() -> u64 {
-    thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
-    LAST.replace(LAST.get() + 1) + 1
-}
-
 impl Functions {
-    /// Follows the run into another space, and forgets what changes to the space have outdated.
+    /// Follows the run into another scope, and forgets what changes to its space have outdated.
     #[inline]
     pub fn catch_up(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
-        let is_unchanged = env.knowledge.own().changed_rules.as_ref().is_some_and(Vec::is_empty);
-        if is_unchanged && self.space == Some(env.knowledge.own_index()) { Ok(()) } else { self.refresh(env) }
+        let (id, knowledge) = (env.knowledge.scope_id(), &mut env.knowledge);
+        let (scope, includes_any) = ((knowledge.key(id), knowledge.is_checked()), knowledge.includes_any(id));
+        let is_unchanged = knowledge.scope().changed_rules.as_ref().is_some_and(Vec::is_empty);
+        if is_unchanged && self.scope == Some(scope) && self.includes_any == includes_any {
+            Ok(())
+        } else {
+            self.refresh(env, scope, includes_any)
+        }
     }
 
-    fn refresh(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
+    fn refresh(&mut self, env: &mut Env<'_>, scope: TableKey, includes_any: bool) -> Result<(), Halt> {
         if self.all.is_empty() {
             self.all.push(Function::default());
         }
-        let space = env.knowledge.own_index();
-        let table = self.tables.entry(space).or_insert_with(|| Table {
-            stamp: new_stamp(),
-            notes: HashMap::default(),
-            has_headless: false,
-        });
-        for bucket in env.knowledge.own().changed_rules.replace(Vec::new()).unwrap_or_default() {
+        for bucket in env.knowledge.scope().changed_rules.replace(Vec::new()).unwrap_or_default() {
             if let Bucket::Equations(name) | Bucket::Constant(name) | Bucket::Signature(name) = bucket {
                 name.note().set(Note::default());
-                self.unused
-                    .extend(table.notes.remove(&name).map(|note| note.function).filter(|function| *function > 0));
+                for is_checked in [false, true] {
+                    let note = self.tables.get_mut(&(scope.0, is_checked)).and_then(|table| table.notes.remove(&name));
+                    self.unused.extend(note.map(|note| note.function).filter(|function| *function > 0));
+                }
             }
         }
-        table.has_headless = env.knowledge.own().count(&Bucket::Headless, &mut env.meter)? > 0;
-        (self.space, self.stamp, self.has_headless) = (Some(space), table.stamp, table.has_headless);
+        self.stamp =
+            self.tables.entry(scope).or_insert_with(|| Table { stamp: new_stamp(), notes: HashMap::default() }).stamp;
+        self.has_headless = includes_any || env.knowledge.scope().count(&Bucket::Headless, &mut env.meter)? > 0;
+        (self.scope, self.includes_any) = (Some(scope), includes_any);
         Ok(())
     }
 
@@ -151,23 +150,26 @@ impl Functions {
     }
 
     fn look_up(&mut self, env: &mut Env<'_>, name: &Symbol) -> Result<Note, Halt> {
-        if let Some(note) = self.space.and_then(|space| self.tables.get(&space)?.notes.get(name)) {
+        if let Some(note) = self.scope.and_then(|scope| self.tables.get(&scope)?.notes.get(name)) {
             name.note().set(*note);
             return Ok(*note);
         }
-        let is_builtin = name.is_reserved() || env.knowledge.own().has_builtin(name, &mut env.meter)?;
+        let is_builtin = name.is_reserved() || env.knowledge.scope().has_builtin(name, &mut env.meter)?;
         let mut flags = NOTED | if is_builtin { BUILTIN | IRREGULAR } else { 0 };
         let takes_values = |builtin: &Builtin| builtin.args.iter().chain(&builtin.rest).all(|arg| *arg == Arg::Value);
         let is_plain = !is_builtin
             || (!name.is_reserved() && name.builtin_id().and_then(builtins::with_id).is_some_and(takes_values));
         flags |= if is_plain { 0 } else { HOLDS };
-        flags |= if name.name() == "Empty" { ACTIVE } else { 0 };
+        flags |= if name.name() == "Empty" || env.knowledge.scope().has_constant(name, &mut env.meter)? {
+            ACTIVE
+        } else {
+            0
+        };
         for (bucket, meaning) in [
-            (Bucket::Constant(name.clone()), ACTIVE),
             (Bucket::Signature(name.clone()), DECLARED | HOLDS),
             (Bucket::Equations(name.clone()), EQUATIONS | IRREGULAR),
         ] {
-            flags |= if env.knowledge.own().count(&bucket, &mut env.meter)? > 0 { meaning } else { 0 };
+            flags |= if env.knowledge.scope().count(&bucket, &mut env.meter)? > 0 { meaning } else { 0 };
         }
         let mut function = 0;
         if flags & (DECLARED | EQUATIONS) != 0 {
@@ -180,7 +182,7 @@ impl Functions {
 
     fn remember(&mut self, name: &Symbol, note: Note) -> Note {
         name.note().set(note);
-        if let Some(table) = self.space.and_then(|space| self.tables.get_mut(&space)) {
+        if let Some(table) = self.scope.and_then(|scope| self.tables.get_mut(&scope)) {
             table.notes.insert(name.clone(), note);
         }
         note
@@ -256,13 +258,12 @@ impl Functions {
             return Ok(note);
         }
         note.flags |= PREPARED;
-        let (space, bucket, most) = (env.knowledge.own(), Bucket::Equations(name.clone()), env.meter.thresholds());
+        let is_checked = env.knowledge.is_checked();
+        let (space, bucket, most) = (env.knowledge.scope(), Bucket::Equations(name.clone()), env.meter.thresholds());
         if !name.is_reserved() && space.count(&bucket, &mut env.meter)? <= most.few_equations {
             let equations = space.members(&bucket, &mut env.meter)?;
-
             let function = &mut self.all[note.function as usize];
-            function.clauses = equations.iter().map(|equation| library.clause(equation).clone()).collect();
-
+            function.clauses = equations.iter().map(|equation| library.clause(equation, is_checked).clone()).collect();
             function.index = Index::new(&function.clauses);
             note.flags &= !IRREGULAR;
         }

@@ -31,7 +31,8 @@ impl Vm {
     fn push_context(&mut self, context: &Context, depth: u32) {
         let stack = &mut self.stack;
         (stack.parent, stack.depth) = (0, depth);
-        for frame in context.frames().collect::<Vec<_>>().into_iter().rev() {
+        for (frame, expected) in context.frames().collect::<Vec<_>>().into_iter().rev() {
+            stack.expected = expected;
             match frame {
                 Frame::Open(open) => {
                     stack.values.push(open.source.clone());
@@ -49,5 +50,6 @@ impl Vm {
                 Frame::Function => stack.push_frame(FUNCTION, 0),
             }
         }
+        stack.expected = context.expected;
     }
 }

@@ -4,12 +4,14 @@
 //! - [`compile`] turns an equation into [`code`], once for each thread.
 //! - [`execute`] runs the common cases of that code: ground terms, integers and known functions.
 //! - [`operations`] has every other case of each operation.
+//! - [`checks`] has the operations that code needs in a space with declarations, and [`refusals`] ends a branch that fails one.
 //! - [`snapshot`] turns the stack back into terms, for a checkpoint.
 //! - [`walk`] evaluates terms that are not code, such as inputs, and [`rewrite`] applies equations to them.
 //!
 //! Charges that nothing can observe between are made in one sum. Those before an output, a log
 //! line or a limit are always the reference machine's, to the EO.
 
+mod checks;
 mod code;
 mod compile;
 mod execute;
@@ -20,6 +22,7 @@ mod operands;
 mod operations;
 mod pattern;
 mod recursion;
+mod refusals;
 mod rewrite;
 mod search;
 mod snapshot;

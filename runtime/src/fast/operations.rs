@@ -1,15 +1,17 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
-use super::code::{Arm, Element, Kind, Library, Op, Pc, Place, Role, TAIL};
+use super::code::{Arm, Element, Kind, Library, Op, Operand, Pc, Place, Role, TAIL};
 use super::pattern::{Found, any_givens};
 use super::stack::{Row, Stack, Waiting};
 use super::walk::unfolded;
 use super::{Turn, Turned, Vm};
 use crate::builtins::{Arg, Gathering, control};
 use crate::env::Env;
+use crate::env::types::ANYTHING;
 use crate::meter::Halt;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
+use crate::rules::typing;
 use crate::term::{Items, Term, Var};
 use crate::unify::{Tally, Unifier, VariablePrices, Verdict};
 
@@ -37,7 +39,7 @@ fn build_within(env: &mut Env<'_>, term: &Term, places: &[Place], slots: &[Term]
 
 impl Stack {
     /// Leaves the code at `op`, whose value will come from the values from `kept` up.
-    fn leave(&mut self, op: &Op, pc: Pc, kept: usize) {
+    pub(super) fn leave(&mut self, op: &Op, pc: Pc, kept: usize) {
         if op.next == TAIL { self.end_activation(kept) } else { self.wait_for(op, pc, kept) }
     }
 
@@ -45,7 +47,7 @@ impl Stack {
         self.suspend(op.next, pc, kept - op.height as usize, kept, op.nesting);
     }
 
-    fn leave_for(&mut self, op: &Op, pc: Pc, focus: Focus) -> Turned {
+    pub(super) fn leave_for(&mut self, op: &Op, pc: Pc, focus: Focus) -> Turned {
         self.leave(op, pc, self.values.len());
         Ok(Turn::Focus(focus))
     }
@@ -173,7 +175,10 @@ impl Vm {
         }
         let term = env.follow_value(&term)?;
         if self.functions.needs_evaluating(env, matches!(passing, Some((Form::Plain, _))), index, &term)? {
-            return self.stack.leave_for(op, pc, Focus::Evaluate(term));
+            let expected = self.expected_at(env, pc, &term)?;
+            let turn = self.stack.leave_for(op, pc, Focus::Evaluate(term));
+            self.stack.expected = expected;
+            return turn;
         }
         let value = env.resolve(&term)?;
         self.stack.pass(op, pc, value)
@@ -234,6 +239,25 @@ impl Vm {
                 stack.wait_for(op, pc, top);
                 Ok(Turn::Code(pc + 1))
             }
+            Kind::Check(_) => self.check(env, pc),
+            Kind::Cast(operand) => {
+                let leaf = if let Operand::Int(value) = operand {
+                    Term::Int(*value)
+                } else {
+                    operand.leaf(stack.slots()).cloned().unwrap_or_else(Term::unit)
+                };
+                stack.leave_for(op, pc, Focus::Evaluate(leaf))
+            }
+            Kind::Forget => {
+                stack.expected = ANYTHING;
+                Ok(Turn::Code(pc + 1))
+            }
+            Kind::Expect(_) => {
+                let expected = self.expected_at(env, pc, &Term::Bool(false))?;
+                self.stack.wait_for(&self.library.ops[pc as usize], pc, top);
+                self.stack.expected = expected;
+                Ok(Turn::Code(pc + 1))
+            }
             Kind::Fold(count) => {
                 let fold = Term::list(stack.values.drain(top - *count as usize..));
                 stack.values.push(fold);
@@ -280,9 +304,10 @@ impl Vm {
             Kind::CaseValue => {
                 let value = stack.pop();
                 if let Term::Unsigned(choice) = stack.pop() {
-                    stack.disarm_code(choice as usize);
+                    self.drop_refusals(env, choice as usize);
+                    self.stack.disarm_code(choice as usize);
                 }
-                stack.values.push(value);
+                self.stack.values.push(value);
                 Ok(Turn::Code(pc + 1))
             }
             Kind::Unify { form, otherwise } => {
@@ -341,17 +366,23 @@ impl Vm {
                 return Ok(Turn::Code(entry));
             }
             Some(Waiting::OtherwiseCode) => {
-                let cases = self.library.ops[stack.resume().detail as usize].next + 1;
+                let (errors, case) = (env.take_refusals(stack.entries()), stack.resume().detail);
+                if !errors.is_empty() {
+                    return self.switch_errors(env, case, errors);
+                }
                 stack.values.push(Term::symbol("Empty"));
-                return Ok(Turn::Code(cases));
+                return Ok(Turn::Code(self.library.ops[case as usize].next + 1));
             }
             Some(Waiting::Otherwise(cases)) => {
-                let step = control::switch(env, &[Term::symbol("Empty"), cases])?;
+                let step = match env.take_refusals(stack.entries()) {
+                    errors if errors.is_empty() => control::switch(env, &[Term::symbol("Empty"), cases])?,
+                    errors => typing::switches(env, errors, &cases)?,
+                };
                 return self.take(env, step, Next::Evaluate);
             }
             Some(Waiting::Gathering(gathering, results)) => {
                 stack.gatherings.pop();
-                let step = gathering.finish(env, results)?;
+                let step = gathering.finish(env, stack.entries(), results)?;
                 self.functions.catch_up(env)?;
                 return self.take(env, step, Next::Evaluate);
             }

@@ -11,6 +11,7 @@ use crate::knowledge::Atom;
 use crate::meter::{Halt, Limit};
 use crate::rules::equations::{self, Instance, sides};
 use crate::rules::focus::{Focus, Next};
+use crate::rules::typing::Checker;
 use crate::term::{Items, Term, Var};
 use crate::unify::{Unifier, Verdict};
 
@@ -88,13 +89,17 @@ impl Vm {
         if note.flags & IRREGULAR == 0 && function.clauses.is_empty() {
             return Ok(Some(None));
         }
-        if note.flags & IRREGULAR != 0 || self.is_stepping || !arguments.iter().all(Term::is_ground) {
+        let is_too_deep = u64::from(self.stack.depth) > env.stack_depth();
+        if note.flags & IRREGULAR != 0 || self.is_stepping || is_too_deep || !arguments.iter().all(Term::is_ground) {
             return Ok(None);
         }
         let Some(selection) = function.select(arguments, env.meter.affordable()) else { return Ok(None) };
         env.meter.charge(selection.fee)?;
         if selection.matched == 0 {
             return Ok(Some(None));
+        }
+        if env.knowledge.is_checked() {
+            self.stack.expected = Checker::new(env).result(self.stack.own(), self.stack.expected)?;
         }
         self.stack.values.remove(self.stack.base);
         self.stack.enter(env, function, selection.matched, selection.cost).map(|turn| Some(Some(turn)))
@@ -109,7 +114,7 @@ impl Vm {
         next: Next,
         bodies: &mut SmallVec<[(Body, Unifier); 2]>,
     ) -> Result<(), Halt> {
-        let (clause, left) = (self.library.clause(equation), sides(equation).0);
+        let (clause, left) = (self.library.clause(equation, env.knowledge.is_checked()), sides(equation).0);
         let runs_as_code = next == Next::Evaluate && !self.is_stepping && clause.reduces;
         let mut verdict = Verdict::Undecided;
         let Some(slots) = clause.slots(redex).or((!redex.is_ground()).then_some(&[])) else { return Ok(()) };
@@ -144,18 +149,24 @@ impl Vm {
     /// `None` if no equation applies.
     pub(super) fn rewrite(&mut self, env: &mut Env<'_>, redex: &Term, next: Next) -> Result<Option<Turn>, Halt> {
         let mut bodies = SmallVec::new();
-        for equation in env.knowledge.own().equations(redex, &mut env.meter)? {
+        for equation in env.equations(redex)? {
             self.try_equation(env, redex, &equation, next, &mut bodies)?;
             Limit::Branches.check(bodies.len() as u64, env.meter.limits().branches)?;
         }
         if bodies.is_empty() {
             return Ok(None);
         }
+        if let Some(error) = equations::overflow(env, redex, self.stack.depth.into())? {
+            return self.refuse(env, vec![error]).map(Some);
+        }
         let stack = &mut self.stack;
+        if env.knowledge.is_checked() && next == Next::Evaluate {
+            stack.expected = Checker::new(env).result(redex.as_list().unwrap_or_default(), stack.expected)?;
+        }
         env.descend(stack.depth.into())?;
         stack.pay_for_branches(env, bodies.len() - 1, 0)?;
         env.book();
-        let (parent, mark) = (stack.parent, env.bindings.mark());
+        let (parent, expected, mark) = (stack.parent, stack.expected, env.bindings.mark());
         while let Some((body, unifier)) = bodies.pop() {
             let turn = match body {
                 Body::Term(focus) => Turn::Focus(focus),
@@ -173,7 +184,7 @@ impl Vm {
                 Turn::Code(entry) => {
                     stack.suspend(0, 0, stack.base, stack.values.len(), 0);
                     stack.wait(Waiting::Code(entry, unifier), mark);
-                    stack.parent = parent;
+                    (stack.parent, stack.expected) = (parent, expected);
                 }
                 Turn::Focus(focus) => stack.wait(Waiting::Terms(vec![(focus, unifier)]), mark),
                 Turn::Backtrack => {}

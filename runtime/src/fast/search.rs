@@ -91,7 +91,7 @@ impl Stack {
         let (Some(flat), Some(givens)) = (&search.flat, &search.givens) else { return Ok(None) };
         let (prices, slots, few) = (env.prices(), self.slots(), env.meter.thresholds().few_candidates);
         let is_value = |term: &Term| is_small_leaf(term) && term.is_ground();
-        if env.knowledge.is_foreign(space) || !givens.iter().all(|place| is_value(place.of(slots))) {
+        if env.matches_indirectly(space) || !givens.iter().all(|place| is_value(place.of(slots))) {
             return Ok(None);
         }
         let key = flat.key.as_ref().unwrap_or_else(|place| place.of(slots));
@@ -134,7 +134,7 @@ impl Stack {
         let are_ground = |givens: &[Place]| givens.iter().all(|place| place.of(self.slots()).is_ground());
         let mut rows = Vec::new();
         if !search.givens.as_deref().is_some_and(are_ground)
-            || env.knowledge.is_foreign(space)
+            || env.matches_indirectly(space)
             || pattern.arguments_of(",").is_some()
         {
             rows.extend(env.match_join(space, &pattern)?.into_iter().map(Row::Unifier));

@@ -5,6 +5,7 @@ use super::code::{Enclosing, Kind, Library, Pc};
 use super::stack::{CASE, CHAIN, FUNCTION, OPEN, Row, Stack, Waiting};
 use super::walk::unfolded;
 use super::{Turn, Vm};
+use crate::env::types::Expectation;
 use crate::list;
 use crate::meter::{Fault, Halt};
 use crate::reference::{Frame, Open, Writer};
@@ -45,7 +46,7 @@ impl Reader<'_, '_> {
         };
         let mut entries = Vec::new();
         if let Some(focus) = focus {
-            entries.push(list![self.writer.focus(&focus)?, self.context(self.stack.parent)?]);
+            entries.push(list![self.writer.focus(&focus)?, self.context(self.stack.parent, self.stack.expected)?]);
         }
         for index in (0..self.stack.choices.len()).rev() {
             let count = self.stack.choices[index].entries();
@@ -59,7 +60,7 @@ impl Reader<'_, '_> {
     /// The entry at this position among those of a choice.
     fn entry(&mut self, index: usize, position: usize) -> Result<Term, Halt> {
         let choice = &self.stack.choices[index];
-        let (frame, mark, trail) = (choice.frame, choice.mark, choice.trail);
+        let (frame, expected, mark, trail) = (choice.frame, choice.expected, choice.mark, choice.trail);
         self.writer.bindings.undo_to(mark);
         self.stack.undo_slots(trail);
         let activation = self.stack.frames[frame as usize];
@@ -73,7 +74,7 @@ impl Reader<'_, '_> {
             Waiting::Code(entry, unifier) => {
                 self.writer.bindings.apply(unifier.iter().cloned());
                 let body = self.body(*entry, self.stack.values[slots..activation.top as usize].to_vec())?;
-                return Ok(list![self.writer.focus(&body)?, self.context(activation.parent)?]);
+                return Ok(list![self.writer.focus(&body)?, self.context(activation.parent, activation.expected)?]);
             }
             Waiting::Rows(pc, rows) => {
                 let (pc, row) = (*pc, rows[position].clone());
@@ -91,8 +92,7 @@ impl Reader<'_, '_> {
             Waiting::Disarmed => self.writer.otherwise(None)?,
             Waiting::Gathering(gathering, results) => self.writer.gathering(*gathering, results)?,
         };
-
-        Ok(list![waiting, self.context(frame)?])
+        Ok(list![waiting, self.context(frame, expected)?])
     }
 
     /// Binds what the row does, and gives the body that it goes on with.
@@ -123,8 +123,8 @@ impl Reader<'_, '_> {
     }
 
     /// The frames from this one outward, up to a gathering.
-    fn context(&mut self, mut index: u32) -> Result<Term, Halt> {
-        let mut frames = Vec::new();
+    fn context(&mut self, mut index: u32, expected: Expectation) -> Result<Term, Halt> {
+        let mut frames = Vec::from_iter(self.writer.expectation(expected)?);
         while index != 0 {
             let frame = self.stack.frames[index as usize];
             let values = &self.stack.values[frame.copied as usize..frame.top as usize];
@@ -144,6 +144,7 @@ impl Reader<'_, '_> {
                 Some(walked) => frames.push(self.writer.frame(&walked)?),
                 None => self.write_code(index, &mut frames)?,
             }
+            frames.extend(self.writer.expectation(frame.expected)?);
             index = frame.parent;
         }
         Ok(Term::list(frames))

@@ -7,6 +7,7 @@ use super::code::{Op, Pc};
 use super::pattern::Pattern;
 use crate::builtins::Gathering;
 use crate::env::Env;
+use crate::env::types::{ANYTHING, Expectation};
 use crate::meter::Halt;
 use crate::protocol::Thresholds;
 use crate::rules::focus::Focus;
@@ -38,6 +39,7 @@ pub struct Frame {
     pub top: u32,
     pub parent: u32,
     pub depth: u32,
+    pub expected: Expectation,
 }
 
 /// One way for a `match`, a `let` or the like to go on with its body.
@@ -67,6 +69,7 @@ pub struct Choice {
     pub waiting: Waiting,
     pub frame: u32,
     pub depth: u32,
+    pub expected: Expectation,
     /// The lengths of what it protects.
     pub frames: u32,
     pub values: u32,
@@ -92,6 +95,8 @@ pub struct Stack {
     pub parent: u32,
     /// That of the reference machine's frames around it.
     pub depth: u32,
+    /// Of the value that it returns.
+    pub expected: Expectation,
     /// The frames below this are protected.
     pub protected: u32,
 }
@@ -108,7 +113,17 @@ impl Choice {
 
 impl Stack {
     pub fn new(sizes: &'static Thresholds) -> Self {
-        let root = Frame { resume: ROOT, detail: 0, slots: 0, base: 0, copied: 0, top: 0, parent: 0, depth: 0 };
+        let root = Frame {
+            resume: ROOT,
+            detail: 0,
+            slots: 0,
+            base: 0,
+            copied: 0,
+            top: 0,
+            parent: 0,
+            depth: 0,
+            expected: ANYTHING,
+        };
         Self {
             values: Vec::new(),
             frames: vec![root],
@@ -120,6 +135,7 @@ impl Stack {
             base: 0,
             parent: 0,
             depth: 0,
+            expected: ANYTHING,
             protected: 1,
         }
     }
@@ -144,7 +160,7 @@ impl Stack {
         self.choices.clear();
         self.gatherings.clear();
         self.trail.clear();
-        (self.base, self.parent, self.depth, self.protected) = (0, 0, 0, 1);
+        (self.base, self.parent, self.depth, self.expected, self.protected) = (0, 0, 0, ANYTHING, 1);
     }
 
     /// Those of the running code, and whatever is above them.
@@ -215,6 +231,7 @@ impl Stack {
             top: top as u32,
             parent: self.parent,
             depth: self.depth,
+            expected: std::mem::replace(&mut self.expected, ANYTHING),
         });
         (self.base, self.parent) = (top, self.frames.len() as u32 - 1);
         self.depth += nesting;
@@ -236,6 +253,7 @@ impl Stack {
             self.values.extend_from_within(frame.copied as usize..frame.top as usize);
         }
         (self.slots, self.parent, self.depth) = (frame.slots as usize, frame.parent, frame.depth);
+        self.expected = frame.expected;
         frame
     }
 
@@ -247,7 +265,7 @@ impl Stack {
             self.base = frame.base as usize;
             self.values.truncate(self.base);
         }
-        (self.parent, self.depth) = (frame.parent, frame.depth);
+        (self.parent, self.depth, self.expected) = (frame.parent, frame.depth, frame.expected);
     }
 
     pub fn entries(&self) -> usize {
@@ -271,6 +289,7 @@ impl Stack {
             waiting,
             frame,
             depth,
+            expected: self.expected,
             frames: self.protected,
             values: self.base as u32,
             mark,
@@ -293,6 +312,7 @@ impl Stack {
         let Some(choice) = self.choices.last() else { return };
         let (frames, trail) = (choice.frames as usize, choice.trail);
         (self.base, self.parent, self.depth) = (choice.values as usize, choice.frame, choice.depth);
+        self.expected = choice.expected;
         self.undo_slots(trail);
         self.frames.truncate(frames);
         self.values.truncate(self.base);

@@ -7,14 +7,16 @@ use super::stack::{CASE, CHAIN, FIRST_SPECIAL, FUNCTION, OPEN, ROOT, Stack, Wait
 use super::{Turn, Turned, Vm};
 use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
 use crate::env::Env;
+use crate::env::types::ANYTHING;
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::rules::dispatch::{self, builtin_named};
-
+use crate::rules::equations::rewrites_as_head;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
 use crate::rules::lists::ListPrices;
 use crate::rules::paper;
+use crate::rules::typing::{self, Checked, Checker};
 use crate::rules::written::keeps_code;
 use crate::term::{List, Term};
 use crate::unify::Unifier;
@@ -38,7 +40,11 @@ impl Functions {
     ) -> Result<bool, Halt> {
         Ok(match element {
             Term::Symbol(name) if index == 0 && name.is_reserved() => false,
-            Term::Symbol(name) => self.note(env, name)?.flags & ACTIVE != 0 && (is_plain || name.name() != "Empty"),
+            Term::Symbol(name) => {
+                self.note(env, name)?.flags & ACTIVE != 0
+                    && (is_plain || name.name() != "Empty")
+                    && (index > 0 || rewrites_as_head(env, name)?)
+            }
             _ => !element.is_settled() && (is_plain || !element.is_error()),
         })
     }
@@ -48,7 +54,7 @@ impl Stack {
     /// Starts a gathering, which the running activation is then inside.
     pub fn gather(&mut self, gathering: Gathering, mark: usize) {
         self.wait(Waiting::Gathering(gathering, Vec::new()), mark);
-        (self.parent, self.depth) = (0, self.depth + self.sizes.depth_of_frame() as u32);
+        (self.parent, self.depth, self.expected) = (0, self.depth + self.sizes.depth_of_frame() as u32, ANYTHING);
     }
 
     /// Makes the running activation a frame of the walker's.
@@ -94,7 +100,7 @@ impl Vm {
             Focus::Once(term, otherwise) => self.once(env, &term, otherwise),
             Focus::Instruct(term) => {
                 let term = env.follow(&term)?;
-                if minimal::instruction(&term).is_some() {
+                if minimal::instruction(env, &term).is_some() {
                     self.once(env, &term, term.clone())
                 } else {
                     focus(Focus::Hold(term))
@@ -107,19 +113,52 @@ impl Vm {
         if matches!(term, Term::Var(_)) {
             term = env.follow_value(&term)?;
         }
-        match &term {
-            Term::Symbol(name) if self.functions.note(env, name)?.flags & ACTIVE != 0 => {
-                Ok(self.rewrite(env, &term, Next::Evaluate)?.unwrap_or(Turn::Focus(Focus::Return(term))))
+        if let Term::Symbol(name) = &term
+            && self.functions.note(env, name)?.flags & ACTIVE != 0
+            && let Some(turn) = self.rewrite(env, &term, Next::Evaluate)?
+        {
+            return Ok(turn);
+        }
+        if term.is_settled() {
+            if self.stack.expected != ANYTHING {
+                let errors = Checker::new(env).cast(&term, self.stack.expected)?;
+                if !errors.is_empty() {
+                    return self.refuse(env, errors);
+                }
             }
-            _ if term.is_settled() => {
-                let value = if term.is_ground() { term } else { env.resolve(&term)? };
-                self.give(env, value)
-            }
-            _ => {
+            let value = if term.is_ground() { term } else { env.resolve(&term)? };
+            return self.give(env, value);
+        }
+        if env.knowledge.is_checked() {
+            let checked = Checker::new(env).check(term, self.stack.expected)?;
+            return self.open_checked(env, checked);
+        }
+        self.open(env, term)?;
+        self.pass_elements(env, 0)
+    }
+
+    pub(super) fn open_checked(&mut self, env: &mut Env<'_>, checked: Checked) -> Turned {
+        match checked {
+            Checked::Passed(term, expected) => {
+                self.stack.expected = expected;
                 self.open(env, term)?;
                 self.pass_elements(env, 0)
             }
+            Checked::Refused(errors) => self.refuse(env, errors),
         }
+    }
+
+    /// Leaves the open list, which has this many arguments, for the element at `index`.
+    fn enter_checked(&mut self, env: &mut Env<'_>, arity: usize, index: usize, folded: usize, element: Term) -> Turned {
+        let expected = match self.stack.own() {
+            [Term::List(_), head, finished @ ..] => {
+                Checker::new(env).parameter(head, arity, index, &element, || finished.to_vec())?
+            }
+            _ => ANYTHING,
+        };
+        self.stack.push_open(folded);
+        self.stack.expected = expected;
+        focus(Focus::Evaluate(element))
     }
 
     #[inline]
@@ -149,6 +188,9 @@ impl Vm {
                     Arg::Value => {
                         let element = env.follow_value(&items[index])?;
                         if self.functions.needs_evaluating(env, matches!(form, Form::Plain), index, &element)? {
+                            if env.knowledge.is_checked() {
+                                return self.enter_checked(env, items.len() - 1, index, folded, element);
+                            }
                             self.stack.push_open(folded);
                             if matches!(element, Term::Symbol(_)) {
                                 return focus(Focus::Evaluate(element));
@@ -225,9 +267,12 @@ impl Vm {
         if !is_tried && let Some(turn) = self.rewrite(env, &term, next)? {
             return Ok(turn);
         }
+        let errors =
+            builtin.map_or(Ok(Vec::new()), |builtin| typing::objections(env, builtin, &term, misfit.as_ref()))?;
         match misfit {
-            Some(reason) => refuse(env, term, reason),
-            None => focus(Focus::Return(env.settle(term, all_settled)?)),
+            _ if !errors.is_empty() => self.refuse(env, errors),
+            Some(reason) => fail(env, term, reason),
+            None => focus(Focus::Return(typing::settle(env, term, all_settled)?)),
         }
     }
 
@@ -264,7 +309,7 @@ impl Vm {
         let term = env.resolve(&term)?;
         match (self.rewrite(env, &term, Next::Hold)?, misfit) {
             (Some(turn), _) => Ok(turn),
-            (None, Some(reason)) => refuse(env, term, reason),
+            (None, Some(reason)) => fail(env, term, reason),
             (None, None) => focus(Focus::Hold(otherwise)),
         }
     }
@@ -300,6 +345,13 @@ impl Vm {
                 );
             }
             Step::Value(value) | Step::Fail(value) | Step::Misfit(value) => Focus::Return(value),
+            Step::Results(results) => {
+                return self.fork(env, results.into_iter().map(|result| (Focus::Hold(result.term), result.unifier)));
+            }
+            Step::Expect(term, expected) => {
+                stack.expected = expected;
+                Focus::Evaluate(term)
+            }
             Step::Stuck => Focus::Return(Term::unit()),
             Step::Evaluate(term) => next.on(term),
             Step::Expand(term) => Focus::Evaluate(term),
@@ -382,7 +434,8 @@ impl Vm {
             }
             CASE => {
                 let cases = stack.pop();
-                stack.disarm(frame.detail as usize);
+                self.drop_refusals(env, frame.detail as usize);
+                self.stack.disarm(frame.detail as usize);
                 let step = control::switch(env, &[value, cases])?;
                 self.take(env, step, Next::Evaluate)
             }
@@ -395,7 +448,7 @@ impl Vm {
                 env.meter.charge(env.prices().visit)?;
                 focus(match value.arguments_of("return") {
                     Some([result]) => Focus::Return(result.clone()),
-                    _ if minimal::instruction(&value).is_some() => {
+                    _ if minimal::instruction(env, &value).is_some() => {
                         stack.push_frame(FUNCTION, 0);
                         Focus::Instruct(value)
                     }
@@ -430,7 +483,7 @@ fn call(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Result<Step, Hal
     if builtin.accepts(args.len()) { dispatch::fire(env, builtin, args) } else { Ok(builtin.miscounted()) }
 }
 
-fn refuse(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {
+fn fail(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {
     env.pay(1)?;
     let error = env.error(&term, reason)?;
     env.book();

@@ -224,10 +224,10 @@ impl Window {
     /// # Safety
     /// `first` is below the top.
     #[inline(always)]
-    pub unsafe fn close_list(&mut self, first: Mark) -> bool {
+    pub unsafe fn close_list(&mut self, first: Mark, type_mark: u32) -> bool {
         // SAFETY: if the terms are taken, they are given up by lowering the top.
         unsafe {
-            let Some(list) = List::closed(self.read(first)) else { return false };
+            let Some(list) = List::closed(self.read(first), type_mark) else { return false };
             self.top = first.0;
             self.push(Term::List(list));
         }

@@ -1,6 +1,7 @@
 //! The `k` register during a run: the spaces that it has opened, whose authority it is acting with,
 //! and how to take its writes back.
 
+mod scopes;
 mod scratch;
 mod space;
 
@@ -8,7 +9,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use foldhash::HashMap;
-pub use scratch::{Kept, Meaning, Scratch};
+pub use scratch::{Kept, Local, Meaning, Scope, Scratch, Settings, StateCell};
 pub use space::{
     Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Scanner, Space, SpaceChange, SpaceHeader, Store, role,
 };
@@ -29,6 +30,8 @@ pub enum SpaceId {
 /// The signer's own run, or a call in progress.
 struct Activation<'a> {
     space: usize,
+    /// Tells its scratch spaces from those of all others.
+    number: u64,
     scratch: Scratch<'a>,
     savepoint: Savepoint,
 }
@@ -55,6 +58,9 @@ pub struct Knowledge<'a> {
     journal: Vec<Undo>,
     /// Whether writes outside calls may have to be taken back too.
     always_journal: bool,
+    activations: u64,
+    /// Counts the changes to types that are not those of one space's own declarations.
+    shared_changes: u64,
 }
 
 impl<'a> Knowledge<'a> {
@@ -64,10 +70,12 @@ impl<'a> Knowledge<'a> {
             store,
             spaces: vec![(Term::Inert(name.clone()), Space::open(signer, store, protocol)?)],
             by_name: HashMap::from_iter([(name, Some(0))]),
-            active: Activation { space: 0, scratch: Scratch::default(), savepoint: Savepoint::default() },
+            active: Activation { space: 0, number: 1, scratch: Scratch::default(), savepoint: Savepoint::default() },
             callers: Vec::new(),
             journal: Vec::new(),
             always_journal: false,
+            activations: 1,
+            shared_changes: 0,
         })
     }
 
@@ -75,11 +83,6 @@ impl<'a> Knowledge<'a> {
     #[inline]
     pub fn own_id(&self) -> SpaceId {
         SpaceId::Ledger(self.active.space)
-    }
-
-    #[inline]
-    pub fn own_index(&self) -> usize {
-        self.active.space
     }
 
     #[inline]
@@ -170,12 +173,14 @@ impl<'a> Knowledge<'a> {
 
     pub fn add(&mut self, id: SpaceId, term: Term, variables: u64, meter: &mut Meter) -> Result<(), Halt> {
         let atom = self.space(id).add(term, variables, meter)?;
+        self.note_atom(id, &atom, true);
         self.record(id, |index| Undo::Add(index, atom));
         Ok(())
     }
 
     pub fn remove(&mut self, id: SpaceId, atom: Rc<Atom>, meter: &mut Meter) -> Result<(), Halt> {
         self.space(id).remove(&atom, meter)?;
+        self.note_atom(id, &atom, false);
         self.record(id, |index| Undo::Remove(index, atom));
         Ok(())
     }
@@ -229,13 +234,22 @@ impl<'a> Knowledge<'a> {
     }
 
     pub fn enter(&mut self, space: usize) {
-        let callee = Activation { space, scratch: Scratch::default(), savepoint: Savepoint(self.journal.len()) };
+        self.activations += 1;
+        self.leave_names();
+        let callee = Activation {
+            space,
+            number: self.activations,
+            scratch: Scratch::default(),
+            savepoint: Savepoint(self.journal.len()),
+        };
         self.callers.push(std::mem::replace(&mut self.active, callee));
     }
 
     pub fn leave(&mut self, keep_writes: bool) {
         let Some(caller) = self.callers.pop() else { return };
+        self.leave_names();
         let callee = std::mem::replace(&mut self.active, caller);
+        self.leave_names();
         if !keep_writes {
             self.roll_back(callee.savepoint);
         }

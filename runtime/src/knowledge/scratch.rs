@@ -1,5 +1,7 @@
 //! What a run makes for its own use and does not keep: scratch spaces, state cells and bound names.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 
 use crate::knowledge::Space;
@@ -26,14 +28,47 @@ pub enum Meaning {
     Value(Kept),
 }
 
+#[derive(Clone)]
+pub struct StateCell {
+    pub value: Kept,
+    /// The value that it was made with, which gives it its type.
+    pub first: Kept,
+}
+
+/// A scratch space by its index, or else `&self`.
+pub type Local = Option<usize>;
+
+/// Where evaluation takes its equations and declarations from.
+#[derive(Clone, Copy, Default)]
+pub struct Scope {
+    pub space: Local,
+    /// Whether lists are checked as they open. That is fixed when an input, a call or a `metta` begins.
+    pub is_checked: bool,
+}
+
+/// What `pragma!` sets.
+#[derive(Clone, Copy, Default)]
+pub struct Settings {
+    /// In frames; zero is no limit.
+    pub most_frames: u64,
+    pub checks_inputs: bool,
+}
+
 #[derive(Default)]
 pub struct Scratch<'a> {
     pub spaces: Vec<Space<'a>>,
-    pub cells: Vec<Kept>,
+    pub cells: Vec<StateCell>,
     /// Both the handles that are made here, and what `bind!` names.
     pub names: HashMap<Symbol, Meaning>,
     /// Whether a name has ever stood for a value, so that inputs must be searched for it.
     pub has_values: bool,
+    /// Whether an atom with a cell in it has been added to a space.
+    pub has_stored_cells: bool,
+    /// For each space, those that have been added to it as atoms.
+    pub inclusions: BTreeMap<Local, BTreeMap<Local, u64>>,
+    pub scope: Scope,
+    pub outer_scopes: Vec<Scope>,
+    pub settings: Settings,
 }
 
 impl Scratch<'_> {
@@ -46,15 +81,23 @@ impl Scratch<'_> {
         self.names.insert(name, meaning);
     }
 
+    pub fn cell(&self, name: &Term) -> Option<&StateCell> {
+        if let Some(Meaning::Cell(cell)) = self.meaning(name) { self.cells.get(*cell) } else { None }
+    }
+
+    pub fn space_handle(index: usize) -> Symbol {
+        Symbol::new(&format!("{SPACE}{}", index + 1))
+    }
+
     pub fn new_space(&mut self) -> Symbol {
         self.spaces.push(Space::scratch());
-        let handle = Symbol::new(&format!("{SPACE}{}", self.spaces.len()));
+        let handle = Self::space_handle(self.spaces.len() - 1);
         self.name(handle.clone(), Meaning::Space(self.spaces.len() - 1));
         handle
     }
 
     pub fn new_cell(&mut self, value: Kept) -> Symbol {
-        self.cells.push(value);
+        self.cells.push(StateCell { first: value.clone(), value });
         let handle = Symbol::new(&format!("{CELL}{}", self.cells.len()));
         self.name(handle.clone(), Meaning::Cell(self.cells.len() - 1));
         handle
@@ -72,7 +115,7 @@ impl Scratch<'_> {
         }
         term.rewrite(meter, meter.prices().print, |term, meter| {
             Ok(match self.meaning(term) {
-                Some(Meaning::Cell(cell)) => Visit::Put(list!["State", rename(&self.cells[*cell], meter)?]),
+                Some(Meaning::Cell(cell)) => Visit::Put(list!["State", rename(&self.cells[*cell].value, meter)?]),
                 _ => Visit::all(term),
             })
         })

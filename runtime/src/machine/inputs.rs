@@ -1,13 +1,14 @@
 //! Filling the input register, and starting each input in turn.
 
 use super::Machine;
-use crate::env::{Answers, Env, Running};
+use crate::env::{Answers, Env, INPUT, Rule, Running};
 use crate::knowledge::Meaning;
 use crate::list;
 use crate::meter::Halt;
 use crate::protocol::{Prices, Protocol};
 use crate::reference::Workspace;
-use crate::rules::standing;
+use crate::rules::typing::Checker;
+use crate::rules::{paper, standing};
 use crate::syntax::program::{Input, InputKind, Program};
 use crate::term::{Term, Visit};
 
@@ -44,10 +45,42 @@ impl Machine<'_> {
         if kind == InputKind::Query {
             self.env.output.queries.push(Answers { names: names.clone(), results: Vec::new() });
         }
-        self.env.running = Running { kind, names, in_workspace: false, is_pragma: false };
-        let term = self.with_bound_names(term)?;
+        self.env.running = Running::new(kind, names);
+        let (mut kind, mut term) = (kind, self.with_bound_names(term)?);
+        self.begin_checking(kind)?;
+        if let Some(errors) = self.errors_of_input(&term)? {
+            (kind, term) = (InputKind::Query, list!["superpose", errors]);
+        }
         self.env.running.is_pragma = kind != InputKind::Atom && term.arguments_of("pragma!").is_some();
         self.workspace.replace(Workspace::new(if kind == InputKind::Atom { list!["addAtom", term] } else { term }));
+        Ok(())
+    }
+
+    /// Adding an atom evaluates nothing.
+    fn begin_checking(&mut self, kind: InputKind) -> Result<(), Halt> {
+        let Env { knowledge, meter, .. } = &mut self.env;
+        knowledge.scratch().scope.is_checked = false;
+        if kind == InputKind::Atom { Ok(()) } else { knowledge.begin_checking(false, meter) }
+    }
+
+    /// Under `type-check auto`, an input that is ill typed becomes a query that gives its errors.
+    fn errors_of_input(&mut self, term: &Term) -> Result<Option<Term>, Halt> {
+        let env = &mut self.env;
+        let errors =
+            if env.knowledge.settings().checks_inputs { Checker::new(env).errors_of_input(term)? } else { Vec::new() };
+        if !errors.is_empty() && std::mem::replace(&mut env.running.kind, InputKind::Query) != InputKind::Query {
+            env.output.queries.push(Answers { names: env.running.names.clone(), results: Vec::new() });
+        }
+        Ok((!errors.is_empty()).then(|| Term::list(errors)))
+    }
+
+    /// An input that has ended with no result gives the type errors of its branches.
+    pub(super) fn finish_input(&mut self) -> Result<(), Halt> {
+        let (has_result, env) = (self.env.running.has_result, &mut self.env);
+        for error in env.take_refusals(INPUT).iter().filter(|_| !has_result) {
+            paper::output(env, error)?;
+            env.complete(Rule::Output, error, None);
+        }
         Ok(())
     }
 

@@ -115,6 +115,9 @@ impl<'a> Machine<'a> {
         if !self.standing.is_empty() {
             standing::fire(&mut self.env, std::mem::take(&mut self.standing))?;
         }
+        if self.workspace.is_empty() {
+            self.finish_input()?;
+        }
         if self.is_checkpoint_due()
             && self.env.output.error.is_none()
             && !(self.is_between_inputs() && self.inputs.is_empty())
@@ -138,6 +141,7 @@ impl<'a> Machine<'a> {
         while self.env.knowledge.calls_in_progress() > 0 {
             self.env.knowledge.leave(false);
         }
+        while self.env.knowledge.leave_scope() {}
     }
 
     /// Takes what has been output so far. Only between inputs.

@@ -42,6 +42,11 @@ pub enum Feature {
     PaidBytes,
     /// A block is limited by what its deployments spend, and not by the sum of their `e`.
     SpendingLimit,
+    /// Declarations are checked, and a branch that is ill typed gives way to one that is not. This one belongs to a
+    /// space's dialect.
+    Types,
+    /// The rest of Hyperon's deterministic library, and evaluation in scratch spaces. This one belongs to a space's dialect.
+    FullLibrary,
 }
 
 impl Feature {

@@ -111,10 +111,16 @@ table! {
         compare,
         /// each byte of a deployment's program
         byte,
-        /// each unit of `#` of an equation that is read from the ledger, beside `read_node`
+        /// each unit of `#` of an equation that is read from the ledger or added to a scratch space, since it may be compiled
         read_rule,
         /// each atom of a bucket that the run has read through another, in place of all that reading it is charged
         reread,
+        /// each written list that a glance looks into, if it is narrow and near the start
+        check,
+        /// each element of any other written list that it looks into, and each argument that may be taken by its metatype
+        inspect,
+        /// each fact about types that a run finds out, and each type that it tries or makes for that
+        infer,
         /// each different term in a checkpoint
         keep_node,
         /// each element of such a term, or else each unit of its `#`
@@ -198,6 +204,20 @@ table! {
         list_depth,
         /// the depth of any other frame, and of a gathering
         frame_depth,
+        /// the most elements that a glance looks at
+        glance_elements,
+        /// the most lists that it looks into, one inside the other
+        glance_levels,
+        /// how many of those may be written without counting as deep
+        shallow_glance,
+        /// how many elements it may come to before every list counts as deep
+        short_glance,
+        /// the most arguments before one whose expected type follows from theirs
+        leading_arguments,
+        /// the depth that `max-stack-depth` counts as one frame
+        stack_frame,
+        /// how many cells, one inside the other, are shown by their contents
+        nested_cells,
         /// a checkpoint leaves at least `e` divided by this, and is at least twice that after the last
         checkpoint_margin,
         /// building checkpoints is charged at most what else has been spent divided by this

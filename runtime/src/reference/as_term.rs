@@ -3,6 +3,7 @@
 use super::context::{Context, Frame, Open};
 use super::{Branch, Entry, Waiting, Workspace};
 use crate::builtins::Gathering;
+use crate::env::types::{ANYTHING, Expectation, Types};
 use crate::list;
 use crate::meter::{Halt, Meter};
 use crate::protocol::Thresholds;
@@ -11,16 +12,18 @@ use crate::rules::focus::{Focus, Next};
 use crate::term::Term;
 use crate::unify::Bindings;
 
-const GATHERINGS: [(Gathering, &str); 4] = [
+const GATHERINGS: [(Gathering, &str); 5] = [
     (Gathering::Collapse, "collapse"),
     (Gathering::List, "list"),
     (Gathering::Multiset, "multiset"),
     (Gathering::Call, "call"),
+    (Gathering::Scope, "scope"),
 ];
 
 /// Writes the parts of a workspace as terms, and pays for that.
 pub struct Writer<'a> {
     pub bindings: Bindings,
+    pub types: &'a Types,
     pub meter: &'a mut Meter,
 }
 
@@ -46,14 +49,21 @@ impl Workspace {
         Ok(Term::list(entries))
     }
 
-    pub fn from_term(term: &Term, sizes: &Thresholds) -> Option<Self> {
+    /// `expectation` numbers the types of an `(expect type…)`.
+    pub fn from_term(
+        term: &Term,
+        sizes: &Thresholds,
+        mut expectation: impl FnMut(&[Term]) -> Option<Expectation>,
+    ) -> Option<Self> {
         let mut workspace = Self::default();
         let mut base = Context::default();
         for entry in term.as_list()?.iter().rev() {
             let [waiting, frames] = entry.as_list()? else { return None };
             let mut frames = frames.as_list()?.iter().rev();
-            let context =
-                frames.try_fold(base.clone(), |context, frame| Some(context.push(read_frame(frame)?, sizes)))?;
+            let context = frames.try_fold(base.clone(), |context, frame| match tagged(frame)? {
+                ("expect", kinds) => Some(context.expecting(expectation(kinds)?)),
+                _ => Some(context.push(read_frame(frame)?, sizes)),
+            })?;
             let waiting = read_waiting(waiting)?;
             if matches!(waiting, Waiting::Gathering(..)) {
                 workspace.gatherings.push(workspace.entries.len());
@@ -94,7 +104,23 @@ impl Writer<'_> {
     }
 
     fn context(&mut self, context: &Context) -> Result<Term, Halt> {
-        Ok(Term::list(context.frames().map(|frame| self.frame(frame)).collect::<Result<Vec<_>, _>>()?))
+        let mut frames = Vec::from_iter(self.expectation(context.expected)?);
+        for (frame, expected) in context.frames() {
+            frames.push(self.frame(frame)?);
+            frames.extend(self.expectation(expected)?);
+        }
+        Ok(Term::list(frames))
+    }
+
+    /// It stands among the frames, inside the one whose hole it is about.
+    #[inline]
+    pub fn expectation(&mut self, expected: Expectation) -> Result<Option<Term>, Halt> {
+        if expected == ANYTHING {
+            return Ok(None);
+        }
+        let kinds = &self.types.expectations[expected as usize].0;
+        self.meter.charge(self.meter.prices().branch + self.meter.prices().visit * kinds.len() as u64)?;
+        Ok(Some(Term::list([Term::symbol("expect")].into_iter().chain(kinds.iter().map(|kind| kind.0.clone())))))
     }
 
     pub fn frame(&mut self, frame: &Frame) -> Result<Term, Halt> {

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use crate::env::types::{ANYTHING, Expectation};
 use crate::protocol::Thresholds;
 use crate::rules::focus::Next;
 use crate::term::{Items, Symbol, Term};
@@ -70,6 +71,8 @@ pub struct Context {
     top: Option<Rc<Link>>,
     /// That of its frames, of the gatherings around it, and of the frames outside those.
     pub depth: u64,
+    /// Of the value that fills its hole.
+    pub expected: Expectation,
     /// Whose body this is; for profiles only.
     pub function: Option<Symbol>,
 }
@@ -84,7 +87,7 @@ impl Context {
     pub fn push(self, frame: Frame, sizes: &Thresholds) -> Self {
         let own = if let Frame::Open(open) = &frame { sizes.depth_of_list(open.count) } else { sizes.depth_of_frame() };
         let (depth, function) = (self.depth + own, self.function.clone());
-        Self { top: Some(Rc::new(Link { frame, outer: self })), depth, function }
+        Self { top: Some(Rc::new(Link { frame, outer: self })), depth, expected: ANYTHING, function }
     }
 
     pub fn pop(&mut self) -> Option<Frame> {
@@ -99,12 +102,23 @@ impl Context {
 
     /// The empty context inside a gathering that this one waits for.
     pub fn inside_gathering(&self, sizes: &Thresholds) -> Self {
-        Self { top: None, depth: self.depth + sizes.depth_of_frame(), function: self.function.clone() }
+        Self {
+            top: None,
+            depth: self.depth + sizes.depth_of_frame(),
+            expected: ANYTHING,
+            function: self.function.clone(),
+        }
     }
 
-    /// Innermost first.
-    pub fn frames(&self) -> impl Iterator<Item = &Frame> {
-        std::iter::successors(self.top.as_deref(), |link| link.outer.top.as_deref()).map(|link| &link.frame)
+    pub fn expecting(mut self, expected: Expectation) -> Self {
+        self.expected = expected;
+        self
+    }
+
+    /// Innermost first, each with what is expected of its own value.
+    pub fn frames(&self) -> impl Iterator<Item = (&Frame, Expectation)> {
+        let links = std::iter::successors(self.top.as_deref(), |link| link.outer.top.as_deref());
+        links.map(|link| (&link.frame, link.outer.expected))
     }
 }
 

@@ -6,6 +6,7 @@
 mod as_term;
 mod context;
 mod schedule;
+mod scratch_as_term;
 pub mod suspension;
 mod transitions;
 
@@ -94,7 +95,7 @@ impl Workspace {
                 Ok(Some(Branch { focus, context }))
             }
             Waiting::Otherwise(None) => Ok(None),
-            Waiting::Otherwise(Some(cases)) => self.select_case(env, Term::symbol("Empty"), cases, context),
+            Waiting::Otherwise(Some(cases)) => self.select_otherwise(env, cases, context),
             Waiting::Gathering(gathering, results) => {
                 self.gatherings.pop();
                 self.finish_gathering(env, gathering, results, context)

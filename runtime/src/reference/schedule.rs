@@ -4,13 +4,14 @@ use super::context::{Context, Frame, Open};
 use super::{Branch, Waiting, Workspace};
 use crate::builtins::{Arg, minimal};
 use crate::env::Env;
-use crate::knowledge::Bucket;
+use crate::env::types::{ANYTHING, Expectation};
 use crate::list;
 use crate::meter::Halt;
-
+use crate::rules::equations::rewrites_as_head;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
 use crate::rules::lists::ListPrices;
+use crate::rules::typing::{Checked, Checker};
 use crate::rules::written::keeps_code;
 use crate::term::{Items, Term};
 
@@ -26,7 +27,7 @@ impl Workspace {
             Focus::Evaluate(term) => self.evaluate(env, &term, context),
             Focus::Instruct(term) => {
                 let term = env.follow(&term)?;
-                match minimal::instruction(&term) {
+                match minimal::instruction(env, &term) {
                     Some(_) => self.once(env, &term, term.clone(), context),
                     None => go(Focus::Hold(term), context),
                 }
@@ -37,19 +38,31 @@ impl Workspace {
         }
     }
 
-    fn evaluate(&mut self, env: &mut Env<'_>, term: &Term, context: Context) -> Moved {
-        let term = env.follow_value(term)?;
+    fn evaluate(&mut self, env: &mut Env<'_>, term: &Term, mut context: Context) -> Moved {
+        let mut term = env.follow_value(term)?;
         if matches!(term, Term::Symbol(_)) {
-            return self
-                .rewrite(env, term, Next::Evaluate, context, |_, term, context| go(Focus::Return(term), context));
+            return self.rewrite(env, term, Next::Evaluate, context, Self::cast);
         }
         if term.is_settled() {
-            return go(Focus::Hold(term), context);
+            return self.cast(env, term, context);
+        }
+        if env.knowledge.is_checked() {
+            match Checker::new(env).check(term.clone(), context.expected)? {
+                Checked::Passed(checked, expected) => (term, context.expected) = (checked, expected),
+                Checked::Refused(errors) => return self.refuse(env, &term, errors, context),
+            }
         }
         env.meter.charge(ListPrices::of(&env.meter, &term).open)?;
         // Resolving a multiset can reorder it, so that comes first.
         let source = if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term };
         self.pass_elements(env, Open::new(source, Items::new()), context)
+    }
+
+    /// Holds a term that needs no evaluating, if it is as expected.
+    fn cast(&mut self, env: &mut Env<'_>, term: Term, context: Context) -> Moved {
+        let errors =
+            if context.expected == ANYTHING { Vec::new() } else { Checker::new(env).cast(&term, context.expected)? };
+        if errors.is_empty() { go(Focus::Hold(term), context) } else { self.refuse(env, &term, errors, context) }
     }
 
     /// Goes through the elements until one needs evaluating, or the list is done.
@@ -68,7 +81,11 @@ impl Workspace {
                 Arg::Value => {
                     let element = env.follow_value(&element)?;
                     if needs_evaluating(env, form, index, &element)? {
-                        return go(Focus::Evaluate(element), context.push(Frame::Open(open), env.meter.thresholds()));
+                        let expected = expected_of(env, &open, &element)?;
+                        return go(
+                            Focus::Evaluate(element),
+                            context.push(Frame::Open(open), env.meter.thresholds()).expecting(expected),
+                        );
                     }
                     open.push(env.resolve(&element)?);
                 }
@@ -111,6 +128,7 @@ impl Workspace {
                 self.pass_elements(env, open, context)
             }
             Some(Frame::Case { cases, otherwise }) => {
+                env.take_refusals(otherwise);
                 if otherwise + 1 == self.entries.len() {
                     self.entries.pop();
                 } else if let Some(entry) = self.entries.get_mut(otherwise) {
@@ -126,12 +144,21 @@ fn continue_function(env: &mut Env<'_>, value: Term, context: Context) -> Moved 
     env.meter.charge(env.prices().visit)?;
     match value.arguments_of("return") {
         Some([result]) => go(Focus::Return(result.clone()), context),
-        _ if minimal::instruction(&value).is_some() => {
+        _ if minimal::instruction(env, &value).is_some() => {
             go(Focus::Instruct(value), context.push(Frame::Function, env.meter.thresholds()))
         }
         _ if value.is_error() || value.is_symbol("Empty") => go(Focus::Return(value), context),
         _ => go(Focus::Return(list!["Error", value, "NoReturn"]), context),
     }
+}
+
+/// For the next element of an open list.
+fn expected_of(env: &mut Env<'_>, open: &Open, element: &Term) -> Result<Expectation, Halt> {
+    if !env.knowledge.is_checked() || open.count() == 0 || !matches!(open.source, Term::List(_)) {
+        return Ok(ANYTHING);
+    }
+    let finished = || (1..open.count()).map(|index| open.finished(index)).collect();
+    Checker::new(env).parameter(&open.finished(0), open.items().len() - 1, open.count(), element, finished)
 }
 
 fn needs_evaluating(env: &mut Env<'_>, form: &Form, index: usize, element: &Term) -> Result<bool, Halt> {
@@ -141,7 +168,9 @@ fn needs_evaluating(env: &mut Env<'_>, form: &Form, index: usize, element: &Term
     }
     match element {
         Term::Symbol(name) if index == 0 && name.is_reserved() => Ok(false),
-        Term::Symbol(name) => Ok(env.knowledge.own().count(&Bucket::Constant(name.clone()), &mut env.meter)? > 0),
+        Term::Symbol(name) => {
+            Ok(env.knowledge.scope().has_constant(name, &mut env.meter)? && (index > 0 || rewrites_as_head(env, name)?))
+        }
         _ => Ok(!element.is_settled()),
     }
 }

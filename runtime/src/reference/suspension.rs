@@ -2,14 +2,17 @@
 
 use std::collections::VecDeque;
 
+use super::scratch_as_term::{read_scratch, write_scratch};
 use crate::env::{Answers, Env, Running};
-use crate::knowledge::{Meaning, Scratch, Space};
+
+use crate::env::types::ANYTHING;
 use crate::list;
-use crate::meter::{Fault, Halt, Meter};
+use crate::meter::{Fault, Halt};
 use crate::protocol::Feature;
 use crate::reference::{Workspace, Writer};
+use crate::rules::typing::Checker;
 use crate::syntax::program::{Input, InputKind};
-use crate::term::{Decoder, Dialect, Encoder, Term, graph, pay_to_sort};
+use crate::term::{Decoder, Dialect, Encoder, Term, graph};
 
 const KINDS: [InputKind; 3] = [InputKind::Atom, InputKind::Query, InputKind::Effect];
 
@@ -69,8 +72,13 @@ impl Snapshot {
         let finished = env.output.first_query as usize + env.output.queries.len() - usize::from(in_query);
         let running = match write_entries {
             Some(write) => {
-                let entries = write(&mut Writer { bindings: env.bindings.clone(), meter: &mut env.meter })?;
-                list![count(env.running.kind as usize), Term::Bool(env.running.in_workspace), entries]
+                let entries =
+                    write(&mut Writer { bindings: env.bindings.clone(), types: &env.types, meter: &mut env.meter })?;
+                let Running { kind, in_workspace, has_result, refusals, .. } = &env.running;
+                env.meter.charge_each(prices.bind, refusals.len() as u64)?;
+                let refusals = Term::list(refusals.iter().map(|(handler, error)| list![count(*handler), error]));
+                let later = env.meter.has(Feature::Types).then(|| list![Term::Bool(*has_result), refusals]);
+                Term::list([count(*kind as usize), Term::Bool(*in_workspace), entries].into_iter().chain(later))
             }
             None => Term::unit(),
         };
@@ -105,25 +113,7 @@ impl Snapshot {
     }
 }
 
-fn write_scratch(scratch: &Scratch<'_>, meter: &mut Meter) -> Result<Term, Halt> {
-    let atoms: usize = scratch.spaces.iter().map(|space| space.added().count()).sum();
-    let parts = atoms + scratch.spaces.len() + scratch.cells.len() + scratch.names.len();
-    meter.charge_each(meter.prices().copy, parts as u64)?;
-    let spaces = scratch.spaces.iter().map(|space| Term::list(space.added().map(|atom| atom.term.clone())));
-    let mut names = Vec::from_iter(scratch.names.iter().map(|(name, meaning)| (Term::Symbol(name.clone()), meaning)));
-    if meter.has(Feature::SharedCheckpoints) {
-        pay_to_sort(&Vec::from_iter(names.iter().map(|(name, _)| name.clone())), 1, meter)?;
-    }
-    names.sort_by(|a, b| a.0.cmp(&b.0));
-    let names = names.iter().map(|(name, meaning)| match meaning {
-        Meaning::Space(index) => list!["space", name, count(*index)],
-        Meaning::Cell(index) => list!["cell", name, count(*index)],
-        Meaning::Value((value, _)) => list!["value", name, value],
-    });
-    Ok(list![Term::list(spaces), Term::list(scratch.cells.iter().map(|(value, _)| value.clone())), Term::list(names)])
-}
-
-fn damaged() -> Halt {
+pub fn damaged() -> Halt {
     Fault::new("a suspended computation is damaged").into()
 }
 
@@ -143,10 +133,10 @@ pub fn restore(env: &mut Env<'_>, bytes: &[u8]) -> Result<(Workspace, VecDeque<I
     read_scratch(env, scratch)?;
     let kind_of = |kind: &Term| as_count(kind).and_then(|index| KINDS.get(index).copied()).ok_or_else(damaged);
     let mut workspace = Workspace::default();
-    if let Some([kind, Term::Bool(in_workspace), entries]) = running.as_list() {
-        workspace = Workspace::from_term(entries, env.meter.thresholds()).ok_or_else(damaged)?;
-        env.running =
-            Running { kind: kind_of(kind)?, names: names.clone(), in_workspace: *in_workspace, is_pragma: false };
+    if let Some([kind, Term::Bool(in_workspace), entries, later @ ..]) = running.as_list() {
+        workspace = read_workspace(env, entries)?;
+        env.running = Running { in_workspace: *in_workspace, ..Running::new(kind_of(kind)?, names.clone()) };
+        later.iter().try_for_each(|part| read_refusals(&mut env.running, part).ok_or_else(damaged))?;
         if env.running.kind == InputKind::Query {
             env.output.queries.push(Answers { names, results: Vec::new() });
         }
@@ -160,6 +150,29 @@ pub fn restore(env: &mut Env<'_>, bytes: &[u8]) -> Result<(Workspace, VecDeque<I
     Ok((workspace, inputs))
 }
 
+fn read_workspace(env: &mut Env<'_>, entries: &Term) -> Result<Workspace, Halt> {
+    let (sizes, mut halt, mut last) = (env.meter.thresholds(), None, (0, ANYTHING));
+    // Equal terms are one node here, so a run of frames that expect the same pays for it once.
+    let mut expectation = |kinds: &[Term]| {
+        if last.0 != kinds.as_ptr().addr() {
+            last =
+                (kinds.as_ptr().addr(), Checker::new(env).expectation(kinds).map_err(|error| halt = Some(error)).ok()?);
+        }
+        Some(last.1)
+    };
+    Workspace::from_term(entries, sizes, &mut expectation).ok_or_else(|| halt.unwrap_or_else(damaged))
+}
+
+fn read_refusals(running: &mut Running, part: &Term) -> Option<()> {
+    let [Term::Bool(has_result), Term::List(refusals)] = part.as_list()? else { return None };
+    let refusal = |entry: &Term| {
+        if let [handler, error] = entry.as_list()? { Some((as_count(handler)?, error.clone())) } else { None }
+    };
+    (running.has_result, running.refusals) =
+        (*has_result, refusals.items().iter().map(refusal).collect::<Option<_>>()?);
+    Some(())
+}
+
 /// Reads the term, which the signer's space meets.
 fn read_state(env: &mut Env<'_>, decoder: &mut Decoder<'_>) -> Result<Term, Halt> {
     if !env.meter.has(Feature::SharedCheckpoints) {
@@ -171,32 +184,4 @@ fn read_state(env: &mut Env<'_>, decoder: &mut Decoder<'_>) -> Result<Term, Halt
         env.knowledge.own().meet(symbol, &mut env.meter)?;
     }
     nodes.pop().ok_or_else(damaged)
-}
-
-fn read_scratch(env: &mut Env<'_>, term: &Term) -> Result<(), Halt> {
-    let parts = term.as_list().ok_or_else(damaged)?.iter().map(Term::as_list).collect::<Option<Vec<_>>>();
-    let Some([spaces, cells, names]) = parts.as_deref() else { return Err(damaged()) };
-    let mut scratch = Scratch::default();
-    env.meter.charge_each(env.prices().scratch, (spaces.len() + cells.len() + names.len()) as u64)?;
-    for atoms in *spaces {
-        let mut space = Space::scratch();
-        for atom in atoms.as_list().ok_or_else(damaged)? {
-            let (atom, variables) = env.keep(atom)?;
-            space.add(atom, variables, &mut env.meter)?;
-        }
-        scratch.spaces.push(space);
-    }
-    scratch.cells = cells.iter().map(|value| env.keep(value)).collect::<Result<_, _>>()?;
-    for entry in *names {
-        let Some((kind, [Term::Symbol(name), subject])) = tagged(entry) else { return Err(damaged()) };
-        let meaning = match (kind, as_count(subject)) {
-            ("space", Some(index)) if index < spaces.len() => Meaning::Space(index),
-            ("cell", Some(index)) if index < cells.len() => Meaning::Cell(index),
-            ("value", _) => Meaning::Value(env.keep(subject)?),
-            _ => return Err(damaged()),
-        };
-        scratch.name(name.clone(), meaning);
-    }
-    *env.knowledge.scratch() = scratch;
-    Ok(())
 }

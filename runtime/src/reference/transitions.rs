@@ -4,13 +4,16 @@ use super::context::{Context, Frame};
 use super::schedule::{Moved, go};
 use super::{Waiting, Workspace};
 use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
-use crate::env::{Env, Rule};
+use crate::env::types::ANYTHING;
+use crate::env::{Env, INPUT, Rule};
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::rules::dispatch::{self, builtin_named};
+use crate::rules::equations::overflow;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
 use crate::rules::paper;
+use crate::rules::typing::{self, Checker};
 use crate::term::{Items, Term};
 use crate::unify::Unifier;
 
@@ -25,11 +28,11 @@ impl Workspace {
         all_settled: bool,
         context: Context,
     ) -> Moved {
-        let mut misfit = None;
+        let (mut unfired, mut misfit) = (None, None);
         if let Some((builtin, step)) = try_builtin(env, &term, false)? {
             match step {
-                Step::Stuck => {}
-                Step::Misfit(reason) => misfit = Some((builtin, reason)),
+                Step::Stuck => unfired = Some(builtin),
+                Step::Misfit(reason) => (unfired, misfit) = (Some(builtin), Some(reason)),
                 step => return self.take(env, Rule::Other(builtin.name), &term, step, Next::Evaluate, context),
             }
             env.abandon();
@@ -41,9 +44,14 @@ impl Workspace {
             return go(Focus::Return(term), context);
         }
         let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
-        self.rewrite(env, term, next, context, |env, term, context| match misfit {
-            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
-            None => go(Focus::Return(env.settle(term, all_settled)?), context),
+        self.rewrite(env, term, next, context, |workspace, env, term, context| {
+            let errors =
+                unfired.map_or(Ok(Vec::new()), |builtin| typing::objections(env, builtin, &term, misfit.as_ref()))?;
+            match unfired.zip(misfit) {
+                _ if !errors.is_empty() => workspace.refuse(env, &term, errors, context),
+                Some((builtin, reason)) => fail(env, builtin, term, reason, context),
+                None => go(Focus::Return(typing::settle(env, term, all_settled)?), context),
+            }
         })
     }
 
@@ -61,8 +69,8 @@ impl Workspace {
             env.abandon();
         }
         let term = env.resolve(&term)?;
-        self.rewrite(env, term, Next::Hold, context, |env, term, context| match misfit {
-            Some((builtin, reason)) => refuse(env, builtin, term, reason, context),
+        self.rewrite(env, term, Next::Hold, context, |_, env, term, context| match misfit {
+            Some((builtin, reason)) => fail(env, builtin, term, reason, context),
             None => go(Focus::Hold(otherwise), context),
         })
     }
@@ -74,18 +82,59 @@ impl Workspace {
         redex: Term,
         next: Next,
         mut context: Context,
-        otherwise: impl FnOnce(&mut Env<'_>, Term, Context) -> Moved,
+        otherwise: impl FnOnce(&mut Self, &mut Env<'_>, Term, Context) -> Moved,
     ) -> Moved {
         let (rule, rewrites) =
             if env.running.in_workspace { paper::chain(env, &redex, next)? } else { paper::query(env, &redex, next)? };
         if rewrites.is_empty() {
-            return otherwise(env, redex, context);
+            return otherwise(self, env, redex, context);
+        }
+        if let Some(error) = overflow(env, &redex, context.depth)? {
+            return self.refuse(env, &redex, vec![error], context);
+        }
+        if env.knowledge.is_checked() && next == Next::Evaluate {
+            context.expected = Checker::new(env).result(redex.as_list().unwrap_or_default(), context.expected)?;
         }
         env.descend(context.depth)?;
         if let Term::Symbol(function) = redex.innermost_head() {
             context.function = Some(function.clone());
         }
         self.fork(env, rule, &redex, rewrites.into_iter().map(|rewrite| rewrite.continued(&redex, next)), context)
+    }
+
+    /// Ends a branch that is ill typed. Its errors wait at the `case`, gathering or input that it is in, unless an
+    /// instruction takes them as its results first.
+    pub(super) fn refuse(&mut self, env: &mut Env<'_>, term: &Term, errors: Vec<Term>, mut context: Context) -> Moved {
+        let (rule, function) = (Rule::Other("Refuse"), context.function.clone());
+        env.pay(1)?;
+        let handler = loop {
+            match context.frames().next() {
+                Some((Frame::Open(_), _)) => env.meter.charge(env.prices().visit)?,
+                Some((Frame::Case { otherwise, .. }, _)) => {
+                    let waiting = self.entries.get(*otherwise).map(|entry| &entry.waiting);
+                    break matches!(waiting, Some(Waiting::Otherwise(Some(_)))).then_some(*otherwise);
+                }
+                Some(_) => {
+                    let errors = errors.into_iter().map(|error| (Focus::Return(error), Unifier::new()));
+                    return self.fork(env, rule, term, errors, context.clone().expecting(ANYTHING));
+                }
+                None => break Some(self.gatherings.last().copied().unwrap_or(INPUT)),
+            }
+            context.pop();
+        };
+        handler.map_or(Ok(()), |handler| env.defer(handler, errors))?;
+        env.complete(rule, term, function.as_ref());
+        Ok(None)
+    }
+
+    /// For a `case` whose term has had no value.
+    pub(super) fn select_otherwise(&mut self, env: &mut Env<'_>, cases: Term, context: Context) -> Moved {
+        let errors = env.take_refusals(self.entries.len());
+        if errors.is_empty() {
+            return self.select_case(env, Term::symbol("Empty"), cases, context);
+        }
+        let step = typing::switches(env, errors, &cases)?;
+        self.take(env, Rule::Other("case"), &cases, step, Next::Evaluate, context)
     }
 
     /// Output, or in a gathering its next result.
@@ -136,7 +185,7 @@ impl Workspace {
         context: Context,
     ) -> Moved {
         let gathered = Term::list(results.iter().cloned());
-        let step = gathering.finish(env, results)?;
+        let step = gathering.finish(env, self.entries.len(), results)?;
         self.take(env, Rule::Other("Gather"), &gathered, step, Next::Evaluate, context)
     }
 
@@ -153,6 +202,11 @@ impl Workspace {
                     alternatives.into_iter().map(|alternative| (next.on(alternative.term), alternative.unifier));
                 return self.fork(env, rule, redex, bodies, context);
             }
+            Step::Results(results) => {
+                let results = results.into_iter().map(|result| (Focus::Hold(result.term), result.unifier));
+                return self.fork(env, rule, redex, results, context);
+            }
+            Step::Expect(term, expected) => (Focus::Evaluate(term), context.expecting(expected)),
             Step::Value(value) => (Focus::Return(value), context),
             Step::Fail(reason) | Step::Misfit(reason) => (Focus::Return(env.error(redex, reason)?), context),
             Step::Stuck => (Focus::Hold(redex.clone()), context),
@@ -222,7 +276,7 @@ fn try_builtin(env: &mut Env<'_>, term: &Term, as_they_are: bool) -> Result<Opti
 }
 
 /// The error for a builtin whose arguments have the wrong shape.
-fn refuse(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, context: Context) -> Moved {
+fn fail(env: &mut Env<'_>, builtin: &Builtin, term: Term, reason: Term, context: Context) -> Moved {
     env.pay(1)?;
     let error = env.error(&term, reason)?;
     env.complete(Rule::Other(builtin.name), &term, context.function.as_ref());

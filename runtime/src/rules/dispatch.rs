@@ -1,9 +1,10 @@
 //! Finding the builtin that a head names in the running space, and firing it.
 
-use super::paper;
+use super::{paper, typing};
 use crate::builtins::{self, Body, Builtin, Cost, Outcome};
 use crate::env::Env;
 use crate::meter::Halt;
+use crate::protocol::Feature;
 use crate::term::Term;
 
 /// Whatever the number of arguments.
@@ -12,7 +13,7 @@ pub fn builtin_named(env: &mut Env<'_>, head: &Term) -> Result<Option<&'static B
     let Term::Symbol(name) = head else { return Ok(None) };
     match name.builtin_id().and_then(builtins::with_id) {
         Some(builtin) if builtin.yields => {
-            Ok(env.knowledge.own().has_builtin(name, &mut env.meter)?.then_some(builtin))
+            Ok(env.knowledge.scope().has_builtin(name, &mut env.meter)?.then_some(builtin))
         }
         builtin => Ok(builtin),
     }
@@ -34,7 +35,12 @@ pub fn fire(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Outcome {
         Cost::Formula(_) => {}
     }
     match builtin.body {
+        _ if builtin.was_refused && !env.knowledge.speaks(Feature::FullLibrary) => {
+            builtins::unsupported::refuse(builtin)
+        }
         Body::Function(function) => function(env, args),
+        Body::Question(question, _) if env.knowledge.speaks(Feature::Types) => typing::answer(env, question, args),
+        Body::Question(_, unchecked) => unchecked(env, args),
         Body::Add => paper::add(env, args),
         Body::Multiply => paper::multiply(env, args),
         Body::AddAtom => paper::add_atom1(env, args),

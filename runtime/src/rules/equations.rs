@@ -10,7 +10,7 @@ use crate::list;
 use crate::meter::Halt;
 use crate::protocol::Feature;
 use crate::rules::focus::{Focus, Next};
-use crate::term::{Term, Var, Visit};
+use crate::term::{Symbol, Term, Var, Visit};
 use crate::unify::{Unifier, VariablePrices, unify};
 
 /// What the right side of an equation is, as it was written.
@@ -167,10 +167,14 @@ pub fn pay_to_apply(env: &mut Env<'_>, equation: &Atom, size: u64) -> Result<(),
 
 /// Builds and pays for `uσ`, which is continued by `next`.
 pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance, next: Next) -> Result<Rewrite, Halt> {
-    let (right, Instance { values, unifier, size }) = (sides(equation).1, instance);
+    let (right, Instance { mut values, unifier, size }) = (sides(equation).1, instance);
     let body = Body::of(right);
     if env.meter.has(Feature::WorkPrices) {
         pay_to_apply(env, equation, size)?;
+        // Two unifiers of one equation share no local variable, which a checkpoint would show.
+        for local in values.iter_mut().rev().take(locals(equation) as usize).rev() {
+            *local = Term::Var(env.bindings.fresh(1));
+        }
         let written = written::body(equation, env.meter.thresholds());
         match next {
             _ if body == Body::NotReducible => env.meter.charge_each(env.prices().dispatch, 2)?,
@@ -194,4 +198,16 @@ pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance, next: Nex
     })?;
     env.pay(size + term.size())?;
     Ok(Rewrite { term: if body == Body::Function { list!["id", term] } else { term }, body, unifier })
+}
+
+/// Whether a symbol that has an equation is rewritten where it is the head of a list. One of the library's constants is
+/// not, so that its name can still be a constructor.
+pub fn rewrites_as_head(env: &mut Env<'_>, name: &Symbol) -> Result<bool, Halt> {
+    let is_constant = env.knowledge.scope().library_constant(name, &mut env.meter)?.is_some();
+    env.meter.charge_each(env.prices().dispatch, is_constant.into()).map(|()| !is_constant)
+}
+
+/// The error of a redex that equations apply to at this depth, if that is more than `max-stack-depth` allows.
+pub fn overflow(env: &mut Env<'_>, redex: &Term, depth: u64) -> Result<Option<Term>, Halt> {
+    (depth > env.stack_depth()).then(|| env.error(redex, Term::symbol("StackOverflow"))).transpose()
 }

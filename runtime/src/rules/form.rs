@@ -21,7 +21,7 @@ pub fn signatures(env: &mut Env<'_>, function: &Symbol) -> Result<Vec<Term>, Hal
     let bucket = Bucket::Signature(function.clone());
     // Only the oldest few count, so that finding one takes no price.
     let most = env.meter.thresholds().signatures as usize;
-    let declarations = env.knowledge.own().oldest(&bucket, most, &mut env.meter)?;
+    let declarations = env.knowledge.scope().oldest(&bucket, most, &mut env.meter)?;
     Ok(declarations.iter().filter_map(|declaration| declaration.term.as_list()?.last().cloned()).collect())
 }
 

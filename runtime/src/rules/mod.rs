@@ -8,4 +8,5 @@ mod light;
 pub mod lists;
 pub mod paper;
 pub mod standing;
+pub mod typing;
 pub mod written;

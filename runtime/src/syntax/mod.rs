@@ -8,7 +8,8 @@ pub(crate) mod program;
 
 use std::ops::Range;
 
-pub use parser::{Parsed, locate, parse, parse_program, parse_term};
+pub(crate) use parser::parse_first;
+pub use parser::{Parsed, locate, locate_part, parse, parse_program, parse_term};
 pub use printer::{Printer, escape_controls};
 
 pub use crate::term::word::{is_symbol, is_uri, is_variable_name};

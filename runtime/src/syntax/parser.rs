@@ -44,6 +44,13 @@ pub fn parse_program(source: &str) -> Result<Program, SyntaxError> {
     Ok(Program { inputs: parse(source)?.into_iter().map(|parsed| parsed.input).collect() })
 }
 
+/// The first term of `source`, whatever follows it.
+pub(crate) fn parse_first(source: &str) -> Option<Input> {
+    let mut lexer = Lexer::new(source);
+    let first = lexer.next(Place::Elsewhere).ok()??;
+    Some(read_input(&mut lexer, InputKind::Query, first).ok()?.input)
+}
+
 /// Reads exactly one term, with the names of its variables.
 pub fn parse_term(source: &str) -> Result<Input, SyntaxError> {
     let mut lexer = Lexer::new(source);
@@ -69,6 +76,20 @@ pub fn locate(source: &str, span: Range<usize>, leaf: &Term, is_head: bool) -> O
         }
         follows_bracket = matches!(token, Token::Open('('));
     }
+}
+
+/// Where the input at `span` has its word or bracketed term number `index`, counted from 0 in the order of their starts.
+pub fn locate_part(source: &str, span: Range<usize>, index: usize) -> Option<Range<usize>> {
+    let (mut lexer, mut place) = (Lexer::new(source.get(span.clone())?), Place::TopLevel);
+    let mut tokens = std::iter::from_fn(|| lexer.next(std::mem::replace(&mut place, Place::Elsewhere)).ok()?);
+    let (first, at) = tokens.by_ref().filter(|token| !matches!(token.0, Token::Close(_) | Token::Bang)).nth(index)?;
+    let (mut open, mut end) = (i64::from(matches!(first, Token::Open(_))), at.end);
+    while open > 0 {
+        let (token, at) = tokens.next()?;
+        (open, end) =
+            (open + i64::from(matches!(token, Token::Open(_))) - i64::from(matches!(token, Token::Close(_))), at.end);
+    }
+    Some(span.start + at.start..span.start + end)
 }
 
 /// The variables of one input.

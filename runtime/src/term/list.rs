@@ -16,9 +16,16 @@ const HAS_VARIABLE: u32 = 1;
 const HAS_INERT: u32 = 2;
 const INERT: u32 = 4;
 const NORMAL: u32 = 8;
-/// Above this bit is what the rules have noted of a list in an equation's right side.
-const ORIGIN_SHIFT: u32 = 8;
+/// From this bit up is the origin of an unresolved list, or the type mark of a ground one.
+const NOTE_SHIFT: u32 = 8;
+const BITS: u32 = (1 << NOTE_SHIFT) - 1;
 const INHERITED: u32 = HAS_VARIABLE | HAS_INERT;
+
+/// A mark that does not fit is left off.
+#[inline(always)]
+fn as_note(mark: u32) -> u32 {
+    if mark <= u32::MAX >> NOTE_SHIFT { mark << NOTE_SHIFT } else { 0 }
+}
 
 /// The size of the list of `items`, the flags that it inherits, and whether they are all settled.
 #[inline(always)]
@@ -57,14 +64,14 @@ impl List {
     /// If it gives a list, the caller must not use or drop the terms afterwards.
     #[allow(unsafe_code)]
     #[inline(always)]
-    pub(crate) unsafe fn closed(items: &[Term]) -> Option<Self> {
+    pub(crate) unsafe fn closed(items: &[Term], type_mark: u32) -> Option<Self> {
         let [Term::Symbol(head), rest @ ..] = items else { return None };
-        let (mut size, mut flags) = (1 + text_size(head.name().len()), NORMAL);
+        let (mut size, mut flags) = (1 + text_size(head.name().len()), NORMAL | as_note(type_mark));
         for item in rest {
             if let Term::Int(_) = item {
                 size += 1;
             } else if let Term::List(list) = item
-                && list.0.flags() == NORMAL
+                && list.0.flags() & BITS == NORMAL
             {
                 size += list.size();
             } else {
@@ -122,7 +129,19 @@ impl List {
     /// Zero, unless it stands for a part of an equation's right side, which an engine need not have built.
     #[inline]
     pub(crate) fn origin(&self) -> u32 {
-        self.0.flags() >> ORIGIN_SHIFT
+        if self.is_ground() { 0 } else { self.0.flags() >> NOTE_SHIFT }
+    }
+
+    /// Zero, unless it is ground and was made with its types known.
+    #[inline(always)]
+    pub(crate) fn type_mark(&self) -> u32 {
+        if self.is_ground() { self.0.flags() >> NOTE_SHIFT } else { 0 }
+    }
+
+    /// For a ground list.
+    #[inline]
+    pub(crate) fn mark_types(&mut self, mark: u32) {
+        self.set_flags(self.0.flags() & BITS | as_note(mark));
     }
 
     /// What tells it from all other nodes, unless only one term holds it.
@@ -137,9 +156,21 @@ impl List {
     }
 
     #[inline]
+    fn set_flags(&mut self, flags: u32) {
+        if !self.0.try_set_flags(flags) {
+            self.0 = Node::new(self.items().into(), self.0.size(), flags);
+        }
+    }
+
+    #[inline]
     fn with_flags(mut self, added: u32) -> Self {
-        let flags = self.0.flags() | added;
-        if self.0.try_set_flags(flags) { self } else { Self(Node::new(self.items().into(), self.0.size(), flags)) }
+        let kept = if added & HAS_VARIABLE == 0 {
+            self.0.flags()
+        } else {
+            self.0.flags() & BITS | self.origin() << NOTE_SHIFT
+        };
+        self.set_flags(kept | added);
+        self
     }
 }
 
@@ -160,7 +191,7 @@ impl Term {
     /// Marks this node as part of an equation's body. It counts as having variables, as it did before
     /// σ was applied to it.
     pub(crate) fn marked_unresolved(self, origin: u32) -> Self {
-        self.with_flags(HAS_VARIABLE | origin << ORIGIN_SHIFT)
+        self.with_flags(HAS_VARIABLE | origin << NOTE_SHIFT)
     }
 
     /// Marks this node alone as inert.

@@ -21,7 +21,7 @@ pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
 pub(crate) use sorting::{classes, pay_to_sort, sorted};
 pub use symbol::Symbol;
-pub(crate) use symbol::{Note, Significance};
+pub(crate) use symbol::{Note, Significance, TypeNote, new_stamp};
 
 use crate::protocol::encoding::BYTES_PER_UNIT;
 use crate::work;
@@ -213,6 +213,11 @@ impl Term {
             head = first;
         }
         head
+    }
+
+    /// Its head if it is a list with elements, then that one's, and so on.
+    pub(crate) fn heads(&self) -> impl Iterator<Item = &Term> {
+        std::iter::successors(self.as_list().and_then(<[Term]>::first), |head| head.as_list()?.first())
     }
 
     /// Every subterm, this one first, left to right.

@@ -19,6 +19,7 @@ struct Name {
     builtin: Option<BuiltinId>,
     significance: Significance,
     note: Cell<Note>,
+    type_note: Cell<TypeNote>,
 }
 
 /// Where the machine itself reads something into a plain symbol.
@@ -38,7 +39,7 @@ impl Significance {
         match name {
             "Empty" => Self::Anywhere,
             "Error" => Self::HeadOfValue,
-            "=" | ":" | "export" | "addAtom" | "remAtom" => Self::HeadOfRule,
+            "=" | ":" | ":<" | "export" | "addAtom" | "remAtom" => Self::HeadOfRule,
             _ => Self::Nowhere,
         }
     }
@@ -51,6 +52,28 @@ pub(crate) struct Note {
     pub stamp: u64,
     pub flags: u32,
     pub function: u32,
+}
+
+/// What a run has found out about a symbol's types. The copy that is kept here holds only while its stamp is the run's.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct TypeNote {
+    pub stamp: u64,
+    pub id: u32,
+    /// A bit for each length of a list with this head that no declaration is about, as far as it has been asked.
+    pub plain_lengths: u16,
+    /// And for each that one may be about.
+    pub declared_lengths: u16,
+    /// These repeat what its profile says: whether it is a function, and if that has one arity and one result type,
+    /// the length of a call and what is expected of the result.
+    pub is_function: bool,
+    pub call_length: u16,
+    pub result: u32,
+}
+
+/// A number that no earlier one on this thread equals, and that is not zero.
+pub(crate) fn new_stamp() -> u64 {
+    thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
+    LAST.replace(LAST.get() + 1) + 1
 }
 
 /// A table entry, found by its text.
@@ -80,7 +103,13 @@ impl Symbol {
                 table.sweep_at = 4096 + 2 * table.entries.len();
             }
             let (builtin, significance) = (BuiltinId::named(text), Significance::of(text));
-            let name = Rc::new(Name { text: text.into(), builtin, significance, note: Cell::default() });
+            let name = Rc::new(Name {
+                text: text.into(),
+                builtin,
+                significance,
+                note: Cell::default(),
+                type_note: Cell::default(),
+            });
             table.entries.insert(Entry(name.clone()));
             Self(name)
         })
@@ -111,6 +140,11 @@ impl Symbol {
     #[inline]
     pub(crate) fn note(&self) -> &Cell<Note> {
         &self.0.note
+    }
+
+    #[inline]
+    pub(crate) fn type_note(&self) -> &Cell<TypeNote> {
+        &self.0.type_note
     }
 }
 

@@ -2,7 +2,6 @@
 //! point of running out and the same suspended state. `VIRIYA_SEEDS=N` tries N generated programs.
 
 use proptest::array::uniform3;
-
 use proptest::strategy::Strategy;
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Ending, Engine, Eo, Limits, Machine, Program, Protocol, Run, Setup};
@@ -85,7 +84,7 @@ fn tight() -> &'static Protocol {
 #[test]
 fn on_every_fixture() {
     let tight = tight();
-    for path in ["paper-cases", "conformance", "programs", "examples"].into_iter().flat_map(fixtures) {
+    for path in ["paper-cases", "conformance", "hyperon-cases", "programs", "examples"].into_iter().flat_map(fixtures) {
         let source = std::fs::read_to_string(&path).unwrap();
         for_all(3, cuts(), |cuts| _ = check(&source, 2_000_000, tight, cuts));
     }
@@ -126,6 +125,13 @@ fn on_an_error_or_empty_that_is_passed_as_it_is() {
             agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
         }
     }
+}
+
+#[test]
+fn on_a_checkpoint_with_two_unifiers_of_one_equation() {
+    let source = "(= (spin) (spin)) (= (f {$a $b}) (P (spin) $local $a)) !(f {1 2})";
+    let run = agree(source, Protocol::LATEST, 400_000, load(&parse_program(source).unwrap(), true));
+    assert!(matches!(run.ending, Ending::Suspended(_)), "{:?}", run.ending);
 }
 
 #[test]

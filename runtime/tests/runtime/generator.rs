@@ -18,7 +18,7 @@ struct Generator {
 const FUNCTIONS: [(&str, usize); 5] = [("f", 1), ("g", 1), ("h", 2), ("c", 0), ("k", 2)];
 
 /// `E` is an expression, `P` a pattern, `V` a variable, `N` a number, `B` a test, `S` a space and
-/// `A` an atom to store.
+/// `A` an atom to store, `T` a type and `D` a declaration.
 #[rustfmt::skip]
 const FORMS: &[&str] = &[
     "(if B E E)", "(if B E E)", "(if E E E)", "(let V E E)", "(let V N E)", "(let P E E)", "(let* ((V E) (P E)) E)",
@@ -38,6 +38,9 @@ const FORMS: &[&str] = &[
     "(V a a a a a a a a a a a a a a a a E a a a a a a a a a a a a a a a E E)", "(nop 1 2 3 4 5 6 7 8 9 1 2 3 4 5 6 7 V E E)",
     "(W a a a a a a a (W a a a a a a a (W a a a (case E ((P E) (V E))) E) E))", "(let P V E)", "(case V ((P E) (P E) (V E)))",
     "(let (S (S (S V))) (S (S (S E))) E)", "(case E (V (P E)))", "(let* (V) E)", "(call (caller) (h E E))", "(let {V 1} {1 N} E)",
+    "(metta E T S)", "(evalc E S)", "(type-cast E T &self)", "(get-type-space S E)", "(chain (collapse-bind (eval E)) V (superpose-bind V))",
+    "(switch-minimal E ((P E) (V E)))", "(parse (repr E))", "(add-atom S S)", "(new-state E)", "(add-atom S (p cell N))", "(PI EXP)",
+    "(pragma! max-stack-depth 3)", "(add-atom S D)", "(= E E)", "(== E ())", "(and E B)",
 ];
 
 #[rustfmt::skip]
@@ -52,6 +55,18 @@ const ATOMS: &[&str] = &[
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
     "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)", "(export h)", "(= (g P) (function (return E)))",
     "(= (f 0) NotReducible)",
+];
+
+#[rustfmt::skip]
+const TYPES: &[&str] = &[
+    "Number", "Number", "Number", "Nat", "Nat", "Bool", "$t", "$t", "%Undefined%", "(List $t)", "(List $t)", "(List Number)", "(List T)", "Atom",
+    "Expression", "Symbol", "Grounded", "(-> T T)",
+];
+#[rustfmt::skip]
+const DECLARATIONS: &[&str] = &[
+    "(: f (-> T T))", "(: g (-> T T))", "(: h (-> T T T))", "(: k (-> T T T))", "(: c (-> T))", "(: a Nat)", "(: a T)", "(: b T)", "(: w T)",
+    "(: S (-> Nat Nat))", "(: Nil (List $t))", "(: Cons (-> $t (List $t) (List $t)))", "(: Cons (-> $t (List $t) (List $t)))",
+    "(: Cons (-> T T T))", "(: walk (-> (List $t) $u (List $t)))", "(: walk (-> T T T))", "(:< Nat T)", "(: (S P) T)", "(: h (-> T (-> T T)))",
 ];
 
 const STEPS: &[&str] = &[
@@ -101,6 +116,8 @@ impl Generator {
                 "N" => self.pick(NUMBERS, depth.min(2)),
                 "B" => self.pick(TESTS, depth.min(2)),
                 "A" => self.pick(ATOMS, 2),
+                "T" => self.pick(TYPES, usize::from(!TYPES.contains(&template))),
+                "D" => self.pick(DECLARATIONS, 2),
                 "V" => self.choices.one_of(&["$x", "$x", "$x", "$y", "$y", "$z", "$u", "$v"]).to_owned(),
                 "S" if !is_head => self.choices.one_of(&["&self", "&kb"]).to_owned(),
                 _ => word.to_owned(),
@@ -124,17 +141,25 @@ impl Generator {
         }
     }
 
+    /// None for half of the programs, since code that checks types is compiled apart.
+    fn declarations(&mut self) -> String {
+        let count = if self.choices.one_in(2) { self.choices.number(1..8) } else { 0 };
+        String::from_iter((0..count).map(|_| self.pick(DECLARATIONS, 2) + " "))
+    }
+
     /// One form or two, directly on a variable. Whole programs seldom get so far with so little in the way.
     fn small_program(&mut self) -> String {
         let depth = self.choices.number(1..3);
         let body = self.pick(FORMS, depth).replace("$u", "$x").replace("$v", "$x");
         let [binder, value] = [BINDERS, VALUES].map(|templates| self.choices.one_of(templates));
         let equations = binder.replace("VALUE", value).replace("BODY", &body);
-        format!("!(bind! &kb (new-space)) (p 1 2) (= (f $x) $x) {equations} !(collapse (c)) !(c)")
+        let declarations = self.declarations();
+        format!("!(bind! &kb (new-space)) {declarations}(p 1 2) (= (f $x) $x) {equations} !(collapse (c)) !(c)")
     }
 
     fn program(&mut self) -> String {
         let mut lines = vec!["!(bind! &kb (new-space)) !(bind! cell (new-state 0)) !(add-atoms &kb ((p 1 2) (p 2 1))) (p 0 1) (p 1 2) (p 1 a) (export h)".to_owned()];
+        lines.push(self.declarations());
         for _ in 0..self.choices.number(2..12) {
             let depth = self.choices.number(1..5);
             let left = match self.choices.number(0..3) {

@@ -30,7 +30,10 @@ fn held_terms_are_evaluated_when_they_are_next_used() {
         ("!((id quote) (sum))", "[(quote (sum))]"),
         ("(= (use $form) ($form True (two) (bad))) !(use if)", "[2]"),
         ("!(let $x (+ $y 1) (let $y 2 $x))", "[3]"),
-        ("(: typed (-> String String)) (= (typed $x) $x) !(typed 1)", "[1]"),
+        (
+            "(: typed (-> String String)) (= (typed $x) $x) !(typed 1)",
+            "[(Error (typed 1) (BadArgType 1 String Number))]",
+        ),
     ]);
 }
 

@@ -12,6 +12,7 @@ mod rules;
 mod support;
 mod suspension;
 mod syntax;
+mod types;
 mod unification;
 mod versions;
 mod work;

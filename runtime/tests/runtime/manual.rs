@@ -88,6 +88,20 @@ fn specification_row(builtin: &Builtin) -> String {
     )
 }
 
+/// A row for each type that some name has in an empty space.
+fn library_types() -> String {
+    let others = "= return BadType BadArgType IncorrectNumberOfArguments ErrorType SpaceType @doc @desc @param @return @doc-formal @item @type @params";
+    let mut names = BTreeMap::<String, Vec<String>>::new();
+    for name in Protocol::LATEST.builtins().iter().map(|builtin| builtin.0).chain(others.split(' ')) {
+        for kind in run(&format!("!(get-type-space &self {name})")).output.queries[0].printed() {
+            names.entry(kind.replace("$_1", "$t")).or_default().push(format!("`{name}`"));
+        }
+    }
+    names.remove("%Undefined%");
+    let rows = names.iter().map(|(kind, names)| format!("| `{kind}` | {} |\n", names.join(", ")));
+    format!("| Type | Names |\n|---|---|\n{}", String::from_iter(rows))
+}
+
 #[test]
 fn the_tables_match_the_code() {
     let (first, page) = (Protocol::FIRST, "spec/metering-1.md");
@@ -105,6 +119,8 @@ fn the_tables_match_the_code() {
     );
     check_section(page, "limits", &numbers("| Limit | At most | Of |", latest.limits.rows(), REWORDED));
     check_section(page, "thresholds", &numbers("| Threshold | Value | Is |", latest.thresholds().rows(), REWORDED));
+
+    check_section("spec/types.md", "types", &library_types());
 
     let (mut specification, mut reference) = (String::new(), String::new());
     for (heading, table) in SECTIONS {
@@ -139,7 +155,9 @@ fn the_tables_match_the_code() {
 #[test]
 fn the_examples_in_the_docs_give_what_they_say() {
     let mut queries = 0;
-    for file in ["README.md", "docs/tutorial.md", "docs/hyperon.md", "spec/language.md", "spec/metering.md"] {
+    for file in
+        ["README.md", "docs/tutorial.md", "docs/hyperon.md", "spec/language.md", "spec/types.md", "spec/metering.md"]
+    {
         let text = fs::read_to_string(repository().join(file)).unwrap();
         for block in text.split("```metta\n").skip(1).map(|rest| rest.split_once("```").unwrap().0) {
             let stated: Vec<_> =

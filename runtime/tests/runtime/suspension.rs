@@ -76,6 +76,10 @@ fn every_cut_of_programs_that_use_collapse_scratch_spaces_and_bindings() {
         "!(case (superpose ((empty) 1 (/ 1 0))) ((1 one) ((Error $a $b) $b) (Empty none))) !(case (empty) ((Empty none)))",
         "(= (f $x) (function (chain (eval (+ $x 1)) $y (return $y)))) !{(f 1) (f 0) b}",
         "(job 1) (job 2) (job 3) !($j | (job $j) <- &self . (> $j 1)) !{$j | (job $j) <= &self}",
+        "(: Oak Tree) (: Trout Fish) (: prune (-> Tree Tree)) (= (prune $t) (pick $t)) (= (pick $t) $t) (= (stock) Trout) (= (stock) Oak)
+         !(prune (stock)) !(collapse (P (case (superpose ((prune Trout) (prune 1))) (($e refused))) (superpose ((prune Trout) a))))",
+        "!(bind! &s (new-space)) !(bind! c (new-state 1)) !(add-atoms &s ((= (f) (g)) (= (g) 1) (at c) (= (down) (S (down))))) &s !(pragma! max-stack-depth 9)
+         !(P (metta (f) Number &s) (let $d (new-state 1) (match &self (at $d) found)) (case (change-state! c \"a\") (($e typed))) (case (down) (($e deep))))",
         "!(let $x (late) (let () (add-atom &self (= (late) 1)) ($x (late))))",
     ] {
         assert!(check_cuts(source, 1) > 5);

@@ -84,6 +84,7 @@ impl Compiler<'_> {
         if let Some(whole) = self.operand(&form, &mut price, 4) {
             self.emit_exit(Kind::Compute(whole, price), spot);
         }
+        self.check_operator(&form, spot);
         let [first, second] = [1, 2]
             .map(|index| self.inside(spot, Enclosing::List { list: form.clone(), index, unstacked: 1, folded: 0 }));
         let [Term::Symbol(head), a, b] = items(&form) else { return };
@@ -126,7 +127,7 @@ impl Compiler<'_> {
         let case = self.emit(Kind::Case(cases.clone()), spot);
         let inner = Spot { handler: Some(case), ..self.inside(spot, Enclosing::Case(cases.clone())) };
         self.value(value, Role::Whole, inner, move |compiler| {
-            let handler = compiler.emit(Kind::CaseValue, spot);
+            let handler = compiler.emit_exit(Kind::CaseValue, spot);
             compiler.op(case).next = handler;
             shortcut.into_iter().for_each(|select| compiler.op(select).next = handler + 1);
             compiler.cases(cases, 0, spot);

@@ -2,9 +2,11 @@
 
 use super::{Compiler, MOST_OPERANDS, Spot, items};
 use crate::builtins::{Arg, Builtin};
+use crate::fast::checks::{Check, Parameter, Standing};
 use crate::fast::code::{Element, Enclosing, Kind, Operand, Pc, Price, Role};
 use crate::fast::walk::MOST_LOOSE;
-use crate::term::Term;
+use crate::rules::written::builtin_call;
+use crate::term::{Symbol, Term};
 
 /// A list that is being compiled.
 struct Passing {
@@ -18,28 +20,45 @@ struct Passing {
 }
 
 impl Compiler<'_> {
+    /// The head of a list whose meaning depends on the space, and its arguments up to the first that needs code.
+    fn simple_start(&self, list: &Term) -> Option<(Symbol, Box<[Operand]>, Price)> {
+        let [Term::Symbol(head), rest @ ..] =
+            list.as_list().filter(|items| items.len() <= MOST_LOOSE && builtin_call(list).is_none())?
+        else {
+            return None;
+        };
+        let mut price = Price::default();
+        let simple = |item: &Term| {
+            let mut with_item = price;
+            self.operand(item, &mut with_item, 4).inspect(|_| price = with_item)
+        };
+        let arguments = rest.iter().map_while(simple).collect();
+        Some((head.clone(), arguments, price))
+    }
+
+    /// The shortcut for a list in which nothing needs code. It comes before the list's check, and has its own.
+    pub(super) fn whole_call(&mut self, list: &Term, parameter: Option<Parameter>, spot: Spot) {
+        if let Some((head, arguments, mut price)) = self.simple_start(list)
+            && 1 + arguments.len() == items(list).len()
+        {
+            price.total += self.whole_fee(list) as u32;
+            let check = self
+                .is_checked
+                .then(|| Check::new(list.clone(), parameter.map_or(spot.standing(), Standing::Argument)));
+            self.emit_exit(Kind::Call { head, arguments, price, check }, spot);
+        }
+    }
+
     /// A list whose meaning depends on the space.
     pub(super) fn application(&mut self, list: &Term, spot: Spot) {
-        let (items, mut price, mut begin) = (items(list), Price::default(), None);
-        if let ([Term::Symbol(head), rest @ ..], true) = (items, items.len() <= MOST_LOOSE) {
-            let mut simple = |item: &Term| {
-                let mut with_item = price;
-                self.operand(item, &mut with_item, 4).inspect(|_| price = with_item)
-            };
-            let arguments: Box<[Operand]> = rest.iter().map_while(&mut simple).collect();
-            let first_with_code = 1 + arguments.len();
-            match items.get(first_with_code) {
-                None => {
-                    price.total += self.whole_fee(list) as u32;
-                    self.emit_exit(Kind::Call { head: head.clone(), arguments, price }, spot);
-                }
-                Some(next) if !next.is_inert() && !next.is_error() => {
-                    price.total += self.fees(list).through(1 + first_with_code) as u32;
-                    let kind = Kind::Begin { head: head.clone(), length: items.len() as u8, arguments, price };
-                    begin = Some((self.emit(kind, spot), first_with_code));
-                }
-                Some(_) => {}
-            }
+        let mut begin = None;
+        if let Some((head, arguments, mut price)) = self.simple_start(list)
+            && let first_with_code = 1 + arguments.len()
+            && items(list).get(first_with_code).is_some_and(|next| !next.is_inert() && !next.is_error())
+        {
+            price.total += self.fees(list).through(1 + first_with_code) as u32;
+            let kind = Kind::Begin { head, length: items(list).len() as u8, arguments, price };
+            begin = Some((self.emit(kind, spot), first_with_code));
         }
         self.fee += self.fees(list).open;
         self.pass(Passing { list: list.clone(), spot, builtin: None, begin, folded: 0 }, 0);

@@ -1,6 +1,7 @@
 //! Equations to code. Each surcharge of the schedule is worked out here, in the order in which the reference machine
 //! would charge it. An equation may be nested to any depth, so what is left to do waits on a stack of tasks.
 
+mod checks;
 mod forms;
 mod left;
 mod lists;
@@ -26,28 +27,36 @@ const MOST_OPERANDS: u32 = 16;
 
 impl Library {
     /// The code for an equation.
-    pub fn clause(&mut self, equation: &Atom) -> &Rc<Clause> {
+    pub fn clause(&mut self, equation: &Atom, is_checked: bool) -> &Rc<Clause> {
         let number = equation.noted(
-            |notes| &notes.code,
-            || match self.numbers.get(&equation.term) {
+            |notes| &notes.code[usize::from(is_checked)],
+            || match self.numbers[usize::from(is_checked)].get(&equation.term) {
                 Some(number) => *number,
-                None => self.compile(equation),
+                None => self.compile(equation, is_checked),
             },
         );
         &self.clauses[number as usize]
     }
 
-    fn compile(&mut self, equation: &Atom) -> u32 {
+    fn compile(&mut self, equation: &Atom, is_checked: bool) -> u32 {
         let (number, body) = (self.clauses.len() as u32, written::body(equation, self.protocol.thresholds()));
         let Left { arity, shape, mut places, deep, slots } = Left::new(sides(equation).0);
         let (bound, variables) = (places.len(), equation.variables as usize);
         let locals = (variables - bound) as u32;
         places.extend((slots..).take(variables - bound).map(Place::slot));
 
-        let (entry, spot) = (self.ops.len() as Pc, Spot::default());
+        let (entry, spot) = (self.ops.len() as Pc, Spot { is_expected: is_checked, ..Spot::default() });
         let seen = Seen::new(variables, bound);
-        let mut compiler =
-            Compiler { library: self, clause: number, places, seen, fee: 0, exits: Vec::new(), tasks: Vec::new() };
+        let mut compiler = Compiler {
+            library: self,
+            clause: number,
+            is_checked,
+            places,
+            seen,
+            fee: 0,
+            exits: Vec::new(),
+            tasks: Vec::new(),
+        };
         if !deep.is_empty() {
             compiler.emit(Kind::Unpack, spot);
         }
@@ -62,8 +71,10 @@ impl Library {
             task(&mut compiler);
         }
         let (close, places) = (compiler.here() - 1, compiler.places.into());
+        let is_check = |pc: &Pc| matches!(self.ops[*pc as usize].kind, Kind::Check(_) | Kind::Expect(_));
+        let checks = recur.and_then(|recur| Vec::from_iter((recur..close).filter(is_check)).try_into().ok());
         if let Some(Kind::Recur(recursion)) = recur.map(|recur| &mut self.ops[recur as usize].kind) {
-            recursion.close = close;
+            (recursion.close, recursion.checks) = (close, checks);
         }
 
         let (fee, cost, deep) = (self.protocol.rates().local * u64::from(locals), bound as u64 + 1, deep.into());
@@ -81,7 +92,7 @@ impl Library {
             entry,
             unpacked_entry,
         }));
-        self.numbers.insert(equation.term.clone(), number);
+        self.numbers[usize::from(is_checked)].insert(equation.term.clone(), number);
         self.size += equation.term.size();
         number
     }
@@ -95,6 +106,8 @@ struct Spot {
     enclosure: Option<u32>,
     handler: Option<Pc>,
     lists: u32,
+    /// Whether its value is the activation's, and something may still be expected of that.
+    is_expected: bool,
 }
 
 type Task = Box<dyn FnOnce(&mut Compiler<'_>)>;
@@ -102,6 +115,7 @@ type Task = Box<dyn FnOnce(&mut Compiler<'_>)>;
 struct Compiler<'a> {
     library: &'a mut Library,
     clause: u32,
+    is_checked: bool,
     places: Vec<Place>,
     seen: Seen,
     /// Surcharges that no operation has taken yet.
@@ -121,7 +135,7 @@ impl Compiler<'_> {
         &mut self.library.ops[pc as usize]
     }
 
-    fn emit(&mut self, kind: Kind, Spot { nesting, height, enclosure, handler, lists }: Spot) -> Pc {
+    fn emit(&mut self, kind: Kind, Spot { nesting, height, enclosure, handler, lists, .. }: Spot) -> Pc {
         let fee = std::mem::take(&mut self.fee) as u32;
         self.library.ops.push(Op { kind, fee, next: TAIL, nesting, height });
         self.library.sites.push(Site { clause: self.clause, enclosure, handler, lists });
@@ -183,7 +197,14 @@ impl Compiler<'_> {
         };
         let (nesting, height) = (spot.nesting + depth as u32, spot.height + enclosing.operands() as u32);
         self.library.enclosures.push((enclosing, spot.enclosure));
-        Spot { nesting, height, enclosure: Some(self.library.enclosures.len() as u32 - 1), lists, ..spot }
+        Spot {
+            nesting,
+            height,
+            enclosure: Some(self.library.enclosures.len() as u32 - 1),
+            lists,
+            is_expected: false,
+            ..spot
+        }
     }
 
     /// The surcharges for evaluating a written list.
@@ -220,6 +241,9 @@ impl Compiler<'_> {
 
     /// Code that evaluates `term`.
     fn part(&mut self, term: &Term, role: Role, spot: Spot) {
+        if let Some(leaf) = self.leaf(term).filter(|_| spot.is_expected) {
+            self.emit_exit(Kind::Cast(leaf), spot);
+        }
         let kind = match self.leaf(term) {
             Some(Operand::Int(_) | Operand::Constant(_)) if !matches!(term, Term::Symbol(_)) => {
                 Kind::Literal(term.clone())
@@ -235,10 +259,16 @@ impl Compiler<'_> {
                 {
                     self.emit_exit(Kind::Argument { element, is_error: term.is_error(), term: term.clone() }, spot);
                 }
+                let parameter =
+                    |compiler: &Self| compiler.parameter(term, spot).filter(|_| !matches!(role, Role::Whole));
+                self.whole_call(term, parameter(self), spot);
+                let spot = parameter(self).map_or(spot, |parameter| self.expect(parameter, spot));
                 if matches!(term, Term::List(_)) {
                     return self.list(term, spot);
                 }
-                Kind::Walk(term.clone())
+                self.see(term);
+                self.emit_exit(Kind::Walk(term.clone()), spot);
+                return;
             }
         };
         self.see(term);
@@ -250,6 +280,7 @@ impl Compiler<'_> {
             self.emit_exit(Kind::Nest, spot);
             spot = self.apart();
         }
+        let spot = self.check(term, spot);
         match builtin_call(term) {
             Some((builtin, _)) => self.builtin(term, builtin, spot),
             None => self.application(term, spot),

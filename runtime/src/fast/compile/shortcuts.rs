@@ -82,6 +82,7 @@ impl Compiler<'_> {
             price: self.fees(right).through(items(right).len()) + self.whole_fee(call),
             nesting: self.library.protocol.thresholds().depth_of_list(1 + leaves.len()) as u32,
             close: TAIL,
+            checks: None,
         })
     }
 

@@ -26,8 +26,8 @@ pub struct RuleNotes {
     pub locals: OnceCell<u64>,
     /// An equation's right side, with its written lists marked.
     pub body: OnceCell<Term>,
-    /// The number of an equation's code, once an engine has compiled it.
-    pub code: OnceCell<u32>,
+    /// The number of an equation's code, once an engine has compiled it: without checks of types, and with them.
+    pub code: [OnceCell<u32>; 2],
 }
 
 pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
@@ -51,7 +51,12 @@ impl Atom {
 
     /// Whether it is a rule, or a declaration of any type.
     pub fn is_code(&self) -> bool {
-        self.rule.is_some() || matches!(self.term.arguments_of(":"), Some([_, _]))
+        self.rule.is_some() || (self.is_about_types() && !self.term.is_inert())
+    }
+
+    /// Whether it declares a type or a subtype.
+    pub fn is_about_types(&self) -> bool {
+        matches!(self.term.as_list(), Some([Term::Symbol(head), _, _]) if matches!(head.name(), ":" | ":<"))
     }
 
     /// What `find` gives, which for a rule is kept in `cell`.

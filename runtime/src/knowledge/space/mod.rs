@@ -23,6 +23,7 @@ pub use bucket::Bucket;
 pub use bucket::role;
 use bucket::{Key, Place};
 use decoded::symbols_of;
+
 pub use filter::Filter;
 use members::Members;
 use reader::Reader;
@@ -48,6 +49,8 @@ pub struct Space<'a> {
     closed_places: SmallVec<[Place; 8]>,
     /// The buckets of rules that have changed, while an engine that remembers rules is watching.
     pub changed_rules: Option<Vec<Bucket>>,
+    /// How many times a declaration has been added or removed.
+    pub declaration_changes: u64,
 }
 
 impl<'a> Space<'a> {
@@ -64,6 +67,7 @@ impl<'a> Space<'a> {
             reader: Reader::default(),
             closed_places: SmallVec::new(),
             changed_rules: None,
+            declaration_changes: 0,
         }
     }
 
@@ -113,6 +117,16 @@ impl<'a> Space<'a> {
         Ok(members.count())
     }
 
+    /// How many atoms have three elements and this head.
+    pub fn count_relation(&mut self, head: &str, meter: &mut Meter) -> Result<u64, Halt> {
+        self.count(&Bucket::At(Place::of_leaf(3, 0), Key::Small(Term::symbol(head))), meter)
+    }
+
+    /// This is free, so that a space without declarations pays nothing for types.
+    pub fn has_declarations(&mut self) -> Result<bool, Halt> {
+        Ok(self.count_relation(":", &mut Meter::free())? > 0)
+    }
+
     /// Adds the bucket's `most` oldest atoms to `found`.
     fn collect(&mut self, bucket: &Bucket, most: usize, found: &mut Atoms, meter: &mut Meter) -> Result<(), Halt> {
         if self.count(bucket, meter)? == 0 {
@@ -154,6 +168,9 @@ impl<'a> Space<'a> {
         let buckets = Bucket::all_of(&term);
         meter.charge(self.write_price(&term, buckets.len(), meter))?;
         let atom = Atom::new(self.header.next_serial, term, variables);
+        if self.home.is_none() && atom.is_equation() {
+            meter.charge_each(meter.rates().read_rule, atom.term.size())?;
+        }
         self.header.next_serial += 1;
         self.link(&atom, buckets);
         Ok(atom)
@@ -176,7 +193,8 @@ impl<'a> Space<'a> {
         self.link(atom, Bucket::all_of(&atom.term));
     }
 
-    fn note_change(&mut self, buckets: &[Bucket]) {
+    fn note_change(&mut self, atom: &Atom, buckets: &[Bucket]) {
+        self.declaration_changes += u64::from(atom.is_about_types());
         if buckets.iter().any(|bucket| matches!(bucket, Bucket::At(_, Key::Open))) {
             self.closed_places.clear();
         }
@@ -186,7 +204,7 @@ impl<'a> Space<'a> {
     }
 
     fn link(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
-        self.note_change(&buckets);
+        self.note_change(atom, &buckets);
         let is_stored = self.removed.remove(&atom.serial).is_some();
         for bucket in buckets {
             let members = self.buckets.entry(bucket).or_default();
@@ -199,7 +217,7 @@ impl<'a> Space<'a> {
     }
 
     fn unlink(&mut self, atom: &Rc<Atom>, buckets: Vec<Bucket>) {
-        self.note_change(&buckets);
+        self.note_change(atom, &buckets);
         let is_stored = atom.serial < self.original.next_serial;
         if is_stored {
             self.removed.insert(atom.serial, atom.clone());

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::bucket::{self, Key, Keys, Place};
 use super::members::Members;
 use super::{Atom, Atoms, Bucket, Space};
+use crate::list;
 use crate::meter::{Halt, Meter};
 use crate::protocol::Feature;
 use crate::term::{Symbol, Term};
@@ -99,15 +100,20 @@ impl Space<'_> {
     pub fn equations(&mut self, redex: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
         let list = match redex {
             Term::Symbol(name) => {
-                let found = self.members(&Bucket::Constant(name.clone()), meter)?;
+                let found = match self.library_constant(name, meter)? {
+                    Some(value) => {
+                        meter.charge(meter.prices().scratch)?;
+                        smallvec::smallvec![Atom::new(0, list!["=", redex, Term::Float(value)], 0)]
+                    }
+                    None => self.members(&Bucket::Constant(name.clone()), meter)?,
+                };
                 return meter.charge_each(meter.prices().dispatch, found.len() as u64).map(|()| found);
             }
             Term::List(list) | Term::Multiset(list) if !list.is_inert() => list,
             _ => return Ok(Atoms::new()),
         };
         // Unless the head is a symbol, and its equations all there are, finding them takes a search.
-        let nesting =
-            std::iter::successors(redex.as_list().and_then(<[Term]>::first), |head| head.as_list()?.first()).count();
+        let nesting = redex.heads().count();
         if nesting > 1 || self.count(&Bucket::Headless, meter)? > 0 {
             meter.charge(meter.prices().dispatch + meter.prices().visit * nesting as u64)?;
         }
@@ -118,7 +124,9 @@ impl Space<'_> {
         };
         // Such an equation is chosen by the arguments alone, so they must be this space's own: a
         // literal cannot say where it came from, but a plain symbol can.
-        if !list.has_inert() && list.items().iter().any(|item| matches!(item, Term::Symbol(_))) {
+        let looks_inside = nesting > 1 && self.dialect.has(Feature::FullLibrary);
+        let has_symbol = list.items().iter().any(|item| matches!(item, Term::Symbol(_)));
+        if !list.has_inert() && (has_symbol || (looks_inside && matches!(redex.innermost_head(), Term::Symbol(_)))) {
             let own = found.len();
             self.collect(&Bucket::Headless, usize::MAX, &mut found, meter)?;
             if meter.has(Feature::WorkPrices) {

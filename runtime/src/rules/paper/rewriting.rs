@@ -19,7 +19,7 @@ pub fn chain(env: &mut Env<'_>, redex: &Term, next: Next) -> Result<(Rule, Vec<R
 
 fn rewrites(env: &mut Env<'_>, redex: &Term, next: Next) -> Result<Vec<Rewrite>, Halt> {
     let mut rewrites = Vec::new();
-    for equation in env.knowledge.own().equations(redex, &mut env.meter)? {
+    for equation in env.equations(redex)? {
         for instance in instances(env, redex, &equation)? {
             rewrites.push(rewrite(env, &equation, instance, next)?);
         }
