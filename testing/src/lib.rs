@@ -40,8 +40,13 @@ pub fn samples<S: Strategy>(strategy: S) -> impl Iterator<Item = S::Value> {
     std::iter::repeat_with(move || strategy.new_tree(&mut runner).expect("the strategy rejects nothing").current())
 }
 
+/// `VIRIYA_STREAM` picks other values than the usual ones, so that several processes can share a long run.
 fn runner(config: Config) -> TestRunner {
-    TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::XorShift))
+    let rng = match std::env::var("VIRIYA_STREAM").map(|stream| stream.parse().expect("VIRIYA_STREAM is 1 to 255")) {
+        Ok(stream) => TestRng::from_seed(RngAlgorithm::XorShift, &[stream; 16]),
+        Err(_) => TestRng::deterministic_rng(RngAlgorithm::XorShift),
+    };
+    TestRunner::new_with_rng(config, rng)
 }
 
 #[cfg(test)]

@@ -123,6 +123,7 @@ fn an_unknown_part_of_a_type_fits_anything() {
     let atoms =
         "(: Both (-> $a $b (Pair $a $b))) (: sum (-> (Pair Number Number) Number)) (= (sum (Both $a $b)) (+ $a $b))";
     gives(atoms, &[("(sum (Both (let $x 1 $x) (superpose (2 3))))", "[3, 4]")]);
+    gives("(: Two (-> $t $t (Of $t)))", &[("(get-type (Two (let $x 1 $x) 2))", "[(Of Number)]")]);
 }
 
 #[test]

@@ -88,7 +88,11 @@ impl Checker<'_, '_> {
         faults: &mut Vec<Fault>,
     ) -> Result<Vec<Term>, Halt> {
         let mut instances = vec![kind.clone()];
-        for (index, id) in arguments.iter().enumerate() {
+        // A type variable takes an unknown type only if no argument tells more.
+        let is_unknown =
+            |id| matches!(&*self.env.types.profile(id).typings, [only] if only.kind.0.is_symbol(UNDEFINED));
+        let (unknown, known): (Vec<_>, Vec<_>) = arguments.iter().enumerate().partition(|(_, id)| is_unknown(**id));
+        for (index, id) in known.into_iter().chain(unknown) {
             self.env.meter.charge(self.env.prices().walk)?;
             let (profile, written) = (self.env.types.profile(*id), part(kind, index));
             if profile.typings.is_empty() || is_universal(written) {
