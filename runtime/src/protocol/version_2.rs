@@ -33,11 +33,11 @@ pub const DEFINITION: Definition = Definition {
         read_rule: 65,
         reread: 220,
         check: 1,
-        inspect: 3,
+        inspect: 6,
         infer: 100,
         keep_node: 26,
         keep_element: 3,
-        keep_byte: 3,
+        keep_byte: 2,
     },
     thresholds: Thresholds {
         light_variables: 0,
