@@ -1,9 +1,9 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py costly_types.py fit.py idioms.py meter.py search.py shapes.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py costly_types.py events.py fit.py idioms.py meter.py search.py shapes.py timing.py)
 
-.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-node bench-validators compare-types fuzz
+.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators compare-types fuzz
 
 build: setup
 	cargo build --release --locked
@@ -59,6 +59,9 @@ bench-meter: build
 # For five minutes, or with `make bench-search FOR=60` for so many.
 bench-search: build
 	python3 bench/search.py $(VIRIYA) --minutes $(or $(FOR),5)
+
+bench-events: build
+	python3 bench/events.py $(VIRIYA)
 
 bench-node: build
 	cargo run --locked --example load -- reads $(VIRIYA) 900

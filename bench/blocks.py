@@ -1,7 +1,7 @@
 """Deployments that fill a block with the ledger's dearest work. `#` in a source is a count, which is scaled to fit."""
 from dataclasses import dataclass
 
-from shapes import DOUBLE, nested, numbered
+from shapes import DOUBLE, addresses, nested, numbered
 from timing import MOST_EO, Chain, Rate
 from workloads import ARITHMETIC
 
@@ -55,6 +55,14 @@ CASES = {
     "a large program": Case(f"!(nop (noeval ({'1 ' * 400_000})))"),
     "long names of variables": Case(f"!(nop (noeval ({numbered('$' + 'x' * 240 + '#', 15_000)})))"),
     "a large receipt": Case(loop(f'(println! "{"x" * 100_000}")')),
+    "many small events": Case(loop("(emit-event $n)"), FACTS),
+    "events with many keys": Case(loop(f"(emit-event ({numbered('($n (k $n) #)', 16)}))")),
+    "large events": Case(loop(f'(emit-event ($n "{"x" * 100_000}"))')),
+    "events of many nodes": Case(loop(f"(emit-event ($n (k {nested('(S 1 ', 'Z', ')', 1000)})))")),
+    "events that name many addresses": Case(f"(= (each $n $all) (if (> $n 0) (let () (emit-event $all) (each (- $n 1) $all)) done)) !(each 6 ({addresses(15_000)}))"),
+    "payments to new accounts": Case(f"!(let $to (superpose ({addresses(22_000)})) (let () (send-eo $to 1) (empty)))", FACTS, ("--send", "100000")),
+    "payments to one purse": Case(loop("(call-paying 1 OWNER (put))"), ("(export put) (payable put) (= (put) ())",), ("--send", "100000")),
+    "lines of the log from two spaces": Case(loop('(nop (println! "") (call OWNER (say)))'), ('(export say) (= (say) (println! ""))',)),
     "many results": Case("(= (f) a) (= (f) (f)) !(f)"),
     "a run that may suspend": Case(f"{ARITHMETIC}!(fib 50)", flags=("--suspend",)),
     "a large suspended state": Case("(= (f $n $l) (f (+ $n 1) (if (< $n 200000) (S $n $l) $l))) !(f 0 Z)", flags=("--suspend",)),
@@ -70,7 +78,7 @@ def fill(chain: Chain, name: str, case: Case) -> tuple[Rate, float]:
     chain.settle()
     source = case.source
     if "#" in source:
-        small, large = (chain.estimate(source.replace("#", str(count))) for count in (100, 200))
+        small, large = (chain.estimate(source.replace("#", str(count)), *(it for it in case.flags if it != "--suspend")) for count in (100, 200))
         source = source.replace("#", str(int(0.95 * (MOST_EO - small) * 100 / (large - small))))
     run = chain.deploy(source, *case.flags)
     rate = chain.rate(f"{name} (ledger)", run)

@@ -203,6 +203,13 @@ WHOLE_PROGRAMS = {
 
 
 LONG = "x" * 400_000
+# A real signature of another term, so that checking it goes all the way.
+SIGNER = "vir1hz054ll7hp0hhwsjuj7w3zz0masfpeq0dfvdhu44e8etjc79z2fs99zqem"
+SIGNATURE = (
+    "d04eb08f34f3f8d2d4064eeb26d38fcd95c3f1cc580ed2e5fddd0cd18d55b835849f9896d1d0590cd7aee64e1eed9a27"
+    "33ba2db1b2cd37e23c93ea1305542fdbd569b71965a71c77c8c5bdd8edc31f9ea6c3ff784e309515d591081f442d0c0a"
+)
+SIXTEEN_LISTS = numbered(f"({numbered('a', 16)})", 16)
 CHAIN = "(= (chain-of $n) (if (== $n 0) Nil (Cons $n (chain-of (- $n 1)))))"
 QUOTES, CONTROLS = '\\"' * 8000, "\\u{1b}" * 8000
 
@@ -221,6 +228,17 @@ NAMES_AND_KEYS = {
     "a deep head among the candidates": f"{numbered('(= (f a#) x)', 9)} (= ({nested('(', 'g', ')', 20000)} 7) x) (= (loop) (let $r (f 7) (loop))) !(loop)",
     "a deep head that is called": f"(= ({nested('(', 'g', ')', 2000)} 7) x) {endlessly('(eval ($h 7))', '$h', nested('(', 'g', ')', 2000))}",
     "many headless equations": f"{numbered('(= # x)', 1000)} {endlessly('(C a) (C a) (C a)')}",
+    "a hash of a leaf": endlessly("(hash-term 1) (hash-term 2) (hash-term 3)"),
+    "a hash of shared terms": f"{DOUBLE} {endlessly('(hash-term $a)', '$a', '(d a 14)')}",
+    "a hash of many variables": endlessly("(hash-term $l)", "$l", f"({many_variables(2000)})"),
+    "a hash of a long name": endlessly("(hash-term $a)", "$a", LONG),
+    "SHA-256 of short strings": endlessly('(sha256-hex "a") (sha256-hex "b") (sha256-hex "c")'),
+    "SHA-256 of a long string": endlessly("(sha256-hex $s)", "$s", f'"{LONG}"'),
+    "signatures that fail at the end": endlessly(f'(signed-by {SIGNER} forged "{SIGNATURE}")'),
+    "a long string for a signature": endlessly(f"(signed-by {SIGNER} a $s)", "$s", f'"{LONG}"'),
+    "events that are undone": f"(export f) (= (f $l) (let () (emit-event $l) (empty))) {endlessly('(collapse (call (self-address) (f $l)))', '$l', f'({SIXTEEN_LISTS})')}",
+    "payments of nothing": endlessly("(send-eo $a 0) (eo-held $a) (eo-balance $a)", "$a", SIGNER),
+    "calls that are not payable": f"(export f) {numbered('(payable $x#)', 500)} {endlessly('(collapse (call-paying 0 (self-address) (f)))')}",
     "escaped quotes": endlessly("(repr $s)", "$s", f'"{QUOTES}"'),
     "escaped controls": endlessly("(repr $s)", "$s", f'"{CONTROLS}"'),
     "strings that are held": '(= (d $s $n) (if (== $n 0) $s (d (+ $s $s) (- $n 1)))) (= (keep $s) (Cons (+ $s "y") (keep $s))) !(keep (d "x" 17))',

@@ -106,8 +106,8 @@ class Chain:
         self.nonces["owner"] += 1
         return self.command("resume", receipt.json()["resume_id"], "--key", self.runner.folder / "owner", "--eo", str(MOST_EO))
 
-    def estimate(self, source: str, who: str = "owner") -> int:
-        return int(self.command("estimate", self.file(source), "--from", self.addresses[who]).json()["eo"])
+    def estimate(self, source: str, *flags: str, who: str = "owner") -> int:
+        return int(self.command("estimate", self.file(source), "--from", self.addresses[who], *flags).json()["eo"])
 
     def settle(self) -> None:
         """Opening a ledger replays its last block's log, which is no work of the next deployment's."""

@@ -2,11 +2,13 @@
 
 mod audit;
 mod chain;
+mod contracts;
 mod damage;
 mod examples;
 mod files;
 mod keys;
 mod layers;
+mod lint;
 mod node;
 mod paper;
 mod proofs;
@@ -14,5 +16,6 @@ mod recovery;
 mod released_api;
 mod run;
 mod support;
+mod testing;
 mod upgrades;
 mod worked_examples;

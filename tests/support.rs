@@ -124,8 +124,12 @@ pub fn number(value: &Value) -> u64 {
     text(value).parse().unwrap()
 }
 
+pub fn fixtures() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures")
+}
+
 pub fn example(name: &str) -> String {
-    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/examples").join(name)).unwrap()
+    std::fs::read_to_string(fixtures().join("examples").join(name)).unwrap()
 }
 
 /// At any depth, in order.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use viriya_crypto::Address;
 use viriya_ledger::source::Source;
-use viriya_ledger::{Access, DeploymentId, Ledger, Verified};
-use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, Read, Receipt, Refusal, Text};
+use viriya_ledger::{Access, ClockSetting, DeploymentId, Ledger, Time, Verified};
+use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, FullReceipt, Read, Refusal, Text};
 use viriya_node::{Client, RemoteChain};
-use viriya_runtime::Eo;
+use viriya_runtime::{Eo, Input, InputKind, syntax};
 
 use crate::args::Place;
 use crate::code::Code;
@@ -32,6 +32,10 @@ pub fn open_frozen(home: &Path) -> Result<Ledger, Failure> {
     Ledger::open_frozen(home).map_err(|error| Failure::from(error).at(home))
 }
 
+pub fn client(url: &str) -> Result<Client, Failure> {
+    Client::new(url).map_err(|why| Failure::usage(Code::Usage, format!("--node: {why}")))
+}
+
 impl Connection {
     pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
         match Self::open_with(place, |home| open_ledger(home, access))? {
@@ -52,9 +56,7 @@ impl Connection {
         let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
         let from_variable = || variable("VIRIYA_NODE").filter(|_| place.home.is_none())?.into_string().ok();
         if let Some(url) = place.node.clone().or_else(from_variable) {
-            return Client::new(&url)
-                .map(Self::Remote)
-                .map_err(|why| Failure::usage(Code::Usage, format!("--node: {why}")));
+            return client(&url).map(Self::Remote);
         }
         let home = place.home.clone().or_else(|| variable("VIRIYA_HOME").map(Into::into));
         let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a chain with --home DIR or --node URL"))?;
@@ -82,12 +84,46 @@ impl Connection {
         })
     }
 
+    /// Makes this the time of a home's next block, and of estimates for it.
+    pub fn set_time(&self, time: Time) -> Result<(), Failure> {
+        let Self::Local(ledger) = self else {
+            return Err(Failure::usage(
+                Code::Usage,
+                "--time needs --home; on a development node, use `viriya dev time`",
+            ));
+        };
+        let admitted = ledger.state().time()?.admits(ledger.view().next_protocol()?, Some(time));
+        admitted.map_err(|error| Refusal::of(api::Code::BadTime, format!("--time: {error}")))?;
+        ledger.reader().clock().set(ClockSetting::Stopped(time));
+        Ok(())
+    }
+
+    /// Up to `most` atoms of a space at the head that unify with `pattern`, and whether those are all.
+    pub fn atoms(&self, space: Address, pattern: &str, most: usize) -> Result<(Vec<Input>, bool), Refusal> {
+        let (mut found, pattern) = (Vec::new(), Some(pattern.to_owned()));
+        let mut request = api::GetAtoms { address: Text(space), pattern, height: None, after: None, limit: None };
+        loop {
+            let page =
+                self.read(api::GetAtoms { limit: Some((most - found.len()).min(10_000) as u32), ..request.clone() })?;
+            for atom in page.atoms.iter().take(most - found.len()) {
+                let read = syntax::parse_term(&atom.atom)
+                    .map_err(|_| Refusal::of(api::Code::NodeFault, "the node gave an atom that is no term"))?;
+                found.push(Input { kind: InputKind::Atom, ..read });
+            }
+            if page.next.is_none() || found.len() == most {
+                return Ok((found, page.next.is_none()));
+            }
+            (request.height, request.after) = (Some(page.height), page.next);
+        }
+    }
+
     /// On a ledger, this commits it in a block of its own.
     pub fn submit(&mut self, deployment: &Arc<Verified>) -> Result<api::Submitted, Failure> {
         let id = Text(deployment.id().0);
         match self {
             Self::Local(ledger) => {
-                let height = Text(ledger.commit(std::slice::from_ref(deployment))?.header.height.0);
+                let now = ledger.reader().clock().now();
+                let height = Text(ledger.commit_at(now, std::slice::from_ref(deployment))?.header.height.0);
                 Ok(api::Submitted {
                     status: DeploymentStatus { id, state: DeploymentState::Committed { height } },
                     is_new: true,
@@ -112,7 +148,7 @@ impl Connection {
     }
 
     /// The receipt of a deployment that was submitted, once it has one.
-    pub fn wait(&self, id: DeploymentId) -> Result<Receipt, Failure> {
+    pub fn wait(&self, id: DeploymentId) -> Result<FullReceipt, Failure> {
         let mut wait_ms = 0;
         loop {
             match self.state_of(id, wait_ms).map_err(|refusal| in_doubt(refusal, id))? {
@@ -122,7 +158,11 @@ impl Connection {
                     let refusal = Refusal::named(&code, format!("the node dropped {id}: {message}"));
                     return Err(Failure::from(refusal).with("id", id.to_string()));
                 }
-                _ => return self.read(api::GetReceipt { id: Text(id.0) }).map_err(|refusal| in_doubt(refusal, id)),
+                _ => {
+                    return self
+                        .read(api::Full(api::GetReceipt { id: Text(id.0) }))
+                        .map_err(|refusal| in_doubt(refusal, id));
+                }
             }
             wait_ms = WAIT_MS;
         }

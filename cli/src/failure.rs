@@ -144,8 +144,9 @@ impl From<Refusal> for Failure {
     fn from(refusal: Refusal) -> Self {
         use api::Code::*;
         let exit = match refusal.kind() {
-            InvalidParams | Syntax => Exit::Usage,
-            Busy | RateLimited | Stopping | Forbidden | TimedOut | Internal | LedgerFault | NodeFault => Exit::Fault,
+            InvalidParams | Syntax | BadTime => Exit::Usage,
+            Busy | RateLimited | Stopping | Forbidden | TimedOut | Internal | LedgerFault | NodeFault
+            | UnknownMethod => Exit::Fault,
             _ => Exit::No,
         };
         Self::new(exit, Code::Api(refusal.kind()), refusal)

@@ -9,11 +9,13 @@ mod connection;
 mod evidence;
 mod failure;
 mod genesis;
+mod lint;
 mod memory;
 mod progress;
 mod recorder;
 mod report;
 mod source;
+mod testing;
 
 use std::process::ExitCode;
 

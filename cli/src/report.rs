@@ -2,11 +2,15 @@
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
+use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::Context;
 use serde::Serialize;
 use serde_json::json;
-use viriya_node::api::{self, Action, Receipt, Summary, eo, grouped};
+use viriya_crypto::Address;
+use viriya_ledger::Time;
+use viriya_node::api::{self, Action, Effects, FullReceipt, Summary, Text, eo, grouped};
+use viriya_runtime::Term;
 use viriya_runtime::syntax::escape_controls;
 
 use crate::failure::{Exit, Failure, Outcome};
@@ -104,18 +108,52 @@ pub fn spending(api::Outcome { status, eo_used, cost, surcharge, .. }: &api::Out
     }
 }
 
-pub fn receipt_text(receipt: &Receipt) -> String {
+/// A line of the log starts with the space that wrote it, unless that is `own` and the line could not pass for another's.
+pub fn attributed_log(log: &[String], effects: &Effects, own: Text<Address>) -> Vec<String> {
+    let attributed = |(text, at): (&String, usize)| {
+        let line = |line: &str| match effects.log_spaces.get(at) {
+            Some(space) if *space != own || line.contains(": ") && line.trim_start().starts_with(Address::PREFIX) => {
+                format!("{space}: {line}")
+            }
+            _ => line.to_owned(),
+        };
+        Vec::from_iter(text.split('\n').map(line)).join("\n")
+    };
+    log.iter().zip(0..).map(attributed).collect()
+}
+
+pub fn effect_rows(Effects { events, payments, .. }: &Effects) -> impl Iterator<Item = (&'static str, String)> {
+    let holder = |address: Text<Address>, is_purse| format!("{}{address}", if is_purse { "the purse of " } else { "" });
+    let paid = payments.iter().map(move |it| {
+        (
+            "paid",
+            format!("{} from {} to {}", eo(it.amount.0), holder(it.from, it.from_purse), holder(it.to, it.to_purse)),
+        )
+    });
+    paid.chain(events.iter().map(|event| ("event", format!("{} from {}", event.term, event.space))))
+}
+
+/// Unix seconds, and the same in UTC.
+pub fn time_text(seconds: u64) -> String {
+    let date = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds.min(Time::LAST.0)));
+    format!("{seconds} ({date})")
+}
+
+pub fn receipt_text(FullReceipt { receipt, effects, memo, .. }: &FullReceipt) -> String {
     let outcome = &receipt.outcome;
-    let mut details = vec![
-        ("status", verdict(outcome)),
-        ("used", spending(outcome)),
+    let mut details = vec![("status", verdict(outcome)), ("used", spending(outcome))];
+    details.extend(effect_rows(effects));
+    // Quoted, so that it cannot pass for more lines of the receipt.
+    details.extend((!memo.is_empty()).then(|| ("memo", Term::string(memo.as_str()).to_string())));
+    details.extend([
         ("deployment", receipt.id.to_string()),
         ("height", receipt.height.to_string()),
         ("state root", receipt.state_root.to_string()),
-    ];
+    ]);
     details.extend((!outcome.standing.is_empty()).then(|| ("standing", outcome.standing.join(" "))));
     details.extend(receipt.resume_id.map(|id| ("to continue", format!("viriya resume {id}"))));
-    output_lines(&outcome.log, outcome.results.iter().skip(receipt.first_query as usize)) + &rows(&details)
+    let log = attributed_log(&outcome.log, effects, receipt.signer);
+    output_lines(&log, outcome.results.iter().skip(receipt.first_query as usize)) + &rows(&details)
 }
 
 pub fn summary_text(summary: &Summary) -> String {

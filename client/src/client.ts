@@ -1,7 +1,7 @@
-import { withDeadline } from "./abort.js";
+import { sleep, withDeadline } from "./abort.js";
 import { parseAddress } from "./address.js";
 import { fromHex, toHex } from "./bytes.js";
-import { type Action, FEE, MAX_EO, type SignedDeployment, signDeployment } from "./deployment.js";
+import { type Action, FEE, MAX_EO, type Rider, type SignedDeployment, memoPrice, signDeployment } from "./deployment.js";
 import { DroppedError, EstimateError, InputError, ProofError, RefusalError, TransportError, WaitTimeoutError } from "./errors.js";
 import type { Key } from "./key.js";
 import { type Program, encodeProgram, encodeTerm } from "./metta/encode.js";
@@ -41,7 +41,21 @@ export interface WaitOptions extends CallOptions {
   timeoutMs?: number;
 }
 
-export interface SendOptions extends WaitOptions {
+/** What an estimate or a query supposes. */
+export interface TrialOptions extends ReadOptions, Rider {
+  /** What `block-time` gives. At the head, it is otherwise the time that the next block would have. */
+  time?: bigint;
+}
+
+export interface EventOptions extends CallOptions {
+  /** What the events must unify with. */
+  pattern?: Term | string;
+  fromHeight?: bigint;
+  /** A page's `next`, or an event's `position`. */
+  after?: string;
+}
+
+export interface SendOptions extends WaitOptions, Rider {
   eo?: bigint;
   nonce?: bigint;
   expiry?: bigint;
@@ -52,6 +66,7 @@ export interface SendOptions extends WaitOptions {
 const LONGEST_POLL_MS = 25_000;
 const NONCE_ATTEMPTS = 8;
 const RESUBMISSIONS = 3;
+const RECONNECTION_MS = 500;
 
 function checked(address: string): string {
   parseAddress(address);
@@ -60,6 +75,10 @@ function checked(address: string): string {
 
 function sourceOf(term: Term | string): string {
   return typeof term === "string" ? term : printTerm(term);
+}
+
+function eventParams(address: string, { pattern, fromHeight, after }: EventOptions): Params {
+  return { address: checked(address), pattern: pattern && sourceOf(pattern), from_height: fromHeight, after };
 }
 
 export class Client {
@@ -110,16 +129,16 @@ export class Client {
     return (await this.#read<{ nonce: bigint }>("next_nonce", { address: checked(address) }, signal)).nonce;
   }
 
-  async estimate(from: string, program: Program, { height, signal }: ReadOptions = {}): Promise<reply.Estimate> {
-    return this.#read("estimate", { from: checked(from), program: toHex(encodeProgram(program)), height }, signal);
+  async estimate(from: string, program: Program, { height, send, memo, time, signal }: TrialOptions = {}): Promise<reply.Estimate> {
+    return this.#read("estimate", { from: checked(from), program: toHex(encodeProgram(program)), height, send, memo, time }, signal);
   }
 
   async query(
     space: string,
     program: Program,
-    { height, eo, trace, signal }: ReadOptions & { eo?: bigint; trace?: PageOptions } = {},
+    { height, eo, trace, send, time, signal }: TrialOptions & { eo?: bigint; trace?: PageOptions } = {},
   ): Promise<reply.QueryOutcome> {
-    return this.#read("query", { space: checked(space), program: toHex(encodeProgram(program)), height, eo, trace }, signal);
+    return this.#read("query", { space: checked(space), program: toHex(encodeProgram(program)), height, eo, trace, send, time }, signal);
   }
 
   async atoms(
@@ -134,6 +153,31 @@ export class Client {
     { height, before, limit, signal }: ReadOptions & { before?: string; limit?: number } = {},
   ): Promise<reply.History> {
     return this.#read("history", { address: checked(address), height, before, limit }, signal);
+  }
+
+  /** A page of what a space has emitted, oldest first. */
+  async events(address: string, options: EventOptions & { toHeight?: bigint; limit?: number; waitMs?: number } = {}): Promise<reply.Events> {
+    const { toHeight, limit, waitMs, signal } = options;
+    return this.#read("events", { ...eventParams(address, options), to_height: toHeight, limit, wait_ms: waitMs }, signal);
+  }
+
+  /**
+   * Each event from `fromHeight` or `after` on, or else from the next block, for ever. Once the node has answered, it is
+   * asked again whenever it goes away, and no event is missed or repeated.
+   */
+  async *followEvents(address: string, options: EventOptions = {}): AsyncGenerator<reply.ListedEvent, never> {
+    let { fromHeight, after } = options;
+    const { height } = await this.status(options);
+    if (after === undefined) fromHeight ??= height + 1n;
+    for (;;) {
+      const page = await this.events(address, { ...options, fromHeight, after, waitMs: this.#pollMs }).catch((error: unknown) => {
+        if (error instanceof TransportError || isRefusal(error, "busy", "rate-limited", "stopping", "timed-out")) return null;
+        throw error;
+      });
+      if (page === null) await sleep(RECONNECTION_MS, options.signal);
+      yield* page?.events ?? [];
+      after = page?.next ?? page?.events.at(-1)?.position ?? after;
+    }
   }
 
   block({ height, signed, signal }: ReadOptions & { signed?: boolean } = {}): Promise<reply.Block> {
@@ -180,17 +224,17 @@ export class Client {
 
   /** Signs with the next nonce and submits, without waiting. Only a run or a resumption needs `eo`. */
   async send(key: Key, action: Action, options: SendOptions = {}): Promise<SignedDeployment> {
-    const { expiry, onSigned, signal } = options;
+    const { expiry, send, memo, onSigned, signal } = options;
     if (options.eo === undefined && (action.kind === "run" || action.kind === "resume")) {
       throw new InputError(`a ${action.kind} needs \`eo\``);
     }
-    const eo = options.eo ?? FEE + 1n;
+    const eo = options.eo ?? FEE + memoPrice(memo) + 1n;
     const genesisHash = await this.genesisHash({ signal });
     // The node's next nonce counts the mempool, so one signer's calls need only be admitted one at a time.
     return inTurn(`${genesisHash} ${key.address}`, signal, async () => {
       for (let attempt = 1; ; attempt++) {
         const nonce = options.nonce ?? (await this.nextNonce(key.address, { signal }));
-        const signed = signDeployment(key, { genesisHash, nonce, eo, expiry, action });
+        const signed = signDeployment(key, { genesisHash, nonce, eo, expiry, action, send, memo });
         await onSigned?.(signed);
         try {
           await this.#admit(signed, signal);
@@ -210,10 +254,10 @@ export class Client {
 
   /** Without `eo`, signs for the estimate and a tenth, and signs nothing if the program would not succeed. */
   async deploy(key: Key, source: Program, options: SendOptions & { suspend?: boolean } = {}): Promise<reply.Receipt> {
-    const { suspend, signal } = options;
+    const { suspend } = options;
     if (suspend && options.eo === undefined) throw new InputError("a run that may suspend has no estimate, and needs `eo`");
     const program = encodeProgram(source);
-    const eo = options.eo ?? (await this.#allowance(key.address, program, signal));
+    const eo = options.eo ?? (await this.#allowance(key.address, program, options));
     return this.execute(key, { kind: "run", program, suspend }, { ...options, eo });
   }
 
@@ -244,6 +288,11 @@ export class Client {
     return this.#subscribe("subscribe_receipts", { address: address === undefined ? undefined : checked(address) }, signal);
   }
 
+  /** On a WebSocket, which is not opened again if it breaks. `followEvents` goes on by itself. */
+  async subscribeEvents(address: string, options: EventOptions = {}): Promise<Subscription<reply.ListedEvent>> {
+    return this.#subscribe("subscribe_events", eventParams(address, options), options.signal);
+  }
+
   async #read<T>(method: string, params: Params, signal?: AbortSignal): Promise<T> {
     return decodeReply(await this.#rpc.call(method, params, signal)) as T;
   }
@@ -258,14 +307,15 @@ export class Client {
     }
   }
 
-  async #allowance(address: string, program: Uint8Array, signal?: AbortSignal): Promise<bigint> {
-    const [estimate, balance] = await Promise.all([this.estimate(address, program, { signal }), this.balance(address, { signal })]);
+  async #allowance(address: string, program: Uint8Array, { send, memo, signal }: SendOptions): Promise<bigint> {
+    const [estimate, balance] = await Promise.all([this.estimate(address, program, { send, memo, signal }), this.balance(address, { signal })]);
     if (estimate.status !== "ok") throw new EstimateError(estimate.status, estimate.reason);
     // Signing for less than the estimate would lose all of it.
-    if (balance.eo < estimate.eo) {
-      throw new RefusalError(`the program needs ${estimate.eo} EO, and the balance is ${balance.eo}`, "insufficient-funds");
+    const free = balance.eo - (send ?? 0n);
+    if (free < estimate.eo) {
+      throw new RefusalError(`the program needs ${estimate.eo + (send ?? 0n)} EO, and the balance is ${balance.eo}`, "insufficient-funds");
     }
-    return [estimate.eo + estimate.eo / 10n, balance.eo, MAX_EO].reduce((a, b) => (a < b ? a : b));
+    return [estimate.eo + estimate.eo / 10n, free, MAX_EO].reduce((a, b) => (a < b ? a : b));
   }
 
   async #prove(method: string, address: string, params: Params, trust: Trust, { height, signal }: ReadOptions): Promise<Proved> {

@@ -1,5 +1,5 @@
 import { parseAddress } from "./address.js";
-import { MAX_U64, Writer, checkU64, toHex } from "./bytes.js";
+import { MAX_U64, Writer, checkU64, toHex, utf8 } from "./bytes.js";
 import { InputError } from "./errors.js";
 import { hash } from "./hash.js";
 import type { Key } from "./key.js";
@@ -11,7 +11,11 @@ export const MAX_EO = 250_000_000n;
 export const FEE = 13_000n;
 export const MAX_DEPLOYMENT_BYTES = 4_194_304;
 
+export const MAX_MEMO_BYTES = 256;
+
 const FORMAT = 1;
+const RIDER_FORMAT = 2;
+const EO_PER_MEMO_BYTE = 4n;
 
 export type Action =
   | { kind: "run"; program: Program; suspend?: boolean }
@@ -19,7 +23,15 @@ export type Action =
   | { kind: "resume" | "cancel"; suspended: string }
   | { kind: "freeze"; address: string; frozen: boolean };
 
-export interface UnsignedDeployment {
+/** What format 2 adds. A deployment with either needs protocol 2. */
+export interface Rider {
+  /** The most that its program may pay out of the signer's account. Only a run that does not suspend may send. */
+  send?: bigint;
+  /** Text for people, which goes into the receipt. */
+  memo?: string;
+}
+
+export interface UnsignedDeployment extends Rider {
   genesisHash: string;
   nonce: bigint;
   /** The most that it may cost: its `e`. */
@@ -53,12 +65,25 @@ function writeAction(writer: Writer, action: Action): Writer {
   }
 }
 
+/** What a deployment pays for its memo, beside all else. */
+export function memoPrice(memo = ""): bigint {
+  return EO_PER_MEMO_BYTE * BigInt(utf8(memo).length);
+}
+
+function checkRider(send: bigint, memo: string, action: Action): void {
+  if (utf8(memo).length > MAX_MEMO_BYTES) throw new InputError(`a memo may have ${MAX_MEMO_BYTES} bytes`);
+  if (checkU64(send, "send") > 0n && (action.kind !== "run" || action.suspend)) throw new InputError("only a run that does not suspend may send");
+}
+
 /** Needs no network. */
 export function signDeployment(key: Key, deployment: UnsignedDeployment): SignedDeployment {
-  const { genesisHash, nonce, eo, expiry = MAX_U64, action } = deployment;
+  const { genesisHash, nonce, eo, expiry = MAX_U64, action, send = 0n, memo = "" } = deployment;
   if (checkU64(eo, "eo") === 0n || eo > MAX_EO) throw new InputError(`eo must be from 1 to ${MAX_EO}`);
-  const writer = new Writer().u8(FORMAT).hash(key.publicKey, "the public key").hash(genesisHash, "the genesis hash");
+  checkRider(send, memo, action);
+  const hasRider = send > 0n || memo !== "";
+  const writer = new Writer().u8(hasRider ? RIDER_FORMAT : FORMAT).hash(key.publicKey, "the public key").hash(genesisHash, "the genesis hash");
   writeAction(writer.u64(nonce, "nonce").u64(expiry, "expiry").u64(eo, "eo"), action);
+  if (hasRider) writer.u64(send, "send").string(memo);
   const id = hash("deployment", writer.finish());
   const bytes = writer.raw(key.sign(id)).finish();
   if (bytes.length > MAX_DEPLOYMENT_BYTES) {

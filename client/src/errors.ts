@@ -1,5 +1,6 @@
 /** The node's stable refusal names, with their numbers. */
 export const REFUSALS = {
+  "unknown-method": -32601,
   "invalid-params": -32602,
   internal: -32603,
   "too-large": 1001,
@@ -32,6 +33,7 @@ export const REFUSALS = {
   pruned: 1203,
   syntax: 1301,
   "too-costly": 1302,
+  "bad-time": 1303,
   busy: 1401,
   "rate-limited": 1402,
   stopping: 1403,

@@ -19,9 +19,13 @@ export type {
   ConsensusStatus,
   Deployment,
   DeploymentStatus,
+  EmittedEvent,
   Estimate,
+  Events,
   Head,
   History,
+  ListedEvent,
+  Payment,
   QueryOutcome,
   Receipt,
   RunStatus,
@@ -32,4 +36,5 @@ export type {
   UpgradeStatus,
 } from "./replies.js";
 export { verifySignature } from "./signature.js";
+export { hashTerm, signTerm } from "./statement.js";
 export type { Socket, SocketConstructor, Subscription } from "./subscription.js";

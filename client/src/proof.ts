@@ -25,6 +25,8 @@ interface BalanceClaim {
   nextSerial: bigint;
   sealed: boolean;
   frozen: boolean;
+  /** The EOs in its space's purse, if the proof covers that. */
+  held?: bigint;
 }
 
 interface AtomClaim {
@@ -46,6 +48,7 @@ interface Entry {
 
 const ACCOUNT_KEY = 0;
 const ATOM_KEY = 2;
+const PURSE_KEY = 131;
 
 function balanceEntry(proof: Fields, address: Uint8Array): Entry {
   const claim: BalanceClaim = {
@@ -92,6 +95,13 @@ function pathOf(proof: Fields): Path {
   if (proof.neighbour === null) return { siblings, neighbour: null };
   const { key_hash, value_hash } = fields(proof.neighbour, "neighbour");
   return { siblings, neighbour: { keyHash: bytes(key_hash, "key_hash", 32), valueHash: bytes(value_hash, "value_hash", 32) } };
+}
+
+function provedPurse(purse: Fields, address: string, stateRoot: string): bigint {
+  const held = decimal(purse.held, "held");
+  const [key, value] = [new Writer().u8(PURSE_KEY).raw(parseAddress(address)).finish(), new Writer().u64(held, "held").finish()];
+  if (toHex(rootOf(key, held > 0n ? value : null, pathOf(purse))) !== stateRoot) throw new ProofError("the purse does not lead to the state root");
+  return held;
 }
 
 function signerOf(signed: Fields, blockHash: string): string {
@@ -164,6 +174,7 @@ function verify(proof: Fields, trust: Trust): Proved {
   if (toHex(rootOf(key, value, pathOf(proof))) !== anchor.stateRoot) {
     throw new ProofError("the claim does not lead to the state root");
   }
+  if (claim.kind === "balance" && proof.purse !== undefined) claim.held = provedPurse(fields(proof.purse, "purse"), address, anchor.stateRoot);
   return { ...claim, address, present, ...anchor };
 }
 

@@ -22,6 +22,8 @@ export interface Status {
   node: { version: string; signer: string; pending: number; held: number; eoCap: bigint; consensus: ConsensusStatus | null } | null;
   /** Absent from a node that knows only protocol 1. */
   upgrade?: UpgradeStatus;
+  /** The head's time, in Unix seconds. Null under protocol 1. */
+  time?: bigint | null;
 }
 
 /** Who is ready for which protocol version. */
@@ -54,6 +56,8 @@ export interface Balance {
   frozen: boolean;
   /** The protocol version whose language its space is in. Absent from a node that knows only protocol 1. */
   dialect?: number;
+  /** The EOs in its space's purse. */
+  held?: bigint;
 }
 
 export interface Estimate {
@@ -63,6 +67,36 @@ export interface Estimate {
   height: bigint;
 }
 
+export interface EmittedEvent {
+  space: string;
+  /** A ground term, as source. */
+  term: string;
+}
+
+export interface ListedEvent extends EmittedEvent {
+  height: bigint;
+  deployment: string;
+  /** Its place in the chain, to go on `after`. */
+  position: string;
+}
+
+export interface Events {
+  events: ListedEvent[];
+  next: string | null;
+  /** The last height that the pages cover. */
+  height: bigint;
+}
+
+/** EOs that a program has moved. Each side is an address's account, or its space's purse. */
+export interface Payment {
+  from: string;
+  fromPurse: boolean;
+  to: string;
+  toPurse: boolean;
+  amount: bigint;
+}
+
+/** The optional fields are absent from a node that knows only protocol 1. */
 interface Outcome {
   status: RunStatus;
   reason: string | null;
@@ -73,11 +107,17 @@ interface Outcome {
   surcharge: bigint;
   standing: string[];
   log: string[];
+  /** For each line of the log, the space that wrote it. */
+  logSpaces?: string[];
+  events?: EmittedEvent[];
+  payments?: Payment[];
   height: bigint;
 }
 
 export interface QueryOutcome extends Outcome {
   trace: Trace | null;
+  /** With a trace: what `block-time` gave. Pass it for the next page. */
+  time?: bigint;
 }
 
 export interface Receipt extends Outcome {
@@ -87,7 +127,8 @@ export interface Receipt extends Outcome {
   stateRoot: string;
   resumeId: string | null;
   firstQuery: number;
-  /** In a subscription: the results and log were too large to send, and `Client.receipt` has them. */
+  memo?: string;
+  /** In a subscription: the results, log, events and payments were too large to send, and `Client.receipt` has them. */
   abridged: boolean;
 }
 
@@ -128,6 +169,8 @@ export interface Deployment extends Committed {
   expiry: bigint;
   eo: bigint;
   source: string | null;
+  send?: bigint;
+  memo?: string;
 }
 
 export interface History {
@@ -140,6 +183,8 @@ export interface Head extends Header {
   hash: string;
   signature: { signer: string; publicKey: string; signature: string } | null;
   certificate: { view: bigint; parentView: bigint; votes: { validator: number; signature: string }[] } | null;
+  /** In Unix seconds. Null under protocol 1, and for block 0. */
+  time?: bigint | null;
   deploymentCount: number;
   eoUsed: bigint;
 }
@@ -163,13 +208,16 @@ export type Submitted = DeploymentStatus & { isNew: boolean };
 const U64_FIELDS: ReadonlySet<string> = new Set([
   ...["amount", "cost", "eo", "eo_cap", "eo_genesis", "eo_issued", "eo_spent", "eo_used", "remaining", "surcharge"],
   ...["expiry", "first_height", "height", "lag", "missing_nonce", "next", "nonce", "oldest_height", "parent_view", "serial", "view"],
+  ...["held", "send", "time"],
 ]);
-const HASH_DIGITS = 64;
+const ID_OR_POSITION = /^([0-9a-f]{64}|\d+\.\d+\.\d+)$/;
 
 function decodeField(name: string, value: unknown): unknown {
   if (!U64_FIELDS.has(name) || value === null) return decodeReply(value);
-  // A page of history continues from an id, and any other from a number.
-  if (name === "next" && typeof value === "string" && value.length === HASH_DIGITS) return value;
+  // A page of history continues from an id, one of events from a position, and any other from a number.
+  if (name === "next" && typeof value === "string" && ID_OR_POSITION.test(value)) return value;
+  // A mempool holds a count, and a purse an amount.
+  if (name === "held" && typeof value === "number") return value;
   if (typeof value !== "string" || !/^\d{1,20}$/.test(value)) throw new TransportError(`the node's \`${name}\` is malformed`);
   return BigInt(value);
 }

@@ -112,3 +112,26 @@ test("users' text stays text", async () => {
   await shows("Atoms", markup);
   assert.equal(await page.locator("main img, main script").count(), 0);
 });
+
+test("a contract shows its purse and its events, and a deployment what it paid and who logged", async () => {
+  const [till, markup] = [devKey(2), "<img/src=x>"];
+  await client.deploy(till, "(export tip) (payable tip) (= (tip $x) (let () (println! $x) (emit-event (Tip (eo-received) $x))))");
+  await client.deploy(alice, `!(call-paying 7 ${till.address} (tip first))`, { send: 7n });
+  const tipped = await client.deploy(alice, `!(call-paying 1200 ${till.address} (tip ${markup}))`, { send: 1500n, memo: `for ${markup}` });
+  await search(tipped.id);
+  for (const text of ["1,500 EO", `for ${markup}`]) await shows("Deployment", text);
+  for (const text of ["the purse of", "1,200", `(Tip 1200 ${markup})`]) await shows("Results", text);
+  assert.equal(await section("Results").getByRole("link", { name: till.address.slice(0, 10) }).count(), 3);
+  await screenshot("payment");
+  await search(String(tipped.height));
+  await shows(`Block ${tipped.height}`, `(${(await client.block()).time})`);
+  await search(till.address);
+  await shows("Account", "1,207 EO");
+  await shows("Events", markup);
+  assert.equal(await page.locator("main img").count(), 0);
+  await page.getByLabel("Event to look for").fill("(Tip 7 $x)");
+  await page.keyboard.press("Enter");
+  await section("Events").getByText(markup).waitFor({ state: "detached" });
+  await shows("Events", "(Tip 7 first)");
+  await screenshot("contract");
+});

@@ -66,16 +66,17 @@ async function freePorts(count: number): Promise<number> {
 }
 
 /** Starts four validators on loopback, with funds for `address`. Also gives the parsed JSON of their genesis. */
-export async function startTestnet(address: string, flags: string[] = []): Promise<{ nodes: TestNode[]; homes: string[]; genesis: unknown }> {
+export async function startTestnet(address: string, flags: string[] = [], environments: object[] = []): Promise<{ nodes: TestNode[]; homes: string[]; genesis: unknown }> {
   const [folder, port] = [scratchFolder(), await freePorts(4)];
   const made = JSON.parse(viriya(["testnet", "--out", folder, "--base-port", String(port), "--fund", `${address}=1000000000`, "--json", ...flags]).stdout);
-  const start = ({ home }: { home: string }): Promise<TestNode> => spawnNode(["node", "--home", home, "--listen", "127.0.0.1:0", "--json"]);
+  const start = ({ home }: { home: string }, index: number): Promise<TestNode> =>
+    spawnNode(["node", "--home", home, "--listen", "127.0.0.1:0", "--json"], environments[index]);
   const homes = made.nodes.map(({ home }: { home: string }) => home);
   return { nodes: await Promise.all(made.nodes.map(start)), homes, genesis: JSON.parse(readFileSync(made.genesis, "utf8")) };
 }
 
-async function spawnNode(args: string[]): Promise<TestNode> {
-  const child = spawn(VIRIYA, args, { env: ENVIRONMENT, stdio: ["ignore", "pipe", "pipe"] });
+async function spawnNode(args: string[], environment: object = {}): Promise<TestNode> {
+  const child = spawn(VIRIYA, args, { env: { ...ENVIRONMENT, ...environment }, stdio: ["ignore", "pipe", "pipe"] });
   const kill = (): void => void child.kill();
   process.once("exit", kill);
   let log = "";

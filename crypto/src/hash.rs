@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use sha2::{Digest, Sha256};
 
 /// What a hash is of. No two domains share a preimage.
 #[derive(Clone, Copy, Debug)]
@@ -48,7 +49,7 @@ impl Domain {
     }
 }
 
-/// A blake3 hash, written in hexadecimal.
+/// A hash, written in hexadecimal.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Hash(pub [u8; 32]);
 
@@ -61,7 +62,18 @@ impl Hash {
     /// The hash of `parts`, end to end.
     #[inline]
     pub fn of_parts(domain: Domain, parts: &[&[u8]]) -> Self {
-        let tagged = || [domain.tag()].into_iter().chain(parts.iter().copied());
+        Self::tagged(domain.tag(), parts)
+    }
+
+    /// SHA-256, with no tag, for agreeing with other systems.
+    pub fn sha256(bytes: &[u8]) -> Self {
+        Self(Sha256::digest(bytes).into())
+    }
+
+    /// `tag` ends in its only zero byte.
+    #[inline]
+    pub(crate) fn tagged(tag: &[u8], parts: &[&[u8]]) -> Self {
+        let tagged = || [tag].into_iter().chain(parts.iter().copied());
         // Most of what is hashed is short, and then setting up a hasher costs as much as the hashing.
         let (mut short, mut length) = ([0; 128], 0);
         for part in tagged() {
@@ -73,21 +85,6 @@ impl Hash {
         }
         Self(blake3::hash(&short[..length]).into())
     }
-}
-
-/// The root of a binary tree over `leaves`. An odd node moves up unpaired; no leaves give zeros.
-pub fn merkle_root<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Hash {
-    let mut level: Vec<Hash> = leaves.into_iter().map(|leaf| Hash::of(Domain::MerkleLeaf, leaf.as_ref())).collect();
-    while level.len() > 1 {
-        level = level
-            .chunks(2)
-            .map(|pair| match pair {
-                [left, right] => Hash::of_parts(Domain::MerkleNode, &[&left.0, &right.0]),
-                _ => pair[0],
-            })
-            .collect();
-    }
-    level.first().copied().unwrap_or_default()
 }
 
 impl fmt::Display for Hash {
@@ -128,13 +125,5 @@ mod tests {
             assert_eq!(Hash::of_parts(Domain::Atom, &[&bytes, b"x"]).0, *blake3::hash(&whole).as_bytes());
         }
         assert_ne!(Hash::of(Domain::Atom, b"x"), Hash::of(Domain::Header, b"x"));
-    }
-
-    #[test]
-    fn a_merkle_root_depends_on_order_and_on_a_repeated_last_leaf() {
-        let root = merkle_root(["a", "b", "c"]);
-        assert_ne!(root, merkle_root(["b", "a", "c"]));
-        assert_ne!(root, merkle_root(["a", "b", "c", "c"]));
-        assert_eq!(merkle_root(["a"]), Hash::of(Domain::MerkleLeaf, b"a"));
     }
 }

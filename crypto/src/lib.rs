@@ -5,12 +5,16 @@ mod address;
 mod hash;
 pub mod keyfile;
 mod keys;
+mod merkle;
 mod phrase;
+mod statement;
 
 pub use address::{Address, AddressError};
-pub use hash::{Domain, Hash, HashError, merkle_root};
+pub use hash::{Domain, Hash, HashError};
 pub use keys::{BadPublicKey, BadSignature, PublicKey, SecretKey, Signature};
+pub use merkle::{merkle_root, path_of_last, root_from_last};
 pub use phrase::{Phrase, PhraseError};
+pub use statement::Statement;
 pub use zeroize::Zeroizing;
 
 fn random<const N: usize>() -> std::io::Result<Zeroizing<[u8; N]>> {

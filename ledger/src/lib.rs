@@ -18,13 +18,15 @@ pub mod transition;
 
 pub use audit::{archive, check, parts as source, replay};
 pub use chain::{Action, Block, Brief, Certificate, Chain, Deployment, DeploymentId, EncodedAnswers, Endorsement};
+pub use chain::{Addendum, EncodedEvent, EventPosition, Rider, Time, TimeError};
 pub use chain::{Failure, Genesis, GenesisError, Header, HeaderSignature, Height, Position, Receipt, Rejection};
 pub use chain::{Root, Status, Verified, encode, verify_all};
 pub use ledger::{
     CACHE_BYTES, Change, ChangePage, Draft, Executor, Ledger, LedgerError, Reader, StateAt, View, threads,
 };
+pub use ledger::{EventPage, EventSearch, FoundEvent, PurseChange};
 pub use state::StateView;
-pub use storage::{Access, Committed, HomeError, set_readiness};
+pub use storage::{Access, Clock, Committed, HomeError, Setting as ClockSetting, set_readiness};
 pub use viriya_runtime::Fault;
 
 pub mod proof {
@@ -34,7 +36,7 @@ pub mod proof {
 
 pub mod simulate {
     //! Running against a state and keeping nothing: estimates and queries.
-    pub use crate::transition::simulate::{Estimate, estimate, query};
+    pub use crate::transition::simulate::{Estimate, Trial, estimate, query};
 }
 
 pub mod validity {

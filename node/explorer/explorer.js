@@ -1,7 +1,7 @@
 // The explorer's pages, and moving between them.
 
 import { SUMMARY_HEADINGS, badge, call, card, chart, describe, element, eo, facts, grouped, halfCard, hash, later } from "./parts.js";
-import { link, output, pagedTable, problem, shortened, spending, summaryRow, table } from "./parts.js";
+import { link, moment, output, pagedTable, problem, shortened, spending, summaryRow, table } from "./parts.js";
 
 const RECENT_BLOCKS = 12;
 const PAGE_ROWS = 25;
@@ -72,6 +72,7 @@ async function home() {
     overview.replaceChildren(facts({
       Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
       Upgrade: upgrade(status),
+      Time: moment(status.time),
       "Genesis hash": hash(status.genesis_hash),
       "State root": hash(status.state_root),
       Supply: `${eo(supply.toString())}; ${eo(status.eo_spent)} spent`,
@@ -99,6 +100,7 @@ async function block(height) {
   const about = facts({
     Hash: hash(found.hash),
     Parent: found.height !== "0" && link("block", (BigInt(found.height) - 1n).toString()),
+    Time: moment(found.time),
     "Protocol version": String(found.protocol_version),
     "State root": hash(found.state_root),
     "Receipts root": hash(found.receipts_root),
@@ -125,6 +127,8 @@ async function deployment(id) {
     Signer: [link("address", receipt.signer, true), `, nonce ${signed.nonce}`],
     Action: describe(signed.action),
     "Signed for": eo(signed.eo) + (signed.expiry === NEVER ? "" : `, until height ${grouped(signed.expiry)}`),
+    "May pay out": signed.send !== "0" && eo(signed.send),
+    Memo: signed.memo && element("code", signed.memo),
     Used: spending(receipt),
     "To resume": receipt.resume_id && link("deployment", receipt.resume_id, true),
   });
@@ -136,14 +140,32 @@ async function deployment(id) {
   return { cards };
 }
 
+/**
+ * A table of terms, under a box for a pattern that they must match.
+ * @param {string} label @param {string} example @param {string[]} headings
+ * @param {(pattern: string | null, after: string | undefined) => Promise<any>} load
+ */
+function searchable(label, example, headings, load) {
+  const [found, box] = [element("div"), Object.assign(element("input.hash"), { placeholder: `A pattern, such as ${example}`, ariaLabel: label })];
+  const list = (pattern = box.value.trim() || null) => found.replaceChildren(pagedTable(headings, (after) => load(pattern, after), "There are none."));
+  const form = element("form.inline", box, element("button", "Match"));
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    list();
+  };
+  list();
+  return [form, found];
+}
+
 /** @param {string} name */
 async function address(name) {
-  const [about, atoms, pattern] = [element("div"), element("div"), element("input.hash")];
+  const about = element("div");
   const update = async () => {
     const account = await call("balance", { address: name });
     about.replaceChildren(facts({
       Address: hash(name),
       Balance: eo(account.eo),
+      Purse: account.held !== "0" && eo(account.held),
       "Next nonce": account.nonce,
       Dialect: `protocol ${account.dialect}`,
       Space: account.sealed && "sealed: only its exports change it",
@@ -151,25 +173,19 @@ async function address(name) {
     }));
   };
   await update();
-  const listAtoms = () => {
-    const params = { address: name, pattern: pattern.value.trim() || null, limit: PAGE_ROWS };
-    const load = async (/** @type {string | undefined} */ after) => {
-      const page = await call("atoms", { ...params, after });
-      return { rows: page.atoms.map((atom) => [element("code", atom.atom), link("deployment", atom.deployment)]), next: page.next };
-    };
-    atoms.replaceChildren(pagedTable(["Atom", "Added in"], load, "There are none."));
-  };
-  const filter = element("form.inline", Object.assign(pattern, { placeholder: "A pattern, such as (parent $p $c)", ariaLabel: "Pattern" }), element("button", "Match"));
-  filter.onsubmit = (event) => {
-    event.preventDefault();
-    listAtoms();
-  };
-  listAtoms();
+  const atoms = searchable("Pattern", "(parent $p $c)", ["Atom", "Added in"], async (pattern, after) => {
+    const page = await call("atoms", { address: name, pattern, after, limit: PAGE_ROWS });
+    return { rows: page.atoms.map((atom) => [element("code", atom.atom), link("deployment", atom.deployment)]), next: page.next };
+  });
+  const events = searchable("Event to look for", "(Transfer $from $to $n)", ["Event", "#Block", "Emitted in"], async (pattern, after) => {
+    const page = await call("events", { address: name, pattern, after, limit: PAGE_ROWS });
+    return { rows: page.events.map((it) => [element("code", it.term), link("block", it.height), link("deployment", it.deployment)]), next: page.next };
+  });
   const history = async (/** @type {string | undefined} */ before) => {
     const page = await call("history", { address: name, before, limit: PAGE_ROWS });
     return { rows: page.deployments.map(summaryRow), next: page.next };
   };
-  const cards = [card("Account", about), halfCard("Atoms", filter, atoms), queryBox(name), card("History", pagedTable(SUMMARY_HEADINGS, history, "There is none."))];
+  const cards = [card("Account", about), halfCard("Atoms", atoms), queryBox(name), card("Events", events), card("History", pagedTable(SUMMARY_HEADINGS, history, "There is none."))];
   return { cards, update };
 }
 

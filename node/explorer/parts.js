@@ -4,6 +4,7 @@
 /** @typedef {Node | string | null | undefined | false} Child */
 
 const LONGEST_TEXT = 200_000;
+const MOST_ROWS = 1000;
 const CHART_ROWS = 12;
 // Controls, and the marks that would reorder the text around them.
 const UNSAFE = /[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
@@ -136,15 +137,29 @@ export const summaryRow = ({ id, height, signer, action, status, eo_used }) => [
 export const spending = ({ status, eo_used, cost, surcharge }) =>
   status === "out-of-eo" ? `${eo(eo_used)} (all of e)` : `${eo(eo_used)} (cost ${grouped(cost)}, surcharge ${grouped(surcharge)})`;
 
-/** @param {{results: string[][], log: string[], first_query?: number}} outcome @returns {Child[]} */
-export function output({ results, log, first_query = 0 }) {
-  const shown = results.slice(first_query, first_query + 1000);
+/** @param {string | null} seconds */
+export const moment = (seconds) => seconds && `${new Date(Number(seconds) * 1000).toISOString().replace(".000", "")} (${seconds})`;
+
+/** Nothing if there are no rows. @param {string} title @param {string[]} headings @param {any[]} items @param {(item: any) => (Child | Child[])[]} cells */
+function listing(title, headings, items, cells) {
+  const { whole, body, row } = table(headings);
+  body.append(...items.slice(0, MOST_ROWS).map((item) => row(cells(item))));
+  return items.length > 0 ? [element("h3", title), whole, items.length > MOST_ROWS && element("p.faint", "The command line shows the rest.")] : [];
+}
+
+/** @param {string} address @param {boolean} isPurse */
+const holder = (address, isPurse) => [isPurse && "the purse of ", link("address", address)];
+
+/** @param {Record<string, any>} outcome @returns {Child[]} */
+export function output({ results, log, log_spaces, events, payments, first_query = 0 }) {
+  const shown = results.slice(first_query, first_query + MOST_ROWS);
   const list = Object.assign(element("ol", shown.map((terms) => element("li", element("code", `[${terms.join(", ")}]`)))), { start: first_query + 1 });
   return [
     shown.length > 0 ? list : element("p.faint", "There are no queries."),
     results.length > first_query + shown.length && element("p.faint", "The command line shows the rest."),
-    log.length > 0 && element("h3", "Log"),
-    log.length > 0 && element("pre", log.join("\n")),
+    ...listing("Payments", ["From", "To", "#EO"], payments, (it) => [holder(it.from, it.from_purse), holder(it.to, it.to_purse), grouped(it.amount)]),
+    ...listing("Events", ["Event", "From"], events, (event) => [element("code", event.term), link("address", event.space)]),
+    ...listing("Log", ["Line", "From"], [...log.keys()], (at) => [element("pre", log[at]), log_spaces[at] && link("address", log_spaces[at])]),
   ];
 }
 

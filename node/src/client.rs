@@ -2,12 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use jsonrpsee_server::types::error::METHOD_NOT_FOUND_CODE;
 use serde::Deserialize;
 use serde_json::json;
 use ureq::Agent;
 use ureq::http::Uri;
 use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start, certified_end};
-use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError};
+use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError, Time};
 
 use crate::api::{self, Code, Method, Refusal, Text};
 use crate::server::MOST_REPLY_BYTES;
@@ -30,6 +31,8 @@ struct Reply<T> {
 
 #[derive(Deserialize)]
 struct ErrorReply {
+    #[serde(default)]
+    code: i32,
     message: String,
     #[serde(default)]
     data: serde_json::Value,
@@ -78,7 +81,11 @@ impl Client {
         let bytes = response.body_mut().with_config().limit(MOST_REPLY_BYTES.into()).read_to_vec().map_err(silent)?;
         match serde_json::from_slice(&bytes) {
             Ok(Reply { result: Some(result), .. }) => Ok(result),
-            Ok(Reply { error: Some(ErrorReply { message, data }), .. }) => {
+            // The server's library sends this one, with no name.
+            Ok(Reply { error: Some(ErrorReply { code: METHOD_NOT_FOUND_CODE, .. }), .. }) => {
+                Err(Refusal::of(Code::UnknownMethod, format!("the node has no method `{}`", M::NAME)))
+            }
+            Ok(Reply { error: Some(ErrorReply { message, data, .. }), .. }) => {
                 Err(Refusal::named(data["code"].as_str().unwrap_or_default(), message))
             }
             _ => Err(self.fault(format!("answered `{}` with something else (HTTP {})", M::NAME, response.status()))),
@@ -97,13 +104,20 @@ pub struct RemoteChain<'a>(pub &'a Client);
 
 impl RemoteChain<'_> {
     fn block(&self, height: Height, signed: bool) -> Result<Block, Fault> {
-        let block = self.0.call(&api::GetBlock { height: Some(Text(height.0)), signed }).map_err(Fault::new)?;
+        let api::Timed { block, time } =
+            self.0.call(&api::Full(api::GetBlock { height: Some(Text(height.0)), signed })).map_err(Fault::new)?;
         let (header, endorsement) =
             block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
         Ok(Block {
             header,
             endorsement,
-            deployments: block.signed.into_iter().flatten().map(|bytes| bytes.0).collect(),
+            deployments: block
+                .signed
+                .into_iter()
+                .flatten()
+                .map(|bytes| bytes.0)
+                .chain(time.map(|time| Time(time.0).entry()))
+                .collect(),
         })
     }
 }

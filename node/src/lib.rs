@@ -12,6 +12,7 @@ mod client;
 pub mod config;
 mod consensus;
 mod counter;
+mod dev;
 mod mempool;
 mod metrics;
 mod node;

@@ -71,6 +71,14 @@ impl Node {
         Ok(Self { service, ledger, key, listener, network, mempool_file: Journal::path(home), url })
     }
 
+    /// Adds the `dev_` methods, by which any client can make blocks, set the time and take blocks back. With `is_manual`,
+    /// deployments wait for `dev_mine`. It does nothing on a chain with validators.
+    pub fn allow_dev_controls(&self, is_manual: bool) {
+        if self.network.is_none() {
+            self.service.controls.turn_on(is_manual);
+        }
+    }
+
     /// Serves until SIGTERM or SIGINT, or until the ledger fails. `on_ready` is called once a signal would stop it cleanly.
     pub fn run(self, on_ready: impl FnOnce()) -> Result<(), NodeError> {
         let Self { service, mut ledger, key, listener, network, mempool_file, url } = self;

@@ -33,6 +33,7 @@ pub mod work;
 
 pub use env::{Answers, Observer, Output, Rule, Transition};
 pub use knowledge::{AtomVisitor, Bucket, EmptyStore, Filter, Scanner, SpaceChange, SpaceHeader, Store};
+pub use knowledge::{Event, Holder, Payment};
 pub use machine::{Conclusion, Ending, Engine, Machine, Run, Setup};
 pub use meter::{Budget, Eo, Fault, Halt, Limit, Meter};
 pub use protocol::{Feature, Limits, Prices, Protocol, Rates, Thresholds, VersionError};

@@ -1,6 +1,8 @@
 //! A real node on loopback.
 
 mod crashes;
+mod dev;
+mod events;
 mod limits;
 mod openrpc;
 mod operating;

@@ -59,12 +59,13 @@ fn every_method_takes_and_gives_what_the_document_says() {
     let methods: BTreeMap<_, _> =
         document["methods"].as_array().unwrap().iter().map(|method| (text(&method["name"]), method)).collect();
     let mut called = BTreeSet::new();
-    let mut sockets = ["heads", "receipts"].map(|name| {
+    let mut sockets = ["heads", "receipts", "events"].map(|name| {
         let mut socket = node.socket();
-        let id = socket.call(&format!("subscribe_{name}"), json!([]))["result"].clone();
+        let params = if name == "events" { json!([alice]) } else { json!([]) };
+        let id = socket.call(&format!("subscribe_{name}"), params)["result"].clone();
         (name, socket, id)
     });
-    let id = desk.ok(&format!("deploy - --key alice --node {}", node.url), "(p 1) !(+ 1 2)")["id"].clone();
+    let id = desk.ok(&format!("deploy - --key alice --node {}", node.url), "(p 1) !(emit-event (p 1))")["id"].clone();
     for (name, socket, subscription) in &mut sockets {
         let (method, ending, news) =
             (methods[&format!("subscribe_{name}")], format!("unsubscribe_{name}"), socket.next());
@@ -84,7 +85,7 @@ fn every_method_takes_and_gives_what_the_document_says() {
     let samples = json!({
         "address": alice, "from": alice, "space": alice, "id": id, "before": id, "height": "1", "after": "0", "limit": 1,
         "source": "!(+ 1 2)", "program": null, "pattern": "(p $x)", "atom": "(p 1)", "eo": "9000", "trace": {"limit": 5}, "wait_ms": 0,
-        "from_height": "0", "to_height": "1", "cursor": "00",
+        "from_height": "0", "to_height": "1", "cursor": "00", "send": "5", "memo": "rent", "time": "4000000000",
     });
     let held = signed(&desk, &node, "s", "--key alice --eo 90000 --nonce 5", "(q)")["signed"].clone();
     for (name, method) in methods.iter().filter(|(name, _)| !called.contains(*name)) {
@@ -97,6 +98,8 @@ fn every_method_takes_and_gives_what_the_document_says() {
                     json!(true)
                 }
             }
+            "after" if name == "events" => json!("0.0.0"),
+
             other => samples[other].clone(),
         };
         let named = |wanted: &dyn Fn(&Value) -> bool| {
@@ -124,6 +127,10 @@ fn every_method_takes_and_gives_what_the_document_says() {
             );
         }
         assert!(method["description"].is_string());
+        assert_eq!(
+            node.refused(name, json!({"address": alice, "from": alice, "space": alice, "source": "", "sned": 1})),
+            "invalid-params"
+        );
     }
 
     let manual = include_str!("../../docs/wallets.md");

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod audit;
+mod contracts;
 mod options;
 mod paper;
 mod values;
@@ -9,11 +10,12 @@ use std::path::PathBuf;
 
 pub use audit::*;
 use clap::{Parser, Subcommand};
+pub use contracts::*;
 pub use options::*;
 pub use paper::*;
 use values::number;
 pub use values::parse_fund;
-use viriya_crypto::{Address, Hash, Phrase};
+use viriya_crypto::{Hash, Phrase};
 
 #[derive(Parser)]
 #[command(
@@ -56,6 +58,18 @@ pub enum Command {
         #[command(flatten)]
         memory: Memory,
     },
+    /// Find mistakes in programs without running them
+    #[command(
+        after_help = "Example:\n  viriya lint auction.metta\n\nA comment silences a finding on its line or in the term below it:\n  ; lint: allow unguarded-write"
+    )]
+    Lint {
+        /// Each is a program of its own; - is stdin
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+    },
+    /// Run tests of contracts, each on a fresh scratch chain
+    #[command(after_help = "Examples:\n  viriya test auction.test.metta\n  viriya test . --filter refund --seed 7")]
+    Test(Test),
     /// Make or read a key file
     #[command(subcommand)]
     Key(Key),
@@ -98,15 +112,7 @@ pub enum Command {
     Submit(Submit),
     /// Find the least e with which a program succeeds on today's state
     #[command(after_help = "Example:\n  viriya estimate family.metta --from ADDRESS --home chain")]
-    Estimate {
-        /// The program, or - for stdin
-        file: PathBuf,
-        /// The address that would sign it
-        #[arg(long, value_name = "ADDRESS")]
-        from: Address,
-        #[command(flatten)]
-        place: Place,
-    },
+    Estimate(Estimate),
     /// Evaluate a program against a space, and keep nothing
     #[command(
         after_help = "Example:\n  echo '!(match &self (parent $p $c) $p)' | viriya query - --space ADDRESS --home chain"
@@ -115,6 +121,11 @@ pub enum Command {
     /// List the atoms of a space, with who added each
     #[command(after_help = "Example:\n  viriya atoms ADDRESS '(parent $p bob)' --limit 20 --home chain")]
     Atoms(Atoms),
+    /// List the events that a space has emitted, oldest first
+    #[command(
+        after_help = "Examples:\n  viriya events ADDRESS '(Transfer $from $to $n)' --from 100 --home chain\n  viriya events ADDRESS --follow --node http://127.0.0.1:7420"
+    )]
+    Events(Events),
     /// Move EOs to another address
     #[command(after_help = "Example:\n  viriya transfer ADDRESS 5000 --key alice.key --home chain")]
     Transfer(Payment),
@@ -146,7 +157,7 @@ pub enum Command {
     /// Let a frozen address sign again (the issuer only)
     #[command(after_help = "Example:\n  viriya unfreeze ADDRESS --key issuer.key --home chain")]
     Unfreeze(Target),
-    /// Show an address's EOs and next nonce
+    /// Show an address's EOs, its next nonce and its space's purse
     #[command(after_help = "Example:\n  viriya balance ADDRESS --height 2 --home chain")]
     Balance(Balance),
     /// List the deployments that concern an address, newest first
@@ -231,6 +242,11 @@ pub enum Command {
     /// Serve a ledger: admit deployments, make, vote on or follow blocks, and answer JSON-RPC
     #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
     Node(Node),
+    /// Control a node that was started with --dev
+    #[command(
+        after_help = "Examples:\n  viriya dev save\n  viriya dev wait 3600\n  viriya dev mine\n  viriya dev restore"
+    )]
+    Dev(Dev),
     /// Make a node ready for a later protocol version, whether it is running or not
     #[command(after_help = "Example:\n  viriya upgrade --to 2 --home chain")]
     Upgrade(Upgrade),
@@ -273,4 +289,15 @@ pub enum Key {
     /// Print a key's public key, by which validators and followers are named
     #[command(after_help = "Example:\n  viriya key public chain/node.key")]
     Public { file: PathBuf },
+    /// Sign a term for one chain, for a contract to check with signed-by
+    #[command(after_help = "Example:\n  viriya key sign alice.key '(pay 7 ADDRESS 500)' --genesis-hash HASH")]
+    Sign {
+        file: PathBuf,
+        /// It is signed as it is written, and not evaluated
+        #[arg(allow_hyphen_values = true)]
+        term: String,
+        /// The chain's genesis hash, as `status` shows it
+        #[arg(long, value_name = "HASH")]
+        genesis_hash: Hash,
+    },
 }

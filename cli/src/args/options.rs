@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use viriya_crypto::{Address, Hash, PublicKey};
-use viriya_ledger::Genesis;
+use viriya_ledger::{Genesis, Time};
 use viriya_runtime::{Engine, Eo, Protocol};
 
-use super::values::{engine, eo, number, parse_fund, protocol};
+use super::values::{engine, eo, memo, number, parse_fund, protocol, time};
+use super::{Parameters, Sending, Supposed};
 
 #[derive(Args)]
 pub struct Home {
@@ -169,6 +170,12 @@ pub struct Signer {
     /// The last height at which it may be included [default: never expires]
     #[arg(long, value_name = "HEIGHT", value_parser = number)]
     pub expiry: Option<u64>,
+    /// Text for people, of at most 256 bytes, which goes into the receipt
+    #[arg(long, value_name = "TEXT", value_parser = memo)]
+    pub memo: Option<String>,
+    /// On a home, the block's time in Unix seconds [default: now]
+    #[arg(long, value_name = "SECONDS", value_parser = time)]
+    pub time: Option<Time>,
     #[command(flatten)]
     pub place: Place,
 }
@@ -178,8 +185,18 @@ pub struct Deploy {
     /// The program, or - for stdin
     pub file: PathBuf,
     /// On running out of EOs, keep the computation for `resume`
-    #[arg(long)]
+    #[arg(long, conflicts_with = "most")]
     pub suspend: bool,
+    /// First remove the space's equations and declarations of the functions that the file defines
+    #[arg(long)]
+    pub redefine: bool,
+    /// Do not look for mistakes to warn of
+    #[arg(long)]
+    pub no_lint: bool,
+    #[command(flatten)]
+    pub parameters: Parameters,
+    #[command(flatten)]
+    pub sending: Sending,
     #[command(flatten)]
     pub signer: Signer,
     #[command(flatten)]
@@ -206,8 +223,15 @@ pub struct Sign {
     #[arg(long, value_name = "HEIGHT", value_parser = number)]
     pub expiry: Option<u64>,
     /// On running out of EOs, keep the computation for `resume`
-    #[arg(long)]
+    #[arg(long, conflicts_with = "most")]
     pub suspend: bool,
+    /// Text for people, of at most 256 bytes, which goes into the receipt
+    #[arg(long, value_name = "TEXT", value_parser = memo)]
+    pub memo: Option<String>,
+    #[command(flatten)]
+    pub parameters: Parameters,
+    #[command(flatten)]
+    pub sending: Sending,
     /// Where to write the signed deployment
     #[arg(long)]
     pub out: PathBuf,
@@ -223,6 +247,8 @@ pub struct Query {
     /// Stop before spending this many EOs [default: the largest e]
     #[arg(long, value_name = "N", value_parser = eo)]
     pub eo: Option<Eo>,
+    #[command(flatten)]
+    pub supposed: Supposed,
     #[command(flatten)]
     pub at: At,
     #[command(flatten)]
@@ -346,6 +372,9 @@ pub struct Node {
     /// Start a throwaway chain with funded keys
     #[arg(long, conflicts_with = "home")]
     pub dev: bool,
+    /// Make the throwaway chain's blocks only on `viriya dev mine`
+    #[arg(long, requires = "dev", conflicts_with = "home")]
+    pub manual: bool,
     /// The throwaway chain's protocol version [default: the latest]
     #[arg(long, value_name = "N", value_parser = protocol, requires = "dev", conflicts_with = "home")]
     pub protocol: Option<&'static Protocol>,

@@ -2,6 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use viriya_crypto::Address;
+use viriya_ledger::{Rider, Time, TimeError};
 use viriya_runtime::{Engine, Eo, Protocol};
 
 pub fn engine() -> impl TypedValueParser<Value = Engine> {
@@ -15,6 +16,20 @@ pub fn number(text: &str) -> Result<u64, String> {
 
 pub fn eo(text: &str) -> Result<Eo, String> {
     number(text).map(Eo)
+}
+
+pub fn time(text: &str) -> Result<Time, String> {
+    let time = Time(number(text)?);
+    if time > Time::LAST { Err(TimeError::TooLate(time).to_string()) } else { Ok(time) }
+}
+
+pub fn memo(text: &str) -> Result<String, String> {
+    let fits = text.len() <= Rider::MEMO_BYTES;
+    fits.then(|| text.to_owned()).ok_or(format!(
+        "a memo has at most {} bytes, and this has {}",
+        Rider::MEMO_BYTES,
+        text.len()
+    ))
 }
 
 pub fn parse_fund(text: &str) -> Result<(Address, Eo), String> {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 use viriya_ledger::check::{Area, Report};
-use viriya_ledger::{Access, Header};
+use viriya_ledger::{Access, Ledger};
 use viriya_node::api::{eo, grouped};
 
 use crate::args::Home;
@@ -16,29 +16,37 @@ use crate::report::{Console, counted, rows};
 pub fn check(rebuilds: bool, home: &Home, console: Console) -> Outcome {
     let mut ledger = if rebuilds { open_ledger(&home.path, Access::Write) } else { open_frozen(&home.path) }?;
     let report = ledger.check(rebuilds)?;
-    show(&report, ledger.head(), None, console)
+    show(&report, &ledger, None, console)
 }
 
 pub fn back_up(out: &Path, home: &Home, console: Console) -> Outcome {
     let ledger = open_frozen(&home.path)?;
     let report = ledger.back_up(out).map_err(|error| Failure::from(error).at(out))?;
-    show(&report, ledger.head(), Some(out), console)
+    show(&report, &ledger, Some(out), console)
 }
 
-fn show(report: &Report, head: &Header, copy: Option<&Path>, console: Console) -> Outcome {
+fn show(report: &Report, ledger: &Ledger, copy: Option<&Path>, console: Console) -> Outcome {
+    let head = ledger.head();
     if report.problem_count > 0 {
         return Err(unsound(report, copy.is_some()).with("height", head.height.to_string()));
     }
     let (totals, supply) = (&report.totals, report.totals.supply);
+    let (purses, in_purses) = ledger.view().purses()?;
     let fields = json!({
         "valid": true, "height": head.height.to_string(), "state_root": head.state_root.to_string(),
         "accounts": totals.accounts, "atoms": totals.atoms, "suspensions": totals.suspensions,
         "index_entries": report.index_entries, "mended": report.mended, "eo_held": totals.balances.to_string(),
+        "purses": purses, "eo_in_purses": in_purses.to_string(),
     });
     console.show(&fields, |_| {
         let (accounts, atoms) = (counted(totals.accounts, "account"), counted(totals.atoms, "atom"));
         let runs = counted(totals.suspensions, "suspended run");
         let [held, spent, genesis] = [totals.balances as u64, supply.spent.0, supply.genesis.0].map(grouped);
+        let in_purses = if purses > 0 {
+            format!(" ({} in {})", grouped(in_purses as u64), counted(purses, "purse"))
+        } else {
+            String::new()
+        };
         let mended = if report.mended > 0 {
             format!(", of which {} were rebuilt", grouped(report.mended))
         } else {
@@ -51,7 +59,10 @@ fn show(report: &Report, head: &Header, copy: Option<&Path>, console: Console) -
             ("indexes", format!("{} entries follow from the tree{mended}", grouped(report.index_entries))),
             (
                 "conservation",
-                format!("{held} held + {spent} spent = {genesis} at genesis + {} issued", eo(supply.issued.0)),
+                format!(
+                    "{held} held{in_purses} + {spent} spent = {genesis} at genesis + {} issued",
+                    eo(supply.issued.0)
+                ),
             ),
             ("state root", head.state_root.to_string()),
         ]);

@@ -8,15 +8,17 @@ use std::time::Duration;
 use serde_json::json;
 use viriya_crypto::{Address, Hash, SecretKey};
 use viriya_ledger::transition::fixed_fee;
-use viriya_ledger::{Access, Action, Deployment, DeploymentId, Fault, Height, Rejection, Verified};
-use viriya_node::api::{self, Bytes, Estimate, Text, eo};
+use viriya_ledger::{Access, Action, Deployment, DeploymentId, Fault, Height, Rejection, Rider, Verified};
+use viriya_node::api::{self, Bytes, Estimate, Suppositions, Text, eo};
 use viriya_runtime::{Eo, Input, InputKind, Program, Protocol, list};
 
 use super::keys::Unlocking;
-use crate::args::{Deploy, Place, Sign, Signer};
+use super::redefine;
+use crate::args::{self, Deploy, Parameters, Sign, Signer};
 use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
+use crate::lint;
 use crate::recorder::Recorder;
 use crate::report::{Console, exit_for, note, receipt_text};
 use crate::source::{self, Loader};
@@ -28,13 +30,22 @@ const NONCE_ATTEMPTS: u64 = 40;
 
 pub fn deploy(args: &Deploy, console: Console) -> Outcome {
     let files = std::slice::from_ref(&args.file);
-    let (program, loader) = encoded(files)?;
-    let action = Action::Run { program, suspend: args.suspend };
-    sign_and_commit(|_| Ok(action), &args.signer, Recorder::new(&args.watch, files)?, &loader, console)
+    let (mut program, loader) = prepared(files, &args.parameters)?;
+    let action = |chain: &Connection, signer| {
+        if !args.no_lint {
+            lint::warn_before_deploying(&loader, chain, signer, args.redefine);
+        }
+        if args.redefine {
+            let removals = redefine::removals(chain, signer, &program)?;
+            program.inputs.splice(..0, removals);
+        }
+        Ok(Action::Run { program: encoded(&program)?, suspend: args.suspend })
+    };
+    sign_and_commit(action, &args.signer, args.sending.most, Recorder::new(&args.watch, files)?, &loader, console)
 }
 
 pub fn act(action: Action, signer: &Signer, console: Console) -> Outcome {
-    sign_and_commit(|_| Ok(action), signer, Recorder::default(), &Loader::default(), console)
+    sign_and_commit(|_, _| Ok(action), signer, Eo(0), Recorder::default(), &Loader::default(), console)
 }
 
 pub fn seal(signer: &Signer, console: Console) -> Outcome {
@@ -44,20 +55,25 @@ pub fn seal(signer: &Signer, console: Console) -> Outcome {
 
 /// `id` may be that of the deployment that began the run, or of any that has resumed it.
 pub fn on_suspended(id: Hash, action: fn(DeploymentId) -> Action, signer: &Signer, console: Console) -> Outcome {
-    let action = |chain: &Connection| match chain.read(api::GetReceipt { id: Text(id) }) {
+    let action = |chain: &Connection, _| match chain.read(api::GetReceipt { id: Text(id) }) {
         Err(refusal) if refusal.kind() != api::Code::NotFound => Err(refusal.into()),
         receipt => {
             Ok(action(DeploymentId(receipt.ok().and_then(|receipt| receipt.resume_id).map_or(id, |began| began.0))))
         }
     };
-    sign_and_commit(action, signer, Recorder::default(), &Loader::default(), console)
+    sign_and_commit(action, signer, Eo(0), Recorder::default(), &Loader::default(), console)
+}
+
+fn prepared(files: &[PathBuf], parameters: &Parameters) -> Result<(Program, Loader), Failure> {
+    let (mut program, loader) = source::load(files)?;
+    source::parameters::set_from_flags(&mut program, &parameters.given)?;
+    encoded(&program).map(|_| (program, loader))
 }
 
 /// Refuses an oversized program before any time goes into sending or estimating it.
-fn encoded(files: &[PathBuf]) -> Result<(Vec<u8>, Loader), Failure> {
-    let (program, loader) = source::load(files)?;
+fn encoded(program: &Program) -> Result<Vec<u8>, Failure> {
     let (program, most) = (program.encode(), Protocol::LATEST.limits.deployment_bytes);
-    if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok((program, loader)) }
+    if program.len() as u64 > most { Err(Rejection::TooLarge { most }.into()) } else { Ok(program) }
 }
 
 /// That of the chain's next block.
@@ -68,23 +84,26 @@ pub fn protocol_of(api::FullStatus { status, upgrade, .. }: &api::FullStatus) ->
 }
 
 fn sign_and_commit(
-    action: impl FnOnce(&Connection) -> Result<Action, Failure>,
+    action: impl FnOnce(&Connection, Address) -> Result<Action, Failure>,
     signer: &Signer,
+    send: Eo,
     mut recorder: Recorder,
     loader: &Loader,
     console: Console,
 ) -> Outcome {
     let key = Unlocking::begin(&signer.key)?;
     let mut chain = Connection::open(&signer.place, Access::Write)?;
-    let (status, action) = (chain.read(api::Full(api::GetStatus {}))?, action(&chain)?);
+    signer.time.map_or(Ok(()), |time| chain.set_time(time))?;
+    let (status, action) = (chain.read(api::Full(api::GetStatus {}))?, action(&chain, key.address)?);
+    let rider = Rider::new(send, signer.memo.clone().unwrap_or_default());
     let protocol = protocol_of(&status)?;
-    let eo = signer.eo.map_or_else(|| default_eo(&chain, protocol, key.address, &action, console), Ok)?;
+    let eo = signer.eo.map_or_else(|| default_eo(&chain, protocol, key.address, &action, &rider, console), Ok)?;
     let expiry = signer.expiry.map_or(Deployment::NEVER_EXPIRES, Height);
     let deployment = Deployment { genesis_hash: status.status.genesis_hash.0, nonce: 0, expiry, eo, action };
-    let id = submit_with_next_nonce(&mut chain, protocol, deployment, &key.finish()?.0)?;
-    let receipt = chain.wait(id)?;
+    let id = submit_with_next_nonce(&mut chain, protocol, deployment, &rider, &key.finish()?.0)?;
+    let whole = chain.wait(id)?;
 
-    let mut report = json!(receipt);
+    let (mut report, receipt) = (json!(whole), &whole.receipt);
     let recorded =
         recorder.record(|page| chain.read(api::GetTrace { id: receipt.id, after: page.after, limit: page.limit }));
     // The deployment is committed whatever became of its trace, so the receipt must get out.
@@ -96,19 +115,20 @@ fn sign_and_commit(
     if !console.json {
         loader.explain_reported(&receipt.outcome);
     }
-    console.show(&report, |_| receipt_text(&receipt)).map(|_| exit_for(&receipt.outcome))
+    console.show(&report, |_| receipt_text(&whole)).map(|_| exit_for(&receipt.outcome))
 }
 
 fn submit_with_next_nonce(
     chain: &mut Connection,
     protocol: &Protocol,
     mut deployment: Deployment,
+    rider: &Rider,
     key: &SecretKey,
 ) -> Result<DeploymentId, Failure> {
     let mut attempt = 0;
     loop {
         deployment.nonce = chain.next_nonce(key.address())?;
-        let verified = Arc::new(Verified::new(deployment.sign(key), &protocol.limits)?);
+        let verified = Arc::new(Verified::new(deployment.sign_with(rider, key), &protocol.limits)?);
         match chain.submit(&verified) {
             // Two commands that do the same thing sign the same bytes, and each means its own deployment.
             Ok(submitted) if submitted.is_new => return Ok(verified.id()),
@@ -134,13 +154,17 @@ fn default_eo(
     protocol: &Protocol,
     signer: Address,
     action: &Action,
+    rider: &Rider,
     console: Console,
 ) -> Result<Eo, Failure> {
     let balance = chain.read(api::GetBalance { address: Text(signer), height: None })?.eo.0;
-    let (most, least) = (balance.min(protocol.limits.deployment_eo), fixed_fee(protocol) + 1);
+    let (most, least) = (
+        balance.saturating_sub(rider.send.0).min(protocol.limits.deployment_eo),
+        fixed_fee(protocol) + rider.price(protocol).0 + 1,
+    );
     Ok(Eo(match action {
         Action::Run { program, suspend: false } => {
-            let estimate = estimated(chain, signer, program.clone())?.eo.0;
+            let estimate = estimated(chain, signer, program.clone(), Suppositions::new(rider, None))?.eo.0;
             let e = estimate.saturating_add(estimate / MARGIN_DIVISOR).min(most).max(estimate);
             if !console.json {
                 note(&format!("signing for {}: the estimate of {}, and up to a tenth more", eo(e), eo(estimate)));
@@ -153,9 +177,18 @@ fn default_eo(
     }))
 }
 
-fn estimated(chain: &Connection, from: Address, program: Vec<u8>) -> Result<Estimate, Failure> {
-    let estimate =
-        chain.read(api::GetEstimate { from: Text(from), source: None, program: Some(Bytes(program)), height: None })?;
+fn estimated(
+    chain: &Connection,
+    from: Address,
+    program: Vec<u8>,
+    supposing: Suppositions,
+) -> Result<Estimate, Failure> {
+    let estimate = chain.read(supposing.with(api::GetEstimate {
+        from: Text(from),
+        source: None,
+        program: Some(Bytes(program)),
+        height: None,
+    }))?;
     if estimate.status == "out-of-eo" {
         let largest = eo(estimate.eo.0);
         let message =
@@ -165,9 +198,10 @@ fn estimated(chain: &Connection, from: Address, program: Vec<u8>) -> Result<Esti
     Ok(estimate)
 }
 
-pub fn estimate(file: PathBuf, from: Address, place: &Place, console: Console) -> Outcome {
-    let program = encoded(&[file])?.0;
-    let estimate = estimated(&Connection::open(place, Access::Read)?, from, program)?;
+pub fn estimate(args: &args::Estimate, console: Console) -> Outcome {
+    let program = prepared(std::slice::from_ref(&args.file), &args.parameters)?.0.encode();
+    let supposing = Suppositions::new(&Rider::new(args.supposed.sending.most, ""), args.supposed.time);
+    let estimate = estimated(&Connection::open(&args.place, Access::Read)?, args.from, program, supposing)?;
     match &estimate.reason {
         Some(reason) => Err(Failure::no(Code::Failed, format!("no e succeeds: {reason}")).with("status", "failed")),
         None => console.show(&estimate, |estimate| format!("{}\n", estimate.eo)),
@@ -181,9 +215,13 @@ pub fn sign(args: &Sign, console: Console) -> Outcome {
         nonce: args.nonce,
         expiry: args.expiry.map_or(Deployment::NEVER_EXPIRES, Height),
         eo: args.eo,
-        action: Action::Run { program: encoded(files)?.0, suspend: args.suspend },
+        action: Action::Run { program: prepared(files, &args.parameters)?.0.encode(), suspend: args.suspend },
     };
-    let verified = Verified::new(deployment.sign(&Unlocking::begin(&args.key)?.finish()?.0), &Protocol::LATEST.limits)?;
+    let rider = Rider::new(args.sending.most, args.memo.clone().unwrap_or_default());
+    let verified = Verified::new(
+        deployment.sign_with(&rider, &Unlocking::begin(&args.key)?.finish()?.0),
+        &Protocol::LATEST.limits,
+    )?;
     source::refuse_to_overwrite(&args.out, files)?;
     fs::write(&args.out, verified.bytes()).map_err(|error| Failure::unwritable(&args.out, error))?;
     let id = verified.id();

@@ -10,9 +10,12 @@ use crate::report::Console;
 
 pub fn diff(args: &Diff, console: Console) -> Outcome {
     let (chain, mut whole) = (Connection::open_frozen(&args.place)?, api::Diff::default());
+    let mut purses = Vec::new();
     let (from_height, to_height) = (Text(args.from), Text(args.to));
     loop {
-        let page = chain.read(api::GetDiff { from_height, to_height, cursor: whole.next, limit: Some(u32::MAX) })?;
+        let request = api::GetDiff { from_height, to_height, cursor: whole.next, limit: Some(u32::MAX) };
+        let api::FullDiff { diff: page, purses: more, .. } = chain.read(api::Full(request))?;
+        purses.extend(more);
         whole.accounts.extend(page.accounts);
         whole.added.extend(page.added);
         whole.removed.extend(page.removed);
@@ -28,15 +31,19 @@ pub fn diff(args: &Diff, console: Console) -> Outcome {
     let api::Diff { accounts, added, removed, suspensions, supply, .. } = &whole;
     let report = json!({
         "from_height": from_height, "to_height": to_height, "accounts": accounts, "added": added, "removed": removed,
-        "suspensions": suspensions, "supply": supply,
+        "suspensions": suspensions, "supply": supply, "purses": purses,
     });
-    console
-        .show(&report, |_| Some(text(&whole)).filter(|text| !text.is_empty()).unwrap_or("nothing changed\n".to_owned()))
+    console.show(&report, |_| {
+        Some(text(&whole, &purses)).filter(|text| !text.is_empty()).unwrap_or("nothing changed\n".to_owned())
+    })
 }
 
-fn text(diff: &api::Diff) -> String {
+fn text(diff: &api::Diff, purses: &[api::PurseChange]) -> String {
     let mut lines: Vec<_> =
         diff.accounts.iter().flat_map(|it| account_lines(it).map(|line| (it.address.0, line))).collect();
+    lines.extend(
+        purses.iter().filter_map(|it| Some((it.address.0, format!("purse {}", movement(it.before.0, it.after.0)?)))),
+    );
     for (sign, atoms) in [('-', &diff.removed), ('+', &diff.added)] {
         lines.extend(atoms.iter().map(|SpaceAtom { space, atom }| (space.0, format!("{sign} {}", atom.atom))));
     }

@@ -11,11 +11,11 @@ use crate::args::{Atoms, Balance, History, Place};
 use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Exit, Failure, Outcome};
-use crate::report::{Console, counted, json_line, note, receipt_text, rows, summary_text, write};
+use crate::report::{Console, counted, json_line, note, receipt_text, rows, summary_text, time_text, write};
 use crate::source::parse_argument;
 
 pub fn status(chain: &Connection, console: Console) -> Outcome {
-    console.show(&chain.read(Full(api::GetStatus {}))?, |api::FullStatus { status, upgrade, .. }| {
+    console.show(&chain.read(Full(api::GetStatus {}))?, |api::FullStatus { status, upgrade, time, .. }| {
         let [genesis, issued, spent] =
             [status.eo_genesis, status.eo_issued, status.eo_spent].map(|amount| eo(amount.0));
         let mut lines = vec![
@@ -26,6 +26,7 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
             ("supply", format!("{genesis} at genesis, {issued} issued, {spent} spent")),
             ("issuer", status.issuer.map_or("none: the supply is fixed".to_owned(), |issuer| issuer.to_string())),
         ];
+        lines.extend(time.map(|time| ("time", time_text(time.0))));
         lines
             .extend((status.oldest_height.0 > 0).then(|| ("pruned", format!("below height {}", status.oldest_height))));
         lines.extend((status.first_height.0 > 0).then(|| ("snapshot", format!("of height {}", status.first_height))));
@@ -70,9 +71,9 @@ fn upgrade_lines(status: &api::Status, upgrade: &api::Upgrade) -> Vec<(&'static 
 }
 
 pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
-    let block =
-        Connection::open(place, Access::Read)?.read(api::GetBlock { height: Some(Text(height)), signed: false })?;
-    console.show(&block, |block| {
+    let block = Connection::open(place, Access::Read)?
+        .read(Full(api::GetBlock { height: Some(Text(height)), signed: false }))?;
+    console.show(&block, |api::Timed { block, time, .. }| {
         let header = &block.head.header;
         let mut lines = vec![
             ("height", header.height.to_string()),
@@ -82,6 +83,7 @@ pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
             ("state root", header.state_root.to_string()),
             ("receipts root", header.receipts_root.to_string()),
         ];
+        lines.extend(time.map(|time| ("time", time_text(time.0))));
         lines.extend(header.signature.as_ref().map(|signature| ("signed by", signature.signer.to_string())));
         lines.extend(
             header
@@ -99,10 +101,10 @@ pub fn balance(args: &Balance, console: Console) -> Outcome {
     let account = chain.read(Full(api::GetBalance { address, height: args.at.height.map(Text) }))?;
     let balance = &account.balance;
     if let Some(path) = &args.proof {
-        let proof = chain.read(api::ProveBalance { address, height: Some(balance.height) })?;
-        let agrees =
-            matches!(proof.claim, api::Claim::Balance { eo, nonce, .. } if (eo, nonce) == (balance.eo, balance.nonce));
-        proofs::save(&proof, agrees && proof.address == address, path)?;
+        let proof = chain.read(Full(api::ProveBalance { address, height: Some(balance.height) }))?;
+        let agrees = proof.purse.as_ref().map_or(Text(0), |purse| purse.held) == account.held
+            && matches!(proof.proof.claim, api::Claim::Balance { eo, nonce, .. } if (eo, nonce) == (balance.eo, balance.nonce));
+        proofs::save(&proof, agrees && proof.proof.address == address, path)?;
     }
     console.show(&account, |account| {
         let mut lines = vec![
@@ -110,6 +112,7 @@ pub fn balance(args: &Balance, console: Console) -> Outcome {
             ("next nonce", balance.nonce.to_string()),
             ("height", balance.height.to_string()),
         ];
+        lines.extend((account.held.0 > 0).then(|| ("purse", eo(account.held.0))));
         lines.extend(account.dialect.map(|version| ("dialect", format!("protocol {version}"))));
         lines.extend(balance.sealed.then(|| ("space", "sealed: only its exports change it".to_owned())));
         lines.extend(balance.frozen.then(|| ("account", "frozen by the issuer".to_owned())));
@@ -164,7 +167,7 @@ pub fn receipt(id: Hash, place: &Place, console: Console) -> Outcome {
     let chain = Connection::open(place, Access::Read)?;
     // Asked first, so that one which is committed in between has its receipt.
     let state = chain.state_of(DeploymentId(id), 0)?;
-    match (chain.read(api::GetReceipt { id: Text(id) }), state) {
+    match (chain.read(Full(api::GetReceipt { id: Text(id) })), state) {
         (Err(refusal), Some(state)) if refusal.kind() == api::Code::NotFound => {
             Err(Failure::no(Code::Api(api::Code::NotFound), format!("{refusal}: it is {}", state_text(&state)))
                 .with("mempool", json!(state)))

@@ -7,7 +7,8 @@ use std::thread::JoinHandle;
 use anyhow::Context;
 use serde_json::json;
 use viriya_crypto::keyfile::{self, KeyFile, KeyFileError};
-use viriya_crypto::{Address, Phrase, SecretKey, Zeroizing};
+use viriya_crypto::{Address, Hash, Phrase, SecretKey, Statement, Zeroizing};
+use viriya_runtime::term::Dialect;
 
 use crate::args::NewKey;
 use crate::code::Code;
@@ -107,6 +108,13 @@ pub fn address(path: &Path, console: Console) -> Outcome {
 pub fn public(path: &Path, console: Console) -> Outcome {
     let key = Unlocking::begin(path)?.finish()?.0.public_key();
     console.show(&json!({"public_key": key.to_string(), "address": key.address().to_string()}), |_| format!("{key}\n"))
+}
+
+pub fn sign(path: &Path, term: &str, genesis_hash: Hash, console: Console) -> Outcome {
+    let statement = Statement::new(genesis_hash, &source::parse_argument("<term>", term)?.term.encode(Dialect::Source));
+    let key = Unlocking::begin(path)?.finish()?.0;
+    let signature = statement.sign(&key);
+    console.show(&json!({"signature": signature, "address": key.address().to_string()}), |_| format!("{signature}\n"))
 }
 
 fn show(address: Address, console: Console) -> Outcome {

@@ -3,12 +3,15 @@
 mod archives;
 mod check;
 mod deploy;
+mod dev;
 mod diff;
+mod events;
 mod inspect;
 mod keys;
 mod ledger;
 mod node;
 mod proofs;
+mod redefine;
 mod repl;
 mod replay;
 mod rho;
@@ -37,6 +40,11 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Key(Key::Address { file }) => keys::address(&file, console),
         Command::Key(Key::Phrase { file }) => keys::phrase(&file, console),
         Command::Key(Key::Public { file }) => keys::public(&file, console),
+        Command::Key(Key::Sign { file, term, genesis_hash }) => keys::sign(&file, &term, genesis_hash, console),
+        Command::Lint { files } => crate::lint::lint(&files, console),
+        Command::Test(args) => crate::testing::test(&args, console),
+        Command::Events(args) => events::events(&args, console),
+        Command::Dev(args) => dev::dev(&args, console),
         Command::Testnet(args) => testnet::testnet(&args, console),
         Command::Genesis(place) => ledger::show_genesis(&place),
         Command::Init(args) => ledger::init(args, console),
@@ -66,7 +74,7 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Deploy(args) => deploy::deploy(&args, console),
         Command::Sign(args) => deploy::sign(&args, console),
         Command::Submit(args) => submit::submit(&args, console),
-        Command::Estimate { file, from, place } => deploy::estimate(file, from, &place, console),
+        Command::Estimate(args) => deploy::estimate(&args, console),
         Command::Seal(signer) => deploy::seal(&signer, console),
         Command::Resume { id, signer } => {
             deploy::on_suspended(id, |suspended| Action::Resume { suspended }, &signer, console)

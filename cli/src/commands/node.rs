@@ -35,7 +35,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
         let home = args.home.clone().or_else(|| std::env::var_os("VIRIYA_HOME").map(PathBuf::from));
         let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a ledger with --home DIR, or use --dev"))?;
         let config = configured(args, Some(home.join(CONFIG_FILE)).filter(|path| path.exists()))?;
-        return serve(open_ledger(&home, Access::Write)?, &home, config, &[], console);
+        return serve(open_ledger(&home, Access::Write)?, &home, config, &[], false, console);
     }
     let mut config = configured(args, None)?;
     if args.config.is_none() {
@@ -54,7 +54,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     let funds = keys.iter().map(|(_, address)| (*address, Eo(DEV_FUNDS))).collect();
     let protocol_version = args.protocol.unwrap_or(Protocol::LATEST).version;
     let genesis = Genesis { protocol_version, issuer: Some(keys[0].1), ..Genesis::new("dev", funds) };
-    serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, console)
+    serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, args.manual, console)
 }
 
 fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Failure> {
@@ -66,7 +66,14 @@ fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Fai
     Ok(Config { listen: args.listen.clone().unwrap_or(config.listen), ..config })
 }
 
-fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Address)], console: Console) -> Outcome {
+fn serve(
+    ledger: Ledger,
+    home: &Path,
+    config: Config,
+    dev_keys: &[(PathBuf, Address)],
+    is_manual: bool,
+    console: Console,
+) -> Outcome {
     let key_file = home.join(&config.key);
     // A node must restart with nobody there, so the key that it makes for itself has no passphrase.
     if config.key == Config::default().key && !key_file.exists() {
@@ -83,6 +90,9 @@ fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Addr
     start_logging(&config.log);
     let node = Node::new(ledger, home, key, config)?;
 
+    if !dev_keys.is_empty() {
+        node.allow_dev_controls(is_manual);
+    }
     let listed: Vec<_> = dev_keys
         .iter()
         .map(|(path, address)| json!({"file": path.to_string_lossy(), "address": address.to_string()}))
@@ -96,6 +106,10 @@ fn serve(ledger: Ledger, home: &Path, config: Config, dev_keys: &[(PathBuf, Addr
     lines.extend(dev_keys.iter().map(|(path, address)| ("key", format!("{}  {address}", path.display()))));
     if !dev_keys.is_empty() {
         lines.push(("funds", format!("{} each; the first key is the issuer", eo(DEV_FUNDS))));
+        lines.push((
+            "controls",
+            "`viriya dev` makes blocks, sets the time, and saves and restores the chain".to_owned(),
+        ));
         lines.push(("note", "everyone knows these keys, and the chain is deleted when the node stops".to_owned()));
     }
     node.run(|| drop(console.show(&report, |_| rows(&lines)))).map(|()| Exit::Success).map_err(|error| match error {

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 use viriya_crypto::Hash;
 use viriya_ledger::Access;
-use viriya_node::api::{self, Claim, Proof, Text, eo};
+use viriya_node::api::{self, Claim, FullProof, Proof, Text, eo};
 
 use crate::args::{Prove, Verify};
 use crate::code::Code;
@@ -20,7 +20,7 @@ fn bad_proof(why: impl std::fmt::Display) -> Failure {
 }
 
 /// A node's proof is checked before anyone is told of it.
-pub fn save(proof: &Proof, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
+pub fn save(proof: &FullProof, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
     proof.check().and(is_as_asked.then_some(()).ok_or("it is not of what was asked")).map_err(bad_proof)?;
     source::refuse_to_overwrite(path, &[])?;
     fs::write(path, format!("{:#}\n", json!(proof))).map_err(|error| Failure::unwritable(path, error))
@@ -39,8 +39,17 @@ fn statement(Proof { address, claim, .. }: &Proof) -> String {
     }
 }
 
-fn show(proof: &Proof, mut report: Value, trust: Option<&str>, console: Console) -> Outcome {
-    let (statement, header) = (statement(proof), &proof.header);
+fn show(
+    FullProof { proof, purse, .. }: &FullProof,
+    mut report: Value,
+    trust: Option<&str>,
+    console: Console,
+) -> Outcome {
+    let (mut statement, header) = (statement(proof), &proof.header);
+    if let Some(purse) = purse {
+        statement += &format!("; its space's purse holds {}", eo(purse.held.0));
+        report["held"] = json!(purse.held);
+    }
     let place = json!({"address": proof.address, "present": proof.present, "height": header.height, "state_root": header.state_root});
     for fields in [json!({"proves": statement}), json!(proof.claim), place] {
         fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
@@ -59,9 +68,9 @@ fn show(proof: &Proof, mut report: Value, trust: Option<&str>, console: Console)
 pub fn prove(args: &Prove, console: Console) -> Outcome {
     let (address, atom) = (Text(args.address), source::parse_argument("<atom>", &args.atom)?.term.to_string());
     let params = api::ProveAtom { address, atom: atom.clone(), height: args.at.height.map(Text) };
-    let proof = Connection::open(&args.at.place, Access::Read)?.read(params)?;
-    let is_as_asked =
-        proof.address == address && matches!(&proof.claim, Claim::Atom { atom: proved, .. } if *proved == atom);
+    let proof = Connection::open(&args.at.place, Access::Read)?.read(api::Full(params))?;
+    let is_as_asked = proof.proof.address == address
+        && matches!(&proof.proof.claim, Claim::Atom { atom: proved, .. } if *proved == atom);
     save(&proof, is_as_asked, &args.out)?;
     show(&proof, json!({}), None, console)
 }
@@ -69,8 +78,9 @@ pub fn prove(args: &Prove, console: Console) -> Outcome {
 pub fn verify(args: &Verify, console: Console) -> Outcome {
     let document: Value = serde_json::from_str(&source::read_text(&args.proof)?)
         .map_err(|error| Failure::unreadable(&args.proof, format!("it is not JSON ({error})")).with("valid", false))?;
-    let mut proof: Proof = serde_json::from_value(document).map_err(bad_proof)?;
-    proof.check().map_err(bad_proof)?;
+    let mut whole: FullProof = serde_json::from_value(document).map_err(bad_proof)?;
+    whole.check().map_err(bad_proof)?;
+    let proof = &mut whole.proof;
     // A comment in it could say anything.
     if let Claim::Atom { atom, .. } = &mut proof.claim {
         *atom = source::parse_argument("<atom>", atom)?.term.to_string();
@@ -95,7 +105,7 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     }
     let mut report = json!({"valid": true});
     let trust = if let Some(path) = &trusted.genesis {
-        let (genesis_hash, trust) = check_finality(&proof, path)?;
+        let (genesis_hash, trust) = check_finality(proof, path)?;
         (report["genesis_hash"], report["certified_height"]) =
             (json!(Text(genesis_hash)), json!(proof.last_header().height));
         trust
@@ -104,7 +114,7 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     } else {
         "for this root; a root alone does not vouch for the height".to_owned()
     };
-    show(&proof, report, Some(&trust), console)
+    show(&whole, report, Some(&trust), console)
 }
 
 /// Gives the hash of the genesis at `path`, and what makes the proof's block final on that chain.

@@ -2,16 +2,31 @@
 
 use serde::Serialize;
 use serde_json::json;
-use viriya_ledger::Access;
-use viriya_node::api::{self, Bytes, Text, Watcher};
+use viriya_crypto::Address;
+use viriya_ledger::{Access, Rider};
+use viriya_node::api::{self, Bytes, Effects, Suppositions, Text, Watcher};
 use viriya_runtime::{Answers, Budget, Halt, Machine, Observer, Setup};
 
 use crate::args::{Query, Run};
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::recorder::Recorder;
-use crate::report::{Console, exit_for, json_line, note, output_lines, print, spending, verdict, write};
+use crate::report::{
+    Console, attributed_log, effect_rows, exit_for, json_line, note, output_lines, print, spending, verdict, write,
+};
 use crate::{memory, source};
+
+#[derive(Serialize)]
+struct Ran {
+    #[serde(flatten)]
+    outcome: api::Outcome,
+    events: Vec<api::Event>,
+}
+
+/// They are not kept, so they are no results.
+fn note_effects(effects: &Effects) {
+    effect_rows(effects).for_each(|(label, text)| note(&format!("{label} {text}")));
+}
 
 pub fn run(args: &Run, console: Console) -> Outcome {
     let (program, loader) = source::load(&args.files)?;
@@ -27,14 +42,16 @@ pub fn run(args: &Run, console: Console) -> Outcome {
     let mut machine = Machine::new(Setup { observer, engine, protocol, ..Setup::standalone(budget) })?;
     machine.load(program);
     let result = if console.json { machine.run() } else { run_aloud(&mut machine)? };
-    let mut run = machine.finish(result)?;
+    let ended = machine.conclude(result)?;
+    let (effects, mut run) = (Effects::of_run(&ended, Address::default()), ended.run);
     recorder.profile = watcher.finish(run.eo_used).0;
     if !console.json {
         loader.explain(run.output.error.as_ref());
         run.output.queries.clear();
+        note_effects(&effects);
     }
-    let outcome = api::Outcome::of_run(run);
-    conclude(&outcome, &outcome, recorder, !args.unmetered, console)
+    let ran = Ran { outcome: api::Outcome::of_run(run), events: effects.events };
+    conclude(&ran, &ran.outcome, recorder, !args.unmetered, console)
 }
 
 /// People see each line as soon as there is one.
@@ -63,16 +80,33 @@ pub fn query(args: &Query, console: Console) -> Outcome {
     let (chain, mut recorder) = (Connection::open(&args.at.place, Access::Read)?, Recorder::new(&args.watch, files)?);
     let (space, height, eo) = (Text(args.space), args.at.height.map(Text), args.eo.map(|e| Text(e.0)));
     let params = api::Query { space, source: None, program, height, eo, trace: None };
-    let reply = chain.read(params.clone())?;
+    let mut supposing = Suppositions::new(&Rider::new(args.supposed.sending.most, ""), args.supposed.time);
+    if recorder.is_watching() && supposing.time.is_none() {
+        // Each page of a trace runs it again, and must see the same time.
+        let nothing = api::Query {
+            source: Some(String::new()),
+            program: None,
+            trace: Some(api::Page::default()),
+            ..params.clone()
+        };
+        supposing.time = chain.read(Suppositions::default().with(nothing))?.time;
+    }
+    let whole = chain.read(supposing.clone().with(params.clone()))?;
+    let reply = &whole.query;
     recorder.record(|page| {
-        let watched = chain.read(api::Query { height: Some(reply.height), trace: Some(page), ..params.clone() })?;
-        watched.trace.ok_or_else(|| api::Refusal::of(api::Code::NodeFault, "the node gave no trace"))
+        let watched = chain.read(supposing.clone().with(api::Query {
+            height: Some(reply.height),
+            trace: Some(page),
+            ..params.clone()
+        }))?;
+        watched.query.trace.ok_or_else(|| api::Refusal::of(api::Code::NodeFault, "the node gave no trace"))
     })?;
     if !console.json {
-        print(&output_lines(&reply.outcome.log, &reply.outcome.results))?;
+        print(&output_lines(&attributed_log(&reply.outcome.log, &whole.effects, space), &reply.outcome.results))?;
+        note_effects(&whole.effects);
         loader.explain_reported(&reply.outcome);
     }
-    conclude(&reply, &reply.outcome, recorder, true, console)
+    conclude(&whole, &reply.outcome, recorder, true, console)
 }
 
 fn conclude(

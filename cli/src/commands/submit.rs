@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 use viriya_ledger::{Access, DeploymentId, Verified, verify_all};
-use viriya_node::api::{self, DeploymentState, Receipt};
+use viriya_node::api::{self, DeploymentState, FullReceipt};
 
 use super::deploy::protocol_of;
 use crate::args::Submit;
@@ -19,7 +19,7 @@ struct Batch<'a> {
     chain: Connection,
     console: Console,
     waiting: VecDeque<(DeploymentId, &'a Path)>,
-    receipts: Vec<Receipt>,
+    receipts: Vec<FullReceipt>,
 }
 
 impl<'a> Batch<'a> {
@@ -84,7 +84,7 @@ pub fn submit(args: &Submit, console: Console) -> Outcome {
     }
     let mut batch = Batch { chain, console, waiting: VecDeque::new(), receipts: Vec::new() };
     batch.run(&deployments).map_err(|failure| failure.with("receipts", json!(batch.receipts)))?;
-    let all_succeeded = batch.receipts.iter().all(|receipt| exit_for(&receipt.outcome) == Exit::Success);
+    let all_succeeded = batch.receipts.iter().all(|receipt| exit_for(&receipt.receipt.outcome) == Exit::Success);
     console.show(&json!({"receipts": batch.receipts}), |_| String::new())?;
     Ok(if all_succeeded { Exit::Success } else { Exit::No })
 }

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use unicode_width::UnicodeWidthStr;
 use viriya_node::api;
-use viriya_runtime::syntax::{SyntaxError, escape_controls, line_and_column};
+use viriya_runtime::Term;
+use viriya_runtime::syntax::{SyntaxError, escape_controls, line_and_column, locate_part, parse_term};
 
 use super::encoding;
 use crate::code::Code;
@@ -40,6 +41,22 @@ impl Source {
     }
 
     pub fn error(&self, code: Code, span: Range<usize>, message: &str, hint: Option<&str>) -> Failure {
+        let ((line, column), mut text) = (line_and_column(&self.text, span.start), self.pointer(span, message));
+        text.extend(hint.map(|hint| format!("\nhint: {hint}")));
+        Failure::usage(code, text).with("file", self.name.clone()).with("line", line).with("column", column)
+    }
+
+    /// Where `term` is written, which is subterm number `index` of the input at `input`. A multiset or a comprehension is not read in
+    /// the order in which it is written, so `None` is possible.
+    pub fn span_of(&self, input: &Range<usize>, index: usize, term: &Term) -> Option<Range<usize>> {
+        let is_right = |span: &Range<usize>| {
+            parse_term(&self.text[span.clone()]).is_ok_and(|read| read.term.size() == term.size())
+        };
+        locate_part(&self.text, input.clone(), index).filter(is_right)
+    }
+
+    /// The place and the message, over that line of the source with the spot marked.
+    pub fn pointer(&self, span: Range<usize>, message: &str) -> String {
         let (before, after) = self.text.split_at(span.start);
         let (line, column) = line_and_column(&self.text, span.start);
         let before = before.rsplit(['\n', '\r']).next().unwrap_or("");
@@ -55,9 +72,6 @@ impl Source {
         let marks = "^".repeat(visible(&after[..span.len().min(end)]).width().max(1));
         let (margin, indent) = (" ".repeat(line.to_string().len()), " ".repeat(lead.width()));
 
-        let mut text =
-            format!("{}:{line}:{column}: {message}\n {line} | {lead}{rest}\n {margin} | {indent}{marks}", self.name);
-        text.extend(hint.map(|hint| format!("\nhint: {hint}")));
-        Failure::usage(code, text).with("file", self.name.clone()).with("line", line).with("column", column)
+        format!("{}:{line}:{column}: {message}\n {line} | {lead}{rest}\n {margin} | {indent}{marks}", self.name)
     }
 }

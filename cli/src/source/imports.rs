@@ -27,7 +27,7 @@ pub struct Loader {
     modules: BTreeMap<String, PathBuf>,
     bytes_read: u64,
     /// What has been loaded, for pointing into.
-    pub(super) sources: Vec<Source>,
+    pub sources: Vec<Source>,
 }
 
 /// A file that is part-way through being loaded.

@@ -3,6 +3,7 @@
 mod diagnostic;
 mod encoding;
 mod imports;
+pub mod parameters;
 mod type_errors;
 
 use std::fs::{self, File};
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub use diagnostic::{Source, name_of};
 pub use imports::Loader;
+pub use type_errors::type_error_text;
 use viriya_crypto::Zeroizing;
 use viriya_crypto::keyfile::{KeyFile, KeyFileError};
 use viriya_rho::scope::{self, Refusal};

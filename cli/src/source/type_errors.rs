@@ -11,7 +11,7 @@ use viriya_runtime::term::Var;
 use viriya_runtime::{Answers, Budget, Eo, InputKind, Meter, Protocol, Term, unifiers};
 
 use super::{Loader, Source};
-use crate::code::Code;
+
 use crate::report::{counted, note, rows};
 
 const TERM_BYTES: usize = 200;
@@ -43,8 +43,8 @@ struct Place<'s> {
 impl<'t> TypeError<'t> {
     fn of(error: &'t Term) -> Option<Self> {
         let [term, reason] = error.arguments_of("Error")? else { return None };
-        let name = |term: &Term| Printer::default().abridged(TERM_BYTES).print(term);
-        let reason = match (name(reason.innermost_head()).as_str(), reason.as_list()) {
+        let (Term::Symbol(name) | Term::Inert(name)) = reason.innermost_head() else { return None };
+        let reason = match (name.name(), reason.as_list()) {
             ("BadArgType", Some([_, Term::Int(number @ 1..), expected, actual])) => {
                 Reason::Argument { number: *number as usize, expected, actual }
             }
@@ -104,14 +104,19 @@ impl<'t> TypeError<'t> {
     /// written, and an input with one is pointed at whole.
     fn span(&self, Place { source, input, index, term, .. }: &Place<'_>) -> Range<usize> {
         let part = |index| syntax::locate_part(&source.text, input.clone(), index);
-        let is_right = |span: &Range<usize>| {
-            syntax::parse_term(&source.text[span.clone()]).is_ok_and(|read| read.term.size() == term.size())
-        };
-        let Some(whole) = part(*index).filter(is_right) else { return input.clone() };
+        let Some(whole) = source.span_of(input, *index, term) else { return input.clone() };
         let Reason::Argument { number, .. } = self.reason else { return whole };
         let before = term.as_list().unwrap_or_default().iter().take(number).map(|item| item.subterms().count());
         part(index + 1 + before.sum::<usize>()).filter(|argument| argument.end < whole.end).unwrap_or(whole)
     }
+}
+
+/// The number of the argument that a type error is about, and what it says in one line.
+pub fn type_error_text(error: &Term) -> Option<(usize, String)> {
+    let Reason::Argument { number, expected, actual } = TypeError::of(error)?.reason else { return None };
+    let mut printer = Printer::default().abridged(TERM_BYTES);
+    let (actual, expected) = (printer.print(actual), printer.print(expected));
+    Some((number, format!("argument {number} has the type {actual}, where {expected} is expected")))
 }
 
 fn may_be(call: &Term, written: &Term, meter: &mut Meter) -> bool {
@@ -144,7 +149,7 @@ impl Loader {
         } else {
             String::new()
         };
-        let pointer = place.source.error(Code::Usage, error.span(place), &(heading + &doubt), None).message;
+        let pointer = place.source.pointer(error.span(place), &(heading + &doubt));
         note(format!("{pointer}\n{lines}").trim_end());
     }
 

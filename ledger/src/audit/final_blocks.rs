@@ -21,10 +21,13 @@ impl Ledger {
     pub fn execute_final(
         &self,
         block: &Block,
-        deployments: Vec<Result<Arc<Verified>, Rejection>>,
+        mut deployments: Vec<Result<Arc<Verified>, Rejection>>,
     ) -> Result<Applied, ReplayError> {
         let (height, chain) = (self.head.height.next(), self.chain.under(self.protocol_of_final(block)?));
         let mut state = BlockState::new(&chain, &self.state, height);
+        state.set_time(block.time()).map_err(|error| Divergence::at(height, error.to_string()))?;
+        // The caller may have tried the entry for the time too.
+        deployments.truncate(block.signed().len());
         match state.include_all(deployments) {
             Ok(()) => Ok(state.finish()),
             Err(ApplyError::Fault(fault)) => Err(fault.into()),

@@ -2,10 +2,11 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::chain::{Block, Brief, Endorsement, Genesis, Header, Height, Receipt, damaged};
+use crate::chain::{Block, Brief, Endorsement, Genesis, Header, Height, Receipt, TimeProof, damaged, encode};
 pub use crate::ledger::view::certified_end;
 use crate::ledger::{LedgerError, Reader, View};
-use crate::state::{Changes, StateView, is_in_tree};
+use crate::state::{Changes, StateView, TIME_KEY, is_in_tree};
+use crate::storage::ChainKey;
 
 const ENTRIES_BYTES: usize = 4 << 20;
 
@@ -14,7 +15,7 @@ const ENTRIES_BYTES: usize = 4 << 20;
 pub enum Part {
     /// It comes first.
     Start(Box<Start>),
-    /// Some of the state at the start, unless that is the genesis's.
+    /// Some of the state at the start, unless that is the genesis's. One entry may prove the time of that block.
     Entries(Vec<(Vec<u8>, Vec<u8>)>),
     /// The next block.
     Block(Box<Record>),
@@ -116,7 +117,11 @@ impl View<'_> {
         if state.is_none() {
             return Ok(());
         }
-        let (mut entries, mut bytes) = (Vec::new(), 0);
+        let time = match height == self.first()? {
+            true => self.moment.read("the proof of a time", ChainKey::TimeProof(height))?,
+            false => TimeProof::of(&self.block(height)?),
+        };
+        let (mut entries, mut bytes) = (Vec::from_iter(time.map(|proof| (TIME_KEY.to_vec(), encode(&proof)))), 0);
         self.moment.scan_tree(height, |key, value| {
             if bytes > ENTRIES_BYTES {
                 bytes = 0;

@@ -49,7 +49,7 @@ pub struct Header {
     pub height: Height,
     /// The previous header's hash; at height 0, the genesis hash.
     pub parent: Hash,
-    /// The Merkle root of the block's signed deployments.
+    /// The Merkle root of the block's signed deployments, and of the entry for its time.
     pub deployments_root: Root,
     /// The Merkle root of the block's receipts.
     pub receipts_root: Root,
@@ -68,7 +68,7 @@ impl Header {
         known_protocol(self.protocol_version)
     }
 
-    /// That of a block with no deployments after this one.
+    /// That of a block with no deployments and no time after this one. [`Block::empty_after`] serves every protocol.
     pub fn empty_child(&self) -> Self {
         let (deployments_root, receipts_root) = Default::default();
         Self { height: self.height.next(), parent: self.hash(), deployments_root, receipts_root, ..*self }
@@ -95,6 +95,6 @@ pub struct Block {
     pub header: Header,
     /// The header's signature or certificate, if it has one.
     pub endorsement: Option<Endorsement>,
-    /// Signed deployments, as they were submitted.
+    /// Signed deployments, as they were submitted, and from protocol 2 on the entry for its [time](Block::time).
     pub deployments: Vec<Vec<u8>>,
 }

@@ -7,12 +7,14 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use rayon::prelude::*;
 use viriya_crypto::{Address, Domain, Hash, PublicKey, SecretKey, Signature};
 use viriya_runtime::term::DecodeError;
-use viriya_runtime::{Eo, Fault, Limits, Program};
+use viriya_runtime::{Eo, Fault, Limits, Program, Protocol};
 
 use crate::chain::{Height, Rejection, damaged, encode};
 
 /// The first byte of a signed deployment.
 const FORMAT: u8 = 1;
+/// That of one with a [`Rider`].
+pub(super) const RIDER_FORMAT: u8 = 2;
 
 /// The hash of a deployment's signed part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
@@ -98,7 +100,7 @@ pub struct Deployment {
     pub nonce: u64,
     /// The last height at which it may be included.
     pub expiry: Height,
-    /// The `e` of χ(p,e): the most that the signer can lose.
+    /// The `e` of χ(p,e): the most that it may cost.
     pub eo: Eo,
     /// What it asks for.
     pub action: Action,
@@ -110,9 +112,59 @@ impl Deployment {
 
     /// The bytes to submit.
     pub fn sign(&self, key: &SecretKey) -> Vec<u8> {
-        let mut bytes = encode(&(FORMAT, key.public_key(), self));
+        self.sign_with(&Rider::default(), key)
+    }
+
+    /// The same in format 2, unless `rider` is empty.
+    pub fn sign_with(&self, rider: &Rider, key: &SecretKey) -> Vec<u8> {
+        let mut bytes = match rider.is_empty() {
+            true => encode(&(FORMAT, key.public_key(), self)),
+            false => encode(&(RIDER_FORMAT, key.public_key(), self, rider)),
+        };
         bytes.extend(key.sign(&Hash::of(Domain::Deployment, &bytes)).0);
         bytes
+    }
+}
+
+/// What format 2 adds to a deployment.
+#[derive(Clone, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[non_exhaustive]
+pub struct Rider {
+    /// The most EOs that its program may pay out of the signer's account.
+    pub send: Eo,
+    /// Text for people, which no program can read.
+    pub memo: String,
+}
+
+impl Rider {
+    /// The most that a memo may have.
+    pub const MEMO_BYTES: usize = 256;
+
+    /// Only a run that does not suspend may send.
+    pub fn new(send: Eo, memo: impl Into<String>) -> Self {
+        Self { send, memo: memo.into() }
+    }
+
+    /// Whether format 1 says the same.
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// What a deployment pays for it: `byte` for each byte of its memo, once in the deployment and once in the receipt.
+    pub fn price(&self, protocol: &Protocol) -> Eo {
+        Eo(2 * protocol.rates().byte * self.memo.len() as u64)
+    }
+
+    /// Why a deployment in format 2 cannot have it, if it cannot.
+    fn flaw(&self, action: &Action) -> Option<&'static str> {
+        if self.is_empty() {
+            Some("a deployment that sends nothing and has no memo is in format 1")
+        } else if self.memo.len() > Self::MEMO_BYTES {
+            Some("a memo has at most 256 bytes")
+        } else {
+            let may_send = matches!(action, Action::Run { suspend: false, .. });
+            (self.send > Eo(0) && !may_send).then_some("only a run that does not suspend may send")
+        }
     }
 }
 
@@ -122,6 +174,7 @@ pub struct Verified {
     id: DeploymentId,
     signer: Address,
     deployment: Deployment,
+    rider: Rider,
     bytes: Vec<u8>,
 }
 
@@ -135,6 +188,13 @@ impl Read for Bytes<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.ran_out |= buffer.len() > self.rest.len();
         self.rest.read(buffer)
+    }
+}
+
+impl Bytes<'_> {
+    fn next<T: BorshDeserialize>(&mut self, flaw: &'static str) -> Result<T, DecodeError> {
+        let taken = T::deserialize_reader(self);
+        taken.map_err(|_| if self.ran_out { DecodeError::Truncated } else { DecodeError::NonCanonical(flaw) })
     }
 }
 
@@ -171,19 +231,26 @@ impl Verified {
     }
 
     fn decode(bytes: Vec<u8>) -> Result<(Self, PublicKey, Signature), Rejection> {
-        if let Some(format) = bytes.first().filter(|format| **format != FORMAT) {
+        if let Some(format) = bytes.first().filter(|format| ![FORMAT, RIDER_FORMAT].contains(format)) {
             return Err(Rejection::UnknownFormat(*format));
         }
         let mut reader = Bytes { rest: &bytes, ran_out: false };
-        let (_, key, deployment, signature) = <(u8, PublicKey, Deployment, Signature)>::deserialize_reader(&mut reader)
-            .map_err(|_| match reader.ran_out {
-                true => DecodeError::Truncated,
-                false => DecodeError::NonCanonical("an action or a flag has an unknown tag"),
-            })?;
+        let (format, key, deployment): (u8, PublicKey, Deployment) =
+            reader.next("an action or a flag has an unknown tag")?;
+        // What follows is too short for a rider and a signature, so only its first byte is not format 1's.
+        if format == RIDER_FORMAT && reader.rest.len() == size_of::<Signature>() {
+            return Err(Rejection::UnknownFormat(format));
+        }
+        let rider: Option<Rider> = (format == RIDER_FORMAT).then(|| reader.next("a memo is not UTF-8")).transpose()?;
+        let signature = reader.next("it has no signature")?;
         if !reader.rest.is_empty() {
             return Err(DecodeError::Padded(reader.rest.len()).into());
         }
-        Ok((Self { id: DeploymentId::of(&bytes), signer: key.address(), deployment, bytes }, key, signature))
+        if let Some(flaw) = rider.as_ref().and_then(|rider| rider.flaw(&deployment.action)) {
+            return Err(DecodeError::NonCanonical(flaw).into());
+        }
+        let (id, signer, rider) = (DeploymentId::of(&bytes), key.address(), rider.unwrap_or_default());
+        Ok((Self { id, signer, deployment, rider, bytes }, key, signature))
     }
 
     /// The hash of its signed part.
@@ -199,6 +266,11 @@ impl Verified {
     /// What was signed.
     pub fn deployment(&self) -> &Deployment {
         &self.deployment
+    }
+
+    /// Empty in format 1.
+    pub fn rider(&self) -> &Rider {
+        &self.rider
     }
 
     /// As it was submitted.

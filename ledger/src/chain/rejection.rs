@@ -4,6 +4,7 @@ use viriya_crypto::Hash;
 use viriya_runtime::Eo;
 use viriya_runtime::term::DecodeError;
 
+use crate::chain::deployment::RIDER_FORMAT;
 use crate::chain::{DeploymentId, Height};
 
 /// Why a deployment may not enter a block.
@@ -15,8 +16,8 @@ pub enum Rejection {
         /// The limit.
         most: u64,
     },
-    /// It starts with this byte.
-    #[error("this is not a signed deployment in a known format (its first byte is {0})")]
+    /// It starts with this byte, which no format does, or none that the chain's protocol has.
+    #[error("{}", unknown_format(*.0))]
     UnknownFormat(u8),
     /// It is not a canonical encoding.
     #[error("the deployment is malformed: {0}")]
@@ -88,6 +89,15 @@ pub enum Rejection {
     BlockFull(&'static str),
 }
 
+fn unknown_format(format: u8) -> String {
+    match format {
+        RIDER_FORMAT => {
+            "this deployment says that it is in format 2, which has a memo or a `send`, and needs protocol 2".to_owned()
+        }
+        _ => format!("this is not a signed deployment in a known format (its first byte is {format})"),
+    }
+}
+
 fn is_underpriced(eo: Eo, bound: u64) -> bool {
     (1..bound).contains(&eo.0)
 }
@@ -107,6 +117,9 @@ impl Rejection {
     pub fn underpriced(eo: Eo, least: Eo) -> Self {
         Self::EoOutOfRange { eo, most: least.0 }
     }
+
+    /// For a deployment with a [`Rider`](crate::Rider), under a protocol that has none.
+    pub const EARLY_RIDER: Self = Self::UnknownFormat(RIDER_FORMAT);
 
     /// A stable name for scripts.
     pub fn code(&self) -> &'static str {

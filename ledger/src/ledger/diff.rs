@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use viriya_crypto::Address;
-use viriya_runtime::Fault;
+use viriya_runtime::{Eo, Fault};
 
 use crate::chain::{DeploymentId, Height, decode, encode};
 use crate::ledger::{LedgerError, View};
-use crate::state::{Account, AtomRecord, Key, StateView, Supply, VersionKey, is_in_tree, serial_key};
+use crate::state::{Account, AtomRecord, Key, PurseKey, StateView, Supply, VersionKey, is_in_tree, serial_key};
 use crate::storage::{ChainKey, Undo};
 
 /// A page ends once its atoms have this many bytes.
@@ -52,6 +52,18 @@ pub enum Change {
     },
 }
 
+/// A purse differs.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PurseChange {
+    /// Whose it is.
+    pub space: Address,
+    /// At the first height.
+    pub before: Eo,
+    /// At the second height.
+    pub after: Eo,
+}
+
 /// Some of the differences between two states.
 pub struct ChangePage {
     /// In the order of their keys.
@@ -72,8 +84,19 @@ impl View<'_> {
         heights: [Height; 2],
         after: &[u8],
         most: usize,
-        mut budget: u64,
+        budget: u64,
     ) -> Result<Option<ChangePage>, LedgerError> {
+        Ok(self.diff_with_purses(heights, after, most, budget)?.map(|(page, _)| page))
+    }
+
+    /// [`View::diff`], and the purses among the page's keys.
+    pub fn diff_with_purses(
+        &self,
+        heights: [Height; 2],
+        after: &[u8],
+        most: usize,
+        mut budget: u64,
+    ) -> Result<Option<(ChangePage, Vec<PurseChange>)>, LedgerError> {
         let [from, to] = heights;
         let (before, now) = (self.state_at(Some(from))?, self.state_at(Some(to))?);
         let (mut keys, mut has_more) = (BTreeSet::new(), false);
@@ -86,18 +109,23 @@ impl View<'_> {
                 has_more |= keys.len() > most.max(1) && keys.pop_last().is_some();
             }
         }
-        let (mut page, mut bytes) = (ChangePage { changes: Vec::new(), next: None }, 0);
+        let (mut page, mut purses, mut bytes) = (ChangePage { changes: Vec::new(), next: None }, Vec::new(), 0);
         while let Some(key) = keys.pop_first() {
-            for change in changes_to(&decode("a key of the state", &key)?, &before, &now)? {
-                bytes += if let Change::Atom { record, .. } = &change { record.term.len() } else { 0 };
-                page.changes.push(change);
+            if let Ok(PurseKey::Of(space)) = borsh::from_slice(&key) {
+                let (before, after) = (before.state().purse(&space)?, now.state().purse(&space)?);
+                purses.extend((before != after).then_some(PurseChange { space, before, after }));
+            } else {
+                for change in changes_to(&decode("a key of the state", &key)?, &before, &now)? {
+                    bytes += if let Change::Atom { record, .. } = &change { record.term.len() } else { 0 };
+                    page.changes.push(change);
+                }
             }
             page.next = (has_more || !keys.is_empty()).then_some(key);
             if bytes > PAGE_BYTES {
                 break;
             }
         }
-        Ok(Some(page))
+        Ok(Some((page, purses)))
     }
 }
 

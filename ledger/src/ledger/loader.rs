@@ -6,11 +6,11 @@ use std::sync::Arc;
 use tempfile::TempDir;
 use viriya_runtime::Fault;
 
-use crate::chain::{Chain, Endorsement, Genesis, Header, Height, Root};
+use crate::chain::{Chain, Endorsement, Genesis, Header, Height, Root, TimeProof, encode};
 use crate::ledger::{CACHE_BYTES, Keeping, Ledger, LedgerError, cache_shares, pipeline};
-use crate::state::Changes;
+use crate::state::{Changes, TIME_KEY};
 use crate::storage::tree::Tree;
-use crate::storage::{Database, Durability, Home, StateCache, start_batch};
+use crate::storage::{ChainKey, Database, Durability, Home, StateCache, start_batch};
 use crate::transition::Applied;
 
 /// A database that nobody keeps, and the folder that goes with it.
@@ -32,6 +32,8 @@ pub struct Loader<'a> {
     chain: Chain,
     pub height: Height,
     pub root: Root,
+    /// That of a snapshot's block.
+    pub time: Option<TimeProof>,
     pub state: StateCache,
     tree: Tree,
     pub database: Arc<Database>,
@@ -50,7 +52,7 @@ impl<'a> Loader<'a> {
         database.set_written(height);
         let state = StateCache::new(database.clone(), state_bytes, true);
         let tree = Tree::new(database.clone(), None, tree_bytes);
-        Ok(Self { genesis, chain, height, root: Root::default(), state, tree, database, folder })
+        Ok(Self { genesis, chain, height, root: Root::default(), time: None, state, tree, database, folder })
     }
 
     pub fn chain(&self) -> &Chain {
@@ -74,12 +76,19 @@ impl<'a> Loader<'a> {
         self.chain.protocol = head.protocol()?;
         self.database.home.fit_format(self.chain.protocol)?;
         self.database.set_head(&head);
+        if let Some(proof) = &self.time {
+            self.state.stage(&mut Changes::from([(TIME_KEY.to_vec(), Some(encode(&proof.time)))]), self.height)?;
+        }
         let keeping = match self.folder {
             Some(_) => Keeping::Scratch(self.height),
             None => {
                 self.state.hand_over()?;
                 self.tree.flush()?;
-                let batch = start_batch(&self.database, self.genesis, &head, endorsement.as_ref())?;
+                let mut batch = start_batch(&self.database, self.genesis, &head, endorsement.as_ref())?;
+                if let Some(proof) = &self.time {
+                    self.database.put(&mut batch, ChainKey::Time(head.height), &proof.time)?;
+                    self.database.put(&mut batch, ChainKey::TimeProof(head.height), proof)?;
+                }
                 self.database.write(batch, Durability::Unlogged)?;
                 // Nothing counts until all is flushed and the ledger is marked as whole.
                 Keeping::Blocks(Durability::Unlogged)

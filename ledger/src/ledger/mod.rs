@@ -3,6 +3,7 @@
 mod diff;
 mod drafts;
 mod error;
+mod events;
 mod frozen_copy;
 pub(crate) mod loader;
 pub(crate) mod pipeline;
@@ -13,14 +14,15 @@ use std::any::Any;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use diff::{Change, ChangePage};
+pub use diff::{Change, ChangePage, PurseChange};
 pub use drafts::Draft;
 pub use error::{ARCHIVE_FORMAT, ArchiveError, LedgerError};
+pub use events::{EventPage, EventSearch, FoundEvent};
 pub use pipeline::Executor;
 pub use view::{Reader, StateAt, View};
 use viriya_runtime::{Engine, Fault};
 
-use crate::chain::{Chain, Genesis, Header, Height, Verified};
+use crate::chain::{Chain, Genesis, Header, Height, Time, Verified};
 use crate::ledger::loader::Loader;
 use crate::state::StateView;
 use crate::storage::tree::Tree;
@@ -134,14 +136,20 @@ impl Ledger {
         View::new(&self.chain, self.head, self.database.latest(), Some(self.state()))
     }
 
-    /// Makes the next block from `deployments`, unsigned, and returns once it is on disk. If one is
-    /// rejected, nothing changes.
+    /// [`Ledger::commit_at`] the time of the block before, so that no clock is read.
     pub fn commit(&mut self, deployments: &[Arc<Verified>]) -> Result<Committed, ApplyError> {
+        self.commit_at(Time(0), deployments)
+    }
+
+    /// Makes the next block from `deployments`, unsigned, and returns once it is on disk. If one is
+    /// rejected, nothing changes. Its time is `now`, unless the last block's is later.
+    pub fn commit_at(&mut self, now: Time, deployments: &[Arc<Verified>]) -> Result<Committed, ApplyError> {
         if !self.chain.validators.is_empty() {
             return Err(Fault::new("only its validators make this chain's blocks").into());
         }
         let chain = self.chain.under(self.view().next_protocol()?);
         let mut block = BlockState::new(&chain, self.state(), self.head.height.next());
+        block.follow_clock(now);
         deployments.iter().try_for_each(|deployment| block.include(deployment, None))?;
         self.append(chain.protocol, block.finish(), |_| Ok(None))
     }

@@ -6,9 +6,9 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use rocksdb::WriteBatch;
 use viriya_crypto::{Hash, merkle_root};
-use viriya_runtime::{Fault, Protocol, VersionError};
+use viriya_runtime::{Fault, Feature, Protocol, VersionError};
 
-use crate::chain::{Chain, Endorsement, Header, Height, Root, encode};
+use crate::chain::{Chain, Endorsement, Header, Height, Root, Time};
 use crate::ledger::threads::{join, spawn};
 use crate::ledger::{Keeping, Ledger};
 use crate::state::StateView;
@@ -80,19 +80,24 @@ pub(crate) fn stopped() -> Fault {
 }
 
 fn absorb(state: &mut StateCache, keeping: Keeping, applied: &mut Applied, height: Height) -> Result<Replaced, Fault> {
-    match keeping {
-        Keeping::Blocks(_) => state.absorb(&mut applied.changes, height),
-        Keeping::Scratch(version) => state.stage(&mut applied.changes, version).map(|()| Replaced::new()),
-    }
+    applied.with_state_changes(|changes| match keeping {
+        Keeping::Blocks(_) => state.absorb(changes, height),
+        Keeping::Scratch(version) => state.stage(changes, version).map(|()| Replaced::new()),
+    })
 }
 
 pub(crate) fn header(protocol: &Protocol, height: Height, parent: Hash, applied: &Applied, state_root: Root) -> Header {
+    let (entry, receipts) = (applied.time().map(Time::entry), applied.receipts.iter().enumerate());
     Header {
         protocol_version: protocol.version,
         height,
         parent,
-        deployments_root: Root(merkle_root(applied.deployments.iter().map(|deployment| deployment.bytes()))),
-        receipts_root: Root(merkle_root(applied.receipts.iter().map(encode))),
+        deployments_root: Root(merkle_root(
+            applied.deployments.iter().map(|deployment| deployment.bytes()).chain(entry.as_deref()),
+        )),
+        receipts_root: Root(merkle_root(
+            receipts.map(|(index, receipt)| receipt.leaf(applied.encoded_addendum(index))),
+        )),
         state_root,
     }
 }
@@ -108,6 +113,9 @@ struct Hashing<'a> {
 impl Hashing<'_> {
     fn hash(&mut self, protocol: &Protocol, applied: Applied) -> Result<Committed, Fault> {
         let height = self.parent.height.next();
+        if protocol.has(Feature::BlockTime) != applied.time().is_some() {
+            return Err(Fault::new(format!("block {height} was not executed under protocol {}", protocol.version)));
+        }
         let version = if let Keeping::Scratch(version) = self.keeping { version } else { height };
         let state_root = self.tree.update(&applied.changes, version)?;
         self.parent = header(protocol, height, self.parent.hash(), &applied, state_root);

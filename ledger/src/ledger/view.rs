@@ -5,15 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use viriya_crypto::{Address, Hash};
-use viriya_runtime::{Fault, Observer, Protocol};
+use viriya_runtime::{Fault, Feature, Observer, Protocol};
 
 use crate::state::proof::Path;
 
+use crate::chain::{Addendum, Receipt, Time, Verified, damaged, decode, encode};
 use crate::chain::{Block, Brief, Certificate, Chain, DeploymentId, Endorsement, Genesis, Header, Height, Position};
-use crate::chain::{Receipt, Verified, damaged, decode, encode};
 use crate::ledger::LedgerError;
-use crate::state::{Key, StateView};
-use crate::storage::{self, ChainKey, Database, Family, Moment, readiness};
+use crate::state::{Key, PurseKey, StateView};
+use crate::storage::{self, ChainKey, Clock, Database, Family, Moment, readiness};
 use crate::transition::{ApplyError, BlockState};
 
 /// Reads a ledger from any thread.
@@ -51,6 +51,11 @@ impl Reader {
             Ok(view.oldest()?.max(Height(view.head.height.0.saturating_sub(keep.saturating_sub(1)))))
         })?;
         storage::prune(&self.database, floor, stop).map(|()| floor)
+    }
+
+    /// What new blocks take their time from.
+    pub fn clock(&self) -> &Clock {
+        &self.database.clock
     }
 
     /// The first error that any thread has had from the ledger's disk.
@@ -106,6 +111,11 @@ impl StateAt<'_> {
     pub fn path(&self, key: &Key) -> Result<Path, Fault> {
         storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(key))
     }
+
+    /// The same for the purse of a space.
+    pub fn path_of_purse(&self, space: Address) -> Result<Path, Fault> {
+        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(&PurseKey::Of(space)))
+    }
 }
 
 impl<'a> View<'a> {
@@ -130,6 +140,21 @@ impl<'a> View<'a> {
             _ if height == self.head.height.next() => self.next_protocol()?,
             _ => self.header(height)?.0.protocol()?,
         })
+    }
+
+    /// The time of the block at `height`, if it has one. That of the next is the time that it would have if it were made now.
+    pub fn time_at(&self, height: Height) -> Result<Option<Time>, LedgerError> {
+        if height != self.head.height.next() {
+            self.reached(height)?;
+            return Ok(self.moment.read("a block's time", ChainKey::Time(height))?);
+        }
+        let now = self.moment.database.clock.now().max(self.state_at(None)?.state().time()?);
+        Ok(self.next_protocol()?.has(Feature::BlockTime).then_some(now))
+    }
+
+    /// That of the receipt of the deployment at `at`.
+    pub fn addendum(&self, at: Position) -> Result<Addendum, Fault> {
+        Ok(self.moment.addendum(at)?.unwrap_or_default())
     }
 
     /// The oldest height whose state is kept.
@@ -256,7 +281,9 @@ impl<'a> View<'a> {
             (self.chain.under(self.protocol_at(at.height)?), self.state_at(Some(at.height.previous()))?);
         let (mut block, mut observer) = (BlockState::new(&chain, &before, at.height), Some(observer));
         let damaged = || damaged(format!("block {} does not execute again", at.height));
-        for (bytes, index) in self.block(at.height)?.deployments.into_iter().zip(0..=at.index) {
+        let stored = self.block(at.height)?;
+        block.set_time(stored.time()).map_err(|_| damaged())?;
+        for (bytes, index) in stored.deployments.into_iter().zip(0..=at.index) {
             let included = block.include(&Verified::stored(bytes)?.into(), observer.take_if(|_| index == at.index));
             included.map_err(|error| if let ApplyError::Fault(fault) = error { fault } else { damaged() })?;
         }

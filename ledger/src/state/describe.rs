@@ -2,7 +2,7 @@
 
 use borsh::from_slice;
 
-use super::{Account, AtomRecord, Key, SizeKey, Supply, Suspension, VersionKey};
+use super::{Account, AtomRecord, Key, PurseKey, SizeKey, Supply, Suspension, TIME_KEY, VersionKey};
 
 /// What an encoded key names.
 pub fn describe_key(key: &[u8]) -> String {
@@ -16,6 +16,7 @@ pub fn describe_key(key: &[u8]) -> String {
         Ok(Key::Copies { space, hash }) => format!("the count of the atom {hash} of {space}"),
         Ok(Key::Bucket(bucket)) => format!("the bucket {bucket}"),
         Ok(Key::Page { bucket, number }) => format!("page {} of the bucket {bucket}", u64::from_be_bytes(number)),
+        Err(_) if key == TIME_KEY => "the last block's time".to_owned(),
         Err(_) => match from_slice(key) {
             Ok(VersionKey::First) => "the genesis's protocol".to_owned(),
             Ok(VersionKey::Dialect(space)) => format!("the dialect of {space}"),
@@ -23,7 +24,10 @@ pub fn describe_key(key: &[u8]) -> String {
             Err(_) => match from_slice(key) {
                 Ok(SizeKey::Space(space)) => format!("the note that {space} has large atoms"),
                 Ok(SizeKey::Atom(space, serial)) => format!("the size of atom {serial} of {space}"),
-                Err(_) => format!("the key {}", hex::encode(key)),
+                Err(_) => match from_slice(key) {
+                    Ok(PurseKey::Of(space)) => format!("the purse of {space}"),
+                    Err(_) => format!("the key {}", hex::encode(key)),
+                },
             },
         },
     }
@@ -34,6 +38,9 @@ pub fn describe_value(key: &[u8], value: &[u8]) -> String {
     let described = || {
         if from_slice::<VersionKey>(key).is_ok() {
             return from_slice::<u32>(value).ok().map(|version| format!("protocol {version}"));
+        }
+        if from_slice::<PurseKey>(key).is_ok() {
+            return from_slice::<u64>(value).ok().map(|held| format!("eo {held}"));
         }
         Some(match from_slice(key).ok()? {
             Key::Account(_) => {

@@ -31,7 +31,7 @@ pub struct Page {
 #[derive(Debug, thiserror::Error)]
 pub enum ListingError {
     /// One atom took the whole budget.
-    #[error("matching this pattern on one atom takes more work than a listing may do")]
+    #[error("matching this pattern on one term takes more work than a listing may do")]
     TooCostly,
     /// A fault of this machine.
     #[error(transparent)]

@@ -6,6 +6,7 @@ mod genesis;
 mod index;
 mod listing;
 pub(crate) mod proof;
+mod purses;
 mod sizes;
 mod spaces;
 mod versions;
@@ -21,12 +22,13 @@ use viriya_runtime::{Eo, Fault};
 pub use describe::{describe_key, describe_value};
 pub use index::BucketId;
 pub use listing::{ListedAtom, ListingError, Page, list_atoms};
+pub(crate) use purses::PurseKey;
 pub(crate) use sizes::{Loaded, SizeKey, SizedSpaces};
 pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
 pub(crate) use versions::VersionKey;
 
-use crate::chain::{DeploymentId, damaged, decode, encode};
+use crate::chain::{DeploymentId, Time, damaged, decode, encode};
 
 /// A key of protocol 1's state, or of an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -93,6 +95,18 @@ pub(crate) const ATOM_TAGS: Range<u8> = 2..3;
 pub(crate) const INDEX_TAGS: Range<u8> = 5..128;
 pub(crate) const SERIAL_TAGS: Range<u8> = 5..6;
 
+/// To the last block's time, if it has one. Like an index, it is outside the tree.
+pub(crate) const TIME_KEY: &[u8] = &[11];
+
+/// Whether some state can have this encoded key in its tree.
+pub(crate) fn is_tree_key(key: &[u8]) -> bool {
+    use borsh::from_slice;
+    is_in_tree(key)
+        && (from_slice::<Key>(key).is_ok()
+            || from_slice::<VersionKey>(key).is_ok()
+            || from_slice::<PurseKey>(key).is_ok())
+}
+
 /// Whether the state root covers the entry with this encoded key.
 pub fn is_in_tree(key: &[u8]) -> bool {
     key.first().is_some_and(|tag| TREE_TAGS.iter().any(|tags| tags.contains(tag)))
@@ -113,7 +127,7 @@ pub struct Account {
     pub frozen: bool,
 }
 
-/// At every height, the balances and `spent` add up to `genesis` and `issued`.
+/// At every height, the balances, the purses and `spent` add up to `genesis` and `issued`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Supply {
     /// The sum of the opening balances.
@@ -161,6 +175,11 @@ impl dyn StateView + '_ {
     /// How many EOs have been made and burned.
     pub fn supply(&self) -> Result<Supply, Fault> {
         self.require(&Key::Supply)
+    }
+
+    /// That of the last block, or 0 if it has none.
+    pub fn time(&self) -> Result<Time, Fault> {
+        self.get(TIME_KEY)?.map_or(Ok(Time(0)), |bytes| decode("the last block's time", &bytes))
     }
 
     /// The run that this deployment began, if it is suspended.

@@ -1,9 +1,10 @@
 //! Checking an entry of the state, or its absence, against a root and nothing else.
 
-use viriya_crypto::{Domain, Hash};
+use viriya_crypto::{Address, Domain, Hash};
+use viriya_runtime::Eo;
 
 use crate::chain::{Root, encode};
-use crate::state::Key;
+use crate::state::{Key, PurseKey};
 
 pub(crate) const EMPTY: Hash = Hash(*b"SPARSE_MERKLE_PLACEHOLDER_HASH__");
 
@@ -47,7 +48,16 @@ pub(crate) fn bit(hash: &Hash, index: usize) -> bool {
 impl Path {
     /// The root of the state in which `key` has `value`, if this can be its path in any.
     pub fn root(&self, key: &Key, value: Option<&[u8]>) -> Option<Root> {
-        let (key_hash, depth) = (Hash::of(Domain::Tree, &encode(key)), self.siblings.len());
+        self.root_at(&encode(key), value)
+    }
+
+    /// The same for the purse of a space.
+    pub fn root_with_purse(&self, space: Address, held: Eo) -> Option<Root> {
+        self.root_at(&encode(&PurseKey::Of(space)), (held > Eo(0)).then(|| encode(&held)).as_deref())
+    }
+
+    fn root_at(&self, key: &[u8], value: Option<&[u8]>) -> Option<Root> {
+        let (key_hash, depth) = (Hash::of(Domain::Tree, key), self.siblings.len());
         let is_beside = |other: &Hash| *other != key_hash && (0..depth).all(|at| bit(other, at) == bit(&key_hash, at));
         let leaf = match (value, self.neighbour) {
             _ if depth > 256 => return None,

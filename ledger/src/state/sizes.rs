@@ -9,7 +9,9 @@ use std::collections::BTreeMap;
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::Address;
 use viriya_runtime::term::encoded_size;
-use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, Protocol, Scanner, SpaceChange, SpaceHeader, Store};
+use viriya_runtime::{
+    AtomVisitor, Bucket, Eo, Fault, Halt, Holder, Protocol, Scanner, SpaceChange, SpaceHeader, Store,
+};
 
 use super::spaces::{BySerial, serial_key};
 use super::{BucketId, Overlay, Spaces, StateView};
@@ -81,6 +83,10 @@ impl Store for SizedSpaces<'_> {
 
     fn dialect(&self, space: &Address, protocol: &'static Protocol) -> Result<&'static Protocol, Fault> {
         self.0.dialect(space, protocol)
+    }
+
+    fn held_by(&self, holder: Holder) -> Result<Eo, Fault> {
+        self.0.held_by(holder)
     }
 }
 

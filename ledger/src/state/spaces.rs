@@ -3,7 +3,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Address, Domain, Hash};
 use viriya_runtime::term::Dialect;
-use viriya_runtime::{AtomVisitor, Bucket, Fault, Halt, Protocol, SpaceChange, SpaceHeader, Store, Term};
+use viriya_runtime::{AtomVisitor, Bucket, Eo, Fault, Halt, Holder, Protocol, SpaceChange, SpaceHeader, Store, Term};
 
 use super::index::BucketId;
 use super::{Key, Overlay, StateView, VersionKey};
@@ -72,6 +72,10 @@ impl Store for Spaces<'_> {
 
     fn dialect(&self, space: &Address, protocol: &'static Protocol) -> Result<&'static Protocol, Fault> {
         self.0.protocol_of(VersionKey::Dialect(*space), protocol)
+    }
+
+    fn held_by(&self, holder: Holder) -> Result<Eo, Fault> {
+        self.0.held_by(holder)
     }
 }
 

@@ -7,8 +7,8 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::tree::Tree;
-use super::{ChainKey, Database, Family, Replaced, Stored};
-use crate::chain::{Brief, Endorsement, Genesis, Header, Position, encode};
+use super::{ChainKey, Database, Family, Replaced, Stored, addendum_entries};
+use crate::chain::{Brief, Endorsement, Genesis, Header, Position, Time, decode, encode};
 use crate::transition::Applied;
 
 /// A block, with what executing it gave.
@@ -76,6 +76,7 @@ pub fn block_batch(
     let (mut batch, height, applied) = (WriteBatch::default(), block.header.height, &block.applied);
     let (state, history) = (database.family(Family::State)?, database.family(Family::History)?);
     let (mut keys, mut bytes) = (Vec::with_capacity(replaced.len()), Vec::new());
+    // `replaced` ends where the changes to the state do.
     for ((key, value), before) in applied.changes.iter().zip(replaced) {
         match value {
             Some(value) => batch.put_cf(state, key, Stored { value, since: height }.encode_in(&mut bytes)),
@@ -91,15 +92,24 @@ pub fn block_batch(
 
     let briefs: Vec<Brief> = block.briefs().collect();
     put_header(database, &mut batch, &block.header, block.endorsement.as_ref())?;
-    let signed: Vec<&[u8]> = applied.deployments.iter().map(|deployment| deployment.bytes()).collect();
-    database.put(&mut batch, ChainKey::Deployments(height), &signed)?;
+    let entry = applied.time().map(Time::entry);
+    let entries: Vec<&[u8]> = applied.deployments.iter().map(|it| it.bytes()).chain(entry.as_deref()).collect();
+    database.put(&mut batch, ChainKey::Deployments(height), &entries)?;
     database.put(&mut batch, ChainKey::Briefs(height), &briefs)?;
+    applied.time().map_or(Ok(()), |time| database.put(&mut batch, ChainKey::Time(height), &time))?;
 
     let mut lookups = Vec::new();
     for (((receipt, parties), brief), index) in applied.receipts.iter().zip(&applied.parties).zip(&briefs).zip(0..) {
         let position = Position { height, index };
         lookups.push((ChainKey::Receipt(receipt.id).place().1, encode(&(position, receipt))));
         lookups.extend(parties.iter().map(|party| (ChainKey::Party(*party, position).place().1, encode(brief))));
+        let Some(addendum) = applied.encoded_addendum(index as usize) else { continue };
+        for (key, value) in addendum_entries(position, receipt.id, decode("an addendum", addendum)?)? {
+            match key.place() {
+                (Family::Lookups, key) => lookups.push((key, value)),
+                (family, key) => batch.put_cf(database.family(family)?, key, value),
+            }
+        }
     }
     lookups.sort_unstable();
     let family = database.family(Family::Lookups)?;

@@ -12,7 +12,7 @@ use rocksdb::{BlockBasedOptions, BottommostLevelCompaction, Cache, ColumnFamily,
 use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options, WriteBatch};
 use viriya_runtime::Fault;
 
-use super::{Access, ChainKey, Family, Home, Moment};
+use super::{Access, ChainKey, Clock, Family, Home, Moment};
 use crate::chain::{Header, Height, damaged, encode};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
@@ -86,6 +86,7 @@ pub struct Database {
     block_cache: Cache,
     /// After the database, so that the lock outlives it.
     pub home: Home,
+    pub clock: Clock,
     written: AtomicU64,
     head_version: AtomicU32,
     logged_bytes: AtomicUsize,
@@ -116,6 +117,7 @@ impl Database {
             db: db.map_err(|error| fault(&error))?,
             block_cache: cache,
             home,
+            clock: Clock::default(),
             written,
             head_version,
             logged_bytes,

@@ -3,7 +3,8 @@
 use viriya_crypto::{Address, Hash};
 use viriya_runtime::Fault;
 
-use crate::chain::{DeploymentId, Height, Position, damaged};
+use super::addenda::Topic;
+use crate::chain::{DeploymentId, EventPosition, Height, Position, damaged};
 
 #[derive(Clone, Copy)]
 pub enum Family {
@@ -51,6 +52,16 @@ pub enum ChainKey {
     Deployments(Height),
     /// To a [`Brief`](crate::Brief) of each of the block's deployments.
     Briefs(Height),
+    /// To its time, if it has one.
+    Time(Height),
+    /// To the proof of its time, for the block of a snapshot.
+    TimeProof(Height),
+    /// To a receipt's addendum without its events, unless it says nothing.
+    Addendum(Position),
+    /// To the event, and the id of its deployment.
+    Event(EventPosition),
+    /// Has no value: the event is in this bucket of its space's.
+    Topic(Topic, EventPosition),
     Undo(Height),
 }
 
@@ -72,6 +83,13 @@ impl ChainKey {
             Self::Header(height) => (Family::Blocks, by_height(height, 1)),
             Self::Deployments(height) => (Family::Blocks, by_height(height, 2)),
             Self::Briefs(height) => (Family::Blocks, by_height(height, 3)),
+            Self::Time(height) => (Family::Blocks, by_height(height, 4)),
+            Self::TimeProof(height) => (Family::Blocks, by_height(height, 5)),
+            Self::Addendum(at) => (Family::Blocks, [&by_height(at.height, 6)[..], &at.index.to_be_bytes()].concat()),
+            Self::Event(at) => {
+                (Family::Blocks, [&by_height(at.deployment.height, 7), &at.key()[size_of::<Height>()..]].concat())
+            }
+            Self::Topic(topic, at) => (Family::Lookups, [&[Topic::TAG][..], &topic.0, &at.key()].concat()),
             Self::Undo(height) => (Family::Tree, by_height(height, u8::MAX)),
         }
     }

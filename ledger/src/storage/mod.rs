@@ -1,7 +1,9 @@
 //! The ledger on disk.
 
+mod addenda;
 mod batch;
 mod cache;
+mod clock;
 mod database;
 mod home;
 mod keys;
@@ -11,12 +13,14 @@ mod readiness;
 mod rollback;
 pub mod tree;
 
+pub use addenda::{Topic, addendum_entries};
 pub use batch::{Committed, Undo, block_batch, start_batch};
 pub use cache::{Replaced, StateCache};
+pub use clock::{Clock, Setting};
 pub use database::{Database, Durability};
 pub use home::{Access, Home, HomeError};
 pub use keys::{ChainKey, Family, Stored};
-pub use moment::Moment;
+pub use moment::{Cursor, Moment};
 pub use prune::prune;
 pub use readiness::{readiness, set_readiness};
 pub use rollback::undo_head;

@@ -36,6 +36,17 @@ impl Cursor<'_> {
         self.inner.next();
     }
 
+    /// Goes on to the first key that is not before `key`. A step is much quicker than a seek, and often enough.
+    pub fn skip_to(&mut self, key: &[u8]) -> Result<(), Fault> {
+        if self.item()?.is_some_and(|(present, _)| present < key) {
+            self.advance();
+        }
+        if self.item()?.is_some_and(|(present, _)| present < key) {
+            self.inner.seek(key);
+        }
+        Ok(())
+    }
+
     pub fn go_to_last(&mut self) {
         self.inner.seek_to_last();
     }

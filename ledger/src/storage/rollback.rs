@@ -4,7 +4,7 @@ use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
 use super::keys::history_key;
-use super::{ChainKey, Database, Durability, Family, Undo};
+use super::{ChainKey, Database, Durability, Family, Undo, addendum_entries};
 use crate::chain::{Brief, Endorsement, Header, Height, Position, damaged};
 
 /// Deletes all that the head at `height` wrote, in one batch, and gives the header before it.
@@ -28,6 +28,9 @@ pub fn undo_head(database: &Database, height: Height, durability: Durability) ->
         database.delete(&mut batch, ChainKey::Receipt(brief.id))?;
         let at = Position { height, index };
         parties.iter().try_for_each(|party| database.delete(&mut batch, ChainKey::Party(*party, at)))?;
+        for (key, _) in moment.addendum(at)?.map_or(Ok(Vec::new()), |it| addendum_entries(at, brief.id, it))? {
+            database.delete(&mut batch, key)?;
+        }
     }
     for family in [Family::Blocks, Family::Tree] {
         let mut cursor = moment.cursor(family, height.0.to_be_bytes().into()..height.next().0.to_be_bytes().into())?;

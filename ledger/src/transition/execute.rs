@@ -5,7 +5,7 @@ use viriya_runtime::{Budget, Conclusion, Eo, Fault, Halt, Machine, Observer, Pro
 
 use crate::state::{Loaded, SizedSpaces, Spaces, StateView};
 
-use crate::chain::{Action, Chain, Height};
+use crate::chain::{Action, Chain, Height, Rider, Time};
 use crate::state::VersionKey;
 
 /// What an action that runs no program uses.
@@ -19,6 +19,15 @@ pub(crate) struct Around {
     /// What it may still spend, if that is limited.
     pub room: Option<Eo>,
     pub loaded: Loaded,
+    pub time: Time,
+}
+
+/// What a signer has asked for, or might.
+pub(crate) struct Signed<'a> {
+    pub signer: Address,
+    pub e: Eo,
+    pub action: &'a Action,
+    pub rider: &'a Rider,
 }
 
 /// Runs an action under the meter, and changes nothing.
@@ -27,8 +36,7 @@ pub(crate) fn execute(
     state: &dyn StateView,
     height: Height,
     around: &Around,
-    (signer, e): (Address, Eo),
-    action: &Action,
+    Signed { signer, e, action, rider }: Signed<'_>,
     observer: Option<&mut dyn Observer>,
 ) -> Result<Conclusion, Fault> {
     let (protocol, store) = (protocol_of(chain, state, action)?, &SizedSpaces(Spaces(state), &around.loaded));
@@ -43,7 +51,10 @@ pub(crate) fn execute(
         observer,
     })?;
     around.room.inspect(|room| machine.stop_after(*room));
-    let result = load(protocol, state, action, &mut machine).and_then(|()| machine.run());
+    machine.set_block(chain.genesis_hash, around.time.0);
+    machine.allow_sending(rider.send);
+    let paid = if rider.is_empty() { Ok(()) } else { machine.charge(rider.price(chain.protocol).0) };
+    let result = paid.and_then(|()| load(protocol, state, action, &mut machine)).and_then(|()| machine.run());
     machine.conclude(result)
 }
 

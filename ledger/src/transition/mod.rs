@@ -1,5 +1,6 @@
 //! The state-transition function: from a state and a block's deployments to its changes and receipts.
 
+mod annex;
 mod execute;
 pub(crate) mod simulate;
 pub(crate) mod validity;
@@ -7,12 +8,13 @@ pub(crate) mod validity;
 use std::sync::Arc;
 
 pub use execute::fixed_fee;
-use execute::{Around, execute};
+use execute::{Around, Signed, execute};
 use viriya_crypto::Address;
-use viriya_runtime::{Conclusion, Ending, Eo, Fault, Feature, Observer, Run};
+use viriya_runtime::{Conclusion, Ending, Eo, Fault, Feature, Holder, Observer, Run, Term};
 
-use crate::chain::{Action, Chain, DeploymentId, Height, Receipt, Rejection, Verified};
-use crate::state::{Changes, Overlay, StateView, Suspension, VersionKey};
+use crate::chain::{Action, Addendum, Chain, DeploymentId, EncodedEvent, Height, Receipt, Rejection, Time, TimeError};
+use crate::chain::{Verified, encode};
+use crate::state::{Changes, Overlay, StateView, Suspension, TIME_KEY, VersionKey};
 use crate::transition::validity::rejection;
 
 /// Why a block cannot be executed.
@@ -38,13 +40,14 @@ pub struct Applied {
     pub deployments: Vec<Arc<Verified>>,
     /// One for each of them.
     pub receipts: Vec<Receipt>,
-    /// For each deployment: its signer, the address that it names, and those whose spaces it changed.
+    /// For each deployment: its signer, the address that it names, those whose spaces it changed, those that its
+    /// program paid from or to, and those that its events come from or name.
     pub parties: Vec<Vec<Address>>,
-    /// Its writes to the state and the indexes.
+    /// Its writes to the state and the indexes, and after those what [`Applied::time`] and [`Applied::addendum`] read.
     pub changes: Changes,
 }
 
-/// Executes the deployments of the block at `height` on the state before it.
+/// Executes the deployments of the block at `height` on the state before it, at the time of the block before.
 pub fn apply(
     chain: &Chain,
     before: &dyn StateView,
@@ -66,10 +69,12 @@ pub struct BlockState<'a> {
     /// What counts toward the limit `block_eo`.
     eo: u64,
     around: Around,
+    /// Unless the block has been given one, this is its parent's. A fault in reading that waits for the first deployment.
+    time: Result<Time, Fault>,
 }
 
 impl<'a> BlockState<'a> {
-    /// An empty block at `height`, under the protocol of `chain`.
+    /// An empty block at `height`, under the protocol of `chain`, and at the time of the block before.
     pub fn new(chain: &'a Chain, before: &'a dyn StateView, height: Height) -> Self {
         Self {
             chain,
@@ -79,7 +84,19 @@ impl<'a> BlockState<'a> {
             bytes: 0,
             eo: 0,
             around: Around::default(),
+            time: if chain.protocol.has(Feature::BlockTime) { before.time() } else { Ok(Time(0)) },
         }
+    }
+
+    /// Gives the block the time that its entry says, before any deployment. A block under protocol 1 has none.
+    pub fn set_time(&mut self, time: Option<Time>) -> Result<(), TimeError> {
+        let Ok(present) = &mut self.time else { return Ok(()) };
+        present.admits(self.chain.protocol, time).map(|()| *present = time.unwrap_or(*present))
+    }
+
+    /// Gives the block the time that its maker's clock shows, as far as it can have that.
+    pub fn follow_clock(&mut self, now: Time) {
+        let _ = self.set_time(Some(now.min(Time::LAST)));
     }
 
     /// Validates and executes the next deployment. A rejection changes nothing.
@@ -96,9 +113,11 @@ impl<'a> BlockState<'a> {
             return rejected(reason);
         }
         self.around.room = protocol.has(Feature::SpendingLimit).then(|| Eo(protocol.limits.block_eo - self.eo));
-        let signed = (verified.signer(), deployment.eo);
-        let Conclusion { run, dialects, .. } =
-            execute(self.chain, &self.state, self.height, &self.around, signed, &deployment.action, observer)?;
+        self.around.time = self.time.clone()?;
+        let signed =
+            Signed { signer: verified.signer(), e: deployment.eo, action: &deployment.action, rider: verified.rider() };
+        let Conclusion { run, dialects, payments, events, log_writers, .. } =
+            execute(self.chain, &self.state, self.height, &self.around, signed, observer)?;
         if self.around.room.is_some_and(|room| run.eo_used > room) {
             return rejected(Rejection::BlockFull("block_eo"));
         }
@@ -108,15 +127,24 @@ impl<'a> BlockState<'a> {
         }
 
         let began = if let Action::Resume { suspended } = deployment.action { suspended } else { verified.id() };
+        payments.iter().try_for_each(|payment| self.state.pay(payment.from, payment.to, payment.amount))?;
         self.settle(verified, began, &run)?;
         for (space, dialect) in dialects {
             self.state.set_protocol_of(VersionKey::Dialect(space), dialect)?;
         }
         let mut parties: Vec<_> = run.changes.iter().map(|change| change.space).chain([verified.signer()]).collect();
         parties.extend(deployment.action.counterparty());
+        parties.extend(payments.iter().flat_map(|payment| [payment.from, payment.to].map(Holder::address)));
+        for event in &events {
+            parties.extend(event.term.subterms().filter_map(Term::address).chain([event.space]));
+        }
         parties.sort();
         parties.dedup();
         self.done.parties.push(parties);
+        if protocol.has(Feature::Addenda) {
+            let (memo, events) = (verified.rider().memo.clone(), events.iter().map(EncodedEvent::new).collect());
+            self.done.note_addendum(&Addendum { memo, payments, events, log_writers });
+        }
         self.done.receipts.push(Receipt::new(verified.id(), verified.signer(), began, &run));
         self.done.deployments.push(verified.clone());
         Ok(())
@@ -131,8 +159,14 @@ impl<'a> BlockState<'a> {
     }
 
     /// Ends the block.
-    pub fn finish(self) -> Applied {
-        Applied { changes: self.state.into_changes(), ..self.done }
+    pub fn finish(mut self) -> Applied {
+        if let Some(time) = self.time.ok().filter(|_| self.chain.protocol.has(Feature::BlockTime)) {
+            self.done.note_time(time);
+            self.done.changes.insert(TIME_KEY.to_vec(), Some(encode(&time)));
+        }
+        let mut changes = self.state.into_changes();
+        changes.extend(self.done.changes);
+        Applied { changes, ..self.done }
     }
 
     fn exceeded_limit(&self, (deployments, bytes, eo): (u64, u64, u64)) -> Option<&'static str> {
@@ -168,12 +202,11 @@ impl<'a> BlockState<'a> {
                 state.forget_protocol_of(VersionKey::Suspension(*suspended))?;
             }
             (Action::Transfer { to, amount }, _) => {
-                debit(state, &signer, *amount)?;
-                credit(state, to, *amount)?;
+                state.pay(Holder::Account(signer), Holder::Account(*to), *amount)?
             }
             (Action::Issue { to, amount }, _) => {
                 supply.issued.0 += amount.0;
-                credit(state, to, *amount)?;
+                state.credit(Holder::Account(*to), *amount)?;
             }
             (Action::Freeze { address, frozen }, _) => state.update_account(address, |account| {
                 account.frozen = *frozen;
@@ -188,12 +221,4 @@ impl<'a> BlockState<'a> {
         state.set_supply(&supply);
         Ok(())
     }
-}
-
-fn credit(state: &mut Overlay<'_>, address: &Address, amount: Eo) -> Result<(), Fault> {
-    state.update_account(address, |account| account.eo.checked_add(amount).map(|eo| account.eo = eo))
-}
-
-fn debit(state: &mut Overlay<'_>, address: &Address, amount: Eo) -> Result<(), Fault> {
-    state.update_account(address, |account| account.eo.checked_sub(amount).map(|eo| account.eo = eo))
 }

@@ -34,21 +34,27 @@ pub fn rejection_in_any_turn(
     verified: &Verified,
 ) -> Option<Rejection> {
     let deployment = verified.deployment();
-    let e = u128::from(deployment.eo.0);
+    let (e, for_rider) = (u128::from(deployment.eo.0), verified.rider().price(chain.protocol).0);
     let needed = match deployment.action {
         Action::Transfer { amount, .. } => e + u128::from(amount.0),
         // An issuer with no EOs can pay for issuing to itself out of what it issues.
         Action::Issue { to, amount }
-            if to == verified.signer() && chain.issuer == Some(to) && fixed_fee(chain.protocol) < deployment.eo.0 =>
+            if to == verified.signer()
+                && chain.issuer == Some(to)
+                && fixed_fee(chain.protocol) + for_rider < deployment.eo.0 =>
         {
             e.saturating_sub(amount.0.into())
         }
-        _ => e,
+        _ => e + u128::from(verified.rider().send.0),
     };
+
+    let least = Eo(least_eo(chain.protocol, &deployment.action).0 + for_rider);
     if let Err(excess) = verified.check_limits(&chain.protocol.limits) {
         Some(excess)
-    } else if chain.protocol.has(Feature::PaidBytes) && deployment.eo < least_eo(chain.protocol, &deployment.action) {
-        Some(Rejection::underpriced(deployment.eo, least_eo(chain.protocol, &deployment.action)))
+    } else if !verified.rider().is_empty() && !chain.protocol.has(Feature::Purses) {
+        Some(Rejection::EARLY_RIDER)
+    } else if chain.protocol.has(Feature::PaidBytes) && deployment.eo < least {
+        Some(Rejection::underpriced(deployment.eo, least))
     } else if deployment.genesis_hash != chain.genesis_hash {
         Some(Rejection::WrongChain(deployment.genesis_hash))
     } else if deployment.expiry < height {

@@ -67,6 +67,8 @@ fn eos_are_conserved_reverts_keep_nothing_and_restarts_change_no_root() {
             }
             // Each deployment is first tried alone, to see its effect and to leave out the invalid.
             let (mut trial, mut block) = (world.clone(), Vec::new());
+            // Even an empty block notes its time.
+            trial.block(&[]).unwrap();
             for _ in 0..choices.number(0..6) {
                 let who = choices.number(0..usize::from(ISSUER) + 1) as u8;
                 let e = if choices.one_in(5) { choices.number(1..60_000) as u64 } else { 400_000 };

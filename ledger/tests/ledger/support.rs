@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use viriya_crypto::{Address, Domain, Hash, SecretKey};
 use viriya_ledger::state::{Changes, is_in_tree, list_atoms};
-use viriya_ledger::transition::{ApplyError, apply};
-use viriya_ledger::{Action, Chain, Deployment, Genesis, Height, Receipt, Rejection, StateView, Verified};
+use viriya_ledger::transition::{Applied, ApplyError, apply};
+use viriya_ledger::{Action, Chain, Deployment, Genesis, Height, Receipt, Rejection, Rider, StateView, Verified};
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Eo, Protocol};
 
@@ -36,12 +36,16 @@ pub fn genesis() -> Genesis {
     }
 }
 
-fn with_addresses(source: &str) -> String {
+pub fn latest_genesis() -> Genesis {
+    Genesis { protocol_version: Protocol::LATEST.version, ..genesis() }
+}
+
+pub fn with_addresses(source: &str) -> String {
     let named = NAMES.iter().zip(0..).filter(|(name, _)| source.contains(*name));
     named.fold(source.to_owned(), |text, (name, who)| text.replace(name, &address(who).to_string()))
 }
 
-fn with_names(text: String) -> String {
+pub fn with_names(text: String) -> String {
     let named = NAMES.iter().zip(0..).filter(|_| text.contains("vir1"));
     named.fold(text.clone(), |text, (name, who)| text.replace(&address(who).to_string(), name))
 }
@@ -56,6 +60,10 @@ pub fn suspendable(source: &str) -> Action {
 
 pub fn verified(deployment: &Deployment, who: u8) -> Arc<Verified> {
     Verified::new(deployment.sign(&key(who)), &Protocol::LATEST.limits).unwrap().into()
+}
+
+pub fn with_rider(deployment: &Deployment, rider: &Rider, who: u8) -> Arc<Verified> {
+    Verified::new(deployment.sign_with(rider, &key(who)), &Protocol::LATEST.limits).unwrap().into()
 }
 
 /// Each query's results, as `run` prints them.
@@ -87,6 +95,11 @@ impl World {
         Self { state: genesis.first_state().unwrap(), chain, height: Height(0) }
     }
 
+    /// One that began with the latest protocol.
+    pub fn latest() -> Self {
+        Self::from_genesis(latest_genesis())
+    }
+
     pub fn upgrade(&mut self) {
         self.chain = self.chain.under(Protocol::LATEST);
     }
@@ -97,6 +110,10 @@ impl World {
 
     pub fn balance(&self, who: u8) -> u64 {
         self.view().account(&address(who)).unwrap().eo.0
+    }
+
+    pub fn purse(&self, who: u8) -> u64 {
+        self.view().purse(&address(who)).unwrap().0
     }
 
     pub fn next(&self, who: u8, e: u64, action: Action) -> Deployment {
@@ -111,15 +128,20 @@ impl World {
     }
 
     pub fn block(&mut self, deployments: &[Arc<Verified>]) -> Result<Vec<Receipt>, Rejection> {
+        self.applied(deployments).map(|applied| applied.receipts)
+    }
+
+    pub fn applied(&mut self, deployments: &[Arc<Verified>]) -> Result<Applied, Rejection> {
         let applied =
             apply(&self.chain, &self.state, self.height.next(), deployments).map_err(|error| match error {
                 ApplyError::Rejected { reason, .. } => reason,
                 ApplyError::Fault(fault) => panic!("{fault}"),
             })?;
-        self.state.extend(applied.changes);
-        self.state.retain(|_, value| value.is_some());
+        self.state.extend(applied.changes.clone());
+        // The last tag is that of what is no part of the state.
+        self.state.retain(|key, value| value.is_some() && key[0] != u8::MAX);
         self.height = self.height.next();
-        Ok(applied.receipts)
+        Ok(applied)
     }
 
     pub fn act(&mut self, who: u8, e: u64, action: Action) -> Result<Receipt, Rejection> {
@@ -143,7 +165,7 @@ impl World {
     #[track_caller]
     pub fn assert_conserved(&self) {
         let supply = self.view().supply().unwrap();
-        let balances: u64 = (ALICE..=UNFUNDED).map(|who| self.balance(who)).sum();
+        let balances: u64 = (ALICE..=UNFUNDED).map(|who| self.balance(who) + self.purse(who)).sum();
         assert_eq!(balances + supply.spent.0, supply.genesis.0 + supply.issued.0);
     }
 

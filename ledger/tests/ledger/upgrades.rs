@@ -79,7 +79,7 @@ fn a_suspended_run_goes_on_under_the_protocol_that_it_began_with() {
         for e in [300_000, 5 * AMPLE] {
             assert_eq!(world.act(ALICE, e, old.clone()), never_upgraded.act(ALICE, e, old.clone()));
         }
-        assert_eq!(world.state, never_upgraded.state);
+        assert_eq!(world.root(), never_upgraded.root());
 
         let new = suspend(&mut world, BOB);
         assert!(matches!(world.act(BOB, 300_000, new.clone()).unwrap().status, Status::Suspended(_)));

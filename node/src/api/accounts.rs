@@ -1,12 +1,12 @@
 //! What an address has, and what it has done.
 
 use viriya_crypto::{Address, Hash};
-use viriya_ledger::state::{AtomRecord, ListedAtom, ListingError, list_atoms};
+use viriya_ledger::state::{AtomRecord, ListedAtom, list_atoms};
 use viriya_ledger::{Height, Position, View};
 use viriya_runtime::{Filter, Term};
 
 use super::runs::parse_term;
-use super::{Allowance, Code, Read, Refusal, Summary, Text, at, params, replies};
+use super::{Allowance, Read, Refusal, Summary, Text, at, params, replies};
 
 params! {
     /// An account. An address that has never been used has one of zeros.
@@ -18,7 +18,8 @@ params! {
         pub height: Option<Text<u64>>,
     }
 
-    /// The deployments that an address signed, that name it, or that changed its space, newest first.
+    /// The deployments that an address signed, that name it, that changed its space, that paid from or to it, or
+    /// whose events come from it or name it, newest first.
     pub struct GetHistory {
         /// The address.
         pub address: Text<Address>,
@@ -144,10 +145,7 @@ impl Read for GetAtoms {
         let (pattern, at) = (self.pattern.as_deref().map(parse_term).transpose()?, view.state_at(at(self.height))?);
         let filter = pattern.as_ref().map(|pattern| Filter::new(pattern, view.chain.protocol, allowance.eo));
         let (after, rows) = (self.after.map(|serial| serial.0), allowance.page(self.limit));
-        let page = list_atoms(&at, self.address.0, filter, after, rows).map_err(|error| match error {
-            ListingError::Fault(fault) => fault.into(),
-            ListingError::TooCostly => Refusal::of(Code::TooCostly, error),
-        })?;
+        let page = list_atoms(&at, self.address.0, filter, after, rows)?;
         let atoms = page.atoms.iter().map(|ListedAtom { term, record }| Atom::new(term, record)).collect();
         Ok(Atoms { atoms, next: page.next.map(Text), height: Text(at.height.0) })
     }

@@ -3,7 +3,7 @@
 use viriya_crypto::{Address, Hash, PublicKey};
 use viriya_ledger::{self as ledger, Height, View};
 
-use super::{Allowance, Bytes, Header, Read, Refusal, Summary, Text, params, replies};
+use super::{Allowance, Bytes, Full, Header, Read, Refusal, Summary, Text, params, replies};
 
 params! {
     /// The chain, and its head.
@@ -120,6 +120,17 @@ replies! {
         /// Null unless asked for.
         pub signed: Option<Vec<Bytes>>,
     }
+
+    /// A head or a block, with its time.
+    #[non_exhaustive]
+    #[schemars(rename = "Timed{T}")]
+    pub struct Timed<T> {
+        /// The rest.
+        #[serde(flatten)]
+        pub block: T,
+        /// In Unix seconds. Null under protocol 1, and for block 0.
+        pub time: Option<Text<u64>>,
+    }
 }
 
 impl Head {
@@ -168,9 +179,20 @@ impl Read for GetBlock {
             head: Head::new(Header::new(&header, endorsement.as_ref()), &briefs),
             deployments: briefs.iter().map(|brief| Text(brief.id.0)).collect(),
             summaries: briefs.into_iter().zip(0..).map(summary).collect(),
-            signed: signed.map(|block| block.deployments.into_iter().map(Bytes).collect()),
+            signed: signed.map(|block| block.signed().iter().cloned().map(Bytes).collect()),
         })
     }
+}
+
+impl Read for Full<GetBlock> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Timed<Block>, Refusal> {
+        let block = self.0.answer(view, allowance)?;
+        Ok(Timed { time: time_at(view, Height(block.head.header.height.0))?, block })
+    }
+}
+
+pub(super) fn time_at(view: &View<'_>, height: Height) -> Result<Option<Text<u64>>, Refusal> {
+    Ok(view.time_at(height)?.map(|time| Text(time.0)))
 }
 
 /// A height as a parameter gives it.

@@ -4,7 +4,7 @@ use viriya_crypto::{Address, Hash};
 use viriya_ledger::state::Account;
 use viriya_ledger::{Change, Height, View};
 
-use super::{Allowance, Atom, Bytes, Code, Read, Refusal, Text, params, replies};
+use super::{Allowance, Atom, Bytes, Code, Full, Read, Refusal, Text, params, replies};
 
 /// Looking through one change of a block takes about as long as spending this many EOs.
 const EO_PER_CHANGE: u64 = 100;
@@ -41,6 +41,29 @@ replies! {
         pub supply: Option<SupplyChange>,
         /// Null on the last page.
         pub next: Option<Bytes>,
+    }
+
+    /// A page of the differences between two states, purses included.
+    #[derive(Default)]
+    #[non_exhaustive]
+    pub struct FullDiff {
+        /// The other differences.
+        #[serde(flatten)]
+        pub diff: Diff,
+        /// Those that differ.
+        #[serde(default)]
+        pub purses: Vec<PurseChange>,
+    }
+
+    /// A space's purse at both heights.
+    #[non_exhaustive]
+    pub struct PurseChange {
+        /// The space's address.
+        pub address: Text<Address>,
+        /// At the first height.
+        pub before: Text<u64>,
+        /// At the second height.
+        pub after: Text<u64>,
     }
 
     /// An account at both heights.
@@ -109,10 +132,17 @@ impl From<Account> for AccountState {
 
 impl Read for GetDiff {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Diff, Refusal> {
-        let (heights, after) = ([self.from_height, self.to_height].map(|it| Height(it.0)), self.cursor.map(|it| it.0));
-        let page =
-            view.diff(heights, &after.unwrap_or_default(), allowance.page(self.limit), allowance.eo.0 / EO_PER_CHANGE)?;
-        let page =
+        Ok(Full(self).answer(view, allowance)?.diff)
+    }
+}
+
+impl Read for Full<GetDiff> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullDiff, Refusal> {
+        let GetDiff { from_height, to_height, cursor, limit } = self.0;
+        let (heights, after) =
+            ([from_height, to_height].map(|it| Height(it.0)), cursor.map(|it| it.0).unwrap_or_default());
+        let page = view.diff_with_purses(heights, &after, allowance.page(limit), allowance.eo.0 / EO_PER_CHANGE)?;
+        let (page, purses) =
             page.ok_or_else(|| Refusal::of(Code::TooCostly, "too much changed between them; ask for nearer heights"))?;
         let mut diff = Diff { next: page.next.map(Bytes), ..Diff::default() };
         for change in page.changes {
@@ -135,6 +165,11 @@ impl Read for GetDiff {
                 }
             }
         }
-        Ok(diff)
+        let purses = purses.iter().map(|it| PurseChange {
+            address: Text(it.space),
+            before: Text(it.before.0),
+            after: Text(it.after.0),
+        });
+        Ok(FullDiff { diff, purses: purses.collect() })
     }
 }

@@ -16,7 +16,7 @@ replies! {
         pub protocol_version: u32,
         /// The hash of the block before; at height 0, the genesis hash.
         pub parent: Text<Hash>,
-        /// The Merkle root of the block's signed deployments.
+        /// The Merkle root of the block's signed deployments, and of the entry for its time.
         pub deployments_root: Text<Hash>,
         /// The Merkle root of the block's receipts.
         pub receipts_root: Text<Hash>,

@@ -4,6 +4,9 @@
 mod accounts;
 mod blocks;
 mod changes;
+mod dev;
+mod effects;
+mod events;
 mod headers;
 mod pool;
 mod proofs;
@@ -11,12 +14,16 @@ mod receipts;
 mod refusal;
 mod runs;
 mod strings;
+mod supposing;
 mod traces;
 mod versions;
 
 pub use accounts::*;
 pub use blocks::*;
 pub use changes::*;
+pub use dev::*;
+pub use effects::*;
+pub use events::*;
 pub use headers::*;
 pub use pool::*;
 pub use proofs::*;
@@ -27,6 +34,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 pub use strings::{Bytes, Text, eo, grouped};
+pub use supposing::*;
 pub use traces::*;
 pub use versions::*;
 use viriya_ledger::View;
@@ -94,6 +102,23 @@ methods! {
     GetNextNonce: "next_nonce" -> NextNonce,
     SubscribeHeads: "subscribe_heads" -> Head,
     SubscribeReceipts: "subscribe_receipts" -> Receipt,
+    Full<GetBlock>: "block" -> Timed<Block>,
+    Full<GetDiff>: "diff" -> FullDiff,
+    Full<GetReceipt>: "receipt" -> FullReceipt,
+    Full<GetDeployment>: "deployment" -> FullDeployment,
+    Full<ProveBalance>: "balance_proof" -> FullProof,
+    Full<ProveAtom>: "atom_proof" -> FullProof,
+    Full<SubscribeHeads>: "subscribe_heads" -> Timed<Head>,
+    Full<SubscribeReceipts>: "subscribe_receipts" -> FullReceipt,
+    Supposing<GetEstimate>: "estimate" -> Estimate,
+    Supposing<Query>: "query" -> FullQueryOutcome,
+    GetEvents: "events" -> Events,
+    SubscribeEvents: "subscribe_events" -> ListedEvent,
+    DevMine: "dev_mine" -> DevState,
+    DevSetTime: "dev_set_time" -> DevState,
+    DevSetManual: "dev_set_manual" -> DevState,
+    DevSave: "dev_save" -> DevState,
+    DevRestore: "dev_restore" -> DevState,
 }
 
 /// Gives a struct what every set of parameters has.

@@ -4,10 +4,10 @@ use viriya_crypto::{Address, Hash};
 use viriya_ledger::proof::{Leaf, Path};
 use viriya_ledger::state::{Account, AtomRecord, Key, atom_hash};
 use viriya_ledger::{Chain, DeploymentId, Endorsement, Height, Root, StateAt, View, encode};
-use viriya_runtime::{Eo, Term};
+use viriya_runtime::{Eo, Feature, Term};
 
 use super::runs::parse_term;
-use super::{Allowance, Bytes, Header, Read, Refusal, Text, at, params, replies};
+use super::{Allowance, Bytes, Full, Header, Read, Refusal, Text, at, params, replies};
 
 const FORMAT: u32 = 1;
 const MOST_DESCENDANTS: usize = 10_000;
@@ -54,6 +54,28 @@ replies! {
         /// From the root down.
         pub siblings: Vec<Text<Hash>>,
         /// For an absent entry, the one that is alone where it would be, if there is one.
+        pub neighbour: Option<Neighbour>,
+    }
+
+    /// A proof, which may be of a purse too.
+    #[non_exhaustive]
+    pub struct FullProof {
+        /// That of the account or the atom.
+        #[serde(flatten)]
+        pub proof: Proof,
+        /// In a proof of a balance, from protocol 2 on, if the space has had atoms or holds EOs.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub purse: Option<PurseProof>,
+    }
+
+    /// What a space's purse holds, and the hashes that lead from that to the same root.
+    #[non_exhaustive]
+    pub struct PurseProof {
+        /// The EOs in it. An empty purse has no entry.
+        pub held: Text<u64>,
+        /// From the root down.
+        pub siblings: Vec<Text<Hash>>,
+        /// For an empty purse, the entry that is alone where it would be, if there is one.
         pub neighbour: Option<Neighbour>,
     }
 
@@ -123,9 +145,34 @@ fn descendants(view: &View<'_>, height: Height) -> Result<Vec<Header>, Refusal> 
     Ok(Vec::new())
 }
 
+fn written(Path { siblings, neighbour }: Path) -> (Vec<Text<Hash>>, Option<Neighbour>) {
+    let neighbour =
+        neighbour.map(|leaf| Neighbour { key_hash: Text(leaf.key_hash), value_hash: Text(leaf.value_hash) });
+    (siblings.into_iter().map(Text).collect(), neighbour)
+}
+
+fn path_of(siblings: &[Text<Hash>], neighbour: Option<&Neighbour>) -> Path {
+    let neighbour = neighbour.map(|leaf| Leaf { key_hash: leaf.key_hash.0, value_hash: leaf.value_hash.0 });
+    Path { siblings: siblings.iter().map(|sibling| sibling.0).collect(), neighbour }
+}
+
+impl FullProof {
+    /// [`Proof::check`], and the same for the purse.
+    pub fn check(&self) -> Result<(), &'static str> {
+        self.proof.check()?;
+        let Some(PurseProof { held, siblings, neighbour }) = &self.purse else { return Ok(()) };
+        let root = path_of(siblings, neighbour.as_ref()).root_with_purse(self.proof.address.0, Eo(held.0));
+        if root == Some(Root(self.proof.header.state_root.0)) {
+            Ok(())
+        } else {
+            Err("what it claims of the purse does not lead to its root")
+        }
+    }
+}
+
 impl Proof {
     fn new(view: &View<'_>, at: &StateAt<'_>, address: Address, key: &Key, claim: Claim) -> Result<Self, Refusal> {
-        let ((header, endorsement), Path { siblings, neighbour }) = (view.header(at.height)?, at.path(key)?);
+        let ((header, endorsement), (siblings, neighbour)) = (view.header(at.height)?, written(at.path(key)?));
         Ok(Self {
             viriya_proof: FORMAT,
             address: Text(address),
@@ -133,9 +180,8 @@ impl Proof {
             claim,
             header: Header::new(&header, endorsement.as_ref()),
             descendants: descendants(view, at.height)?,
-            siblings: siblings.into_iter().map(Text).collect(),
-            neighbour: neighbour
-                .map(|leaf| Neighbour { key_hash: Text(leaf.key_hash), value_hash: Text(leaf.value_hash) }),
+            siblings,
+            neighbour,
         })
     }
 
@@ -156,10 +202,7 @@ impl Proof {
                 atom_key(self.address.0, &parse_term(atom).or(Err("its atom does not parse"))?.term)
             }
         };
-        let neighbour =
-            self.neighbour.as_ref().map(|leaf| Leaf { key_hash: leaf.key_hash.0, value_hash: leaf.value_hash.0 });
-        let path = Path { siblings: self.siblings.iter().map(|sibling| sibling.0).collect(), neighbour };
-        let value = self.claim.value();
+        let (path, value) = (path_of(&self.siblings, self.neighbour.as_ref()), self.claim.value());
         let holds = value.is_some() == self.present
             && path.root(&key, value.as_deref()) == Some(Root(self.header.state_root.0));
         if holds { Ok(()) } else { Err("what it claims does not lead to its root") }
@@ -204,6 +247,26 @@ impl Read for ProveBalance {
         let claim =
             Claim::Balance { eo: Text(eo.0), nonce: Text(nonce), next_serial: Text(next_serial), sealed, frozen };
         Proof::new(view, &at, address, &Key::Account(address), claim)
+    }
+}
+
+impl Read for Full<ProveBalance> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullProof, Refusal> {
+        let proof = self.0.answer(view, allowance)?;
+        let (at, address) = (view.state_at(Some(Height(proof.header.height.0)))?, proof.address.0);
+        let (held, has_had_atoms) = (at.state().purse(&address)?, at.state().account(&address)?.next_serial > 0);
+        let may_hold = has_had_atoms && view.protocol_at(at.height)?.has(Feature::Purses);
+        let path = (may_hold || held > Eo(0)).then(|| at.path_of_purse(address).map(written)).transpose()?;
+        Ok(FullProof {
+            proof,
+            purse: path.map(|(siblings, neighbour)| PurseProof { held: Text(held.0), siblings, neighbour }),
+        })
+    }
+}
+
+impl Read for Full<ProveAtom> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullProof, Refusal> {
+        Ok(FullProof { proof: self.0.answer(view, allowance)?, purse: None })
     }
 }
 

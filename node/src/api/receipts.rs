@@ -5,7 +5,7 @@ use viriya_ledger::{self as ledger, DeploymentId, Failure, Fault, Position, View
 use viriya_runtime::syntax::Printer;
 use viriya_runtime::{Answers, Ending, Eo, Input, InputKind, Limit, Output, Program, Run};
 
-use super::{Allowance, Code, Read, Refusal, Text, eo, params, replies};
+use super::{Allowance, Code, Full, Read, Refusal, Text, eo, params, replies};
 
 const REASON_BYTES: usize = 2000;
 
@@ -154,6 +154,20 @@ replies! {
         /// A run's program, printed with one input on each line. Comments and layout are not on the chain.
         pub source: Option<String>,
     }
+
+    /// What a committed deployment said, with what format 2 adds.
+    #[non_exhaustive]
+    pub struct FullDeployment {
+        /// What every format has.
+        #[serde(flatten)]
+        pub deployment: Deployment,
+        /// The most that its program could pay out of the signer's account.
+        #[serde(default)]
+        pub send: Text<u64>,
+        /// Empty if it has none.
+        #[serde(default)]
+        pub memo: String,
+    }
 }
 
 /// Says which error a query gave.
@@ -176,6 +190,17 @@ impl Outcome {
         Self::new(status, limit, run.output, [run.eo_used, run.cost, run.surcharge])
     }
 
+    /// Prints the receipt's results.
+    pub fn of_receipt(receipt: &ledger::Receipt) -> Result<Self, Fault> {
+        let limit = if let ledger::Status::Failed(Failure::Limit(limit)) = receipt.status { Some(limit) } else { None };
+        Ok(Self::new(
+            receipt.status.name(),
+            limit,
+            receipt.output()?,
+            [receipt.eo_used, receipt.cost, receipt.surcharge],
+        ))
+    }
+
     fn new(status: &str, limit: Option<Limit>, output: Output, spending: [Eo; 3]) -> Self {
         let [eo_used, cost, surcharge] = spending.map(|amount| Text(amount.0));
         let reason = match status {
@@ -193,14 +218,9 @@ impl Outcome {
 impl Receipt {
     /// Prints the receipt of the deployment at `index` in the block of `header`.
     pub fn new(receipt: &ledger::Receipt, header: &ledger::Header, index: u32) -> Result<Self, Fault> {
-        let (limit, resume_id) = match receipt.status {
-            ledger::Status::Failed(Failure::Limit(limit)) => (Some(limit), None),
-            ledger::Status::Suspended(id) => (None, Some(Text(id.0))),
-            _ => (None, None),
-        };
-        let spending = [receipt.eo_used, receipt.cost, receipt.surcharge];
+        let resume_id = if let ledger::Status::Suspended(id) = receipt.status { Some(Text(id.0)) } else { None };
         Ok(Self {
-            outcome: Outcome::new(receipt.status.name(), limit, receipt.output()?, spending),
+            outcome: Outcome::of_receipt(receipt)?,
             id: Text(receipt.id.0),
             signer: Text(receipt.signer),
             height: Text(header.height.0),
@@ -249,9 +269,13 @@ pub(super) fn position(view: &View<'_>, id: Text<Hash>) -> Result<Position, Refu
     view.position(DeploymentId(id.0))?.ok_or_else(|| not_found(id))
 }
 
+pub(super) fn stored_receipt(view: &View<'_>, id: Text<Hash>) -> Result<(Position, ledger::Receipt), Refusal> {
+    view.receipt(DeploymentId(id.0))?.ok_or_else(|| not_found(id))
+}
+
 impl Read for GetReceipt {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<Receipt, Refusal> {
-        let (at, receipt) = view.receipt(DeploymentId(self.id.0))?.ok_or_else(|| not_found(self.id))?;
+        let (at, receipt) = stored_receipt(view, self.id)?;
         Ok(Receipt::new(&receipt, &view.header(at.height)?.0, at.index)?)
     }
 }
@@ -268,16 +292,22 @@ fn source_line(Input { kind, term, names }: &Input) -> String {
 }
 
 impl Read for GetDeployment {
-    fn answer(self, view: &View<'_>, _: Allowance) -> Result<Deployment, Refusal> {
-        let at = position(view, self.id)?;
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Deployment, Refusal> {
+        Ok(Full(self).answer(view, allowance)?.deployment)
+    }
+}
+
+impl Read for Full<GetDeployment> {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<FullDeployment, Refusal> {
+        let at = position(view, self.0.id)?;
         let verified = view.deployment(at)?;
         let deployment = verified.deployment();
         let program = match &deployment.action {
             ledger::Action::Run { program, .. } => Some(Program::decode(program).map_err(Fault::new)?),
             _ => None,
         };
-        Ok(Deployment {
-            id: self.id,
+        let deployment = Deployment {
+            id: self.0.id,
             signer: Text(verified.signer()),
             height: Text(at.height.0),
             index: at.index,
@@ -286,6 +316,7 @@ impl Read for GetDeployment {
             eo: Text(deployment.eo.0),
             action: Action::new(&deployment.action),
             source: program.map(|program| program.inputs.iter().map(source_line).collect()),
-        })
+        };
+        Ok(FullDeployment { deployment, send: Text(verified.rider().send.0), memo: verified.rider().memo.clone() })
     }
 }

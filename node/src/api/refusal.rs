@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use viriya_ledger::state::ListingError;
 use viriya_ledger::{Fault, LedgerError, Rejection};
 
 macro_rules! codes {
@@ -45,10 +46,11 @@ macro_rules! codes {
 }
 
 codes! {
+    UnknownMethod = "unknown-method", -32601, "This node has no such method";
     InvalidParams = "invalid-params", -32602, "A parameter is missing, unknown or malformed";
     Internal = "internal", -32603, "The node has a bug";
     TooLarge = "too-large", 1001, "The deployment, or the request, has too many bytes";
-    UnknownFormat = "unknown-format", 1002, "The bytes are not a signed deployment";
+    UnknownFormat = "unknown-format", 1002, "The bytes are not a signed deployment in a format that this chain has";
     Truncated = "truncated", 1003, "The bytes end too soon";
     Padded = "padded", 1004, "Bytes follow the end";
     NonCanonical = "non-canonical", 1005, "The bytes are not the one valid encoding";
@@ -77,6 +79,7 @@ codes! {
     Pruned = "pruned", 1203, "This node does not keep the state, or the block, at this height";
     Syntax = "syntax", 1301, "The source does not parse";
     TooCostly = "too-costly", 1302, "It needs more EOs than this node spends on one call";
+    BadTime = "bad-time", 1303, "The next block cannot have this time";
     Busy = "busy", 1401, "Too many calls are waiting; try again";
     RateLimited = "rate-limited", 1402, "This client calls too often; try again";
     Stopping = "stopping", 1403, "The node is shutting down";
@@ -135,6 +138,15 @@ impl From<Fault> for Refusal {
 impl From<Rejection> for Refusal {
     fn from(rejection: Rejection) -> Self {
         Self::new(rejection.code(), format!("rejected: {rejection}"))
+    }
+}
+
+impl From<ListingError> for Refusal {
+    fn from(error: ListingError) -> Self {
+        match error {
+            ListingError::Fault(fault) => fault.into(),
+            ListingError::TooCostly => Self::of(Code::TooCostly, error),
+        }
     }
 }
 

@@ -3,13 +3,14 @@
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::{Action, Rejection, View, simulate};
 use viriya_runtime::syntax::{self, SyntaxError};
-use viriya_runtime::{Ending, Eo, Input, Observer, Program};
+use viriya_runtime::{Ending, Eo, Feature, Input, Observer, Program};
 
 use super::{Allowance, Bytes, Code, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
+use super::{Effects, Supposing, Suppositions};
 
 params! {
     /// The least `e` with which a program ends as it would with any more, in the block after `height`. The
-    /// signer's balance plays no part.
+    /// signer's balance counts only if the program looks at it or pays.
     pub struct GetEstimate {
         /// The address that would sign it.
         pub from: Text<Address>,
@@ -81,6 +82,20 @@ replies! {
         /// Null unless asked for.
         pub trace: Option<Trace>,
     }
+
+    /// What came of a query, with all that it would have done.
+    #[non_exhaustive]
+    pub struct FullQueryOutcome {
+        /// How it ended.
+        #[serde(flatten)]
+        pub query: QueryOutcome,
+        /// None of these is kept.
+        #[serde(flatten)]
+        pub effects: Effects,
+        /// With a trace, from protocol 2 on: what `block-time` gave. Pass it for the next page.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub time: Option<Text<u64>>,
+    }
 }
 
 fn syntax_refusal(source: &str, error: &SyntaxError) -> Refusal {
@@ -110,7 +125,14 @@ fn too_costly(allowance: Allowance) -> Refusal {
 
 impl Read for GetEstimate {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Estimate, Refusal> {
-        let (program, at) = (given_program(self.source, self.program)?.encode(), view.state_at(at(self.height))?);
+        Suppositions::default().with(self).answer(view, allowance)
+    }
+}
+
+impl Read for Supposing<GetEstimate> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Estimate, Refusal> {
+        let GetEstimate { from, source, program, height } = self.call;
+        let (program, at) = (given_program(source, program)?.encode(), view.state_at(at(height))?);
         let chain = view.chain.under(view.protocol_at(at.height.next())?);
         let limits = &chain.protocol.limits;
         if program.len() as u64 > limits.deployment_bytes {
@@ -119,7 +141,7 @@ impl Read for GetEstimate {
         let most = allowance.eo.min(Eo(limits.deployment_eo));
         let action = Action::Run { program, suspend: false };
         let simulate::Estimate { mut run, eo } =
-            simulate::estimate(&chain, &at, at.height, self.from.0, &action, most)?;
+            self.that.trial(view, &chain, &at, at.height.next())?.estimate(from.0, &action, most)?;
         if run.ending == Ending::OutOfEo && most.0 < limits.deployment_eo {
             return Err(too_costly(allowance));
         }
@@ -131,24 +153,33 @@ impl Read for GetEstimate {
 
 impl Read for Query {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<QueryOutcome, Refusal> {
-        let (program, at) = (given_program(self.source, self.program)?, view.state_at(at(self.height))?);
+        Ok(Suppositions::default().with(self).answer(view, allowance)?.query)
+    }
+}
+
+impl Read for Supposing<Query> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullQueryOutcome, Refusal> {
+        let Query { space, source, program, height, eo, trace } = self.call;
+        let (program, at) = (given_program(source, program)?, view.state_at(at(height))?);
         // At the head, a query shows what a deployment would get.
         let block = if at.height == view.head.height { at.height.next() } else { at.height };
         let chain = view.chain.under(view.protocol_at(block)?);
-        let e = allowance.eo.min(Eo(self.eo.map_or(chain.protocol.limits.deployment_eo, |e| e.0)));
-        let run = |observer: Option<&mut dyn Observer>| {
-            simulate::query(&chain, &at, at.height, self.space.0, program, e, observer)
-        };
-        let (run, trace) = match self.trace {
+        let e = allowance.eo.min(Eo(eo.map_or(chain.protocol.limits.deployment_eo, |e| e.0)));
+        let trial = self.that.trial(view, &chain, &at, block)?;
+        let run = |observer: Option<&mut dyn Observer>| trial.query(space.0, program, e, observer);
+        let (ended, trace) = match trace {
             Some(page) => {
-                let watched = |observer: &mut dyn Observer| run(Some(observer)).map(|run| (run.eo_used, run));
-                let (run, trace) =
-                    page.watch(allowance, |observer| watched(observer).map(|(used, run)| (run, used)))?;
-                (run, Some(trace))
+                let watched = |observer: &mut dyn Observer| run(Some(observer)).map(|ended| (ended.run.eo_used, ended));
+                let (ended, trace) =
+                    page.watch(allowance, |observer| watched(observer).map(|(used, ended)| (ended, used)))?;
+                (ended, Some(trace))
             }
             None => (run(None)?, None),
         };
-        Ok(QueryOutcome { outcome: Outcome::of_run(run), height: Text(at.height.0), trace })
+        let effects = Effects::of_run(&ended, space.0);
+        let time = (trace.is_some() && chain.protocol.has(Feature::BlockTime)).then_some(Text(trial.time.0));
+        let query = QueryOutcome { outcome: Outcome::of_run(ended.run), height: Text(at.height.0), trace };
+        Ok(FullQueryOutcome { query, effects, time })
     }
 }
 

@@ -8,6 +8,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{Error, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use viriya_crypto::{Address, Hash, PublicKey};
+use viriya_ledger::EventPosition;
 
 /// A value that JSON has as a string.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +42,12 @@ impl Written for Address {
     const NAME: &'static str = "Address";
     const ABOUT: &'static str = "an address in bech32m";
     const PATTERN: &'static str = "^vir1[02-9ac-hj-np-z]{58}$";
+}
+
+impl Written for EventPosition {
+    const NAME: &'static str = "EventPosition";
+    const ABOUT: &'static str = "an event's height, its deployment's index and its own number, with dots between";
+    const PATTERN: &'static str = r"^[0-9]{1,20}\.[0-9]{1,10}\.[0-9]{1,10}$";
 }
 
 impl<T: Display> Display for Text<T> {

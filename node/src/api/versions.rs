@@ -1,4 +1,4 @@
-//! What `status` and `balance` say about protocol versions, beside their released fields.
+//! What `status` and `balance` say beside their released fields, and the way to ask for such fields.
 
 use std::borrow::Cow;
 
@@ -8,7 +8,7 @@ use viriya_crypto::PublicKey;
 use viriya_ledger::{Height, View};
 use viriya_runtime::Protocol;
 
-use super::{Allowance, Balance, GetBalance, GetStatus, Read, Refusal, Status, Text, replies};
+use super::{Allowance, Balance, GetBalance, GetStatus, Read, Refusal, Status, Text, replies, time_at};
 
 /// The same call, with a reply that has the later fields too. A released reply's type cannot take more.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,6 +34,9 @@ replies! {
         pub status: Status,
         /// Absent from a node that knows only protocol 1.
         pub upgrade: Option<Upgrade>,
+        /// The head's time, in Unix seconds. Null under protocol 1, and for block 0.
+        pub time: Option<Text<u64>>,
+
     }
 
     /// Who is ready for which protocol version.
@@ -60,7 +63,7 @@ replies! {
         pub ready_for: Option<u32>,
     }
 
-    /// An account, and the language of its space.
+    /// An account, and the language and the purse of its space.
     #[non_exhaustive]
     pub struct FullBalance {
         /// The account.
@@ -68,6 +71,9 @@ replies! {
         pub balance: Balance,
         /// The protocol version whose language its space is in. Absent from a node that knows only protocol 1.
         pub dialect: Option<u32>,
+        /// The EOs in its space's purse.
+        #[serde(default)]
+        pub held: Text<u64>,
     }
 }
 
@@ -81,7 +87,8 @@ impl Read for Full<GetStatus> {
             quorum: view.chain.quorum() as u32,
             validators: view.chain.validators.iter().map(unheard).collect(),
         };
-        Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade) })
+        let time = time_at(view, view.head.height)?;
+        Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade), time })
     }
 }
 
@@ -90,6 +97,7 @@ impl Read for Full<GetBalance> {
         let balance = self.0.answer(view, allowance)?;
         let at = view.state_at(Some(Height(balance.height.0)))?;
         let dialect = at.state().dialect(&balance.address.0, view.protocol_at(at.height)?)?;
-        Ok(FullBalance { balance, dialect: Some(dialect.version) })
+        let held = Text(at.state().purse(&balance.address.0)?.0);
+        Ok(FullBalance { balance, dialect: Some(dialect.version), held })
     }
 }

@@ -6,12 +6,13 @@ use std::time::Duration;
 use commonware_consensus::marshal::ancestry::Ancestry;
 use commonware_consensus::simplex::types::Context;
 use commonware_cryptography::Digested;
-use commonware_runtime::Clock;
+
 use futures::StreamExt;
-use viriya_ledger::Header;
+use viriya_ledger::{Header, Time};
 use viriya_runtime::Protocol;
 
 use super::executor::{Branch, Executor};
+use super::time::{self, Calendar};
 use super::upgrade;
 use super::wire::{Digest, Payload, Peer, Scheme};
 use crate::service::Service;
@@ -40,6 +41,29 @@ impl Application {
         })
     }
 
+    /// The block that a ledger starts from comes without its entries. `None` if the ledger cannot be read.
+    fn time_of(&self, block: &Payload) -> Option<Time> {
+        if block.time().is_some() || block.header.height.0 > self.executor.head.get() {
+            return Some(block.time().unwrap_or_default());
+        }
+        Some(self.service.reader.view().ok()?.time_at(block.header.height).ok()?.unwrap_or_default())
+    }
+
+    /// Why the time of `block` is not one to vote for, or else what is wrong with it if it is empty.
+    fn evident_objection(&self, block: &Payload, parent: &Payload, now: Time) -> Option<String> {
+        let (Ok(protocol), Some(earliest)) = (block.header.protocol(), self.time_of(parent)) else {
+            return Some("its protocol or its parent's time cannot be read".to_owned());
+        };
+        let is_right_if_empty =
+            || *block == Payload::empty_after(&parent.header, protocol, block.time().unwrap_or_default());
+        (earliest.admits(protocol, block.time()).err().map(|error| error.to_string()))
+            .or_else(|| time::objection(block.time()?, earliest, now))
+            .or_else(|| {
+                (block.signed().is_empty() && !is_right_if_empty())
+                    .then(|| "it is empty, and its header says otherwise".to_owned())
+            })
+    }
+
     /// The first block of `ancestry`, and those before it that are above the head.
     async fn branch(&self, mut ancestry: impl Ancestry<Payload>) -> Branch {
         let mut branch = Branch::new();
@@ -55,7 +79,7 @@ impl Application {
     }
 }
 
-impl<E: Clock> commonware_consensus::Application<E> for Application {
+impl<E: Calendar> commonware_consensus::Application<E> for Application {
     type SigningScheme = Scheme;
     type Context = Context<Digest, Peer>;
     type Block = Payload;
@@ -69,10 +93,11 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
         (): (),
     ) -> Option<Digested<Payload>> {
         let (parent, config) = (ancestry.peek()?.inner().header, &self.service.config);
-        parent.protocol().ok()?;
+        let (protocol, earliest) = (parent.protocol().ok()?, self.time_of(ancestry.peek()?.inner())?);
+        let now = || time::agreed(&clock, &self.service).max(earliest);
         let (chain, view) = (self.service.reader.chain(), turn.round.view().get());
         if let Some(upgrade) = self.service.notices.upgrade_after(chain, &parent, self.ready_for(), view) {
-            return Some(Payload::new(upgrade, &[]).digested());
+            return Some(Payload::empty_after(&parent, upgrade, now()).digested());
         }
         let (start, patience) = (clock.current(), config.consensus.leader_timeout() / 2);
         clock.sleep(Duration::from_millis(config.block_interval_ms).min(patience)).await;
@@ -81,7 +106,7 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
             let is_parent_final = parent.height.0 <= head;
             if self.is_within_reach(&parent) && self.service.mempool().pending() > 0 {
                 let branch = if is_parent_final { Branch::new() } else { self.branch(ancestry.clone()).await };
-                if let Some(block) = self.executor.propose(branch, parent).await {
+                if let Some(block) = self.executor.propose(branch, parent, now()).await {
                     return Some(block.digested());
                 }
             }
@@ -91,7 +116,7 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
                 biased;
                 () = clock.sleep_until(deadline) => {
                     let is_due = view - turn.parent.0.get() >= HEARTBEAT_VIEWS;
-                    return (is_due || !is_parent_final).then(|| Payload::new(parent.empty_child(), &[]).digested());
+                    return (is_due || !is_parent_final).then(|| Payload::empty_after(&parent, protocol, now()).digested());
                 }
                 () = self.executor.head.reaches(head + 1) => {}
                 () = self.service.admissions.reaches(admitted + 1) => {}
@@ -99,19 +124,16 @@ impl<E: Clock> commonware_consensus::Application<E> for Application {
         }
     }
 
-    async fn verify(&mut self, (_, turn): (E, Self::Context), ancestry: impl Ancestry<Payload>) -> bool {
+    async fn verify(&mut self, (clock, turn): (E, Self::Context), ancestry: impl Ancestry<Payload>) -> bool {
         let mut both = ancestry.clone();
         let (Some(block), Some(parent)) = (both.next().await, both.next().await) else { return false };
         let (block, parent) = (block.inner(), parent.inner());
-        let objection = if let Some(objection) = upgrade::objection(&parent.header, &block.header, self.ready_for()) {
-            Some(objection)
-        } else if block.deployments.is_empty() {
-            (block.header != Header { protocol_version: block.header.protocol_version, ..parent.header.empty_child() })
-                .then(|| "it is empty, and its header says otherwise".to_owned())
-        } else {
+        let mut objection = upgrade::objection(&parent.header, &block.header, self.ready_for())
+            .or_else(|| self.evident_objection(block, parent, time::agreed(&clock, &self.service)));
+        if objection.is_none() && !block.signed().is_empty() {
             self.executor.head.reaches(parent.header.height.0.saturating_sub(MOST_UNFINAL)).await;
-            self.executor.objection(self.branch(ancestry).await).await
-        };
+            objection = self.executor.objection(self.branch(ancestry).await).await;
+        }
         if let Some(objection) = &objection {
             self.service.metrics.refused_blocks.inc();
             tracing::warn!(view = turn.round.view().get(), leader = %turn.leader, objection, "refused a block");

@@ -17,7 +17,7 @@ use commonware_cryptography::{Sha256, Signer};
 use commonware_p2p::{Blocker, Provider, Receiver, Sender};
 use commonware_parallel::Sequential;
 use commonware_runtime::buffer::paged::{CacheRef, page_size};
-use commonware_runtime::{Clock, Handle, Metrics, Quota, Spawner, Storage};
+use commonware_runtime::{Handle, Metrics, Quota, Spawner, Storage};
 use commonware_utils::vec::NonEmptyVec;
 use commonware_utils::{NZDuration, NZU32, NZU64, NZUsize};
 use rand_core::CryptoRng;
@@ -27,10 +27,11 @@ use viriya_ledger::{Chain, Fault, Height, Ledger, LedgerError};
 use super::application::{Application, HEARTBEAT_VIEWS};
 use super::delivery::{Delivery, Marshal};
 use super::executor::Executor;
+use super::gossip;
 use super::progress::Watcher;
 use super::stores::{self, Store};
+use super::time::Calendar;
 use super::wire::{self, Digest, EPOCH, Finalization, Payload, Peer, Scheme};
-use super::{gossip, upgrade};
 use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
 
@@ -64,9 +65,9 @@ pub fn largest_message(chain: &Chain) -> u32 {
     marshal::max_payload_size::<Standard<Payload>, Scheme>(validators, &WIDEST_LIMITS) as u32
 }
 
-pub trait Runtime: Spawner + Metrics + Clock + Storage + CryptoRng {}
+pub trait Runtime: Spawner + Metrics + Calendar + Storage + CryptoRng {}
 
-impl<E: Spawner + Metrics + Clock + Storage + CryptoRng> Runtime for E {}
+impl<E: Spawner + Metrics + Calendar + Storage + CryptoRng> Runtime for E {}
 
 pub struct Peers<S, R, P, B> {
     /// In the order of [`QUOTAS`].
@@ -106,7 +107,9 @@ impl Anchor {
             {
                 Ok(Self::Final(finalization))
             }
-            _ if height == Height(0) => Ok(Self::Genesis(Payload::new(view.header(height)?.0, &[]))),
+            _ if height == Height(0) => {
+                Ok(Self::Genesis(Payload { header: view.header(height)?.0, deployments: Vec::new() }))
+            }
             _ => Err(LedgerError::Uncertified(height)),
         }
     }
@@ -257,12 +260,12 @@ where
         fetch_retry_delay: FETCH_RETRY,
         forward: ForwardPolicy::Disabled,
     };
-    let (sending, receiving, notices) = (service.clone(), service.clone(), upgrade::signed_notices(chain, key));
+    let (sending, receiving, key) = (service.clone(), service.clone(), SecretKey::from_seed(key.seed()));
     Ok(vec![
         broadcast.start(blocks),
         actor.start(delivery, buffer, backfill),
         simplex::Engine::new(context.child("simplex"), voting).start(votes, certificates, fetching),
-        context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, notices, deployments.0)),
-        context.child("gossip_in").dedicated().spawn(|_| gossip::receive(receiving, deployments.1, blocker)),
+        context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, key, deployments.0)),
+        context.child("gossip_in").dedicated().spawn(|clock| gossip::receive(clock, receiving, deployments.1, blocker)),
     ])
 }

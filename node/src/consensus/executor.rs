@@ -11,8 +11,9 @@ use tokio::sync::{mpsc, oneshot};
 use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::transition::{ApplyError, BlockState};
 use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Ledger, LedgerError};
-use viriya_ledger::{Rejection, Verified};
+use viriya_ledger::{Rejection, Time, Verified};
 
+use super::time::{MOST_AHEAD, MOST_BEHIND};
 use super::wire::Payload;
 use crate::counter::Counter;
 use crate::mempool::WIDEST_LIMITS;
@@ -60,8 +61,8 @@ impl Executor {
     }
 
     /// A block after `parent`, if any deployment can go in one. `branch` leads from the head to `parent`.
-    pub async fn propose(&self, branch: Branch, parent: Header) -> Option<Payload> {
-        self.run(move |worker| worker.propose(&branch, &parent)).await
+    pub async fn propose(&self, branch: Branch, parent: Header, now: Time) -> Option<Payload> {
+        self.run(move |worker| worker.propose(&branch, &parent, now)).await
     }
 
     /// Why the last block of `branch` cannot join the chain, if it cannot.
@@ -96,7 +97,7 @@ impl Worker {
 
     /// Those that are in the mempool have had their signatures checked.
     fn checked(&self, block: &Payload) -> Vec<Result<Arc<Verified>, Rejection>> {
-        let ids: Vec<_> = block.deployments.iter().map(|bytes| DeploymentId::of(bytes)).collect();
+        let ids: Vec<_> = block.signed().iter().map(|bytes| DeploymentId::of(bytes)).collect();
         let known: Vec<_> = {
             let mempool = self.service.mempool();
             ids.into_iter().map(|id| mempool.get(id).cloned()).collect()
@@ -107,8 +108,8 @@ impl Worker {
             same.map_or_else(|| Verified::new(bytes.clone(), WIDEST_LIMITS).map(Arc::new), Ok)
         };
         match known.iter().all(Option::is_some) {
-            true => block.deployments.iter().zip(known).map(check).collect(),
-            false => block.deployments.par_iter().zip(known).map(check).collect(),
+            true => block.signed().iter().zip(known).map(check).collect(),
+            false => block.signed().par_iter().zip(known).map(check).collect(),
         }
     }
 
@@ -133,7 +134,12 @@ impl Worker {
                 Err(error) => return Ok(Err(error.to_string())),
             };
             let deployments = self.checked(block);
-            match self.ledger.draft_under(protocol, &drafts, |state| state.include_all(deployments)) {
+            // A time that the block cannot have is left out, and gives another header.
+            let fill = |state: &mut BlockState<'_>| {
+                let _ = state.set_time(block.time());
+                state.include_all(deployments)
+            };
+            match self.ledger.draft_under(protocol, &drafts, fill) {
                 Ok(draft) if draft.header == header => drafts.push(self.keep(draft)),
                 Ok(_) => return Ok(Err(format!("the header of block {} is not what execution gives", header.height))),
                 Err(ApplyError::Rejected { index, reason }) => {
@@ -145,7 +151,7 @@ impl Worker {
         Ok(Ok(drafts))
     }
 
-    fn propose(&mut self, branch: &[Digested<Payload>], parent: &Header) -> Result<Option<Payload>, Fault> {
+    fn propose(&mut self, branch: &[Digested<Payload>], parent: &Header, now: Time) -> Result<Option<Payload>, Fault> {
         let Ok(ancestors) = self.execute(branch)? else { return Ok(None) };
         if ancestors.last().map_or(self.ledger.head(), |last| &last.header) != parent {
             return Ok(None);
@@ -156,8 +162,11 @@ impl Worker {
             .drafts
             .iter()
             .filter(|it| (it.header.parent, it.header.protocol_version) == place && !it.applied.deployments.is_empty());
-        if let Some(draft) = tried.min_by_key(|draft| draft.header.hash()) {
-            return Ok(Some(Payload::new(draft.header, &draft.applied.deployments)));
+        let is_recent = |time: Time| (now.0.saturating_sub(MOST_BEHIND / 2)..=now.0 + MOST_AHEAD).contains(&time.0);
+        if let Some(draft) =
+            tried.filter(|draft| draft.applied.time().is_none_or(is_recent)).min_by_key(|draft| draft.header.hash())
+        {
+            return Ok(Some(Payload::of(draft)));
         }
         let taken = ancestors.iter().flat_map(|ancestor| &ancestor.applied.deployments);
         let next_nonces: HashMap<_, _> = taken.map(|it| (it.signer(), it.deployment().nonce + 1)).collect();
@@ -168,6 +177,7 @@ impl Worker {
         // What is rejected here may be valid on another branch, so the mempool judges it once a block is final.
         let mut tried = 0;
         let fill = |state: &mut BlockState<'_>| {
+            state.follow_clock(now);
             for deployment in &picked {
                 match state.include(deployment, None) {
                     Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
@@ -180,7 +190,7 @@ impl Worker {
         let draft = self.ledger.draft(&ancestors, fill).map_err(Fault::new)?;
         self.service.mempool().take_turns(&picked, tried);
         let kept = (!draft.applied.deployments.is_empty()).then(|| self.keep(draft));
-        Ok(kept.map(|draft| Payload::new(draft.header, &draft.applied.deployments)))
+        Ok(kept.map(|draft| Payload::of(&draft)))
     }
 
     fn commit(&mut self, payload: &Payload, certificate: Option<Certificate>) -> Result<(), ReplayError> {

@@ -2,15 +2,16 @@
 //! peers at once, and whatever is still pending after a while, again. Notices of an [`upgrade`](super::upgrade)
 //! go the same way.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use commonware_p2p::{Blocker, CheckedSender, Receiver, Recipients, Sender};
-use commonware_runtime::{Clock, IoBuf};
-use viriya_crypto::{Address, PublicKey};
-use viriya_ledger::{DeploymentId, Verified, encode};
+use commonware_runtime::IoBuf;
+use viriya_crypto::{Address, PublicKey, SecretKey};
+use viriya_ledger::{ClockSetting, DeploymentId, Time, Verified, encode};
 
+use super::time::{self, Calendar};
+use super::upgrade::signed_notice;
 use super::wire::{self, Peer, read_deployments};
 use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
@@ -35,9 +36,9 @@ fn batch<'a>(deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Ve
 }
 
 pub async fn send(
-    clock: impl Clock,
+    clock: impl Calendar,
     service: Arc<Service>,
-    notices: BTreeMap<u32, Vec<u8>>,
+    key: SecretKey,
     mut sender: impl Sender<PublicKey = Peer>,
 ) {
     let (mut repeat_at, mut repeated_signer, mut earlier) = (clock.current(), Address::default(), 0);
@@ -48,7 +49,12 @@ pub async fn send(
             let peers = sender.check(Recipients::All).map_or(0, |checked| checked.recipients().len());
             service.progress.count_peers(peers as u32);
             service.notices.age();
-            match service.ready_for().map(|protocol| notices.get(&protocol.version)) {
+            // Queries see the time that a block would have.
+            service.reader.clock().set(ClockSetting::Ahead(service.notices.clock_correction(service.reader.chain())));
+            match service
+                .ready_for()
+                .map(|protocol| signed_notice(service.reader.chain(), &key, protocol, time::own(&clock, &service)))
+            {
                 Ok(Some(notice)) => _ = sender.send(Recipients::All, encode(&vec![notice]), false),
                 Ok(None) => {}
                 Err(fault) => service.fail(fault),
@@ -77,12 +83,13 @@ pub async fn send(
 }
 
 pub async fn receive(
+    clock: impl Calendar,
     service: Arc<Service>,
     mut receiver: impl Receiver<PublicKey = Peer>,
     mut blocker: impl Blocker<PublicKey = Peer>,
 ) {
     while let Ok((peer, message)) = receiver.recv().await {
-        if let Err(why) = admit(&service, wire::public_key(&peer), message) {
+        if let Err(why) = admit(&service, wire::public_key(&peer), message, time::own(&clock, &service)) {
             tracing::warn!(%peer, why, "a peer sent what no node would, and is cut off for a while");
             blocker.block(peer);
         }
@@ -90,7 +97,7 @@ pub async fn receive(
 }
 
 /// An error is the peer's fault. A refusal by the mempool is not, since the peer's state and limits may differ.
-fn admit(service: &Service, sender: PublicKey, mut message: IoBuf) -> Result<(), String> {
+fn admit(service: &Service, sender: PublicKey, mut message: IoBuf, now: Time) -> Result<(), String> {
     let signed = read_deployments(&mut message, WIDEST_LIMITS).map_err(|error| error.to_string())?;
     if !message.is_empty() || signed.len() > BATCH_DEPLOYMENTS {
         return Err("the message is too long".to_owned());
@@ -98,7 +105,7 @@ fn admit(service: &Service, sender: PublicKey, mut message: IoBuf) -> Result<(),
     for bytes in signed {
         if !service.knows(DeploymentId::of(&bytes)) {
             let verified = Verified::new(bytes, WIDEST_LIMITS).map_err(|reason| reason.to_string())?;
-            if !service.notices.hear(service.reader.chain(), sender, &verified) {
+            if !service.notices.hear(service.reader.chain(), sender, &verified, now) {
                 let _ = service.admit(verified);
             }
         }

@@ -17,7 +17,9 @@ mod network;
 mod progress;
 #[cfg(test)]
 mod simulation;
+mod steady;
 mod stores;
+mod time;
 mod upgrade;
 mod wire;
 

@@ -18,6 +18,7 @@ use viriya_crypto::{PublicKey, SecretKey};
 use viriya_ledger::{Fault, Ledger};
 
 use super::engine::{self, MAILBOX, Peers, QUOTAS, VOTES};
+use super::steady::Steady;
 use super::wire::{self, Peer};
 use crate::service::Service;
 use crate::{NodeError, config};
@@ -25,6 +26,9 @@ use crate::{NodeError, config};
 const FOLDER: &str = "consensus";
 /// A peer is known by its key, wherever it calls from.
 const ANYWHERE: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
+/// A peer with a wrong clock must still connect. A handshake's first message can then be replayed, which gets only an answer:
+/// its last proves who is there.
+const ANY_CLOCK: Duration = Duration::from_secs(10_000 * 366 * 86_400);
 const STOP_POLL: Duration = Duration::from_millis(50);
 const STOP_PATIENCE: Duration = Duration::from_secs(3);
 
@@ -95,7 +99,8 @@ impl Network {
     /// Returns when the service stops, or consensus fails.
     pub fn run(self, service: &Arc<Service>, ledger: Ledger, key: &SecretKey) -> Result<(), Fault> {
         let config = runtime::Config::new().with_storage_directory(&self.folder).with_tcp_nodelay(Some(true));
-        let run = || runtime::Runner::new(config).start(|context| self.serve(context, service, ledger, key));
+        let run =
+            || runtime::Runner::new(config).start(|context| self.serve(Steady::new(context), service, ledger, key));
         // That is how the library reports a disk that fails.
         catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
@@ -105,7 +110,7 @@ impl Network {
 
     async fn serve(
         self,
-        context: runtime::Context,
+        context: Steady,
         service: &Arc<Service>,
         ledger: Ledger,
         key: &SecretKey,
@@ -113,8 +118,8 @@ impl Network {
         let (Self { listen, peers, _port: port, .. }, chain) = (self, service.reader.chain());
         let handshake = Sake {
             signer: wire::signer(key),
-            synchrony_bound: Duration::from_secs(60),
-            max_handshake_age: Duration::from_secs(60),
+            synchrony_bound: ANY_CLOCK,
+            max_handshake_age: ANY_CLOCK,
             version: sake::Version::V1,
         };
         let recommended = lookup::Config::recommended(

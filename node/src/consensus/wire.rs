@@ -1,7 +1,6 @@
 //! Our blocks, keys and certificates as commonware's types.
 
 use std::io;
-use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use bytes::{Buf as _, BufMut};
@@ -15,8 +14,8 @@ use commonware_cryptography::{Digested, Digestible, blake3, ed25519};
 use commonware_utils::Participant;
 use commonware_utils::ordered::Set;
 use viriya_crypto::{Hash, PublicKey, SecretKey, Signature, merkle_root};
-use viriya_ledger::{Certificate, Chain, Fault, Header, Verified};
-use viriya_runtime::Limits;
+use viriya_ledger::{Block, Certificate, Chain, Draft, Fault, Header, Time};
+use viriya_runtime::{Limits, Protocol};
 
 pub type Digest = blake3::Digest;
 pub type Peer = ed25519::PublicKey;
@@ -36,8 +35,22 @@ pub struct Payload {
 }
 
 impl Payload {
-    pub fn new(header: Header, deployments: &[Arc<Verified>]) -> Self {
-        Self { header, deployments: deployments.iter().map(|deployment| deployment.bytes().to_vec()).collect() }
+    pub fn of(draft: &Draft) -> Self {
+        Self { header: draft.header, deployments: draft.applied.entries() }
+    }
+
+    pub fn empty_after(parent: &Header, protocol: &Protocol, time: Time) -> Self {
+        let Block { header, deployments, .. } = Block::empty_after(parent, protocol, time);
+        Self { header, deployments }
+    }
+
+    /// Its deployments, without the entry for its time.
+    pub fn signed(&self) -> &[Vec<u8>] {
+        Time::split(&self.deployments).0
+    }
+
+    pub fn time(&self) -> Option<Time> {
+        Time::split(&self.deployments).1
     }
 
     pub fn digested(self) -> Digested<Self> {
@@ -46,14 +59,16 @@ impl Payload {
     }
 }
 
-/// Reads signed deployments as borsh writes them, unless there are more of them, or more bytes, than a block may have.
+/// Reads signed deployments as borsh writes them, unless there are more of them, or more bytes, than a block may have
+/// beside the entry for its time.
 pub fn read_deployments(buffer: &mut impl Buf, limits: &Limits) -> Result<Vec<Vec<u8>>, Error> {
     fn length(buffer: &mut impl Buf, most: u64) -> Result<usize, Error> {
         let length = buffer.try_get_u32_le().or(Err(Error::EndOfBuffer))?;
         let is_possible = u64::from(length) <= most && length as usize <= buffer.remaining();
         if is_possible { Ok(length as usize) } else { Err(Error::InvalidLength(length as usize)) }
     }
-    let (count, mut room) = (length(buffer, limits.block_deployments)?, limits.block_bytes);
+    let (count, mut room) =
+        (length(buffer, limits.block_deployments + 1)?, limits.block_bytes + Time::ENTRY_BYTES as u64);
     let deployment = |_| {
         let mut bytes = vec![0; length(buffer, room)?];
         room -= bytes.len() as u64;
@@ -110,7 +125,10 @@ impl commonware_consensus::Block for Payload {
 
 impl BoundedBlock for Payload {
     fn max_encode_size(limits: &Self::Cfg) -> usize {
-        size_of::<Header>() + LENGTH_BYTES * (1 + limits.block_deployments as usize) + limits.block_bytes as usize
+        size_of::<Header>()
+            + LENGTH_BYTES * (2 + limits.block_deployments as usize)
+            + limits.block_bytes as usize
+            + Time::ENTRY_BYTES
     }
 }
 
@@ -164,7 +182,6 @@ pub fn finalization(chain: &Chain, header: &Header, certificate: &Certificate) -
 mod tests {
     use commonware_codec::{Decode, Encode};
     use viriya_ledger::{Height, Root};
-    use viriya_runtime::Protocol;
 
     use super::*;
 
@@ -200,6 +217,7 @@ mod tests {
     fn the_largest_block_fits_a_message_and_a_larger_is_refused() {
         let mut deployments = vec![Vec::new(); LIMITS.block_deployments as usize];
         deployments[0] = vec![0; LIMITS.block_bytes as usize];
+        deployments.push(Time::LAST.entry());
         let largest = block(deployments.clone()).encode();
         assert!(decode(&largest).is_some() && largest.len() <= Payload::max_encode_size(&LIMITS));
         assert_eq!(decode(&block([&deployments[..], &[Vec::new()]].concat()).encode()), None);

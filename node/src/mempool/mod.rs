@@ -296,6 +296,13 @@ impl Mempool {
         self.size != before
     }
 
+    /// For a ledger that has gone back, while no block is being made.
+    pub fn drop_all(&mut self, reason: &Refusal) {
+        for signer in Vec::from_iter(self.queues.keys().copied()) {
+            self.drop_where(signer, |_, _| Some(reason.clone()));
+        }
+    }
+
     /// `reason` is given the first missing nonce too. One that `settle` has unlisted was committed, not dropped.
     fn drop_where(&mut self, signer: Address, mut reason: impl FnMut(u64, &Entry) -> Option<Refusal>) {
         let mut dropped = Vec::new();

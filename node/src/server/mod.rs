@@ -1,6 +1,7 @@
 //! The node's one port: JSON-RPC over HTTP and WebSocket, the explorer, health and metrics.
 
 mod clients;
+mod following;
 mod http;
 mod lanes;
 mod openrpc;

@@ -34,10 +34,19 @@ impl Document {
         json!({"name": M::NAME, "description": schema["description"], "params": params, "result": result})
     }
 
-    pub fn add<M: Method>(&mut self) {
+    /// Gives the names of its parameters, in order.
+    pub fn add<M: Method>(&mut self) -> Vec<String> {
         let result = json!({"name": "result", "schema": self.replies.subschema_for::<M::Reply>()});
         let method = self.describe::<M>(result);
+        let names = method["params"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(|it| it["name"].as_str())
+            .map(str::to_owned)
+            .collect();
         self.methods.push(method);
+        names
     }
 
     pub fn add_subscription<M: Method>(&mut self, notification: &str, unsubscribe: &str) {

@@ -1,53 +1,54 @@
 //! Each method, with the lane that it runs in.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jsonrpsee_server::types::{ErrorObjectOwned, Params};
-use jsonrpsee_server::{Extensions, Methods, PendingSubscriptionSink, RegisterMethodError, RpcModule};
-use jsonrpsee_server::{SubscriptionCloseResponse, SubscriptionSink};
+use jsonrpsee_server::{Extensions, Methods, RegisterMethodError, RpcModule};
+
 use serde::Serialize;
 use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
-use tokio::sync::broadcast::error::RecvError;
+
 use viriya_ledger::threads::CHECKING_NICENESS;
-use viriya_ledger::{DeploymentId, Height, Verified};
+use viriya_ledger::{DeploymentId, Height, Time, Verified};
 use viriya_runtime::Eo;
 
 use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
 use crate::api::*;
+use crate::dev::Order;
 use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
-use crate::subscriptions::News;
 
 const MOST_ROWS: u32 = 10_000;
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+pub const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const CERTIFICATE_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_MESSAGE_BYTES: usize = 1000;
 
-type Answer = Result<Box<RawValue>, Refusal>;
+pub type Answer = Result<Box<RawValue>, Refusal>;
 
-struct Context {
-    service: Arc<Service>,
+pub struct Context {
+    pub service: Arc<Service>,
     /// For checking signatures.
     submissions: Lane,
     /// For what may be large.
     reads: Lane,
     /// For what executes MeTTa.
-    runs: Lane,
+    pub runs: Lane,
 }
 
 impl Context {
-    fn read<M: Read>(&self, params: M) -> Result<M::Reply, Refusal> {
+    pub fn read<M: Read>(&self, params: M) -> Result<M::Reply, Refusal> {
         let allowance = Allowance { eo: Eo(self.service.config.rpc.eo_cap), rows: MOST_ROWS };
         params.answer(&self.service.reader.view()?, allowance)
     }
 }
 
-fn encoded(reply: impl Serialize) -> Answer {
+pub fn encoded(reply: impl Serialize) -> Answer {
     to_raw_value(&reply).map_err(|error| Refusal::of(Code::Internal, error))
 }
 
@@ -56,9 +57,18 @@ fn admitted(extensions: &Extensions) -> Result<(), Refusal> {
     if may_call { Ok(()) } else { Err(Refusal::of(Code::RateLimited, "too many calls from this client; try again")) }
 }
 
-fn parsed<M: Method>(params: &Params<'_>, extensions: &Extensions) -> Result<M, Refusal> {
+/// Parameters that are given by position get their `names`, since serde reads a struct with flattened fields only by name.
+pub fn parsed<M: Method>(params: &Params<'_>, names: &[String], extensions: &Extensions) -> Result<M, Refusal> {
     admitted(extensions)?;
-    serde_json::from_str(params.as_str().unwrap_or("{}")).map_err(|error| {
+    let text = params.as_str().unwrap_or("{}");
+    let read = match serde_json::from_str::<Vec<&RawValue>>(text) {
+        Ok(values) if values.len() <= names.len() => {
+            let named = BTreeMap::from_iter(names.iter().zip(values));
+            serde_json::to_string(&named).and_then(|text| serde_json::from_str(&text))
+        }
+        _ => serde_json::from_str(text),
+    };
+    read.map_err(|error| {
         // It may quote a parameter of megabytes.
         Refusal::of(Code::InvalidParams, format!("{:.LONGEST_MESSAGE_BYTES$}", error.to_string()))
     })
@@ -68,22 +78,25 @@ pub fn error_object(refusal: &Refusal) -> ErrorObjectOwned {
     ErrorObjectOwned::owned(refusal.number(), &*refusal.message, Some(json!({"code": refusal.code})))
 }
 
-struct Table {
-    module: RpcModule<Context>,
-    document: Document,
+pub struct Table {
+    pub module: RpcModule<Context>,
+    pub document: Document,
 }
 
-type Registered = Result<(), RegisterMethodError>;
+pub type Registered = Result<(), RegisterMethodError>;
 
 impl Table {
-    fn add<M: Method, F>(&mut self, answer: impl Fn(Arc<Context>, M) -> F + Copy + Send + Sync + 'static) -> Registered
+    pub fn add<M: Method, F>(
+        &mut self,
+        answer: impl Fn(Arc<Context>, M) -> F + Copy + Send + Sync + 'static,
+    ) -> Registered
     where
         F: Future<Output = Answer> + Send,
     {
-        self.document.add::<M>();
-        let method = move |params: Params<'static>, context: Arc<Context>, extensions| async move {
+        let names: Arc<[String]> = self.document.add::<M>().into();
+        let method = move |params: Params<'static>, context: Arc<Context>, extensions, names: Arc<[String]>| async move {
             let (start, service) = (Instant::now(), context.service.clone());
-            let result = async { answer(context, parsed(&params, &extensions)?).await }.await;
+            let result = async { answer(context, parsed(&params, &names, &extensions)?).await }.await;
             let outcome = result.as_ref().map_or_else(|refusal| refusal.code, |_| "ok");
             service.metrics.calls.get_or_create(&[("method", M::NAME), ("outcome", outcome)]).inc();
             service.metrics.call_seconds.get_or_create(&[("method", M::NAME)]).observe(start.elapsed().as_secs_f64());
@@ -94,7 +107,8 @@ impl Table {
             }
             result.map_err(|refusal| error_object(&refusal))
         };
-        self.module.register_async_method(M::NAME, method).map(drop)
+        let with_names = move |params, context, extensions| method(params, context, extensions, names.clone());
+        self.module.register_async_method(M::NAME, with_names).map(drop)
     }
 
     fn add_in<M: Read>(&mut self, lane: fn(&Context) -> &Lane) -> Registered {
@@ -103,72 +117,22 @@ impl Table {
             lane(&context).run(move || encoded(shared.read(params)?)).await
         })
     }
-
-    fn add_subscription<M: Method + Sync>(
-        &mut self,
-        [notification, unsubscribe]: [&'static str; 2],
-        messages: for<'a> fn(&'a M, &'a News) -> Box<dyn Iterator<Item = Answer> + Send + 'a>,
-    ) -> Registered {
-        self.document.add_subscription::<M>(notification, unsubscribe);
-        let subscribe = move |params, pending: PendingSubscriptionSink, context: Arc<Context>, extensions| async move {
-            // Before accepting, so that no block after the answer is missed.
-            let news = context.service.news.subscribe();
-            let ended = match parsed::<M>(&params, &extensions) {
-                Ok(params) => match pending.accept().await {
-                    Ok(sink) => forward(news, &sink, &params, messages).await,
-                    Err(_) => Ok(()),
-                },
-                Err(refusal) => {
-                    pending.reject(error_object(&refusal)).await;
-                    Ok(())
-                }
-            };
-            ended.map_or_else(
-                |why| SubscriptionCloseResponse::NotifErr(why.into()),
-                |()| SubscriptionCloseResponse::None,
-            )
-        };
-        self.module.register_subscription(M::NAME, notification, unsubscribe, subscribe).map(drop)
-    }
-}
-
-async fn forward<M>(
-    mut news: tokio::sync::broadcast::Receiver<Arc<News>>,
-    sink: &SubscriptionSink,
-    params: &M,
-    messages: for<'a> fn(&'a M, &'a News) -> Box<dyn Iterator<Item = Answer> + Send + 'a>,
-) -> Result<(), Refusal> {
-    loop {
-        let block = tokio::select! {
-            block = news.recv() => block,
-            () = sink.closed() => Err(RecvError::Closed),
-        };
-        let block = match block {
-            Ok(block) => block,
-            Err(RecvError::Closed) => return Ok(()),
-            Err(RecvError::Lagged(_)) => return Err(Refusal::of(Code::Busy, "this subscriber fell too far behind")),
-        };
-        for message in messages(params, &block) {
-            if sink.send(message?).await.is_err() {
-                return Ok(());
-            }
-        }
-    }
 }
 
 async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
-    let (FullStatus { status, mut upgrade }, service) = (context.read(params)?, &context.service);
+    let (mut reply, service) = (context.read(params)?, &context.service);
     let (pending, held) = {
         let mempool = service.mempool();
         (mempool.pending() as u32, mempool.held.count as u32)
     };
     let (version, eo_cap) = (env!("CARGO_PKG_VERSION").to_owned(), Text(service.config.rpc.eo_cap));
-    let (signer, consensus) = (Text(service.public_key.address()), service.consensus_status(Height(status.height.0)));
-    for validator in upgrade.iter_mut().flat_map(|upgrade| &mut upgrade.validators) {
+    let (signer, consensus) =
+        (Text(service.public_key.address()), service.consensus_status(Height(reply.status.height.0)));
+    for validator in reply.upgrade.iter_mut().flat_map(|upgrade| &mut upgrade.validators) {
         validator.ready_for = service.readiness_of(validator.public_key.0)?;
     }
-    let node = Some(NodeStatus { version, signer, pending, held, eo_cap, consensus });
-    encoded(FullStatus { status: Status { node, ..status }, upgrade })
+    reply.status.node = Some(NodeStatus { version, signer, pending, held, eo_cap, consensus });
+    encoded(reply)
 }
 
 async fn submit(context: Arc<Context>, Submit { signed }: Submit) -> Answer {
@@ -191,12 +155,12 @@ async fn deployment_status(context: Arc<Context>, GetDeploymentStatus { id, wait
 }
 
 /// The head may have no certificate until the next block is committed, which is then on its way.
-async fn prove<M: Read<Reply = Proof> + Clone>(context: Arc<Context>, params: M) -> Answer {
+async fn prove<M: Read<Reply = FullProof> + Clone>(context: Arc<Context>, params: M) -> Answer {
     let (deadline, mut commits) = (Instant::now() + CERTIFICATE_WAIT, context.service.departures.subscribe());
     loop {
         let (shared, params) = (context.clone(), params.clone());
         let proof = context.reads.run(move || shared.read(params)).await?;
-        let is_final = proof.header.height.0 == 0 || proof.last_header().certificate.is_some();
+        let is_final = proof.proof.header.height.0 == 0 || proof.proof.last_header().certificate.is_some();
         if is_final || !context.service.has_validators() {
             return encoded(proof);
         }
@@ -214,25 +178,30 @@ fn register(table: &mut Table) -> Registered {
         encoded(NextNonce { address, nonce: Text(context.service.next_nonce(&address.0)?) })
     })?;
     table.add(|context, params: Full<GetBalance>| async move { encoded(context.read(params)?) })?;
-    table.add_in::<GetBlock>(|context| &context.reads)?;
-    table.add_in::<GetReceipt>(|context| &context.reads)?;
-    table.add_in::<GetDeployment>(|context| &context.reads)?;
+    table.add_in::<Full<GetBlock>>(|context| &context.reads)?;
+    table.add_in::<Full<GetReceipt>>(|context| &context.reads)?;
+    table.add_in::<Full<GetDeployment>>(|context| &context.reads)?;
     table.add_in::<GetHistory>(|context| &context.reads)?;
-    table.add(prove::<ProveBalance>)?;
-    table.add(prove::<ProveAtom>)?;
+    table.add(prove::<Full<ProveBalance>>)?;
+    table.add(prove::<Full<ProveAtom>>)?;
     table.add_in::<GetGenesis>(|context| &context.runs)?;
     table.add_in::<GetAtoms>(|context| &context.runs)?;
-    table.add_in::<GetDiff>(|context| &context.runs)?;
-    table.add_in::<GetEstimate>(|context| &context.runs)?;
-    table.add_in::<Query>(|context| &context.runs)?;
+    table.add_in::<Full<GetDiff>>(|context| &context.runs)?;
+    table.add_in::<Supposing<GetEstimate>>(|context| &context.runs)?;
+    table.add_in::<Supposing<Query>>(|context| &context.runs)?;
     table.add_in::<GetTrace>(|context| &context.runs)?;
-    table.add_subscription(["head", "unsubscribe_heads"], |_: &SubscribeHeads, news| {
-        Box::new(std::iter::once(encoded(&news.head)))
-    })?;
-    table.add_subscription(["receipt", "unsubscribe_receipts"], |params: &SubscribeReceipts, news| {
-        let receipts = news.receipts(params.address.map(|address| address.0));
-        Box::new(receipts.map(|receipt| encoded(receipt.as_ref().map_err(Clone::clone)?)))
-    })
+    super::following::register(table)
+}
+
+fn register_dev(table: &mut Table) -> Registered {
+    async fn obey(context: Arc<Context>, order: Order) -> Answer {
+        encoded(context.service.order(order).await?)
+    }
+    table.add(|context, DevMine { blocks }| obey(context, Order::Mine(blocks.unwrap_or(1))))?;
+    table.add(|context, DevSetTime { time }| obey(context, Order::SetTime(Time(time.0))))?;
+    table.add(|context, DevSetManual { manual }| obey(context, Order::SetManual(manual)))?;
+    table.add(|context, DevSave {}| obey(context, Order::Save))?;
+    table.add(|context, DevRestore { save }| obey(context, Order::Restore(save)))
 }
 
 pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
@@ -245,6 +214,9 @@ pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
     };
     let mut table = Table { module: RpcModule::new(context), document: Document::new() };
     register(&mut table).map_err(io::Error::other)?;
+    if service.is_dev() {
+        register_dev(&mut table).map_err(io::Error::other)?;
+    }
     let document = to_raw_value(&table.document.finish())?;
     let discover = move |_: Params<'_>, _: &Context, extensions: &Extensions| {
         admitted(extensions).map(|()| document.clone()).map_err(|refusal| error_object(&refusal))

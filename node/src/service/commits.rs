@@ -37,7 +37,7 @@ impl Service {
         tracing::info!(height = header.height.0, deployments, state_root = %header.state_root, ms, "committed a block");
         self.announce_departures();
         if self.news.receiver_count() > 0 {
-            let _ = self.news.send(Arc::new(News::new(block)));
+            let _ = self.news.send(Arc::new(News::new(block)?));
         }
         Ok(())
     }

@@ -19,6 +19,7 @@ use viriya_ledger::{DeploymentId, Fault, Reader};
 use crate::Config;
 use crate::consensus::{Notices, Progress};
 use crate::counter::Counter;
+use crate::dev::Controls;
 use crate::mempool::{Journal, Mempool};
 use crate::metrics::Metrics;
 use crate::subscriptions::News;
@@ -38,6 +39,9 @@ pub struct Service {
     pub departures: watch::Sender<()>,
     /// Marked whenever one enters it.
     pub admissions: Counter,
+    pub controls: Controls,
+    /// How often a development chain has returned to a saved state.
+    pub restores: Counter,
     /// Set once no more deployments are admitted.
     pub is_stopping: AtomicBool,
     mempool: Mutex<Mempool>,
@@ -67,6 +71,8 @@ impl Service {
             news: broadcast::Sender::new(NEWS_KEPT),
             departures: watch::Sender::new(()),
             admissions: Counter::default(),
+            controls: Controls::default(),
+            restores: Counter::default(),
             is_stopping: AtomicBool::new(false),
             journal: Mutex::new(None),
             unsent: Mutex::default(),

@@ -52,6 +52,13 @@ impl Service {
         self.arrivals.wait_while_for(&mut self.mempool(), is_idle, patience);
     }
 
+    /// Makes a change that [`Service::wait`] may be waiting for.
+    pub fn wake_after<T>(&self, change: impl FnOnce() -> T) -> T {
+        let _locked = self.mempool();
+        self.arrivals.notify_all();
+        change()
+    }
+
     /// Waits until the node is stopping, or `time` is over.
     pub fn pause(&self, time: Duration) {
         self.stopping.wait_while_for(&mut self.mempool(), |_| !self.is_stopping(), time);

@@ -1,11 +1,10 @@
 //! Calls between spaces. Whatever crosses is made inert, so no term is ever evaluated with the
 //! authority of a space that did not write it.
 
-use viriya_crypto::Address;
-
 use super::Arg::{Data, Request, Value};
+use super::payments::prepare_for_call;
 use super::spaces::not_a_space;
-use super::{Builtin, Gathering, Outcome, Step, done, fail, truth, value};
+use super::{Builtin, Gathering, Outcome, Step, count, done, fail, truth, value};
 use crate::env::Env;
 use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::{Halt, Limit};
@@ -21,7 +20,7 @@ pub const TABLE: &[Builtin] = &[
         )
         .about("Evaluates the arguments, and runs the exported function `f` on them in the space at `address`.")
         .example("(export who) (= (who) (caller)) !(== (call (self-address) (who)) (self-address))", "[True]"),
-    Builtin::new("(|call address f argument…)", &[Value, Data], enter)
+    Builtin::new("(|call address f argument…)", &[Value, Data], |env, args| enter(env, args, None))
         .variadic(Value)
         .walking_operands()
         .rule("Makes the call that `call` stands for."),
@@ -35,11 +34,15 @@ pub const TABLE: &[Builtin] = &[
         .rule("The address of `&self`, as an inert symbol.")
         .about("The address of `&self`.")
         .example("(p 1) !(match (self-address) (p $n) $n)", "[1]"),
-    Builtin::new("(block-height)", &[], |env, _| value(Term::Int(i64::try_from(env.height).unwrap_or(i64::MAX))))
+    Builtin::new("(block-height)", &[], |env, _| count(env.height))
         .lenient()
         .rule("The height of the block that holds the deployment, as a signed integer; 0 without a ledger.")
         .about("The height of the block that holds the deployment; 0 without a ledger.")
         .example("!(block-height)", "[0]"),
+    Builtin::new("(block-time)", &[], |env, _| count(env.time))
+        .rule("The [time](ledger.md#time) of the block that holds the deployment, in Unix seconds; 0 without a ledger.")
+        .about("The time of the block that holds the deployment, in Unix seconds; 0 without a ledger.")
+        .example("!(block-time)", "[0]"),
     Builtin::new("(seal-space)", &[], |env, _| {
         env.meter.charge(env.prices().entry)?;
         env.knowledge.seal();
@@ -52,7 +55,7 @@ pub const TABLE: &[Builtin] = &[
         "!(seal-space) !(case (add-atom &self x) (((Error $call $why) $why)))",
         r#"["this space is sealed: only its exports change it"]"#,
     ),
-    Builtin::new("(is-address x)", &[Value], |_, args| truth(is_address(&args[0])))
+    Builtin::new("(is-address x)", &[Value], |_, args| truth(args[0].address().is_some()))
         .rule("Whether `x` is a symbol, plain or inert, that is an address in lower case with a correct checksum.")
         .about("Whether `x` is an address, and not a mistyped one.")
         .example("!((is-address (self-address)) (is-address vir1typo))", "[(True False)]"),
@@ -61,21 +64,24 @@ pub const TABLE: &[Builtin] = &[
         .example("!((is-integer 3) (is-integer 3.0))", "[(True False)]"),
 ];
 
-fn is_address(term: &Term) -> bool {
-    let (Term::Symbol(name) | Term::Inert(name)) = term else { return false };
-    // The size bounds the work of parsing it.
-    term.size() <= 2 && looks_like_address(term) && name.name().parse::<Address>().is_ok()
-}
-
 fn call(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     if !looks_like_address(&args[0]) {
         return Ok(Step::Stuck);
     }
-    let Some(request @ [_, ..]) = args[1].as_list() else { return fail("expected (function argument…)") };
-    Ok(Step::Expand(super::lists::build(env, &[&[Term::symbol("|call"), args[0].clone()], request])?))
+    spread(env, "|call", args)
 }
 
-fn enter(env: &mut Env<'_>, args: &[Term]) -> Outcome {
+/// `(name argument… (f argument…))`, with the last list's brackets taken away.
+pub(super) fn spread(env: &mut Env<'_>, name: &str, args: &[Term]) -> Outcome {
+    let Some((Some(request @ [_, ..]), before)) = args.split_last().map(|(last, before)| (last.as_list(), before))
+    else {
+        return fail("expected (function argument…)");
+    };
+    Ok(Step::Expand(super::lists::build(env, &[&[Term::symbol(name)], before, request])?))
+}
+
+/// `args` are an address, a function and its arguments.
+pub(super) fn enter(env: &mut Env<'_>, args: &[Term], amount: Option<u64>) -> Outcome {
     let Some(space) = env.knowledge.open(&args[0], &mut env.meter)? else {
         return not_a_space(&args[0]);
     };
@@ -85,7 +91,12 @@ fn enter(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     Limit::Calls.check(env.knowledge.calls_in_progress() as u64 + 1, env.meter.limits().calls)?;
     let arguments = args[2..].iter().map(|argument| argument.crossed(&mut env.meter));
     let request: Vec<Term> = std::iter::once(Ok(args[1].clone())).chain(arguments).collect::<Result<_, _>>()?;
+    let payment = match amount.map(|amount| prepare_for_call(env, space, &args[1], amount)).transpose()?.transpose() {
+        Ok(payment) => payment,
+        Err(refusal) => return fail(refusal),
+    };
     env.knowledge.enter(space);
+    payment.into_iter().for_each(|payment| env.knowledge.pay_for_call(payment));
     env.knowledge.begin_checking(false, &mut env.meter)?;
     Ok(Step::Gather(Term::list(request), Gathering::Call))
 }

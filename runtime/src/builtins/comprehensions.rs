@@ -9,6 +9,7 @@ use crate::env::Env;
 use crate::knowledge::{Meaning, SpaceId};
 use crate::list;
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::term::{Term, Visit};
 use crate::unify::{Unifier, unify_with_remainder};
 
@@ -153,7 +154,7 @@ fn extend(
             if let (Some(names), Some(remainder)) = (pattern.as_list(), &remainder) {
                 let start = Term::list(names.iter().chain([remainder]).take(2).cloned());
                 if env.hides_code_from(space, &start) {
-                    atoms.retain(|atom| !atom.is_hidden_from(&start));
+                    atoms.retain(|atom| !atom.is_hidden_from(&start, env.knowledge.speaks(Feature::Purses)));
                 }
             }
             atoms.iter().map(|atom| (atom.term.clone(), atom.variables)).collect()

@@ -9,10 +9,12 @@ mod comprehensions;
 pub(crate) mod control;
 mod definition;
 mod documentation;
+mod evidence;
 mod lists;
 mod math;
 pub(crate) mod minimal;
 pub(crate) mod paper;
+mod payments;
 mod pragma;
 mod sets;
 pub(crate) mod spaces;
@@ -38,6 +40,8 @@ pub static SECTIONS: &[(&str, &[Builtin])] = &[
     ("Spaces", spaces::TABLE),
     ("Scratch spaces and state", state::TABLE),
     ("Contracts", calls::TABLE),
+    ("Payments", payments::TABLE),
+    ("Events, hashes and signatures", evidence::TABLE),
     ("Arithmetic and logic", arithmetic::TABLE),
     ("Mathematics", math::TABLE),
     ("Lists", lists::TABLE),
@@ -91,6 +95,11 @@ pub(crate) fn value(term: Term) -> Outcome {
 
 fn truth(value: bool) -> Outcome {
     Ok(Step::Value(Term::Bool(value)))
+}
+
+/// A count of the chain's, as a signed integer, or the largest if it does not fit.
+fn count(count: u64) -> Outcome {
+    value(Term::Int(i64::try_from(count).unwrap_or(i64::MAX)))
 }
 
 pub(crate) fn done() -> Outcome {

@@ -133,6 +133,10 @@ fn log(env: &mut Env<'_>, term: &Term) -> Result<(), Halt> {
 
 pub(super) fn log_line(env: &mut Env<'_>, line: String) -> Result<(), Halt> {
     env.meter.charge_each(env.prices().emit, text_size(line.len()))?;
+    let writer = env.knowledge.running_address();
+    if writer != env.log_writers.last().map_or(env.knowledge.address_of(0), |last| last.1) {
+        env.log_writers.push((env.output.log.len() as u32, writer));
+    }
     env.output.log.push(line);
     Ok(())
 }

@@ -17,7 +17,7 @@ impl Env<'_> {
     pub fn candidates(&mut self, space: SpaceId, pattern: &Term) -> Result<Atoms, Halt> {
         let mut atoms = self.knowledge.space(space).candidates(pattern, &mut self.meter)?;
         if self.hides_code_from(space, pattern) {
-            atoms.retain(|atom| !atom.is_hidden_from(pattern));
+            atoms.retain(|atom| !atom.is_hidden_from(pattern, self.knowledge.speaks(Feature::Purses)));
         }
         Ok(atoms)
     }

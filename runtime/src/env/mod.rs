@@ -13,6 +13,8 @@ pub use output::{Answers, Output};
 pub use refusals::{Handler, INPUT};
 pub use trace::{Observer, Rule, Transition};
 
+use viriya_crypto::{Address, Hash};
+
 use crate::knowledge::Knowledge;
 use crate::meter::{Eo, Fault, Halt, Limit, Meter};
 use crate::protocol::{Feature, Prices};
@@ -46,6 +48,11 @@ pub struct Env<'a> {
     pub output: Output,
     pub running: Running,
     pub height: u64,
+    /// The block's, in Unix seconds.
+    pub time: u64,
+    pub genesis_hash: Hash,
+    /// Each line of the log that another space wrote than the line before, with that space. The signer comes before the first.
+    pub log_writers: Vec<(u32, Address)>,
     pub may_suspend: bool,
     pub steps: u64,
     /// The paper's name for the transition under way, if its builtin has given one.
@@ -84,6 +91,9 @@ impl<'a> Env<'a> {
             output: Output::default(),
             running: Running::new(InputKind::Effect, Vec::new()),
             height,
+            time: 0,
+            genesis_hash: Hash::default(),
+            log_writers: Vec::new(),
             may_suspend: false,
             steps: 0,
             rule: None,
@@ -151,6 +161,7 @@ impl<'a> Env<'a> {
                 surcharge: Eo(charged.saturating_sub(cost.0)),
                 remaining: self.meter.remaining(),
                 function,
+                calls: self.knowledge.calls_in_progress(),
                 redex,
                 names: &self.running.names,
                 bindings: &self.bindings,

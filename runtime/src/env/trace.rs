@@ -96,12 +96,18 @@ pub struct Transition<'a> {
     pub remaining: Option<Eo>,
     /// The function whose equation is being applied, or whose body is being evaluated.
     pub function: Option<&'a Symbol>,
+    pub(crate) calls: usize,
     pub(crate) redex: &'a Term,
     pub(crate) names: &'a [String],
     pub(crate) bindings: &'a Bindings,
 }
 
 impl Transition<'_> {
+    /// How many calls between spaces are in progress after it.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
     /// What it fired on, as source text, cut short if it is long.
     pub fn redex(&self) -> String {
         Printer::new(self.names).through(self.bindings).abridged(REDEX_BYTES).print(self.redex)

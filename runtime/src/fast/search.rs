@@ -100,7 +100,8 @@ impl Stack {
         };
         let (mut tally, mut found) = (Tally { price: 0, most: u64::MAX }, SmallVec::<[Term; 4]>::new());
         for atom in candidates {
-            if atom.variables > 0 || atom.rule.is_some() || search.pattern.term.has_inert() {
+            let is_rule = atom.rule.is_some() || (flat.length == 2 && atom.payable().is_some());
+            if atom.variables > 0 || is_rule || search.pattern.term.has_inert() {
                 return Ok(None);
             }
             tally.price += prices.candidate;

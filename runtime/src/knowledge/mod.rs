@@ -1,6 +1,7 @@
 //! The `k` register during a run: the spaces that it has opened, whose authority it is acting with,
 //! and how to take its writes back.
 
+mod funds;
 mod scopes;
 mod scratch;
 mod space;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use foldhash::HashMap;
+pub use funds::{Event, Funds, Holder, Payment};
 pub use scratch::{Kept, Local, Meaning, Scope, Scratch, Settings, StateCell};
 pub use space::{
     Atom, AtomVisitor, Atoms, Bucket, EmptyStore, Filter, Scanner, Space, SpaceChange, SpaceHeader, Store, role,
@@ -34,6 +36,8 @@ struct Activation<'a> {
     number: u64,
     scratch: Scratch<'a>,
     savepoint: Savepoint,
+    /// The EOs that came with the call.
+    received: u64,
 }
 
 enum Undo {
@@ -42,6 +46,8 @@ enum Undo {
     Seal(usize),
     /// With the dialect that it had.
     Move(usize, &'static Protocol),
+    Payment,
+    Event,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,6 +67,7 @@ pub struct Knowledge<'a> {
     activations: u64,
     /// Counts the changes to types that are not those of one space's own declarations.
     shared_changes: u64,
+    pub funds: Funds,
 }
 
 impl<'a> Knowledge<'a> {
@@ -70,12 +77,19 @@ impl<'a> Knowledge<'a> {
             store,
             spaces: vec![(Term::Inert(name.clone()), Space::open(signer, store, protocol)?)],
             by_name: HashMap::from_iter([(name, Some(0))]),
-            active: Activation { space: 0, number: 1, scratch: Scratch::default(), savepoint: Savepoint::default() },
+            active: Activation {
+                space: 0,
+                number: 1,
+                scratch: Scratch::default(),
+                savepoint: Savepoint::default(),
+                received: 0,
+            },
             callers: Vec::new(),
             journal: Vec::new(),
             always_journal: false,
             activations: 1,
             shared_changes: 0,
+            funds: Funds::default(),
         })
     }
 
@@ -219,6 +233,8 @@ impl<'a> Knowledge<'a> {
                 Undo::Remove(index, atom) => self.spaces[index].1.undo_remove(&atom),
                 Undo::Seal(index) => self.spaces[index].1.header.sealed = false,
                 Undo::Move(index, dialect) => _ = self.spaces[index].1.set_dialect(dialect),
+                Undo::Payment => self.funds.undo_payment(),
+                Undo::Event => _ = self.funds.events.pop(),
             }
         }
     }
@@ -241,6 +257,7 @@ impl<'a> Knowledge<'a> {
             number: self.activations,
             scratch: Scratch::default(),
             savepoint: Savepoint(self.journal.len()),
+            received: 0,
         };
         self.callers.push(std::mem::replace(&mut self.active, callee));
     }
@@ -262,6 +279,16 @@ impl<'a> Knowledge<'a> {
 
     pub fn own_address(&self) -> Term {
         self.spaces[self.active.space].0.clone()
+    }
+
+    /// That of a space that the run has opened.
+    pub fn address_of(&self, space: usize) -> Address {
+        self.spaces[space].1.address()
+    }
+
+    /// That of the space whose code is running.
+    pub fn running_address(&self) -> Address {
+        self.address_of(self.active.space)
     }
 
     /// In the order of the addresses.

@@ -86,12 +86,18 @@ impl<'a> Knowledge<'a> {
         Ok(())
     }
 
-    /// Evaluates in `&self` or a scratch space until [`Knowledge::leave_scope`].
-    pub fn enter_scope(&mut self, scope: Scope) {
-        let (id, dialect) = (self.with_id(scope.space), self.own().dialect());
-        if dialect.is_after(self.space(id).dialect()) {
+    /// A scratch space gets the language of `&self` once it is evaluated in, or asked about types.
+    #[inline]
+    pub fn share_dialect(&mut self, id: SpaceId) {
+        let dialect = self.own().dialect();
+        if matches!(id, SpaceId::Scratch(_)) && dialect.is_after(self.space(id).dialect()) {
             self.space(id).set_dialect(dialect);
         }
+    }
+
+    /// Evaluates in `&self` or a scratch space until [`Knowledge::leave_scope`].
+    pub fn enter_scope(&mut self, scope: Scope) {
+        self.share_dialect(self.with_id(scope.space));
         let outer = std::mem::replace(&mut self.scratch().scope, scope);
         self.scratch().outer_scopes.push(outer);
     }

@@ -4,7 +4,7 @@ use viriya_crypto::Address;
 
 use super::Machine;
 use crate::env::{Env, Output};
-use crate::knowledge::SpaceChange;
+use crate::knowledge::{Event, Funds, Payment, SpaceChange};
 use crate::meter::{Eo, Fault, Halt, Limit};
 use crate::protocol::{Feature, Protocol};
 use crate::reference::suspension::Suspended;
@@ -49,6 +49,12 @@ pub struct Conclusion {
     pub run: Run,
     /// The spaces that got their first atom or were moved on, each with its dialect from now on.
     pub dialects: Vec<(Address, &'static Protocol)>,
+    /// In the order in which they were made. Empty unless the run is `Ok`.
+    pub payments: Vec<Payment>,
+    /// In the order in which they were emitted. Empty unless the run is `Ok` or `Suspended`.
+    pub events: Vec<Event>,
+    /// Each line of the log that another space wrote than the line before, with that space. The signer comes before the first.
+    pub log_writers: Vec<(u32, Address)>,
 }
 
 impl Machine<'_> {
@@ -66,15 +72,22 @@ impl Machine<'_> {
             Err(Halt::OutOfEo) => self.return_to_checkpoint().map_or(Ending::OutOfEo, Ending::Suspended),
             Err(Halt::Fault(fault)) => return Err(fault),
         };
-        let Env { meter, knowledge, output, .. } = self.env;
+        let Env { meter, knowledge, output, log_writers, .. } = self.env;
         let is_kept = matches!(ending, Ending::Ok | Ending::Suspended(_));
         let changes = if is_kept { knowledge.changes() } else { Vec::new() };
         let dialects =
             if is_kept && meter.protocol().has(Feature::Dialects) { knowledge.new_dialects() } else { Vec::new() };
+        let Funds { payments, events, .. } = if is_kept { knowledge.funds } else { Funds::default() };
         let (cost, surcharge, eo_used) = match meter.remaining().filter(|_| ending == Ending::OutOfEo) {
             Some(rest) => (Eo(0), Eo(0), Eo(meter.spent().0 + rest.0)),
             None => (meter.cost(), meter.surcharge(), meter.spent()),
         };
-        Ok(Conclusion { run: Run { ending, output, changes, cost, surcharge, eo_used }, dialects })
+        Ok(Conclusion {
+            run: Run { ending, output, changes, cost, surcharge, eo_used },
+            dialects,
+            payments,
+            events,
+            log_writers,
+        })
     }
 }

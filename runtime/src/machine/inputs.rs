@@ -74,6 +74,12 @@ impl Machine<'_> {
         Ok((!errors.is_empty()).then(|| Term::list(errors)))
     }
 
+    /// The type errors of an input, by the declarations that `&self` has now. Nothing is evaluated. Only between inputs.
+    pub fn type_errors(&mut self, input: &Input) -> Result<Vec<Term>, Halt> {
+        self.env.reset_bindings(input.names.len() as u64, input.names.len() as u64);
+        Checker::new(&mut self.env).errors_of_input(&input.term)
+    }
+
     /// An input that has ended with no result gives the type errors of its branches.
     pub(super) fn finish_input(&mut self) -> Result<(), Halt> {
         let (has_result, env) = (self.env.running.has_result, &mut self.env);

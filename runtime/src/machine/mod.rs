@@ -12,6 +12,7 @@ use std::collections::VecDeque;
 use checkpoint::Checkpoint;
 pub use ending::{Conclusion, Ending, Run};
 pub use setup::{Engine, Setup};
+use viriya_crypto::Hash;
 use workspace::Work;
 
 use crate::env::{Env, Output};
@@ -82,6 +83,16 @@ impl<'a> Machine<'a> {
         self.env.meter.stop_after(most);
     }
 
+    /// Says which chain the run is on, and its block's time in Unix seconds.
+    pub fn set_block(&mut self, genesis_hash: Hash, time: u64) {
+        (self.env.genesis_hash, self.env.time) = (genesis_hash, time);
+    }
+
+    /// Lets the program pay out this much in all from the signer's account.
+    pub fn allow_sending(&mut self, most: Eo) {
+        self.env.knowledge.funds.allowance = most.0;
+    }
+
     /// Runs until `i` and `w` are empty.
     pub fn run(&mut self) -> Result<(), Halt> {
         while self.step()? {}
@@ -146,6 +157,7 @@ impl<'a> Machine<'a> {
 
     /// Takes what has been output so far. Only between inputs.
     pub fn take_output(&mut self) -> Output {
+        self.env.log_writers.clear();
         std::mem::take(&mut self.env.output)
     }
 }

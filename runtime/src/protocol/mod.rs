@@ -47,6 +47,12 @@ pub enum Feature {
     Types,
     /// The rest of Hyperon's deterministic library, and evaluation in scratch spaces. This one belongs to a space's dialect.
     FullLibrary,
+    /// A space has a purse, and a deployment may be in format 2. A space whose dialect lacks this cannot be paid.
+    Purses,
+    /// A block has a time.
+    BlockTime,
+    /// A receipt has an addendum: a memo, payments, events, and who wrote the log.
+    Addenda,
 }
 
 impl Feature {

@@ -127,6 +127,8 @@ table! {
         keep_element,
         /// each byte of a suspended run
         keep_byte,
+        /// each unit of `#` that a builtin hashes
+        hash,
     }
 }
 

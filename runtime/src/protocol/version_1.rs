@@ -74,6 +74,7 @@ pub const DEFINITION: Definition = Definition {
         keep_node: 0,
         keep_element: 0,
         keep_byte: 0,
+        hash: 0,
     },
     thresholds: Thresholds {
         light_variables: 32,

@@ -13,6 +13,8 @@ pub(crate) mod word;
 
 use std::rc::Rc;
 
+use viriya_crypto::Address;
+
 pub use codec::{DecodeError, Decoder, Dialect, Encoder, encoded_size};
 pub use list::{Items, List};
 pub(crate) use node::copy_term;
@@ -158,6 +160,13 @@ impl Term {
     #[inline]
     pub fn is_symbol(&self, name: &str) -> bool {
         matches!(self, Self::Symbol(symbol) if symbol.name() == name)
+    }
+
+    /// The address that it is, as a plain or an inert symbol.
+    pub fn address(&self) -> Option<Address> {
+        let (Self::Symbol(name) | Self::Inert(name)) = self else { return None };
+        // The size bounds the work of parsing it.
+        (self.size() <= 2 && name.name().starts_with(Address::PREFIX)).then(|| name.name().parse().ok())?
     }
 
     /// The elements of a list.

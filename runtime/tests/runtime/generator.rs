@@ -34,7 +34,9 @@ const FORMS: &[&str] = &[
     "(unique E)", "(if-error E E E)", "(Error E bad)", "(trace! E E)", "(get-state cell)",
     "(nop (change-state! cell E))", "(sealed (V) E)", "(:: E ())", "(++ (E) (E))", "(assertEqual E E)", "(get-type E)",
     "(E | V <<- @(N N) . B)", "{V | (p V V) <- &kb}", "(V | V <= &kb ; V <<- f!?(N))", "(if E)", "(format-args \"{}\" (V))",
-    "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))", "(is-integer E)", "(if (is-integer V) E E)",
+    "(W a a a a a a a a a a a a a a a a a a E a a E)", "(call E (f E))", "(is-integer E)",
+    "(hash-term E)", "(emit-event E)", "(call-paying E (self-address) (h E))", "(send-eo E E)", "(P (eo-received) E)",
+    "(if (is-integer V) E E)",
     "(V a a a a a a a a a a a a a a a a E a a a a a a a a a a a a a a a E E)", "(nop 1 2 3 4 5 6 7 8 9 1 2 3 4 5 6 7 V E E)",
     "(W a a a a a a a (W a a a a a a a (W a a a (case E ((P E) (V E))) E) E))", "(let P V E)", "(case V ((P E) (P E) (V E)))",
     "(let (S (S (S V))) (S (S (S E))) E)", "(case E (V (P E)))", "(let* (V) E)", "(call (caller) (h E E))", "(let {V 1} {1 N} E)",
@@ -53,7 +55,7 @@ const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Ni
 const ATOMS: &[&str] = &[
     "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
-    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)", "(export h)", "(= (g P) (function (return E)))",
+    "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)", "(export h)", "(payable h)", "(= (g P) (function (return E)))",
     "(= (f 0) NotReducible)",
 ];
 

@@ -163,6 +163,10 @@ fn no_fixture_costs_more_than_under_protocol_1() {
     let folders = ["paper-cases", "conformance", "programs", "examples"];
     for path in folders.into_iter().flat_map(crate::support::fixtures) {
         let source = std::fs::read_to_string(&path).unwrap();
+        // Protocol 1 cannot run a contract that takes payments.
+        if source.contains("(payable ") {
+            continue;
+        }
         // Checks of types are new work.
         let source = source.replace("(: ", "(:unchecked ");
         let setup = Setup { protocol: Protocol::FIRST, ..Setup::standalone(Budget::Capped(Eo(20_000_000))) };

@@ -2,12 +2,12 @@
 
 use borsh::{BorshSerialize, from_slice};
 use viriya_crypto::{Address, Hash};
-use viriya_runtime::{Fault, Protocol};
+use viriya_runtime::{Fault, Feature, Protocol};
 
 use super::{Area, Complain};
-use crate::chain::{Genesis, Header, encode, known_protocol};
-use crate::ledger::LedgerError;
-use crate::state::{Account, AtomRecord, Key, Supply, Suspension, VersionKey, atom_hash, describe_key};
+use crate::chain::{Genesis, Header, decode, encode, known_protocol};
+use crate::ledger::{LedgerError, View};
+use crate::state::{Account, AtomRecord, Key, PurseKey, Supply, Suspension, VersionKey, atom_hash, describe_key};
 use crate::storage::Moment;
 
 /// No chain counts this far, and below it no count can overflow.
@@ -22,7 +22,7 @@ pub struct Totals {
     pub atoms: u64,
     /// How many runs are suspended.
     pub suspensions: u64,
-    /// The sum of all balances.
+    /// The sum of all balances and purses.
     pub balances: u128,
     /// The EOs that were made and spent.
     pub supply: Supply,
@@ -69,6 +69,17 @@ pub fn survey(
     Ok(survey.totals)
 }
 
+impl View<'_> {
+    /// How many purses hold EOs, and the sum of those.
+    pub fn purses(&self) -> Result<(u64, u128), Fault> {
+        let (mut count, mut sum) = (0, 0);
+        self.moment.scan(PurseKey::TAGS, self.head.height, |_, value| {
+            decode("a purse", value).map(|held: u64| (count, sum) = (count + 1, sum + u128::from(held)))
+        })?;
+        Ok((count, sum))
+    }
+}
+
 type Flaw = Result<Option<&'static str>, Fault>;
 const MALFORMED: Flaw = Ok(Some("is malformed"));
 
@@ -99,8 +110,15 @@ impl Survey<'_> {
                 Ok((!self.has(&Key::Suspension(id))?).then_some("belong to no run"))
             }
             Ok(_) => MALFORMED,
+            Err(_) if from_slice::<PurseKey>(key).is_ok() => self.flaw_of_purse(value),
             Err(_) => from_slice(key).map_or(MALFORMED, |key| self.flaw_of_version(key, value)),
         }
+    }
+
+    fn flaw_of_purse(&mut self, value: &[u8]) -> Flaw {
+        let Ok(held) = from_slice::<u64>(value) else { return MALFORMED };
+        self.totals.balances += u128::from(held);
+        Ok((held == 0 || !self.present.has(Feature::Purses)).then_some("is empty, or not one that this chain can have"))
     }
 
     fn flaw_of_version(&self, key: VersionKey, value: &[u8]) -> Flaw {

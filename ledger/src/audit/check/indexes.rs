@@ -8,10 +8,10 @@ use tempfile::TempDir;
 use viriya_runtime::Fault;
 
 use super::{Area, Complain};
-use crate::chain::Height;
+use crate::chain::{Height, encode};
 use crate::ledger::loader::scratch_database;
 use crate::ledger::{LedgerError, View};
-use crate::state::{ATOM_TAGS, INDEX_TAGS, Overlay, SERIAL_TAGS, SizeKey, describe_key};
+use crate::state::{ATOM_TAGS, Changes, INDEX_TAGS, Overlay, SERIAL_TAGS, SizeKey, TIME_KEY, describe_key};
 use crate::storage::{Database, Durability, Family, Moment, StateCache, Stored};
 
 const MENDED_AT_ONCE: usize = 1_000_000;
@@ -53,6 +53,8 @@ impl Expected {
         let expected = scratch_database().map(|(database, _folder)| Self { database: Arc::new(database), _folder })?;
         expected.database.set_written(view.head.height);
         let mut cache = StateCache::new(expected.database.clone(), cache_bytes, true);
+        let time = view.time_at(view.head.height)?.map(|time| (TIME_KEY.to_vec(), Some(encode(&time))));
+        cache.stage(&mut Changes::from_iter(time), view.head.height)?;
         build_indexes(&view.moment, view.head.height, &mut cache, &expected.database)?;
         Ok(expected)
     }

@@ -1,15 +1,15 @@
 //! Checking that a ledger agrees with itself, without executing anything, in bounded memory.
 
+mod blocks;
 mod entries;
 mod indexes;
 
 pub use entries::Totals;
 pub(crate) use entries::survey;
 pub(crate) use indexes::build_indexes;
-use viriya_crypto::{Domain, Hash, merkle_root};
+use viriya_crypto::{Domain, Hash};
 use viriya_runtime::Fault;
 
-use crate::chain::{Brief, Header, Height, Verified, encode};
 use crate::ledger::{Ledger, LedgerError, View};
 use crate::state::describe_key;
 use crate::storage::tree::{Tree, visit_leaves};
@@ -92,7 +92,7 @@ impl Ledger {
             (report.index_entries, report.mended) =
                 report.examine(Area::Indexes, |complain| expected.compare(&view, mending, complain));
         }
-        report.examine(Area::Blocks, |complain| check_blocks(&view, complain));
+        report.examine(Area::Blocks, |complain| blocks::check_blocks(&view, complain));
         drop(view);
         self.drop_caches();
         Ok(report)
@@ -113,51 +113,6 @@ fn check_tree(view: &View<'_>, mut tree: Tree, complain: &mut Complain<'_>) -> R
     })?;
     if leaves > found {
         complain(Area::Tree, format!("the state lacks {} of the entries that its root has", leaves - found));
-    }
-    Ok(())
-}
-
-fn check_blocks(view: &View<'_>, complain: &mut Complain<'_>) -> Result<(), LedgerError> {
-    let mut parent: Header = view.header(view.first()?)?.0;
-    if !view.chain.began_with(&view.genesis()?)
-        || (parent.height, parent.parent == view.chain.genesis_hash) == (Height(0), false)
-    {
-        complain(Area::Blocks, "the genesis is not the chain's".to_owned());
-    }
-    for height in (parent.height.0..view.head.height.0).map(|before| Height(before + 1)) {
-        let (block, receipts) = (view.block(height)?, view.receipts(height)?);
-        let header = block.header;
-        let brief =
-            |(bytes, receipt): (&Vec<u8>, _)| Verified::stored(bytes.clone()).ok().map(|it| Brief::new(&it, receipt));
-        let checks = [
-            ((header.height, header.parent) == (height, parent.hash()), "does not follow the one before"),
-            (
-                parent.protocol()?.followed_by(header.protocol_version).is_ok(),
-                "has a protocol that cannot follow its parent's",
-            ),
-            (
-                block.endorsement.iter().all(|it| it.check(view.chain, &header).is_ok()),
-                "has a wrong signature or certificate",
-            ),
-            (view.height_of(header.hash())? == Some(height), "is not found by its hash"),
-            (merkle_root(&block.deployments) == header.deployments_root.0, "has deployments that are not its header's"),
-            (
-                merkle_root(receipts.iter().map(encode)) == header.receipts_root.0,
-                "has receipts that are not its header's",
-            ),
-            (
-                block.deployments.iter().zip(&receipts).map(brief).eq(view.briefs(height)?.into_iter().map(Some)),
-                "has a wrong list of its deployments",
-            ),
-        ];
-        checks
-            .iter()
-            .filter(|(holds, _)| !holds)
-            .for_each(|(_, what)| complain(Area::Blocks, format!("block {height} {what}")));
-        parent = header;
-    }
-    if parent != view.head {
-        complain(Area::Blocks, "the head is not the last block".to_owned());
     }
     Ok(())
 }

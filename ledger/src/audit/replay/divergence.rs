@@ -7,7 +7,7 @@ use viriya_crypto::Address;
 use crate::audit::parts::Record;
 use crate::chain::{Action, Block, DeploymentId, EncodedAnswers, Endorsement, Failure, Header, Height, Receipt};
 use crate::chain::{Rejection, Status, Verified};
-use crate::state::{Changes, Key, describe_key, describe_value, is_in_tree};
+use crate::state::{Changes, Key, PurseKey, describe_key, describe_value, is_in_tree};
 use crate::storage::Committed;
 use crate::transition::Applied;
 
@@ -47,7 +47,7 @@ pub struct Divergence {
 }
 
 impl Divergence {
-    pub(super) fn at(height: Height, cause: String) -> Box<Self> {
+    pub(crate) fn at(height: Height, cause: String) -> Box<Self> {
         Box::new(Self { height, cause, ..Self::default() })
     }
 
@@ -200,7 +200,10 @@ fn entry_differences(claimed: &Changes, ours: &Applied) -> (Option<usize>, Vec<D
         (Key::Suspension(id) | Key::SuspendedState(id), _) => *id == deployment.id(),
         _ => false,
     };
-    let decoded: Vec<Key> = unequal.iter().filter_map(|key| borsh::from_slice(key).ok()).collect();
+    // The same deployments concern a purse as its space's account.
+    let as_account = |PurseKey::Of(space)| Key::Account(space);
+    let decode = |key: &&Vec<u8>| borsh::from_slice(key).or_else(|_| borsh::from_slice(key).map(as_account)).ok();
+    let decoded: Vec<Key> = unequal.iter().filter_map(decode).collect();
     let mut deployments = ours.deployments.iter().zip(&ours.parties);
     let writer =
         deployments.position(|(deployment, parties)| decoded.iter().any(|key| concerns(key, deployment, parties)));

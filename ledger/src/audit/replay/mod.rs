@@ -12,7 +12,7 @@ pub use divergence::{Difference, Divergence};
 use finality::Finality;
 use reading::{Checked, Parts};
 use viriya_crypto::Address;
-use viriya_runtime::{Engine, Fault, Protocol, VersionError};
+use viriya_runtime::{Engine, Fault, Feature, Protocol, VersionError};
 
 use crate::audit::archive::ArchiveError;
 use crate::audit::parts::{Part, Record, Request, Source, Start};
@@ -21,7 +21,7 @@ use crate::ledger::loader::Loader;
 use crate::ledger::pipeline::stopped;
 use crate::ledger::threads::spawn;
 use crate::ledger::{CACHE_BYTES, Executor, Ledger, LedgerError};
-use crate::state::{Key, VersionKey, is_in_tree};
+use crate::state::{TIME_KEY, is_tree_key};
 use crate::transition::ApplyError;
 
 /// More signers than this are counted as this many.
@@ -198,15 +198,20 @@ impl Replay<'_> {
             .followed_by(header.protocol_version)
             .map_err(|error| ReplayError::of_version(header.height, error))?;
         let wrong = |what: String| ReplayError::from(Divergence::at(header.height, what));
-        while let Some(entries) = parts.next_entries()? {
-            let is_key =
-                |key: &[u8]| borsh::from_slice::<Key>(key).is_ok() || borsh::from_slice::<VersionKey>(key).is_ok();
-            if !entries.iter().all(|(key, _)| is_in_tree(key) && is_key(key)) {
+        let has_time = header.protocol().map_err(LedgerError::from)?.has(Feature::BlockTime);
+        while let Some(mut entries) = parts.next_entries()? {
+            for (_, proof) in entries.extract_if(.., |(key, _)| has_time && key == TIME_KEY) {
+                loader.time = borsh::from_slice(&proof).ok();
+            }
+            if !entries.iter().all(|(key, _)| is_tree_key(key)) {
                 return Err(wrong("its state has a key that no state can have".to_owned()));
             }
             loader.put(entries.into_iter().map(|(key, value)| (key, Some(value))).collect())?;
         }
         compare(Header { state_root: loader.root, ..*header })?;
+        if has_time && !loader.time.as_ref().is_some_and(|proof| proof.holds_for(header)) {
+            return Err(wrong("the time that comes with its state is not its header's".to_owned()));
+        }
         loader.finish_snapshot(*header, endorsement.clone())?.map_err(|what| wrong(format!("in its state, {what}")))
     }
 }
@@ -217,6 +222,7 @@ fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }:
         .follow_version(record.block.header.protocol_version)
         .map_err(|error| ReplayError::of_version(height, error))?;
     let mut block = executor.next_block();
+    block.set_time(record.block.time()).map_err(|error| Divergence::at(height, error.to_string()))?;
     match block.include_all(deployments) {
         Ok(()) => Ok(executor.submit(block.finish(), record)?),
         Err(ApplyError::Fault(fault)) => Err(fault.into()),

@@ -109,7 +109,7 @@ pub fn verify(
 fn check(records: Vec<(Record, bool)>, limits: &Limits) -> Vec<Checked> {
     let checked = |(record, checks_signatures): (Record, bool)| {
         // One more than a block may have is enough to refuse it.
-        let signed = record.block.deployments.par_iter().take(limits.block_deployments as usize + 1);
+        let signed = record.block.signed().par_iter().take(limits.block_deployments as usize + 1);
         let verified = signed.map(|bytes| Verified::checked(bytes.clone(), limits, checks_signatures).map(Arc::new));
         Checked { deployments: verified.collect(), record }
     };

@@ -8,7 +8,7 @@ use commonware_cryptography::{Digested, Digestible};
 use commonware_runtime::deterministic;
 use parking_lot::Mutex;
 use viriya_crypto::merkle_root;
-use viriya_ledger::Root;
+use viriya_ledger::{Root, Time};
 
 use super::ballots::Ballots;
 use crate::consensus::application::Application;
@@ -17,7 +17,7 @@ use crate::consensus::wire::{Digest, Payload, Peer, Scheme};
 /// What it spoils in a block that has a deployment, and how.
 type Forgery = (&'static str, fn(&mut Payload));
 
-pub const FORGERIES: [Forgery; 10] = [
+pub const FORGERIES: [Forgery; 13] = [
     ("state root", |block| block.header.state_root.0.0[0] ^= 1),
     ("receipts root", |block| block.header.receipts_root.0.0[0] ^= 1),
     ("unknown protocol", |block| block.header.protocol_version = u32::MAX),
@@ -25,10 +25,19 @@ pub const FORGERIES: [Forgery; 10] = [
     ("height", |block| block.header.height.0 += 1),
     ("parent", |block| block.header.parent.0[0] ^= 1),
     ("signature", |block| *block.deployments[0].last_mut().unwrap() ^= 1),
-    ("repeated deployment", |block| block.deployments.push(block.deployments[0].clone())),
-    ("bytes that are no deployment", |block| block.deployments.push(vec![7; 200])),
-    ("effects without deployments", |block| block.deployments.clear()),
+    ("repeated deployment", |block| block.deployments.insert(0, block.deployments[0].clone())),
+    ("bytes that are no deployment", |block| block.deployments.insert(0, vec![7; 200])),
+    ("effects without deployments", |block| drop(block.deployments.drain(..block.signed().len()))),
+    ("no time", |block| drop(block.deployments.pop())),
+    ("time far ahead", |block| retime(block, |time| time + 3600)),
+    ("time far behind", |block| retime(block, |time| time - 3600)),
 ];
+
+/// No deployment of the simulation reads the time, so the block is right in all else.
+fn retime(block: &mut Payload, change: fn(u64) -> u64) {
+    let time = Time(change(block.time().unwrap().0));
+    *block.deployments.last_mut().unwrap() = time.entry();
+}
 
 #[derive(Clone)]
 pub struct Conduct {
@@ -52,7 +61,7 @@ impl commonware_consensus::Application<deterministic::Context> for Conduct {
         let valid = self.honest.propose(context, ancestry, ()).await?;
         let Some(ballots) = &self.forging else { return Some(valid) };
         let (mut ballots, mut block) = (ballots.lock(), valid.inner().clone());
-        block.deployments.first()?;
+        block.signed().first()?;
         let (name, spoil) = FORGERIES[ballots.forgeries.len() % FORGERIES.len()];
         spoil(&mut block);
         block.header.deployments_root = Root(merkle_root(&block.deployments));

@@ -3,13 +3,13 @@
 use commonware_p2p::{Recipients, Sender};
 use commonware_runtime::Runner as _;
 use commonware_runtime::deterministic::Runner;
-use viriya_ledger::{encode, set_readiness};
+use viriya_ledger::{Time, encode, set_readiness};
 use viriya_runtime::Protocol;
 
 use super::scenarios::{seeds, storm};
 use super::world::*;
 use crate::consensus::engine::QUOTAS;
-use crate::consensus::upgrade::signed_notices;
+use crate::consensus::upgrade::signed_notice;
 
 /// Gives the version at the end.
 fn from_protocol_1(seed: u64, villain: Villain, scenario: impl AsyncFnOnce(&mut Network<'_>)) -> u32 {
@@ -66,7 +66,7 @@ fn a_false_notice_neither_upgrades_the_chain_nor_stalls_it() {
     let reached = from_protocol_1(0, Villain::None, async |network| {
         network.kill(0).await;
         [1, 2].into_iter().for_each(|seat| network.world.make_ready(seat));
-        let lie = encode(&vec![&signed_notices(&network.world.chain, &node_key(0))[&2]]);
+        let lie = encode(&vec![&signed_notice(&network.world.chain, &node_key(0), Protocol::LATEST, Time(0)).unwrap()]);
         let (mut sender, _) = network.oracle.control(peer(0)).register(GOSSIP as u64, QUOTAS[GOSSIP]).await.unwrap();
         for _ in 0..20 {
             sender.send(Recipients::All, lie.clone(), false);

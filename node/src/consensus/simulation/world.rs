@@ -1,6 +1,7 @@
 //! The nodes, their links and their clients.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use commonware_p2p::Recipients;
@@ -32,6 +33,7 @@ pub const SEATS: usize = VALIDATORS + 1;
 pub const TWIN: usize = SEATS;
 /// One more is funded, for the twins.
 const CLIENTS: u8 = 3;
+pub const FIRST_TIME: i64 = 1_700_000_000;
 const VOTES: usize = 0;
 pub const GOSSIP: usize = 5;
 
@@ -66,6 +68,8 @@ pub struct World {
     nonces: [u64; CLIENTS as usize],
     acknowledged: Vec<DeploymentId>,
     starts: u32,
+    /// How many seconds each home's clock is ahead of the simulator's, which starts in 1970.
+    pub clocks: [i64; SEATS + 1],
 }
 
 impl World {
@@ -91,6 +95,7 @@ impl World {
             nonces: Default::default(),
             acknowledged: Vec::new(),
             starts: 0,
+            clocks: [FIRST_TIME; SEATS + 1],
         }
     }
 
@@ -208,6 +213,7 @@ impl<'a> Network<'a> {
             let (folder, key) = (self.world.homes[home].path(), node_key(home));
             let ledger = Ledger::open(folder, Access::Write).unwrap();
             let service = Arc::new(Service::new(Config::default(), ledger.reader(), key.public_key()));
+            service.notices.clock_error.store(self.world.clocks[home], Ordering::Relaxed);
             service.restore_mempool(&Journal::path(folder)).unwrap();
             let channels = channels.try_into().unwrap_or_else(|_| unreachable!());
             let peers = Peers { channels, provider: self.oracle.manager(), blocker: control.clone() };
@@ -229,6 +235,11 @@ impl<'a> Network<'a> {
         self.running[home].take().unwrap().task.abort();
         // Its tasks let go of the ledger when they are next polled.
         self.sleep(10).await;
+    }
+
+    pub fn shift_clock(&mut self, home: usize, seconds: i64) {
+        self.world.clocks[home] += seconds;
+        self.service(home).notices.clock_error.store(self.world.clocks[home], Ordering::Relaxed);
     }
 
     pub fn submit(&mut self, home: usize) {

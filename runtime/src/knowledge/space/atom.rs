@@ -6,7 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::{Bucket, role};
-use crate::term::Term;
+use crate::term::{Symbol, Term};
 
 pub struct Atom {
     pub serial: u64,
@@ -49,9 +49,19 @@ impl Atom {
         matches!(self.role(), Some(Bucket::Equations(_) | Bucket::Constant(_) | Bucket::Headless))
     }
 
+    /// The `f` of a `(payable f)` in which nothing is inert.
+    pub fn payable(&self) -> Option<&Symbol> {
+        if let [Term::Symbol(name)] = self.term.arguments_of("payable")? { Some(name) } else { None }
+    }
+
+    /// Whether the machine reads it for the sake of one name, in a dialect with or without purses.
+    fn is_rule(&self, has_purse: bool) -> bool {
+        self.rule.is_some() || (has_purse && self.payable().is_some())
+    }
+
     /// Whether it is a rule, or a declaration of any type.
-    pub fn is_code(&self) -> bool {
-        self.rule.is_some() || (self.is_about_types() && !self.term.is_inert())
+    pub fn is_code(&self, has_purse: bool) -> bool {
+        self.is_rule(has_purse) || (self.is_about_types() && !self.term.is_inert())
     }
 
     /// Whether it declares a type or a subtype.
@@ -70,12 +80,12 @@ impl Atom {
 
     /// Whether `pattern` would pick this atom as code by what came from another space: by an inert head, or by an
     /// inert name for the function that it is about.
-    pub fn is_hidden_from(&self, pattern: &Term) -> bool {
+    pub fn is_hidden_from(&self, pattern: &Term, has_purse: bool) -> bool {
         let parts = pattern.as_list().unwrap_or_default();
         let is_foreign = pattern.is_inert() || parts.first().is_some_and(Term::is_inert);
         let names_foreign = |subject: &Term| {
             subject.is_inert() || subject.as_list().and_then(<[Term]>::first).is_some_and(Term::has_inert)
         };
-        (is_foreign && self.is_code()) || (self.rule.is_some() && parts.get(1).is_some_and(names_foreign))
+        (is_foreign && self.is_code(has_purse)) || (self.is_rule(has_purse) && parts.get(1).is_some_and(names_foreign))
     }
 }

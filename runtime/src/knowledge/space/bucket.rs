@@ -182,6 +182,13 @@ impl Bucket {
         buckets
     }
 
+    /// The buckets that hold every ground term that unifies with `pattern`. A ground term is in just these, so events are
+    /// indexed and found by them.
+    pub fn of_instances(pattern: &Term) -> Vec<Self> {
+        let keys = keys_of(pattern).into_iter().filter(|(_, key)| !matches!(key, Key::Open));
+        keys.map(|(place, key)| Self::At(place, key)).chain([Self::All]).collect()
+    }
+
     /// Bytes that are equal exactly when the buckets are. None is the start of another, and none starts with 255.
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Encoder::new(Dialect::Value, 0);

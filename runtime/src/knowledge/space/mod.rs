@@ -85,6 +85,11 @@ impl<'a> Space<'a> {
         })
     }
 
+    /// A scratch space has that of zeros.
+    pub fn address(&self) -> Address {
+        self.home.map(|(address, _)| address).unwrap_or_default()
+    }
+
     /// Pays for the symbols of a term that comes from outside the run to be evaluated here.
     pub fn meet(&mut self, term: &Term, meter: &mut Meter) -> Result<(), Halt> {
         self.reader.meet(symbols_of(term), meter)

@@ -3,7 +3,8 @@
 use viriya_crypto::Address;
 
 use super::Bucket;
-use crate::meter::{Fault, Halt};
+use crate::knowledge::Holder;
+use crate::meter::{Eo, Fault, Halt};
 use crate::protocol::Protocol;
 use crate::term::Term;
 
@@ -52,6 +53,11 @@ pub trait Store {
     /// The version whose language a space that has had atoms is in, for a run under `protocol`.
     fn dialect(&self, _space: &Address, protocol: &'static Protocol) -> Result<&'static Protocol, Fault> {
         Ok(protocol)
+    }
+
+    /// The EOs in an account or a purse.
+    fn held_by(&self, _holder: Holder) -> Result<Eo, Fault> {
+        Ok(Eo(0))
     }
 }
 

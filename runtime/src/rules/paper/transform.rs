@@ -5,6 +5,7 @@ use crate::builtins::{Alternative, Outcome, Step};
 use crate::env::{Env, Rule};
 use crate::knowledge::Bucket;
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::term::{Items, Term};
 use crate::unify::Unifier;
 
@@ -17,7 +18,8 @@ pub fn transform(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let mut alternatives = Vec::new();
     // The whole atom is evaluated, so data from another space must not find its way into a rule.
     let hides_code = env.hides_code_from(env.knowledge.own_id(), pattern);
-    for atom in atoms.into_iter().filter(|atom| !(hides_code && atom.is_code())) {
+    let has_purse = env.knowledge.speaks(Feature::Purses);
+    for atom in atoms.into_iter().filter(|atom| !(hides_code && atom.is_code(has_purse))) {
         let atom = env.rename_apart(&atom.term, atom.variables)?;
         let (context, unifiers) = first_match(env, &atom, pattern)?;
         for unifier in unifiers {

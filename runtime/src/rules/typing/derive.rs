@@ -124,10 +124,12 @@ impl Checker<'_, '_> {
     }
 
     fn name(&mut self, symbol: &Term, name: &Symbol) -> Result<ProfileId, Halt> {
-        let (space, meter) = (self.env.knowledge.scope(), &mut self.env.meter);
-        if character_of(symbol).is_some() || (!symbol.is_inert() && space.library_constant(name, meter)?.is_some()) {
-            let kind = if character_of(symbol).is_some() { "Char" } else { "Number" };
-            return self.grounded(vec![Term::symbol(kind)], Vec::new());
+        if character_of(symbol).is_some() {
+            return self.grounded(vec![Term::symbol("Char")], Vec::new());
+        }
+        let (space, meter) = (self.env.knowledge.space(self.space), &mut self.env.meter);
+        if !symbol.is_inert() && space.library_constant(name, meter)?.is_some() {
+            return self.grounded(vec![Term::symbol("Number")], Vec::new());
         }
         let builtin = name.builtin_id().and_then(builtins::with_id);
         // An inert name calls no builtin.
@@ -220,10 +222,10 @@ impl Checker<'_, '_> {
         if !self.is_plain(&items[0], items.len())? {
             id = self.with_declared(source, id)?;
         }
+        let mut term = if is_typed { source.with_elements(marked) } else { source.clone() };
         if !is_typed || !source.is_ground() {
-            return Ok((if is_typed { source.with_elements(marked) } else { source.clone() }, id));
+            return Ok((term, id));
         }
-        let mut term = source.with_elements(marked);
         if let Term::List(list) = &mut term {
             list.mark_types(id);
         }

@@ -18,6 +18,7 @@ pub fn answer(env: &mut Env<'_>, question: Question, args: &[Term]) -> Outcome {
         }
         Question::TypesIn => {
             let Some(space) = env.find_space(&args[0])? else { return not_a_space(&args[0]) };
+            env.knowledge.share_dialect(space);
             let kinds = Checker::of_space(space, env).types_of(&args[1])?;
             let received =
                 |kind: Term| if env.knowledge.is_foreign(space) { kind.crossed(&mut env.meter) } else { Ok(kind) };
@@ -25,6 +26,7 @@ pub fn answer(env: &mut Env<'_>, question: Question, args: &[Term]) -> Outcome {
         }
         Question::Cast => {
             let Some(space) = env.find_space(&args[2])? else { return not_a_space(&args[2]) };
+            env.knowledge.share_dialect(space);
             let fits = Checker::of_space(space, env).has_type(&args[0], &args[1])?;
             value(if fits { args[0].clone() } else { list!["Error", &args[0], "BadType"] })
         }
