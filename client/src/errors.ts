@@ -28,6 +28,7 @@ export const REFUSALS = {
   underpriced: 1103,
   evicted: 1104,
   "held-too-long": 1105,
+  unsafe: 1106,
   "not-found": 1201,
   "future-height": 1202,
   pruned: 1203,

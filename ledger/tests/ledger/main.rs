@@ -1,6 +1,7 @@
 //! One binary for all of the ledger's integration tests, so that it links once.
 
 mod archives;
+mod authority;
 mod checking;
 mod contracts;
 mod data_and_code;

@@ -145,6 +145,7 @@ fn a_payment_that_cannot_be_made_is_an_error_that_says_why() {
         (9, "(call $ALICE (take $BOB 1))", "purse has too little"),
         (9, "(call-paying 1 $ALICE (look))", "not payable"),
         (9, "(call-paying 0 $ALICE (look))", "not payable"),
+        (9, "(call-paying 1 $ALICE (put too many))", "no equation applies"),
         (9, "(call-paying 1 $CAROL (put))", "not exported"),
         (9, "(call-paying 1 nobody (put))", "expected an address"),
         (9, "(send-eo $x 1)", "expected an address"),

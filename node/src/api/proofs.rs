@@ -7,9 +7,10 @@ use viriya_ledger::{Chain, DeploymentId, Endorsement, Height, Root, StateAt, Vie
 use viriya_runtime::{Eo, Feature, Term};
 
 use super::runs::parse_term;
-use super::{Allowance, Bytes, Full, Header, Read, Refusal, Text, at, params, replies};
+use super::{Allowance, Bytes, Full, GetAtoms, Header, Read, Refusal, Text, at, params, replies};
 
 const FORMAT: u32 = 1;
+const LOOKING_FOR_PAYABLE: Eo = Eo(100_000);
 const MOST_DESCENDANTS: usize = 10_000;
 
 params! {
@@ -63,7 +64,7 @@ replies! {
         /// That of the account or the atom.
         #[serde(flatten)]
         pub proof: Proof,
-        /// In a proof of a balance, from protocol 2 on, if the space has had atoms or holds EOs.
+        /// In a proof of a balance, from protocol 2 on, if the space holds EOs or a `(payable f)`.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         pub purse: Option<PurseProof>,
     }
@@ -254,8 +255,21 @@ impl Read for Full<ProveBalance> {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullProof, Refusal> {
         let proof = self.0.answer(view, allowance)?;
         let (at, address) = (view.state_at(Some(Height(proof.header.height.0)))?, proof.address.0);
-        let (held, has_had_atoms) = (at.state().purse(&address)?, at.state().account(&address)?.next_serial > 0);
-        let may_hold = has_had_atoms && view.protocol_at(at.height)?.has(Feature::Purses);
+        let (held, payable) = (
+            at.state().purse(&address)?,
+            GetAtoms {
+                address: proof.address,
+                pattern: Some("(payable $f)".to_owned()),
+                height: Some(proof.header.height),
+                after: None,
+                limit: Some(1),
+            },
+        );
+        // Any other account's proof stays just as it was released.
+        let may_hold = view.protocol_at(at.height)?.has(Feature::Purses)
+            && payable
+                .answer(view, Allowance { eo: allowance.eo.min(LOOKING_FOR_PAYABLE), ..allowance })
+                .is_ok_and(|page| !page.atoms.is_empty());
         let path = (may_hold || held > Eo(0)).then(|| at.path_of_purse(address).map(written)).transpose()?;
         Ok(FullProof {
             proof,

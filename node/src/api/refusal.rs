@@ -74,6 +74,7 @@ codes! {
     Underpriced = "underpriced", 1103, "`e` does not cover the signature and the bytes, by the protocol's prices or by this node's";
     Evicted = "evicted", 1104, "Dropped to make room for a signer with less waiting";
     HeldTooLong = "held-too-long", 1105, "Dropped because an earlier nonce never came";
+    Unsafe = "unsafe", 1106, "It is valid, but could use a known fault of the chain's protocol to change another space";
     NotFound = "not-found", 1201, "No block holds this deployment";
     FutureHeight = "future-height", 1202, "The chain has not reached this height";
     Pruned = "pruned", 1203, "This node does not keep the state, or the block, at this height";

@@ -4,6 +4,7 @@ mod dropped;
 mod journal;
 mod pricing;
 mod queue;
+mod safety;
 #[cfg(test)]
 mod tests;
 
@@ -141,6 +142,7 @@ impl Mempool {
             return Err(Rejection::NonceAhead { nonce: signed.nonce, next: account.nonce }.into());
         }
         pricing::check(deployment, self.chain.protocol, self.config.min_eo_per_byte)?;
+        safety::check(deployment, self.chain.protocol)?;
         Ok(account.nonce)
     }
 

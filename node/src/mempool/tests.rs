@@ -272,3 +272,17 @@ fn every_admitted_deployment_is_accounted_for_and_the_bounds_hold() {
     });
     assert_eq!(Vec::from_iter(reasons), ["evicted", "expired", "held-too-long", "insufficient-funds"]);
 }
+
+#[test]
+fn a_program_that_enters_a_call_at_once_is_kept_from_protocol_1() {
+    for (protocol, source, expected) in [
+        (Protocol::FIRST, "!(P (|call vir1x f))", Err("unsafe")),
+        (Protocol::FIRST, "!(call vir1x (f \"|call\")) !(|call vir1x f)", Ok(())),
+        (Protocol::LATEST, "!(|call vir1x f)", Ok(())),
+    ] {
+        let mut it = Fixture::new(config::Mempool::default());
+        it.pool.follow(protocol);
+        let action = Action::run(&syntax::parse_program(source).unwrap());
+        assert_eq!(it.offer(0, Deployment { action, ..it.transfer(0, 0) }).map(drop), expected, "{source}");
+    }
+}

@@ -8,6 +8,7 @@ use super::{Builtin, Gathering, Outcome, Step, count, done, fail, truth, value};
 use crate::env::Env;
 use crate::knowledge::{Bucket, SpaceId, looks_like_address};
 use crate::meter::{Halt, Limit};
+use crate::protocol::Feature;
 use crate::term::Term;
 
 pub const TABLE: &[Builtin] = &[
@@ -90,21 +91,24 @@ pub(super) fn enter(env: &mut Env<'_>, args: &[Term], amount: Option<u64>) -> Ou
     }
     Limit::Calls.check(env.knowledge.calls_in_progress() as u64 + 1, env.meter.limits().calls)?;
     let arguments = args[2..].iter().map(|argument| argument.crossed(&mut env.meter));
-    let request: Vec<Term> = std::iter::once(Ok(args[1].clone())).chain(arguments).collect::<Result<_, _>>()?;
+    let request = Term::list(std::iter::once(Ok(args[1].clone())).chain(arguments).collect::<Result<Vec<_>, _>>()?);
     let payment = match amount.map(|amount| prepare_for_call(env, space, &args[1], amount)).transpose()?.transpose() {
         Ok(payment) => payment,
         Err(refusal) => return fail(refusal),
     };
     env.knowledge.enter(space);
-    payment.into_iter().for_each(|payment| env.knowledge.pay_for_call(payment));
+    payment.into_iter().for_each(|payment| env.knowledge.pay_for_call(payment, &request));
     env.knowledge.begin_checking(false, &mut env.meter)?;
-    Ok(Step::Gather(Term::list(request), Gathering::Call))
+    Ok(Step::Gather(request, Gathering::Call))
 }
 
 fn refusal(env: &mut Env<'_>, space: usize, function: &Term, arguments: &[Term]) -> Result<Option<&'static str>, Halt> {
     let callee = SpaceId::Ledger(space);
     Ok(Some(match function {
         _ if env.may_suspend => "a deployment that may suspend cannot call",
+        _ if env.has_standing && env.meter.has(Feature::StandingFirst) => {
+            "standing atoms fire before any call, so use `call`"
+        }
         _ if env.knowledge.is_reentry(space) => "this space is already on the call stack",
         // Otherwise its owner could spend what others hold in the sealed code's name.
         _ if env.knowledge.is_locked_out() && env.knowledge.is_foreign(callee) => {
@@ -126,7 +130,13 @@ fn refusal(env: &mut Env<'_>, space: usize, function: &Term, arguments: &[Term])
 
 /// Ends the innermost call, which gave `results`. It keeps its writes only if it gave a result and
 /// no error.
-pub(super) fn leave(env: &mut Env<'_>, results: Vec<Term>) -> Outcome {
+pub(super) fn leave(env: &mut Env<'_>, mut results: Vec<Term>) -> Outcome {
+    // With a wrong number of arguments, say, the purse would keep EOs that none of its code has seen.
+    if let (Some(request), [only]) = (env.knowledge.paid_request().cloned(), &mut results[..])
+        && env.identical(&request, only)?
+    {
+        *only = env.error(&request, Term::string("no equation applies to this, so the payment is undone"))?;
+    }
     let error = results.iter().find_map(|result| result.arguments_of("Error"));
     env.knowledge.leave(error.is_none() && !results.is_empty());
     let mut cross =

@@ -54,6 +54,8 @@ pub struct Env<'a> {
     /// Each line of the log that another space wrote than the line before, with that space. The signer comes before the first.
     pub log_writers: Vec<(u32, Address)>,
     pub may_suspend: bool,
+    /// Whether standing atoms are to fire after the transition under way.
+    pub has_standing: bool,
     pub steps: u64,
     /// The paper's name for the transition under way, if its builtin has given one.
     pub rule: Option<Rule>,
@@ -95,6 +97,7 @@ impl<'a> Env<'a> {
             genesis_hash: Hash::default(),
             log_writers: Vec::new(),
             may_suspend: false,
+            has_standing: false,
             steps: 0,
             rule: None,
             owed: 0,

@@ -125,14 +125,19 @@ impl Knowledge<'_> {
     }
 
     /// Makes the payment that comes with the call that has just been entered, so that the two are undone together.
-    pub fn pay_for_call(&mut self, payment: Payment) {
-        self.active.received = payment.amount.0;
+    pub fn pay_for_call(&mut self, payment: Payment, request: &Term) {
+        self.active.received = (payment.amount.0 > 0).then(|| (payment.amount.0, request.clone()));
         self.pay(payment);
     }
 
     /// What came with the innermost call.
     pub fn received(&self) -> u64 {
-        self.active.received
+        self.active.received.as_ref().map_or(0, |(amount, _)| *amount)
+    }
+
+    /// The innermost call's `(f argument…)`, if EOs came with it.
+    pub fn paid_request(&self) -> Option<&Term> {
+        self.active.received.as_ref().map(|(_, request)| request)
     }
 
     pub fn emit(&mut self, term: Term) {

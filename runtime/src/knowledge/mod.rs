@@ -36,8 +36,8 @@ struct Activation<'a> {
     number: u64,
     scratch: Scratch<'a>,
     savepoint: Savepoint,
-    /// The EOs that came with the call.
-    received: u64,
+    /// The EOs that came with the call, if any did, and what they were paid for.
+    received: Option<(u64, Term)>,
 }
 
 enum Undo {
@@ -82,7 +82,7 @@ impl<'a> Knowledge<'a> {
                 number: 1,
                 scratch: Scratch::default(),
                 savepoint: Savepoint::default(),
-                received: 0,
+                received: None,
             },
             callers: Vec::new(),
             journal: Vec::new(),
@@ -257,7 +257,7 @@ impl<'a> Knowledge<'a> {
             number: self.activations,
             scratch: Scratch::default(),
             savepoint: Savepoint(self.journal.len()),
-            received: 0,
+            received: None,
         };
         self.callers.push(std::mem::replace(&mut self.active, callee));
     }

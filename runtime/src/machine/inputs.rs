@@ -37,6 +37,7 @@ impl Machine<'_> {
     /// Makes this run a deployment, for which the signer's standing atoms fire.
     pub fn find_standing_atoms(&mut self) -> Result<(), Halt> {
         self.standing = standing::find(&mut self.env)?;
+        self.env.has_standing = !self.standing.is_empty();
         Ok(())
     }
 

@@ -123,7 +123,7 @@ impl<'a> Machine<'a> {
             Work::Reference(workspace) => workspace.step(&mut self.env)?,
             Work::Fast(vm) => vm.run(&mut self.env, pace)?,
         }
-        if !self.standing.is_empty() {
+        if std::mem::take(&mut self.env.has_standing) {
             standing::fire(&mut self.env, std::mem::take(&mut self.standing))?;
         }
         if self.workspace.is_empty() {

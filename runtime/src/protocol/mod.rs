@@ -53,6 +53,8 @@ pub enum Feature {
     BlockTime,
     /// A receipt has an addendum: a memo, payments, events, and who wrote the log.
     Addenda,
+    /// No call begins before the signer's standing atoms have fired, so they never fire in another space.
+    StandingFirst,
 }
 
 impl Feature {

@@ -118,5 +118,6 @@ pub const DEFINITION: Definition = Definition {
         Feature::Purses,
         Feature::BlockTime,
         Feature::Addenda,
+        Feature::StandingFirst,
     ],
 };

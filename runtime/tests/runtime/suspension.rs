@@ -140,7 +140,7 @@ fn in_parts(source: &str, e: u64) -> (Whole, usize) {
 fn checkpoints_in_compiled_code_continue_as_the_uncut_run_does() {
     let mut resumed = 0;
     for_all(cases(1500), (programs(), 0.85..1.0_f64), |(source, part)| {
-        let source = source.replace("(call ", "(no-call ");
+        let source = source.replace("(call", "(no-call");
         // What is stored must fit in the rest of `e`, so the run ends with work that it cannot pay for.
         let ballast = format!("{source} !(nop (addAtom ({})))", "1 ".repeat(1500));
         let (head, uncut) = (capped(&source, 400_000), capped(&ballast, 800_000));

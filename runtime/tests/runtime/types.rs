@@ -217,3 +217,9 @@ fn help_goes_into_the_log() {
     ];
     assert_eq!(run(source).output.log, expected);
 }
+
+#[test]
+fn a_library_name_yields_to_the_space_that_is_asked_and_not_to_the_asker() {
+    let asked = "(let $s (new-space) (let () (add-atom $s (: EXP Mine)) (let () (add-atom $s (= EXP 1)) (P (get-type-space $s PI) (get-type-space $s EXP)))))";
+    gives("(= PI 3)", &[(asked, "[(P Number Mine)]")]);
+}
