@@ -3,13 +3,17 @@ VIRIYA := target/release/viriya
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
 TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py costly_types.py events.py fit.py idioms.py meter.py search.py shapes.py timing.py)
 
-.PHONY: build install setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators compare-types fuzz
+.PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators compare-types fuzz
 
 build: setup
 	cargo build --release --locked
 
 install: setup
 	cargo install --locked --path cli
+
+package: build
+	@scripts/setup.sh package
+	@scripts/package.sh $(VIRIYA) target/package
 
 setup:
 	@scripts/setup.sh

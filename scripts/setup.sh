@@ -62,7 +62,12 @@ if [ "${1:-}" = client ]; then
     npm install --no-audit --no-fund --prefix target/node node@22 >&2
   fi
   [ -n "${CHROMIUM:-}" ] || has chromium || has chromium-browser || has google-chrome || install_missing chromium fonts-dejavu-core
-  ! has dpkg-query || install_missing libfaketime
+  ! has dpkg-query || install_missing libfaketime openssl
+  exit
+fi
+
+if [ "${1:-}" = package ]; then
+  ! has dpkg-query || install_missing dpkg-dev
   exit
 fi
 

@@ -71,20 +71,22 @@ impl Desk {
         self.prepared(shell)
     }
 
-    fn prepared(&self, mut command: Command) -> Command {
+    /// Runs a line of the shell, in which `viriya` is the command, on a terminal where `typed` is typed. All output is in `stdout`.
+    pub fn on_terminal(&self, line: &str, typed: &str) -> Ran {
+        let mut script = Command::new("script");
+        script.args(["-qec", &line.replace("viriya", env!("CARGO_BIN_EXE_viriya")), "/dev/null"]);
+        finished(&mut self.prepared(script), typed)
+    }
+
+    pub fn prepared(&self, mut command: Command) -> Command {
         command.current_dir(self.folder.path()).env("VIRIYA_HOME", "chain").env("VIRIYA_PASSPHRASE", "for tests");
-        command.env("VIRIYA_NODE", &self.node);
+        command.env("VIRIYA_NODE", &self.node).env_remove("VIRIYA_KEY");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
 
     pub fn run_args<'a>(&self, args: impl IntoIterator<Item = &'a str>, stdin: &str) -> Ran {
-        let mut child = self.command().args(args).spawn().unwrap();
-        // A command that refuses its arguments may exit without reading.
-        let _ = child.stdin.take().unwrap().write_all(stdin.as_bytes());
-        let output = child.wait_with_output().unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran { exit: output.status.code().unwrap(), stdout, stderr }
+        finished(self.command().args(args), stdin)
     }
 
     pub fn run(&self, args: &str, stdin: &str) -> Ran {
@@ -112,6 +114,15 @@ impl Desk {
     pub fn balance(&self, address: &str) -> u64 {
         number(&self.ok(&format!("balance {address}"), "")["eo"])
     }
+}
+
+pub fn finished(command: &mut Command, stdin: &str) -> Ran {
+    let mut child = command.spawn().unwrap();
+    // A command that refuses its arguments may exit without reading.
+    let _ = child.stdin.take().unwrap().write_all(stdin.as_bytes());
+    let output = child.wait_with_output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Ran { exit: output.status.code().unwrap(), stdout, stderr }
 }
 
 #[track_caller]

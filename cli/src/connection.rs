@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use viriya_crypto::Address;
+use viriya_crypto::{Address, Hash};
 use viriya_ledger::source::Source;
 use viriya_ledger::{Access, ClockSetting, DeploymentId, Ledger, Time, Verified};
 use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, FullReceipt, Read, Refusal, Text};
@@ -13,11 +13,13 @@ use viriya_runtime::{Eo, Input, InputKind, syntax};
 use crate::args::Place;
 use crate::code::Code;
 use crate::failure::Failure;
-use crate::report::note;
+use crate::report::{note, note_slips};
 
 /// The user's own machine does the work, so only a page's memory needs a bound.
 const ALLOWANCE: Allowance = Allowance { eo: Eo(u64::MAX), rows: 200_000 };
 const WAIT_MS: u32 = 30_000;
+/// No mempool holds more, so a node that lists more is not to be believed.
+const MOST_PENDING: usize = 2_000_000;
 
 pub enum Connection {
     Local(Box<Ledger>),
@@ -117,6 +119,41 @@ impl Connection {
         }
     }
 
+    /// Those of `address`, or of everyone. A ledger has no mempool.
+    pub fn pending(&self, address: Option<Address>) -> Result<Vec<api::Waiting>, Refusal> {
+        let (Self::Remote(client), mut found, mut cursor) = (self, Vec::new(), None) else { return Ok(Vec::new()) };
+        loop {
+            let page = client.call(&api::GetPending { address: address.map(Text), cursor, limit: Some(u32::MAX) })?;
+            found.extend(page.deployments);
+            cursor = page.next;
+            if cursor.is_none() || found.len() > MOST_PENDING {
+                return Ok(found);
+            }
+        }
+    }
+
+    /// What the deployment says, if it is in the mempool.
+    pub fn waiting(&self, id: Text<Hash>) -> Result<Option<api::Signed>, Refusal> {
+        let Self::Remote(client) = self else { return Ok(None) };
+        match client.call(&api::GetWaiting { id }) {
+            Err(refusal) if matches!(refusal.kind(), api::Code::NotFound | api::Code::UnknownMethod) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    /// As [`Connection::submit`], and gives the deployment whose place it took.
+    pub fn replace(&mut self, deployment: &Arc<Verified>) -> Result<(api::Submitted, Option<Text<Hash>>), Failure> {
+        let Self::Remote(client) = self else { return Ok((self.submit(deployment)?, None)) };
+        let reply = client.call(&api::Replace { signed: Bytes(deployment.bytes().to_vec()) });
+        reply.map(|reply| (reply.submitted, reply.replaced)).map_err(|refusal| unsubmitted(refusal, deployment.id()))
+    }
+
+    /// Says how far back the ledger knows, if `refusal` is that it has no such deployment.
+    pub fn unfound(&self, refusal: Refusal) -> Failure {
+        let status = (refusal.kind() == api::Code::NotFound).then(|| self.read(api::GetStatus {}).ok()).flatten();
+        status.into_iter().fold(refusal.into(), |failure, it| failure.with("first_height", it.first_height.to_string()))
+    }
+
     /// On a ledger, this commits it in a block of its own.
     pub fn submit(&mut self, deployment: &Arc<Verified>) -> Result<api::Submitted, Failure> {
         let id = Text(deployment.id().0);
@@ -129,15 +166,9 @@ impl Connection {
                     is_new: true,
                 })
             }
-            Self::Remote(client) => {
-                client.call(&api::Submit { signed: Bytes(deployment.bytes().to_vec()) }).map_err(|refusal| {
-                    if matches!(refusal.kind(), api::Code::NodeFault | api::Code::LedgerFault) {
-                        in_doubt(refusal, deployment.id())
-                    } else {
-                        refusal.into()
-                    }
-                })
-            }
+            Self::Remote(client) => client
+                .call(&api::Submit { signed: Bytes(deployment.bytes().to_vec()) })
+                .map_err(|refusal| unsubmitted(refusal, deployment.id())),
         }
     }
 
@@ -149,6 +180,9 @@ impl Connection {
 
     /// The receipt of a deployment that was submitted, once it has one.
     pub fn wait(&self, id: DeploymentId) -> Result<FullReceipt, Failure> {
+        if matches!(self, Self::Remote(_)) {
+            note(&format!("waiting for {id}; Ctrl-C does not withdraw it"));
+        }
         let mut wait_ms = 0;
         loop {
             match self.state_of(id, wait_ms).map_err(|refusal| in_doubt(refusal, id))? {
@@ -159,14 +193,21 @@ impl Connection {
                     return Err(Failure::from(refusal).with("id", id.to_string()));
                 }
                 _ => {
-                    return self
+                    let whole = self
                         .read(api::Full(api::GetReceipt { id: Text(id.0) }))
-                        .map_err(|refusal| in_doubt(refusal, id));
+                        .map_err(|refusal| in_doubt(refusal, id))?;
+                    note_slips(&whole.slips, &whole.receipt.outcome.results);
+                    return Ok(whole);
                 }
             }
             wait_ms = WAIT_MS;
         }
     }
+}
+
+fn unsubmitted(refusal: Refusal, id: DeploymentId) -> Failure {
+    let may_have_arrived = matches!(refusal.kind(), api::Code::NodeFault | api::Code::LedgerFault);
+    if may_have_arrived { in_doubt(refusal, id) } else { refusal.into() }
 }
 
 /// Deploying again would pay again, so the user must learn how to find out first.

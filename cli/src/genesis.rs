@@ -6,13 +6,14 @@ use std::path::Path;
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use viriya_crypto::{Address, Hash, PublicKey};
+use viriya_ledger::transition::fixed_fee;
 use viriya_ledger::{Chain, Genesis, LedgerError};
-use viriya_node::api::Text;
-use viriya_runtime::Eo;
+use viriya_node::api::{Text, eo};
+use viriya_runtime::{Eo, Protocol};
 
 use crate::code::Code;
 use crate::failure::Failure;
-use crate::report::json_text;
+use crate::report::{json_text, note};
 use crate::source;
 
 const FORMAT: u32 = 1;
@@ -52,6 +53,16 @@ pub fn assemble(
     match validators.into_iter().find(|key| !genesis.validators.insert(*key)) {
         Some(key) => Err(Failure::usage(Code::BadGenesis, format!("validator {key} is named twice"))),
         None => Ok(genesis),
+    }
+}
+
+pub fn warn_if_useless(genesis: &Genesis) {
+    let fee = Protocol::of_version(genesis.protocol_version).map_or(0, fixed_fee);
+    if genesis.issuer.is_none() && genesis.funds.values().all(|funds| funds.0 <= fee) {
+        note(&format!(
+            "warning: nobody can ever use this chain: it has no issuer, and no address has funds above the fee of {}; give --fund ADDRESS=EO or --issuer ADDRESS",
+            eo(fee)
+        ));
     }
 }
 

@@ -64,13 +64,40 @@ impl Console {
     }
 
     pub fn refuse(self, failure: &Failure) -> Exit {
-        note(&format!("error: {}", failure.message));
+        let message = without_passwords(&failure.message);
+        note(&format!("error: {message}"));
         if self.json {
-            let mut report = json!({"error": {"code": failure.code.name(), "message": failure.message}});
+            let mut report = json!({"error": {"code": failure.code.name(), "message": message}});
             failure.fields.iter().for_each(|(name, value)| report[name] = value.clone());
             let _ = write(&json_line(&report));
         }
         failure.exit
+    }
+}
+
+/// An error may quote an argument, and that may be a node's URL that was put in the wrong place.
+fn without_passwords(message: &str) -> String {
+    std::env::args_os().chain(std::env::var_os("VIRIYA_NODE")).fold(message.to_owned(), |message, given| {
+        let given = given.to_string_lossy();
+        let authority = given.split_once("://").map_or(&*given, |(_, rest)| rest);
+        match authority.rsplit_once('@').and_then(|(user, _)| user.split_once(':')) {
+            Some((_, password)) => message.replace(&format!(":{password}@"), ":***@"),
+            None => message,
+        }
+    })
+}
+
+/// Writes to stderr what looks wrong in a program, or in its `results`.
+pub fn note_slips(slips: &api::Slips, results: &[Vec<String>]) {
+    for symbol in &slips.bad_addresses {
+        note(&format!("warning: {symbol} looks like an address and is none; what is sent to it is lost"));
+    }
+    for result in slips.unreduced.iter().filter_map(|place| results.get(*place as usize)?.first()) {
+        let advice = match result.starts_with("(transfer ") {
+            true => "`viriya transfer` moves EOs, and (call CONTRACT (transfer …)) a contract's tokens",
+            false => "check the function's name and its arguments",
+        };
+        note(&format!("hint: nothing rewrote {result:.200}, so that call did nothing; {advice}"));
     }
 }
 
@@ -122,7 +149,12 @@ pub fn attributed_log(log: &[String], effects: &Effects, own: Text<Address>) -> 
     log.iter().zip(0..).map(attributed).collect()
 }
 
-pub fn effect_rows(Effects { events, payments, .. }: &Effects) -> impl Iterator<Item = (&'static str, String)> {
+/// Quoted, so that it cannot pass for more lines.
+pub fn memo_row(memo: &str) -> Option<(&'static str, String)> {
+    (!memo.is_empty()).then(|| ("memo", Term::string(memo).to_string()))
+}
+
+pub fn effect_rows(payments: &[api::Payment], events: &[api::Event]) -> impl Iterator<Item = (&'static str, String)> {
     let holder = |address: Text<Address>, is_purse| format!("{}{address}", if is_purse { "the purse of " } else { "" });
     let paid = payments.iter().map(move |it| {
         (
@@ -142,9 +174,7 @@ pub fn time_text(seconds: u64) -> String {
 pub fn receipt_text(FullReceipt { receipt, effects, memo, .. }: &FullReceipt) -> String {
     let outcome = &receipt.outcome;
     let mut details = vec![("status", verdict(outcome)), ("used", spending(outcome))];
-    details.extend(effect_rows(effects));
-    // Quoted, so that it cannot pass for more lines of the receipt.
-    details.extend((!memo.is_empty()).then(|| ("memo", Term::string(memo.as_str()).to_string())));
+    details.extend(effect_rows(&effects.payments, &effects.events).chain(memo_row(memo)));
     details.extend([
         ("deployment", receipt.id.to_string()),
         ("height", receipt.height.to_string()),
@@ -154,6 +184,19 @@ pub fn receipt_text(FullReceipt { receipt, effects, memo, .. }: &FullReceipt) ->
     details.extend(receipt.resume_id.map(|id| ("to continue", format!("viriya resume {id}"))));
     let log = attributed_log(&outcome.log, effects, receipt.signer);
     output_lines(&log, outcome.results.iter().skip(receipt.first_query as usize)) + &rows(&details)
+}
+
+/// What it asks for.
+pub fn action_text(action: &Action) -> String {
+    match action {
+        Action::Run { suspend: false } => "run a program".to_owned(),
+        Action::Run { suspend: true } => "run a program, and suspend it if need be".to_owned(),
+        Action::Transfer { to, amount } => format!("send {} to {to}", eo(amount.0)),
+        Action::Resume { suspended } => format!("resume {suspended}"),
+        Action::Cancel { suspended } => format!("cancel {suspended}"),
+        Action::Issue { to, amount } => format!("issue {} to {to}", eo(amount.0)),
+        Action::Freeze { address, frozen } => format!("{} {address}", if *frozen { "freeze" } else { "unfreeze" }),
+    }
 }
 
 pub fn summary_text(summary: &Summary) -> String {

@@ -37,3 +37,13 @@ export function isAddress(text: string): boolean {
     return false;
   }
 }
+
+/** An address that is all in upper case, in lower case; any other text as it is. */
+export function lowered(text: string): string {
+  return typeof text === "string" && /^VIR1[0-9A-Z]+$/.test(text) ? text.toLowerCase() : text;
+}
+
+/** Reads an address as people type it, and gives its one true spelling. */
+export function readAddress(text: string): string {
+  return formatAddress(parseAddress(lowered(text)));
+}

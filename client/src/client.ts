@@ -1,13 +1,15 @@
 import { sleep, withDeadline } from "./abort.js";
-import { parseAddress } from "./address.js";
+import { readAddress } from "./address.js";
 import { fromHex, toHex } from "./bytes.js";
-import { type Action, FEE, MAX_EO, type Rider, type SignedDeployment, memoPrice, signDeployment } from "./deployment.js";
+import { type Action, type AddressCheck, FEE, MAX_EO, type Rider, type SignedDeployment, memoPrice, signDeployment } from "./deployment.js";
 import { DroppedError, EstimateError, InputError, ProofError, RefusalError, TransportError, WaitTimeoutError } from "./errors.js";
 import type { Key } from "./key.js";
+import { mendAddresses } from "./metta/addresses.js";
 import { type Program, encodeProgram, encodeTerm } from "./metta/encode.js";
 import { printTerm } from "./metta/print.js";
 import type { Term } from "./metta/term.js";
 import { type Proved, type ProvedAtom, type ProvedBalance, type Trust, verifyProof } from "./proof.js";
+import { type ProvedReceipt, verifyReceiptProof } from "./receipt-proof.js";
 import type * as reply from "./replies.js";
 import { decodeReply } from "./replies.js";
 import { type Params, Rpc, type RpcOptions, isRefusal } from "./rpc.js";
@@ -42,7 +44,7 @@ export interface WaitOptions extends CallOptions {
 }
 
 /** What an estimate or a query supposes. */
-export interface TrialOptions extends ReadOptions, Rider {
+export interface TrialOptions extends ReadOptions, Rider, AddressCheck {
   /** What `block-time` gives. At the head, it is otherwise the time that the next block would have. */
   time?: bigint;
 }
@@ -55,30 +57,40 @@ export interface EventOptions extends CallOptions {
   after?: string;
 }
 
-export interface SendOptions extends WaitOptions, Rider {
+export interface SendOptions extends WaitOptions, Rider, AddressCheck {
   eo?: bigint;
   nonce?: bigint;
   expiry?: bigint;
+  /** With `nonce`: takes the place of the waiting deployment that has it. Among validators, either may be committed. */
+  replace?: boolean;
+  /** Called before submitting, if an equal deployment of this key still waits. Throw to submit nothing. */
+  onEqualWaiting?: (id: string) => void | Promise<void>;
   /** Called before each submission, so that the bytes can be kept until there is a receipt. */
   onSigned?: (signed: SignedDeployment) => void | Promise<void>;
 }
 
 const LONGEST_POLL_MS = 25_000;
 const NONCE_ATTEMPTS = 8;
+const MOST_COMPARED = 16;
 const RESUBMISSIONS = 3;
 const RECONNECTION_MS = 500;
-
-function checked(address: string): string {
-  parseAddress(address);
-  return address;
-}
 
 function sourceOf(term: Term | string): string {
   return typeof term === "string" ? term : printTerm(term);
 }
 
+function encoded(program: Program, { noAddressCheck }: AddressCheck, refuses: boolean): Uint8Array {
+  return encodeProgram(noAddressCheck ? program : mendAddresses(program, refuses));
+}
+
+/** An action as the node writes it. */
+function withoutProgram(action: Action): reply.CommittedAction {
+  if (action.kind === "run") return { kind: "run", suspend: action.suspend ?? false };
+  return "to" in action ? { ...action, to: readAddress(action.to) } : action;
+}
+
 function eventParams(address: string, { pattern, fromHeight, after }: EventOptions): Params {
-  return { address: checked(address), pattern: pattern && sourceOf(pattern), from_height: fromHeight, after };
+  return { address: readAddress(address), pattern: pattern && sourceOf(pattern), from_height: fromHeight, after };
 }
 
 export class Client {
@@ -87,13 +99,15 @@ export class Client {
   readonly #pollMs: number;
   #genesisHash: string | undefined;
   #hasSeenChain = false;
+  /** Without any user and password. */
+  readonly url: string;
+  readonly #socketUrl: string;
 
-  constructor(
-    readonly url: string,
-    options: ClientOptions = {},
-  ) {
+  constructor(url: string, options: ClientOptions = {}) {
     if (!/^https?:\/\//.test(url)) throw new InputError("a node's URL starts with http:// or https://");
     this.#rpc = new Rpc(url, options);
+    this.url = this.#rpc.url;
+    this.#socketUrl = url.replace(/^http/, "ws");
     this.#WebSocket = options.WebSocket;
     // A poll must end before its request is given up.
     this.#pollMs = Math.min(LONGEST_POLL_MS, Math.ceil((options.requestTimeoutMs ?? Infinity) / 2));
@@ -122,37 +136,57 @@ export class Client {
   }
 
   async balance(address: string, { height, signal }: ReadOptions = {}): Promise<reply.Balance> {
-    return this.#read("balance", { address: checked(address), height }, signal);
+    return this.#read("balance", { address: readAddress(address), height }, signal);
   }
 
   async nextNonce(address: string, { signal }: CallOptions = {}): Promise<bigint> {
-    return (await this.#read<{ nonce: bigint }>("next_nonce", { address: checked(address) }, signal)).nonce;
+    return (await this.#read<{ nonce: bigint }>("next_nonce", { address: readAddress(address) }, signal)).nonce;
   }
 
-  async estimate(from: string, program: Program, { height, send, memo, time, signal }: TrialOptions = {}): Promise<reply.Estimate> {
-    return this.#read("estimate", { from: checked(from), program: toHex(encodeProgram(program)), height, send, memo, time }, signal);
+  async estimate(from: string, program: Program, { height, send, memo, time, signal, ...check }: TrialOptions = {}): Promise<reply.Estimate> {
+    return this.#read("estimate", { from: readAddress(from), program: toHex(encoded(program, check, false)), height, send, memo, time }, signal);
   }
 
   async query(
     space: string,
     program: Program,
-    { height, eo, trace, send, time, signal }: TrialOptions & { eo?: bigint; trace?: PageOptions } = {},
+    { height, eo, trace, send, time, signal, ...check }: TrialOptions & { eo?: bigint; trace?: PageOptions } = {},
   ): Promise<reply.QueryOutcome> {
-    return this.#read("query", { space: checked(space), program: toHex(encodeProgram(program)), height, eo, trace, send, time }, signal);
+    return this.#read("query", { space: readAddress(space), program: toHex(encoded(program, check, false)), height, eo, trace, send, time }, signal);
+  }
+
+  /** What the action would do and change in the next block. It needs no key. */
+  async dryRun(from: string, action: Action, { eo, send, memo, signal, ...check }: CallOptions & Rider & AddressCheck & { eo?: bigint } = {}): Promise<reply.Rehearsal> {
+    const program = action.kind === "run" ? toHex(encoded(action.program, check, false)) : undefined;
+    return this.#read("dry_run", { from: readAddress(from), action: withoutProgram(action), program, eo, send, memo }, signal);
+  }
+
+  /** What a committed deployment changed. */
+  changes(id: string, { signal }: CallOptions = {}): Promise<reply.Changes> {
+    return this.#read("changes", { id }, signal);
+  }
+
+  /** A page of the node's mempool, by signer and nonce. */
+  async pending({ address, cursor, limit, signal }: CallOptions & { address?: string; cursor?: string; limit?: number } = {}): Promise<reply.Pending> {
+    return this.#read("pending", { address: address === undefined ? undefined : readAddress(address), cursor, limit }, signal);
+  }
+
+  waitingDeployment(id: string, { signal }: CallOptions = {}): Promise<reply.WaitingDeployment> {
+    return this.#read("waiting_deployment", { id }, signal);
   }
 
   async atoms(
     address: string,
     { pattern, height, after, limit, signal }: ReadOptions & PageOptions & { pattern?: Term | string } = {},
   ): Promise<reply.Atoms> {
-    return this.#read("atoms", { address: checked(address), pattern: pattern && sourceOf(pattern), height, after, limit }, signal);
+    return this.#read("atoms", { address: readAddress(address), pattern: pattern && sourceOf(pattern), height, after, limit }, signal);
   }
 
   async history(
     address: string,
     { height, before, limit, signal }: ReadOptions & { before?: string; limit?: number } = {},
   ): Promise<reply.History> {
-    return this.#read("history", { address: checked(address), height, before, limit }, signal);
+    return this.#read("history", { address: readAddress(address), height, before, limit }, signal);
   }
 
   /** A page of what a space has emitted, oldest first. */
@@ -204,6 +238,21 @@ export class Client {
     return this.#read("submit", { signed: toHex("bytes" in signed ? signed.bytes : signed) }, signal);
   }
 
+  /** As `submit`, but takes the place of a waiting deployment with its signer and nonce. */
+  async replace(signed: SignedDeployment | Uint8Array, { signal }: CallOptions = {}): Promise<reply.Replacement> {
+    return this.#read("replace", { signed: toHex("bytes" in signed ? signed.bytes : signed) }, signal);
+  }
+
+  /** Replaces a waiting deployment with one that does nothing, and gives the receipt of whichever is committed: look at its `id`. */
+  async withdraw(key: Key, id: string, options: SendOptions = {}): Promise<reply.Receipt> {
+    const { signer, nonce } = await this.waitingDeployment(id, options);
+    if (signer !== key.address) throw new InputError(`deployment ${id} is signed by another key`);
+    return this.transfer(key, key.address, 0n, { ...options, nonce, replace: true }).catch(async (error: unknown) => {
+      if (!isRefusal(error, "nonce-used") || (await this.deploymentStatus(id, { signal: options.signal })).state !== "committed") throw error;
+      return this.receipt(id, options);
+    });
+  }
+
   /** Gives the receipt, whatever its status. Given the signed deployment, it submits it again if the node has lost it. */
   wait(deployment: SignedDeployment | string, { timeoutMs = 120_000, signal }: WaitOptions = {}): Promise<reply.Receipt> {
     const id = typeof deployment === "string" ? deployment : deployment.id;
@@ -224,7 +273,8 @@ export class Client {
 
   /** Signs with the next nonce and submits, without waiting. Only a run or a resumption needs `eo`. */
   async send(key: Key, action: Action, options: SendOptions = {}): Promise<SignedDeployment> {
-    const { expiry, send, memo, onSigned, signal } = options;
+    const { expiry, send, memo, noAddressCheck, replace, onSigned, onEqualWaiting, signal } = options;
+    if (replace && options.nonce === undefined) throw new InputError("`replace` needs `nonce`");
     if (options.eo === undefined && (action.kind === "run" || action.kind === "resume")) {
       throw new InputError(`a ${action.kind} needs \`eo\``);
     }
@@ -234,10 +284,12 @@ export class Client {
     return inTurn(`${genesisHash} ${key.address}`, signal, async () => {
       for (let attempt = 1; ; attempt++) {
         const nonce = options.nonce ?? (await this.nextNonce(key.address, { signal }));
-        const signed = signDeployment(key, { genesisHash, nonce, eo, expiry, action, send, memo });
+        const signed = signDeployment(key, { genesisHash, nonce, eo, expiry, action, send, memo, noAddressCheck });
+        const equal = onEqualWaiting && attempt === 1 ? await this.#equalWaiting(key.address, action, signed, options) : undefined;
+        if (equal !== undefined) await onEqualWaiting?.(equal);
         await onSigned?.(signed);
         try {
-          await this.#admit(signed, signal);
+          await this.#admit(signed, signal, replace);
           return signed;
         } catch (error) {
           const lostRace = options.nonce === undefined && isRefusal(error, "nonce-taken", "nonce-used");
@@ -256,13 +308,29 @@ export class Client {
   async deploy(key: Key, source: Program, options: SendOptions & { suspend?: boolean } = {}): Promise<reply.Receipt> {
     const { suspend } = options;
     if (suspend && options.eo === undefined) throw new InputError("a run that may suspend has no estimate, and needs `eo`");
-    const program = encodeProgram(source);
+    const program = encoded(source, options, true);
     const eo = options.eo ?? (await this.#allowance(key.address, program, options));
     return this.execute(key, { kind: "run", program, suspend }, { ...options, eo });
   }
 
   transfer(key: Key, to: string, amount: bigint, options: SendOptions = {}): Promise<reply.Receipt> {
     return this.execute(key, { kind: "transfer", to, amount }, options);
+  }
+
+  /** Sends everything but the fee. Under protocol 1, one EO is left. */
+  async transferAll(key: Key, to: string, options: Omit<SendOptions, "eo" | "nonce" | "replace"> = {}): Promise<reply.Receipt> {
+    const [next, { protocolVersion }] = await Promise.all([this.nextNonce(key.address, options), this.status(options)]);
+    const { eo, nonce } = await this.balance(key.address, { signal: options.signal });
+    if (next > nonce) throw new RefusalError("the balance is not settled: this key has waiting deployments", "nonce-taken");
+    const kept = FEE + memoPrice(options.memo) + (protocolVersion === 1 ? 1n : 0n);
+    return this.transfer(key, to, eo > kept ? eo - kept : 0n, { ...options, nonce });
+  }
+
+  /** Fetches a proof of a receipt, with its payments and events, verifies it, and checks that it is of this deployment. */
+  async proveReceipt(id: string, trust: Exclude<Trust, { root: string }>, { signal }: CallOptions = {}): Promise<ProvedReceipt> {
+    const proved = verifyReceiptProof(await this.#rpc.call("receipt_proof", { id }, signal), trust);
+    if (proved.id !== id.toLowerCase()) throw new ProofError("the proof is for another deployment");
+    return proved;
   }
 
   /** Fetches a proof, verifies it, and checks that it is of this account. */
@@ -285,7 +353,7 @@ export class Client {
   }
 
   async subscribeReceipts({ address, signal }: CallOptions & { address?: string } = {}): Promise<Subscription<reply.Receipt>> {
-    return this.#subscribe("subscribe_receipts", { address: address === undefined ? undefined : checked(address) }, signal);
+    return this.#subscribe("subscribe_receipts", { address: address === undefined ? undefined : readAddress(address) }, signal);
   }
 
   /** On a WebSocket, which is not opened again if it breaks. `followEvents` goes on by itself. */
@@ -298,13 +366,27 @@ export class Client {
   }
 
   /** Submits. If the nonce was used by this very deployment, that is success: signing again would pay twice. */
-  async #admit(signed: SignedDeployment, signal?: AbortSignal): Promise<void> {
+  async #admit(signed: SignedDeployment, signal?: AbortSignal, replaces = false): Promise<void> {
     try {
-      await this.submit(signed, { signal });
+      await (replaces ? this.replace(signed, { signal }) : this.submit(signed, { signal }));
     } catch (error) {
       if (!isRefusal(error, "nonce-used")) throw error;
       if ((await this.deploymentStatus(signed.id, { signal })).state !== "committed") throw error;
     }
+  }
+
+  async #equalWaiting(address: string, action: Action, signed: SignedDeployment, options: SendOptions): Promise<string | undefined> {
+    const { send = 0n, memo = "", signal } = options;
+    const asked = Object.entries(withoutProgram(action));
+    const alike = (await this.pending({ address, limit: 10_000, signal })).deployments.filter(
+      (other) => other.bytes === signed.bytes.length && other.send === send && other.memo === memo && asked.every(([name, value]) => (other.action as Params)[name] === value),
+    );
+    for (const { id } of alike.slice(-MOST_COMPARED)) {
+      if (action.kind !== "run") return id;
+      const source = (await this.waitingDeployment(id, { signal }).catch(() => null))?.source ?? null;
+      if (source !== null && toHex(encodeProgram(source)) === toHex(encoded(action.program, options, false))) return id;
+    }
+    return undefined;
   }
 
   async #allowance(address: string, program: Uint8Array, { send, memo, signal }: SendOptions): Promise<bigint> {
@@ -319,8 +401,8 @@ export class Client {
   }
 
   async #prove(method: string, address: string, params: Params, trust: Trust, { height, signal }: ReadOptions): Promise<Proved> {
-    const proved = verifyProof(await this.#rpc.call(method, { address: checked(address), ...params, height }, signal), trust);
-    if (proved.address !== address) throw new ProofError("the proof is for another address");
+    const proved = verifyProof(await this.#rpc.call(method, { address: readAddress(address), ...params, height }, signal), trust);
+    if (proved.address !== readAddress(address)) throw new ProofError("the proof is for another address");
     if (height !== undefined && proved.block !== null && proved.block.height !== height) {
       throw new ProofError("the proof is for another height");
     }
@@ -331,7 +413,7 @@ export class Client {
     const Socket = this.#WebSocket ?? (globalThis as { WebSocket?: SocketConstructor }).WebSocket;
     if (Socket === undefined) throw new TransportError("there is no global WebSocket: pass one as the option `WebSocket`");
     signal?.throwIfAborted();
-    const subscription = new Subscription<T>(new Socket(this.url.replace(/^http/, "ws")), method, params, signal);
+    const subscription = new Subscription<T>(new Socket(this.#socketUrl), method, params, signal);
     await subscription.opened;
     return subscription;
   }

@@ -1,8 +1,9 @@
-import { parseAddress } from "./address.js";
+import { lowered, parseAddress } from "./address.js";
 import { MAX_U64, Writer, checkU64, toHex, utf8 } from "./bytes.js";
 import { InputError } from "./errors.js";
 import { hash } from "./hash.js";
 import type { Key } from "./key.js";
+import { mendAddresses } from "./metta/addresses.js";
 import { type Program, encodeProgram } from "./metta/encode.js";
 
 /** The largest `e` of a deployment. */
@@ -31,7 +32,12 @@ export interface Rider {
   memo?: string;
 }
 
-export interface UnsignedDeployment extends Rider {
+export interface AddressCheck {
+  /** Keeps a program's symbols as they are written, even those that look like mistyped or upper-case addresses. */
+  noAddressCheck?: boolean;
+}
+
+export interface UnsignedDeployment extends Rider, AddressCheck {
   genesisHash: string;
   nonce: bigint;
   /** The most that it may cost: its `e`. */
@@ -46,20 +52,20 @@ export interface SignedDeployment {
   bytes: Uint8Array;
 }
 
-function writeAction(writer: Writer, action: Action): Writer {
+function writeAction(writer: Writer, action: Action, { noAddressCheck }: AddressCheck): Writer {
   switch (action.kind) {
     case "run":
-      return writer.u8(0).bytes(encodeProgram(action.program)).bool(action.suspend ?? false, "suspend");
+      return writer.u8(0).bytes(encodeProgram(noAddressCheck ? action.program : mendAddresses(action.program, true))).bool(action.suspend ?? false, "suspend");
     case "transfer":
-      return writer.u8(1).raw(parseAddress(action.to)).u64(action.amount, "amount");
+      return writer.u8(1).raw(parseAddress(lowered(action.to))).u64(action.amount, "amount");
     case "resume":
       return writer.u8(2).hash(action.suspended, "the suspended run's id");
     case "cancel":
       return writer.u8(3).hash(action.suspended, "the suspended run's id");
     case "issue":
-      return writer.u8(4).raw(parseAddress(action.to)).u64(action.amount, "amount");
+      return writer.u8(4).raw(parseAddress(lowered(action.to))).u64(action.amount, "amount");
     case "freeze":
-      return writer.u8(5).raw(parseAddress(action.address)).bool(action.frozen, "frozen");
+      return writer.u8(5).raw(parseAddress(lowered(action.address))).bool(action.frozen, "frozen");
     default:
       throw new InputError("an action is a run, transfer, resume, cancel, issue or freeze");
   }
@@ -82,7 +88,7 @@ export function signDeployment(key: Key, deployment: UnsignedDeployment): Signed
   checkRider(send, memo, action);
   const hasRider = send > 0n || memo !== "";
   const writer = new Writer().u8(hasRider ? RIDER_FORMAT : FORMAT).hash(key.publicKey, "the public key").hash(genesisHash, "the genesis hash");
-  writeAction(writer.u64(nonce, "nonce").u64(expiry, "expiry").u64(eo, "eo"), action);
+  writeAction(writer.u64(nonce, "nonce").u64(expiry, "expiry").u64(eo, "eo"), action, deployment);
   if (hasRider) writer.u64(send, "send").string(memo);
   const id = hash("deployment", writer.finish());
   const bytes = writer.raw(key.sign(id)).finish();

@@ -29,6 +29,7 @@ export const REFUSALS = {
   evicted: 1104,
   "held-too-long": 1105,
   unsafe: 1106,
+  replaced: 1107,
   "not-found": 1201,
   "future-height": 1202,
   pruned: 1203,
@@ -41,6 +42,7 @@ export const REFUSALS = {
   "ledger-fault": 1404,
   forbidden: 1405,
   "timed-out": 1406,
+  "needs-websocket": 1407,
 } as const;
 
 /** A later node may add names, so any string can arrive. */
@@ -70,6 +72,8 @@ export class ParseError extends InputError {
 /** The node said no. JSON-RPC's own errors have a `number` and no `code`. */
 export class RefusalError extends ViriyaError {
   override name = "RefusalError";
+  /** With `not-found`, if the node began with a snapshot: it knows only what came after this height. */
+  declare firstHeight?: bigint;
   constructor(
     message: string,
     readonly code: RefusalName | null,

@@ -1,4 +1,4 @@
-export { addressOf, formatAddress, isAddress, parseAddress } from "./address.js";
+export { addressOf, formatAddress, isAddress, parseAddress, readAddress } from "./address.js";
 export { MAX_U64, fromHex, toHex } from "./bytes.js";
 export { type Genesis, type Header, hashGenesis, hashHeader, parseGenesis } from "./chain.js";
 export * from "./client.js";
@@ -6,15 +6,17 @@ export * from "./deployment.js";
 export * from "./errors.js";
 export { Key } from "./key.js";
 export * from "./metta/encode.js";
-export * from "./metta/parse.js";
+export { parseProgram, parseTerm } from "./metta/parse.js";
 export * from "./metta/print.js";
 export type { Compound, Input, Leaf, Term } from "./metta/term.js";
 export { Phrase } from "./phrase.js";
 export * from "./proof.js";
+export * from "./receipt-proof.js";
 export type {
   Atoms,
   Balance,
   Block,
+  Changes,
   CommittedAction,
   ConsensusStatus,
   Deployment,
@@ -26,14 +28,18 @@ export type {
   History,
   ListedEvent,
   Payment,
+  Pending,
   QueryOutcome,
   Receipt,
+  Rehearsal,
+  Replacement,
   RunStatus,
   Status,
   Submitted,
   Summary,
   Trace,
   UpgradeStatus,
+  WaitingDeployment,
 } from "./replies.js";
 export { verifySignature } from "./signature.js";
 export { hashTerm, signTerm } from "./statement.js";

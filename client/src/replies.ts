@@ -85,6 +85,8 @@ export interface Events {
   next: string | null;
   /** The last height that the pages cover. */
   height: bigint;
+  /** 0, or the height of the snapshot that the node began with. It knows only what came after that. */
+  firstHeight?: bigint;
 }
 
 /** EOs that a program has moved. Each side is an address's account, or its space's purse. */
@@ -114,13 +116,64 @@ interface Outcome {
   height: bigint;
 }
 
-export interface QueryOutcome extends Outcome {
+/** What looks wrong in a program. An empty list is left out. */
+interface Slips {
+  /** Symbols that resemble addresses and are none. */
+  badAddresses?: string[];
+  /** The places in `results` of queries that gave their call back, because nothing rewrote it. */
+  unreduced?: number[];
+}
+
+interface Changed<T> {
+  before: T;
+  after: T;
+}
+
+export interface Changes {
+  accounts: ({ address: string } & Changed<{ eo: bigint; nonce: bigint; sealed: boolean; frozen: boolean }>)[];
+  purses: ({ address: string } & Changed<bigint>)[];
+  added: (Atoms["atoms"][number] & { space: string })[];
+  removed: Changes["added"];
+  suspensions: ({ id: string } & Changed<boolean>)[];
+  supply: Changed<{ eoIssued: bigint; eoSpent: bigint }> | null;
+}
+
+export interface Rehearsal extends Outcome, Slips {
+  /** The `e` that it was given. */
+  eo: bigint;
+  changes: Changes;
+}
+
+interface Terms {
+  id: string;
+  signer: string;
+  nonce: bigint;
+  expiry: bigint;
+  eo: bigint;
+  action: CommittedAction;
+  send: bigint;
+  memo: string;
+  /** The size of the signed deployment. */
+  bytes: number;
+}
+
+export interface WaitingDeployment extends Terms, Slips {
+  genesisHash: string;
+  source: string | null;
+}
+
+export interface Pending {
+  deployments: (Terms & DeploymentStatus)[];
+  next: string | null;
+}
+
+export interface QueryOutcome extends Outcome, Slips {
   trace: Trace | null;
   /** With a trace: what `block-time` gave. Pass it for the next page. */
   time?: bigint;
 }
 
-export interface Receipt extends Outcome {
+export interface Receipt extends Outcome, Slips {
   id: string;
   signer: string;
   index: number;
@@ -177,6 +230,8 @@ export interface History {
   deployments: Summary[];
   next: string | null;
   height: bigint;
+  /** 0, or the height of the snapshot that the node began with. It knows only what came after that. */
+  firstHeight?: bigint;
 }
 
 export interface Head extends Header {
@@ -200,21 +255,23 @@ export type DeploymentStatus = { id: string } & (
   | { state: "pending" }
   | { state: "committed"; height: bigint }
   | { state: "dropped"; code: RefusalName; message: string }
-  | { state: "unknown" }
+  | { state: "unknown"; firstHeight?: bigint }
 );
 
 export type Submitted = DeploymentStatus & { isNew: boolean };
+export type Replacement = Submitted & { replaced: string | null };
 
 const U64_FIELDS: ReadonlySet<string> = new Set([
   ...["amount", "cost", "eo", "eo_cap", "eo_genesis", "eo_issued", "eo_spent", "eo_used", "remaining", "surcharge"],
   ...["expiry", "first_height", "height", "lag", "missing_nonce", "next", "nonce", "oldest_height", "parent_view", "serial", "view"],
   ...["held", "send", "time"],
 ]);
-const ID_OR_POSITION = /^([0-9a-f]{64}|\d+\.\d+\.\d+)$/;
+const ID_OR_POSITION = /^([0-9a-f]{64,}|\d+\.\d+\.\d+)$/;
 
 function decodeField(name: string, value: unknown): unknown {
-  if (!U64_FIELDS.has(name) || value === null) return decodeReply(value);
-  // A page of history continues from an id, one of events from a position, and any other from a number.
+  const isPurse = (name === "before" || name === "after") && typeof value === "string";
+  if (!(U64_FIELDS.has(name) || isPurse) || value === null) return decodeReply(value);
+  // A page of history continues from an id, one of events from a position, one of a mempool from a cursor, and any other from a number.
   if (name === "next" && typeof value === "string" && ID_OR_POSITION.test(value)) return value;
   // A mempool holds a count, and a purse an amount.
   if (name === "held" && typeof value === "number") return value;

@@ -1,6 +1,6 @@
 import { sleep, withDeadline } from "./abort.js";
-import { checkText, checkU64 } from "./bytes.js";
-import { RefusalError, TransportError } from "./errors.js";
+import { checkText, checkU64, utf8 } from "./bytes.js";
+import { InputError, RefusalError, TransportError } from "./errors.js";
 
 export type Params = Record<string, unknown>;
 
@@ -35,23 +35,31 @@ export function parseMessage(text: string): Params | null {
 
 export function refusalOf(error: unknown): RefusalError {
   if (typeof error !== "object" || error === null) return new RefusalError(String(error), null);
-  const { code, message, data } = error as { code?: number; message?: string; data?: { code?: string } | null };
-  return new RefusalError(message ?? "the node refused", data?.code ?? null, code);
+  const { code, message, data } = error as { code?: number; message?: string; data?: { code?: string; first_height?: string } | null };
+  const refusal = new RefusalError(message ?? "the node refused", data?.code ?? null, code);
+  return /^\d+$/.test(data?.first_height ?? "") ? Object.assign(refusal, { firstHeight: BigInt(data!.first_height!) }) : refusal;
 }
 
 export function isRefusal(error: unknown, ...codes: string[]): error is RefusalError {
   return error instanceof RefusalError && error.code !== null && codes.includes(error.code);
 }
 
+function basic(user: string): string {
+  const escaped = String.fromCharCode(...utf8(user.includes(":") ? user : `${user}:`));
+  return `Basic ${btoa(escaped.replace(/%([0-9a-f]{2})/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16))))}`;
+}
+
 /** JSON-RPC over HTTP. */
 export class Rpc {
   readonly #options: RpcOptions;
+  /** Without any user and password, which go into a header: `fetch` would refuse them, and quote them. */
+  readonly url: string;
 
-  constructor(
-    readonly url: string,
-    options: RpcOptions,
-  ) {
-    this.#options = options;
+  constructor(url: string, options: RpcOptions) {
+    const [, scheme = "", user, rest = url] = /^(\w+:\/\/)([^/]*)@(.*)$/s.exec(url) ?? [];
+    this.url = scheme + rest;
+    if (!URL.canParse(this.url)) throw new InputError("this is not a node's URL; in a password, write / as %2F");
+    this.#options = user === undefined ? options : { ...options, headers: { authorization: basic(user), ...options.headers } };
   }
 
   async call(method: string, params: Params, signal?: AbortSignal): Promise<unknown> {

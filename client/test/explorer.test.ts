@@ -13,7 +13,7 @@ after(() => Promise.all([node.stop(), browser.close()]));
 const client = new Client(node.url);
 const [alice, bob] = [devKey(0), devKey(1)];
 
-const page = await browser.newPage({ viewport: { width: 1150, height: 720 } });
+const page = await browser.newPage({ viewport: { width: 1280, height: 720 } });
 const surprises: string[] = [];
 page.on("request", (request) => void (request.url().startsWith(node.url) || surprises.push(request.url())));
 page.on("console", (message) => void (message.type() === "error" && surprises.push(message.text())));
@@ -28,8 +28,16 @@ async function search(text: string): Promise<void> {
   await page.keyboard.press("Enter");
 }
 
+const CLIPPED = `[document.documentElement, ...document.querySelectorAll("section")].filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.innerText)`;
+
+/** Nothing on the page may be cut off, on a phone or on a desk. */
 async function screenshot(name: string): Promise<void> {
-  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
+  await page.getByText("Loading…").first().waitFor({ state: "detached" });
+  for (const width of [375, 1280]) {
+    await page.setViewportSize({ width, height: 720 });
+    if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${width}.png`), fullPage: true });
+    assert.deepEqual(await page.evaluate(CLIPPED), []);
+  }
 }
 
 test("blocks appear as they are made, and lead to their deployments", async () => {
@@ -79,11 +87,6 @@ test("a query shows its results and its cost, or what is wrong with it", async (
   const { eo } = await client.estimate(alice.address, "!(ancestor dev)");
   await shows("Try a query", `needs an e of ${eo.toLocaleString("en-US")} EO`);
   await screenshot("home");
-  await page.setViewportSize({ width: 380, height: 720 });
-  assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 380);
-  await page.emulateMedia({ colorScheme: "dark" });
-  await screenshot("phone");
-  await page.setViewportSize({ width: 1150, height: 720 });
 });
 
 test("a search that finds nothing says why", async () => {
@@ -134,4 +137,37 @@ test("a contract shows its purse and its events, and a deployment what it paid a
   await section("Events").getByText(markup).waitFor({ state: "detached" });
   await shows("Events", "(Tip 7 first)");
   await screenshot("contract");
+});
+
+test("a sealed contract is shown as it was written, with what each call changed", async () => {
+  const token = devKey(3);
+  await client.deploy(token, readFileSync(join(REPOSITORY, "fixtures/examples/token.metta"), "utf8"));
+  await client.deploy(token, `!(call ${token.address} (transfer ${alice.address} 300))`);
+  const sent = await client.deploy(alice, `!(call ${token.address} (transfer ${bob.address} 120)) !(transfer ${bob.address} 1)`);
+  await search((await client.block()).hash.toUpperCase());
+  await section("Deployments").getByRole("link", { name: sent.id.slice(0, 10) }).click();
+  for (const text of ["Atoms removed", `${alice.address}) 180)`, `-${sent.eoUsed.toLocaleString("en-US")}`]) await shows("What it changed", text);
+  assert.equal(await section("Results").getByText("Nothing rewrote this call").count(), 1);
+  await screenshot("call");
+  await section("Source").getByRole("link", { name: token.address }).click();
+  await shows("Account", "sealed");
+  assert.match((await section("Atoms").getByText("(= (take $key $n)").textContent())!, /\n {2}\(/);
+  await page.getByRole("button", { name: "Run" }).click();
+  await shows("Try a query", "[42]");
+  await section("Events").getByRole("link", { name: bob.address }).waitFor();
+  await screenshot("token");
+});
+
+test("the largest amounts fit, and a waiting deployment can be read", async () => {
+  const issued = await client.execute(alice, { kind: "issue", to: bob.address, amount: 18_000_000_000_000_000_000n });
+  await search(issued.id);
+  await shows("What it changed", "+18,000,000,000,000,000,000");
+  await screenshot("issue");
+  const program = `(payee ${bob.address.slice(0, 50)})`;
+  const held = await client.send(bob, { kind: "run", program }, { eo: 90_000n, nonce: 50n, noAddressCheck: true });
+  await search(bob.address.toUpperCase());
+  await shows("History", "issue 18,000,000,000,000,000,000 EO");
+  await screenshot("rich");
+  await section("Account").getByRole("link", { name: held.id.slice(0, 10) }).click();
+  await shows("Source", "looks like an address and is none");
 });

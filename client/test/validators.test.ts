@@ -19,6 +19,7 @@ test("a balance is proved from the genesis alone", async () => {
   const receipt = await client.transfer(alice, bob.address, 77n);
   const proved = await client.proveBalance(bob.address, { genesis }, { height: receipt.height });
   assert.deepEqual([proved.eo, proved.block?.height], [77n, receipt.height]);
+  assert.equal((await client.proveReceipt(receipt.id, { genesis })).payments[0]?.amount, 77n);
   assert.equal((await client.proveBalance(bob.address, { genesis }, { height: 0n })).present, false);
   await assert.rejects(client.proveBalance(bob.address, { genesis: { ...genesis, chainId: "another" } }), ProofError);
   assert.throws(() => parseGenesis({ ...(document as object), chain_id: "another" }), InputError);

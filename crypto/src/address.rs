@@ -18,6 +18,17 @@ impl Address {
     pub const PREFIX: &'static str = "vir1";
     /// The characters in an address.
     pub const TEXT_LENGTH: usize = 62;
+
+    /// Reads one as people type it, which may be all in upper case.
+    pub fn from_typed(text: &str) -> Result<Self, AddressError> {
+        if text.contains(|c: char| c.is_ascii_lowercase()) { text.parse() } else { text.to_ascii_lowercase().parse() }
+    }
+
+    /// Whether `text` is long enough, and starts in such a way, that it was surely meant for an address.
+    pub fn is_resembled_by(text: &str) -> bool {
+        let starts_alike = text.get(..Self::PREFIX.len()).is_some_and(|start| start.eq_ignore_ascii_case(Self::PREFIX));
+        starts_alike && text.chars().nth(39).is_some()
+    }
 }
 
 /// Why some text is not an address.
@@ -85,6 +96,9 @@ mod tests {
     fn other_spellings_are_refused() {
         let text = Address([7; 32]).to_string();
         assert_eq!(text.to_uppercase().parse::<Address>(), Err(AddressError::Prefix));
+        assert_eq!(Address::from_typed(&text.to_uppercase()), Ok(Address([7; 32])));
+        assert_eq!(Address::from_typed(&text.replace("vir", "VIR")), Err(AddressError::Prefix));
+        assert_eq!([39, 40].map(|length| Address::is_resembled_by(&text[..length])), [false, true]);
         assert_eq!(text[..61].parse::<Address>(), Err(AddressError::Length(61)));
         let plain_bech32 = bech32::encode::<bech32::Bech32>(HRP, &[7; 32]).unwrap();
         assert_eq!(plain_bech32.parse::<Address>(), Err(AddressError::Checksum));

@@ -12,7 +12,7 @@ mod statement;
 pub use address::{Address, AddressError};
 pub use hash::{Domain, Hash, HashError};
 pub use keys::{BadPublicKey, BadSignature, PublicKey, SecretKey, Signature};
-pub use merkle::{merkle_root, path_of_last, root_from_last};
+pub use merkle::{Sibling, merkle_path, merkle_root, path_of_last, root_from_last, root_from_path};
 pub use phrase::{Phrase, PhraseError};
 pub use statement::Statement;
 pub use zeroize::Zeroizing;

@@ -23,19 +23,44 @@ pub fn merkle_root<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Hash 
     level.first().copied().unwrap_or_default()
 }
 
-/// The siblings on the way from the last of `leaves` up to the root. Each is a left one.
-pub fn path_of_last<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Vec<Hash> {
+/// The other half of a pair, on the way from a leaf to the root.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sibling {
+    /// It is hashed first.
+    Left(Hash),
+    /// It is hashed second.
+    Right(Hash),
+}
+
+/// The siblings on the way from the leaf at `index` up to the root.
+pub fn merkle_path<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>, mut index: usize) -> Vec<Sibling> {
     let (mut level, mut siblings) = (Vec::from_iter(leaves.into_iter().map(leaf)), Vec::new());
-    while let [.., sibling, _] = level[..] {
-        siblings.extend(level.len().is_multiple_of(2).then_some(sibling));
-        level = level_above(&level);
+    while level.len() > 1 {
+        let side = if index.is_multiple_of(2) { Sibling::Right } else { Sibling::Left };
+        siblings.extend(level.get(index ^ 1).copied().map(side));
+        (level, index) = (level_above(&level), index / 2);
     }
     siblings
 }
 
+/// The root of a sequence that has `item`, given its [`merkle_path`].
+pub fn root_from_path(item: &[u8], siblings: impl IntoIterator<Item = Sibling>) -> Hash {
+    siblings.into_iter().fold(leaf(item), |below, sibling| match sibling {
+        Sibling::Left(left) => joined(left, below),
+        Sibling::Right(right) => joined(below, right),
+    })
+}
+
+/// The [`merkle_path`] of the last of `leaves`, whose siblings are all left ones.
+pub fn path_of_last<B: AsRef<[u8]>>(leaves: impl IntoIterator<Item = B>) -> Vec<Hash> {
+    let leaves = Vec::from_iter(leaves);
+    let path = merkle_path(&leaves, leaves.len().saturating_sub(1));
+    path.into_iter().map(|(Sibling::Left(hash) | Sibling::Right(hash))| hash).collect()
+}
+
 /// The root of a sequence that ends with `last`, given [`path_of_last`].
 pub fn root_from_last(last: &[u8], siblings: &[Hash]) -> Hash {
-    siblings.iter().fold(leaf(last), |below, sibling| joined(*sibling, below))
+    root_from_path(last, siblings.iter().copied().map(Sibling::Left))
 }
 
 #[cfg(test)]
@@ -56,6 +81,16 @@ mod tests {
             let leaves = || (0..=last).map(|item| [item]);
             assert_eq!(root_from_last(&[last], &path_of_last(leaves())), merkle_root(leaves()));
             assert_ne!(root_from_last(&[last + 1], &path_of_last(leaves())), merkle_root(leaves()));
+        }
+    }
+
+    #[test]
+    fn each_leaf_and_no_other_leads_to_the_root_by_its_path() {
+        for (count, index) in (1..20_u8).flat_map(|count| (0..count).map(move |index| (count, index))) {
+            let leaves = || (0..count).map(|item| [item]);
+            let root_with = |item| root_from_path(&[item], merkle_path(leaves(), index.into()));
+            assert_eq!(root_with(index), merkle_root(leaves()));
+            assert_ne!(root_with(index ^ 1), merkle_root(leaves()));
         }
     }
 }

@@ -24,7 +24,7 @@ pub use chain::{Root, Status, Verified, encode, verify_all};
 pub use ledger::{
     CACHE_BYTES, Change, ChangePage, Draft, Executor, Ledger, LedgerError, Reader, StateAt, View, threads,
 };
-pub use ledger::{EventPage, EventSearch, FoundEvent, PurseChange};
+pub use ledger::{EventPage, EventSearch, FoundEvent, Impact, PurseChange};
 pub use state::StateView;
 pub use storage::{Access, Clock, Committed, HomeError, Setting as ClockSetting, set_readiness};
 pub use viriya_runtime::Fault;

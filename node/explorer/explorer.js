@@ -1,12 +1,16 @@
 // The explorer's pages, and moving between them.
 
 import { SUMMARY_HEADINGS, badge, call, card, chart, describe, element, eo, facts, grouped, halfCard, hash, later } from "./parts.js";
-import { link, moment, output, pagedTable, problem, shortened, spending, summaryRow, table } from "./parts.js";
+import { addressWarnings, changes, code, link, linked, moment, program, snapshotNotice } from "./parts.js";
+import { output, pagedTable, problem, shortened, spending, summaryRow, table } from "./parts.js";
+import { spellings } from "./terms.js";
 
 const RECENT_BLOCKS = 12;
 const PAGE_ROWS = 25;
 const REFRESH_MS = 400;
 const POLL_MS = 2000;
+/** It adds no atom, which a sealed space would refuse. */
+const FIRST_QUERY = "!(match &self (export $name) $name)\n!(let $x 21 (* 2 $x))";
 const NEVER = (2n ** 64n - 1n).toString();
 
 /** Brings the page that is showing up to date with the chain. @type {() => Promise<void>} */
@@ -18,12 +22,12 @@ let isPolled = false;
 const field = (label, control, properties) => element("label", label, Object.assign(control, { spellcheck: false, ...properties }));
 
 /** @param {string} space */
-function queryBox(space) {
+function queryBox(space, frame = halfCard) {
   const [address, source, answer] = [element("input.hash"), element("textarea"), element("div")];
   const form = element(
     "form",
     field("As the address", address, { value: space, required: true }),
-    field("MeTTa", source, { rows: 5, value: "(= (double $x) (* 2 $x))\n!(double 21)" }),
+    field("MeTTa", source, { rows: 5, value: FIRST_QUERY }),
     element("button", "Run"),
   );
   const run = async () => {
@@ -31,14 +35,14 @@ function queryBox(space) {
     const outcome = await call("query", { ...params, space: address.value.trim(), trace: { limit: 0 } });
     const estimate = outcome.status === "ok" && (await call("estimate", { ...params, from: address.value.trim(), height: outcome.height }));
     const deployed = estimate.status === "ok" && `needs an e of ${eo(estimate.eo)}`;
-    const summary = facts({ Status: badge(outcome.status), Reason: outcome.reason, Used: spending(outcome), "If deployed": deployed });
+    const summary = facts({ Status: badge(outcome.status), Reason: outcome.reason && linked(outcome.reason), Used: spending(outcome), "If deployed": deployed });
     return [summary, element("h3", "Results"), ...output(outcome), element("h3", "Where the EOs went"), chart(outcome.trace.profile)];
   };
   form.onsubmit = (event) => {
     event.preventDefault();
     answer.replaceChildren(later(run()));
   };
-  return halfCard("Try a query", element("p.faint", "Nothing is signed, paid or kept."), form, answer);
+  return frame("Try a query", element("p.faint", "Nothing is signed, paid or kept."), form, answer);
 }
 
 /** Who is ready for a later version than the head's, if anyone is. */
@@ -111,32 +115,47 @@ async function block(height) {
   return { cards: [card(`Block ${grouped(found.height)}`, about), card("Deployments", pagedTable(SUMMARY_HEADINGS, load, "There are none."))] };
 }
 
+/** @param {Record<string, any>} signed */
+const terms = (signed) => ({
+  Signer: [link("address", signed.signer, true), `, nonce ${signed.nonce}`],
+  Action: describe(signed.action),
+  "Signed for": eo(signed.eo) + (signed.expiry === NEVER ? "" : `, until height ${grouped(signed.expiry)}`),
+  "May pay out": signed.send !== "0" && eo(signed.send),
+  Memo: signed.memo && code(signed.memo),
+});
+
+/** A block's hash and a deployment's id look alike. @param {string} name */
+async function hashed(name) {
+  const { height } = await call("find_block", { hash: name });
+  return height === null ? deployment(name) : block(height);
+}
+
 /** @param {string} id */
 async function deployment(id) {
-  const { state, missing_nonce, message } = await call("deployment_status", { id });
+  const { state, missing_nonce, message, first_height } = await call("deployment_status", { id });
   if (state !== "committed") {
-    const why = { held: `It waits for nonce ${missing_nonce}.`, dropped: message, unknown: "No block holds it, and it is not in this node's mempool." };
-    return { cards: [card("Deployment", facts({ Id: hash(id), State: badge(state), Why: why[state] }))], update: show };
+    const why = { held: `It waits for nonce ${missing_nonce}.`, dropped: message, unknown: snapshotNotice(first_height) || "No block holds it, and it is not in this node's mempool." };
+    const signed = await call("waiting_deployment", { id }).catch(() => null);
+    const cards = [card("Deployment", facts({ Id: hash(id), State: badge(state), Why: why[state], ...(signed && terms(signed)) }))];
+    if (signed?.source) cards.push(card("Source", addressWarnings(signed.bad_addresses), program(signed.source)));
+    return { cards, update: show };
   }
   const [receipt, signed] = await Promise.all([call("receipt", { id }), call("deployment", { id })]);
   const about = facts({
     Id: hash(id),
     Status: badge(receipt.status),
-    Reason: receipt.reason && element("code", receipt.reason),
+    Reason: receipt.reason && code(receipt.reason),
     Block: link("block", receipt.height),
-    Signer: [link("address", receipt.signer, true), `, nonce ${signed.nonce}`],
-    Action: describe(signed.action),
-    "Signed for": eo(signed.eo) + (signed.expiry === NEVER ? "" : `, until height ${grouped(signed.expiry)}`),
-    "May pay out": signed.send !== "0" && eo(signed.send),
-    Memo: signed.memo && element("code", signed.memo),
+    ...terms(signed),
     Used: spending(receipt),
     "To resume": receipt.resume_id && link("deployment", receipt.resume_id, true),
   });
   const cards = [card("Deployment", about)];
-  if (signed.source !== null) cards.push(halfCard("Source", element("pre", signed.source)));
-  if (["run", "resume"].includes(signed.action.kind)) {
-    cards.push(halfCard("Results", output(receipt)), card("Where the EOs went", later(call("trace", { id, limit: 0 }).then((trace) => chart(trace.profile)))));
-  }
+  const isRun = ["run", "resume"].includes(signed.action.kind);
+  if (signed.source !== null) cards.push(card("Source", program(signed.source)));
+  if (isRun) cards.push(card("Results", output(receipt)));
+  cards.push(card("What it changed", later(call("changes", { id }).then((diff) => changes(diff, spellings(signed.source ?? ""))))));
+  if (isRun) cards.push(card("Where the EOs went", later(call("trace", { id, limit: 0 }).then((trace) => chart(trace.profile)))));
   return { cards };
 }
 
@@ -161,7 +180,7 @@ function searchable(label, example, headings, load) {
 async function address(name) {
   const about = element("div");
   const update = async () => {
-    const account = await call("balance", { address: name });
+    const [account, { deployments }] = await Promise.all([call("balance", { address: name }), call("pending", { address: name, limit: PAGE_ROWS })]);
     about.replaceChildren(facts({
       Address: hash(name),
       Balance: eo(account.eo),
@@ -170,27 +189,35 @@ async function address(name) {
       Dialect: `protocol ${account.dialect}`,
       Space: account.sealed && "sealed: only its exports change it",
       Account: account.frozen && "frozen by the issuer",
+      Waiting: deployments.length > 0 && deployments.map((it) => element("div", link("deployment", it.id), ` ${it.state}: `, describe(it.action))),
     }));
   };
   await update();
+  /** A space keeps no names of variables, but the deployment that added an atom may. */
+  const spellers = new Map();
+  const spelled = async ({ atom, deployment: id }) => {
+    if (!atom.includes("$")) return atom;
+    if (!spellers.has(id)) spellers.set(id, call("deployment", { id }).catch(() => ({})).then(({ source }) => spellings(source ?? "")));
+    return (await spellers.get(id))(atom);
+  };
   const atoms = searchable("Pattern", "(parent $p $c)", ["Atom", "Added in"], async (pattern, after) => {
     const page = await call("atoms", { address: name, pattern, after, limit: PAGE_ROWS });
-    return { rows: page.atoms.map((atom) => [element("code", atom.atom), link("deployment", atom.deployment)]), next: page.next };
+    return { rows: await Promise.all(page.atoms.map(async (atom) => [program(await spelled(atom)), link("deployment", atom.deployment)])), next: page.next };
   });
   const events = searchable("Event to look for", "(Transfer $from $to $n)", ["Event", "#Block", "Emitted in"], async (pattern, after) => {
     const page = await call("events", { address: name, pattern, after, limit: PAGE_ROWS });
-    return { rows: page.events.map((it) => [element("code", it.term), link("block", it.height), link("deployment", it.deployment)]), next: page.next };
+    return { ...page, rows: page.events.map((it) => [code(it.term), link("block", it.height), link("deployment", it.deployment)]) };
   });
   const history = async (/** @type {string | undefined} */ before) => {
     const page = await call("history", { address: name, before, limit: PAGE_ROWS });
-    return { rows: page.deployments.map(summaryRow), next: page.next };
+    return { ...page, rows: page.deployments.map(summaryRow) };
   };
-  const cards = [card("Account", about), halfCard("Atoms", atoms), queryBox(name), card("Events", events), card("History", pagedTable(SUMMARY_HEADINGS, history, "There is none."))];
+  const cards = [card("Account", about), card("Atoms", atoms), queryBox(name, card), card("Events", events), card("History", pagedTable(SUMMARY_HEADINGS, history, "There is none."))];
   return { cards, update };
 }
 
-const PAGES = new Map(Object.entries({ block, deployment, address }));
-const unknown = async () => Promise.reject(new Error("Search for a height, an address or a deployment id."));
+const PAGES = new Map(Object.entries({ block, deployment, address, hash: hashed }));
+const unknown = async () => Promise.reject(new Error("Search for a height, an address, a block's hash or a deployment's id."));
 
 async function show() {
   const place = location.hash;
@@ -206,8 +233,8 @@ async function show() {
 function search(/** @type {SubmitEvent} */ event) {
   event.preventDefault();
   const text = event.target.elements.text.value.trim();
-  const height = text.replace(/[,_]/g, "");
-  const kind = /^[0-9a-f]{64}$/i.test(text) ? "deployment" : /^\d+$/.test(height) ? "block" : /^vir1/i.test(text) ? "address" : "search";
+  const height = /^\d{1,3}(,\d{3})+$/.test(text) ? text.replaceAll(",", "") : text.replaceAll("_", "");
+  const kind = /^[0-9a-f]{64}$/i.test(text) ? "hash" : /^\d+$/.test(height) ? "block" : /^vir1/i.test(text) ? "address" : "search";
   event.target.reset();
   location.hash = `#/${kind}/${encodeURIComponent(kind === "block" ? height : text.toLowerCase())}`;
 }

@@ -1,11 +1,15 @@
 // The pieces that pages are made of. Whatever comes from the chain enters the page through `element`,
 // and so only ever as text.
 
+import { indented } from "./terms.js";
+
 /** @typedef {Node | string | null | undefined | false} Child */
 
 const LONGEST_TEXT = 200_000;
 const MOST_ROWS = 1000;
 const CHART_ROWS = 12;
+const ADDRESS = /\b(vir1[02-9ac-hj-np-z]{58})\b/;
+const CHARACTER_PX = 7.9;
 // Controls, and the marks that would reorder the text around them.
 const UNSAFE = /[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g;
 
@@ -56,6 +60,20 @@ export function link(kind, name, isWhole = false) {
   return Object.assign(element(kind === "block" ? "a" : "a.hash", text), { href: `#/${kind}/${encodeURIComponent(name)}` });
 }
 
+/** Text, with each address in it as a link. @param {string} text */
+export const linked = (text) => visible(text).split(ADDRESS).map((piece, at) => (at % 2 ? link("address", piece, true) : piece));
+/** @param {string} text */
+export const code = (text) => element("code", linked(text));
+
+/** Terms, one on each line, laid out for this screen. @param {string} text */
+export function program(text) {
+  const width = Math.min(88, Math.floor((innerWidth - 70) / CHARACTER_PX));
+  return element("pre", linked(text.slice(0, LONGEST_TEXT + 1).split("\n").map((line) => indented(line, width)).join("\n")));
+}
+
+/** @param {string | undefined} height */
+export const snapshotNotice = (height) => Number(height) > 0 && `This node began with a snapshot, and knows nothing of what happened up to height ${grouped(height)}.`;
+
 /** @param {string} status */
 export const badge = (status) => element(`span.status.${status.replace(/[^a-z-]/g, "")}`, status);
 
@@ -73,7 +91,12 @@ export function facts(values) {
 /** A heading that starts with `#` is that of a column of numbers. @param {string[]} headings */
 export function table(headings) {
   const cells = (/** @type {string} */ tag, /** @type {(Child | Child[])[]} */ values) =>
-    element("tr", values.map((value, index) => element(headings[index].startsWith("#") ? `${tag}.number` : tag, value)));
+    element("tr", values.map((value, index) => {
+      const cell = element(headings[index].startsWith("#") ? `${tag}.number` : tag, value);
+      // On a narrow screen, each cell has a line and a label of its own.
+      cell.dataset.label = headings[index].replace("#", "");
+      return cell;
+    }));
   const body = element("tbody");
   const whole = element("table", element("thead", cells("th", headings.map((heading) => heading.replace("#", "")))), body);
   return { whole, body, row: (/** @type {(Child | Child[])[]} */ values) => cells("td", values) };
@@ -82,7 +105,7 @@ export function table(headings) {
 /**
  * A table that loads a page at a time.
  * @param {string[]} headings
- * @param {(next: string | undefined) => Promise<{rows: (Child | Child[])[][], next: string | null}>} load
+ * @param {(next: string | undefined) => Promise<{rows: (Child | Child[])[][], next: string | null, first_height?: string}>} load
  * @param {string} ifEmpty
  */
 export function pagedTable(headings, load, ifEmpty) {
@@ -91,11 +114,12 @@ export function pagedTable(headings, load, ifEmpty) {
   const fill = async (/** @type {string | undefined} */ after) => {
     more.hidden = true;
     try {
-      const { rows, next } = await load(after);
+      const { rows, next, first_height } = await load(after);
       body.append(...rows.map(row));
       Object.assign(more, { hidden: next === null, onclick: () => fill(next ?? undefined) });
       whole.hidden = !body.firstChild;
-      notice.replaceChildren(whole.hidden && next === null ? element("p.faint", ifEmpty) : "");
+      const ending = next === null && (snapshotNotice(first_height) || (whole.hidden && ifEmpty));
+      notice.replaceChildren(ending ? element("p.faint", ending) : "");
     } catch (error) {
       notice.replaceChildren(problem(error));
     }
@@ -150,16 +174,40 @@ function listing(title, headings, items, cells) {
 /** @param {string} address @param {boolean} isPurse */
 const holder = (address, isPurse) => [isPurse && "the purse of ", link("address", address)];
 
-/** @param {Record<string, any>} outcome @returns {Child[]} */
-export function output({ results, log, log_spaces, events, payments, first_query = 0 }) {
-  const shown = results.slice(first_query, first_query + MOST_ROWS);
-  const list = Object.assign(element("ol", shown.map((terms) => element("li", element("code", `[${terms.join(", ")}]`)))), { start: first_query + 1 });
+/** @param {string[]} symbols */
+export const addressWarnings = (symbols = []) => symbols.map((symbol) => element("p.problem", `${symbol} looks like an address and is none: what is sent to it is lost.`));
+
+/** @param {Record<string, any>} diff @param {(atom: string) => string} spelled @returns {Child[]} */
+export function changes({ accounts, purses, added, removed, suspensions }, spelled) {
+  const amounts = [
+    ...accounts.map(({ address, before, after }) => [holder(address, false), before.eo, after.eo]),
+    ...purses.map(({ address, before, after }) => [holder(address, true), before, after]),
+  ].filter(([, before, after]) => before !== after);
+  const difference = (before, after) => (BigInt(after) - BigInt(before)).toLocaleString("en-US", { signDisplay: "always" });
+  const flags = accounts.flatMap(({ address, before, after }) =>
+    ["sealed", "frozen"].filter((flag) => before[flag] !== after[flag]).map((flag) => element("p", link("address", address), ` is ${after[flag] ? "now" : "no longer"} ${flag}.`)));
+  const atoms = (title, items) => listing(title, ["Atom", "Space"], items, (it) => [program(spelled(it.atom)), link("address", it.space)]);
   return [
+    ...listing("Balances", ["Of", "#Before", "#After", "#Change"], amounts, ([who, before, after]) => [who, grouped(before), grouped(after), difference(before, after)]),
+    ...flags,
+    ...suspensions.map(({ id, after }) => element("p", "The run ", link("deployment", id), after ? " is suspended." : " is no longer suspended.")),
+    ...atoms("Atoms removed", removed),
+    ...atoms("Atoms added", added),
+  ];
+}
+
+/** @param {Record<string, any>} outcome @returns {Child[]} */
+export function output({ results, log, log_spaces, events, payments, first_query = 0, unreduced = [], bad_addresses = [] }) {
+  const shown = results.slice(first_query, first_query + MOST_ROWS);
+  const hint = (/** @type {number} */ at) => unreduced.includes(first_query + at) && element("p.hint", "Nothing rewrote this call, so it did nothing.");
+  const list = Object.assign(element("ol", shown.map((terms, at) => element("li", code(`[${terms.join(", ")}]`), hint(at)))), { start: first_query + 1 });
+  return [
+    ...addressWarnings(bad_addresses),
     shown.length > 0 ? list : element("p.faint", "There are no queries."),
     results.length > first_query + shown.length && element("p.faint", "The command line shows the rest."),
     ...listing("Payments", ["From", "To", "#EO"], payments, (it) => [holder(it.from, it.from_purse), holder(it.to, it.to_purse), grouped(it.amount)]),
-    ...listing("Events", ["Event", "From"], events, (event) => [element("code", event.term), link("address", event.space)]),
-    ...listing("Log", ["Line", "From"], [...log.keys()], (at) => [element("pre", log[at]), log_spaces[at] && link("address", log_spaces[at])]),
+    ...listing("Events", ["Event", "From"], events, (event) => [code(event.term), link("address", event.space)]),
+    ...listing("Log", ["Line", "From"], [...log.keys()], (at) => [element("pre", linked(log[at])), log_spaces[at] && link("address", log_spaces[at])]),
   ];
 }
 
@@ -172,7 +220,7 @@ export function chart(profile) {
     const [bar, percent] = [element("div.bar"), (100 * Number(share.eo)) / (total || 1)];
     bar.style.width = `${percent}%`;
     const calls = share.calls > 0 && element("span.faint", ` ×${grouped(share.calls)}`);
-    return [element("code", share.function, calls), element("div", bar), element("span.number", grouped(share.eo)), element("span.number.faint", `${percent.toFixed(1)}%`)];
+    return [element("code", linked(share.function), calls), element("div", bar), element("span.number", grouped(share.eo)), element("span.number.faint", `${percent.toFixed(1)}%`)];
   });
   return element("div.chart", rows);
 }

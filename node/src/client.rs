@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use jsonrpsee_server::types::error::METHOD_NOT_FOUND_CODE;
 use serde::Deserialize;
 use serde_json::json;
-use ureq::Agent;
 use ureq::http::Uri;
+use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
+use ureq::{Agent, Proxy};
 use viriya_ledger::source::{Part, Record, Request, Sink, Source, Start, certified_end};
 use viriya_ledger::{Block, Fault, Genesis, Height, LedgerError, Time};
 
@@ -16,6 +17,7 @@ use crate::server::MOST_REPLY_BYTES;
 const TIMEOUT: Duration = Duration::from_secs(150);
 /// A node that says it is busy is asked again for this long.
 const PATIENCE: Duration = Duration::from_secs(30);
+const LARGE_BODY_BYTES: usize = 16 << 10;
 
 /// Calls a node over HTTP.
 pub struct Client {
@@ -38,8 +40,33 @@ struct ErrorReply {
     data: serde_json::Value,
 }
 
+/// The first of these variables that is set, and its value.
+fn variable<'a>(names: &[&'a str]) -> Option<(&'a str, String)> {
+    names.iter().find_map(|name| Some((*name, std::env::var(name).ok().filter(|value| !value.is_empty())?)))
+}
+
+/// The library would take the proxy of any scheme.
+fn proxy_for(url: &Uri) -> Result<Option<Proxy>, String> {
+    let is_direct = matches!(url.host(), Some("localhost" | "127.0.0.1" | "[::1]"))
+        || Proxy::try_from_env().is_some_and(|proxy| proxy.is_no_proxy(url));
+    let [lower, upper] =
+        if url.scheme_str() == Some("https") { ["https_proxy", "HTTPS_PROXY"] } else { ["http_proxy", "HTTP_PROXY"] };
+    let named = variable(&[lower, upper, "all_proxy", "ALL_PROXY"]).filter(|_| !is_direct);
+    named.map(|(name, value)| Proxy::new(&value).or(Err(format!("{name} is not the URL of a proxy")))).transpose()
+}
+
+fn trusted_roots() -> Result<RootCerts, String> {
+    let Some((name, path)) = variable(&["VIRIYA_CA_FILE", "SSL_CERT_FILE"]) else { return Ok(RootCerts::WebPki) };
+    let pem = std::fs::read(&path).map_err(|error| format!("cannot read {path}, which {name} names: {error}"))?;
+    let certificate = |item| if let PemItem::Certificate(certificate) = item { Some(certificate) } else { None };
+    match &Vec::from_iter(parse_pem(&pem).map_while(Result::ok).filter_map(certificate))[..] {
+        [] => Err(format!("{path}, which {name} names, has no certificate in PEM")),
+        roots => Ok(RootCerts::new_with_certs(roots)),
+    }
+}
+
 impl Client {
-    /// Without a scheme, `url` is taken to be `http`.
+    /// Without a scheme, `url` is taken to be `http`. The environment may name a proxy, and certificate authorities.
     pub fn new(url: &str) -> Result<Self, String> {
         let whole = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
         let url = whole.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
@@ -47,14 +74,15 @@ impl Client {
         let mut config = Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
+            .proxy(proxy_for(&url)?)
             .timeout_connect(Some(Duration::from_secs(10)))
             .timeout_recv_response(Some(TIMEOUT))
             .timeout_recv_body(Some(TIMEOUT))
             .timeout_send_body(Some(TIMEOUT))
             // Less than a node lets a connection idle.
             .max_idle_age(Duration::from_secs(5));
-        if matches!(url.host(), Some("localhost" | "127.0.0.1" | "[::1]")) {
-            config = config.proxy(None);
+        if url.scheme_str() == Some("https") {
+            config = config.tls_config(TlsConfig::builder().root_certs(trusted_roots()?).build());
         }
         Ok(Self { agent: config.build().into(), url })
     }
@@ -77,7 +105,12 @@ impl Client {
     pub fn call_once<M: Method>(&self, params: &M) -> Result<M::Reply, Refusal> {
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": M::NAME, "params": params}).to_string();
         let silent = |error: ureq::Error| self.fault(format!("does not answer: {error}"));
-        let mut response = self.agent.post(&self.url).content_type("application/json").send(body).map_err(silent)?;
+        let mut request = self.agent.post(&self.url).content_type("application/json");
+        // A node that refuses a request unread would close the connection under one that is still being written.
+        if body.len() > LARGE_BODY_BYTES {
+            request = request.header("expect", "100-continue");
+        }
+        let mut response = request.send(body).map_err(silent)?;
         let bytes = response.body_mut().with_config().limit(MOST_REPLY_BYTES.into()).read_to_vec().map_err(silent)?;
         match serde_json::from_slice(&bytes) {
             Ok(Reply { result: Some(result), .. }) => Ok(result),

@@ -3,10 +3,12 @@
 mod crashes;
 mod dev;
 mod events;
+mod json_rpc;
 mod limits;
 mod openrpc;
 mod operating;
 mod validators;
+mod waiting;
 mod wallet;
 
 use std::io::{BufRead, BufReader};

@@ -86,20 +86,18 @@ fn every_method_takes_and_gives_what_the_document_says() {
         "address": alice, "from": alice, "space": alice, "id": id, "before": id, "height": "1", "after": "0", "limit": 1,
         "source": "!(+ 1 2)", "program": null, "pattern": "(p $x)", "atom": "(p 1)", "eo": "9000", "trace": {"limit": 5}, "wait_ms": 0,
         "from_height": "0", "to_height": "1", "cursor": "00", "send": "5", "memo": "rent", "time": "4000000000",
+        "signed": true, "hash": id, "action": {"kind": "run", "suspend": false},
     });
     let held = signed(&desk, &node, "s", "--key alice --eo 90000 --nonce 5", "(q)")["signed"].clone();
+    let waiting = node.call("submit", json!([held]))["id"].clone();
     for (name, method) in methods.iter().filter(|(name, _)| !called.contains(*name)) {
         let params = method["params"].as_array().unwrap();
         let sample = |param: &Value| match param["name"].as_str().unwrap() {
-            "signed" => {
-                if name == "submit" {
-                    held.clone()
-                } else {
-                    json!(true)
-                }
-            }
+            "signed" if name != "block" => held.clone(),
             "after" if name == "events" => json!("0.0.0"),
-
+            "cursor" if name == "pending" => json!("00".repeat(40)),
+            "id" if name == "waiting_deployment" => waiting.clone(),
+            "eo" if name == "dry_run" => json!("90000"),
             other => samples[other].clone(),
         };
         let named = |wanted: &dyn Fn(&Value) -> bool| {

@@ -321,3 +321,46 @@ fn the_chain_goes_on_while_two_of_four_are_ready_and_is_upgraded_once_three_are(
         assert_eq!(net.desk.ok(&format!("replay --home node{index} --genesis genesis.json"), "")["deployments"], 10);
     }
 }
+
+#[test]
+fn a_replacement_reaches_the_other_validators_and_its_receipt_is_proved_from_the_genesis() {
+    let net = Testnet::new(4, 0);
+    let (desk, stalled) = (&net.desk, [0, 1].map(|index| net.start(index)));
+    let old = stalled[0].call("submit", signed(desk, &stalled[0], "old", "--key alice --eo 90000 --nonce 0", "(old)"))
+        ["id"]
+        .clone();
+    until("the peer has it", || state(&stalled[1], &old) == "pending");
+    let ran = desk.run(&format!("withdraw {} --key alice --no-wait --json --node {}", text(&old), stalled[0].url), "");
+    assert!(ran.stderr.contains("either may be committed"), "{}", ran.stderr);
+    let new = ran.json()["submitted"][0]["id"].clone();
+    until("the peer has replaced it", || state(&stalled[1], &new) == "pending");
+    let third = net.start(2);
+    until("it was committed", || state(&third, &new) == "committed");
+    desk.ok(&format!("receipt {} --proof proof --node {}", text(&new), third.url), "");
+    assert_eq!(desk.ok("verify proof --genesis genesis.json", "")["payments"][0]["amount"], "0");
+}
+
+#[test]
+fn a_replacement_that_loses_says_which_was_committed() {
+    let net = Testnet::new(4, 0);
+    let (desk, alone) = (&net.desk, net.start(0));
+    let [old, _] =
+        ["old", "new"].map(|name| signed(desk, &alone, name, "--key alice --eo 90000 --nonce 0", &format!("({name})")));
+    let id = alone.call("submit", old.clone())["id"].clone();
+    let replacing =
+        desk.command().args(["submit", "new", "--replace", "--json", "--node", &alone.url]).spawn().unwrap();
+    until("it was replaced", || state(&alone, &id) == "dropped");
+    let signal = |name: &str| {
+        assert!(Command::new("kill").args([name, &alone.child.id().to_string()]).status().unwrap().success())
+    };
+    signal("-STOP");
+    let others = [1, 2, 3].map(|index| net.start(index));
+    others[0].call("submit", old);
+    until("the others committed the old one", || state(&others[0], &id) == "committed");
+    signal("-CONT");
+    let output = replacing.wait_with_output().unwrap();
+    assert_eq!(
+        (output.status.code(), &serde_json::from_slice::<Value>(&output.stdout).unwrap()["committed"]),
+        (Some(1), &id)
+    );
+}

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, value_parser};
+use clap::Args;
 use viriya_crypto::{Address, Hash};
 
-use super::values::number;
+use super::values::{address, number, within};
 use super::{EngineChoice, Home, Place};
 
 #[derive(Args)]
@@ -23,7 +23,7 @@ pub struct Checking {
     #[command(flatten)]
     pub engine: EngineChoice,
     /// Require that this node signed every header
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub signer: Option<Address>,
     /// Require this genesis, whose validators must then have made the last block final
     #[arg(long, value_name = "FILE")]
@@ -41,6 +41,9 @@ pub struct Replay {
     /// An archive to replay, in place of a ledger or a node; - is stdin
     #[arg(long, value_name = "FILE", conflicts_with_all = ["home", "node"])]
     pub archive: Option<PathBuf>,
+    /// Require that the chain has this genesis hash
+    #[arg(long, value_name = "HASH")]
+    pub genesis_hash: Option<Hash>,
     #[command(flatten)]
     pub place: Place,
     #[command(flatten)]
@@ -51,7 +54,7 @@ pub struct Replay {
 
 #[derive(Args)]
 pub struct Export {
-    /// The archive to write
+    /// The archive to write; - is stdout
     pub out: PathBuf,
     #[command(flatten)]
     pub place: Place,
@@ -61,7 +64,7 @@ pub struct Export {
 
 #[derive(Args)]
 pub struct Snapshot {
-    /// The snapshot to write
+    /// The snapshot to write; - is stdout
     pub out: PathBuf,
     /// The state at this height, not the head
     #[arg(long, value_parser = number)]
@@ -102,13 +105,13 @@ pub struct Diff {
 #[derive(Args)]
 pub struct Bench {
     /// Funded accounts, from which the signers are drawn
-    #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = value_parser!(u32).range(2..=20_000_000))]
+    #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = within::<u32>(2..=20_000_000))]
     pub accounts: u32,
     /// Atoms in the token's space, one for each account that holds some [default: 100000, or the accounts if fewer]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(2..))]
+    #[arg(long, value_name = "N", value_parser = within::<u32>(2..=u32::MAX.into()))]
     pub atoms: Option<u32>,
     /// Deployments to time [default: 150000, or three for each account if fewer]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(3..=5_000_000))]
+    #[arg(long, value_name = "N", value_parser = within::<u32>(3..=5_000_000))]
     pub deployments: Option<u32>,
     /// Open the ledger anew before timing, so that its caches start empty
     #[arg(long)]

@@ -8,7 +8,7 @@ use viriya_ledger::{EventPosition, Time};
 use viriya_runtime::Eo;
 
 use super::Place;
-use super::values::{eo, number, time};
+use super::values::{address, eo, number, time, within};
 
 /// How a file becomes the program that is signed.
 #[derive(Args)]
@@ -16,6 +16,15 @@ pub struct Parameters {
     /// Replace the file's equation (= (NAME) …) with (= (NAME) TERM)
     #[arg(long = "param", value_name = "NAME=TERM")]
     pub given: Vec<String>,
+    #[command(flatten)]
+    pub addresses: AddressCheck,
+}
+
+#[derive(Args)]
+pub struct AddressCheck {
+    /// Keep symbols as they are written, even those that look like mistyped or upper-case addresses
+    #[arg(long = "no-address-check")]
+    pub is_off: bool,
 }
 
 #[derive(Args)]
@@ -39,7 +48,7 @@ pub struct Estimate {
     /// The program, or - for stdin
     pub file: PathBuf,
     /// The address that would sign it
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub from: Address,
     #[command(flatten)]
     pub parameters: Parameters,
@@ -52,6 +61,7 @@ pub struct Estimate {
 #[derive(Args)]
 pub struct Events {
     /// The space that emitted them
+    #[arg(value_parser = address)]
     pub address: Address,
     /// List only the events that unify with this
     pub pattern: Option<String>,
@@ -65,7 +75,7 @@ pub struct Events {
     #[arg(long, value_name = "POSITION")]
     pub after: Option<EventPosition>,
     /// Events on a page
-    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    #[arg(long, default_value_t = 100, value_parser = within::<u32>(1..=100_000))]
     pub limit: u32,
     /// List them all, and then wait for more; with --json, each is a line of its own
     #[arg(long)]
@@ -86,10 +96,10 @@ pub struct Test {
     #[arg(long, default_value_t = 0, value_parser = number)]
     pub seed: u64,
     /// How many sequences of calls each invariant is tried under
-    #[arg(long, default_value_t = 64, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 64, value_parser = within::<u32>(1..=u32::MAX.into()))]
     pub runs: u32,
     /// How many calls each sequence has
-    #[arg(long, default_value_t = 32, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    #[arg(long, default_value_t = 32, value_parser = within::<u32>(1..=10_000))]
     pub depth: u32,
 }
 
@@ -98,7 +108,14 @@ pub struct Dev {
     #[command(subcommand)]
     pub order: DevOrder,
     /// The node, which was started with --dev
-    #[arg(long, global = true, value_name = "URL", env = "VIRIYA_NODE", default_value = "http://127.0.0.1:7420")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "URL",
+        env = "VIRIYA_NODE",
+        hide_env_values = true,
+        default_value = "http://127.0.0.1:7420"
+    )]
     pub node: String,
 }
 

@@ -4,6 +4,7 @@ mod audit;
 mod contracts;
 mod options;
 mod paper;
+mod signing;
 mod values;
 
 use std::path::PathBuf;
@@ -13,9 +14,10 @@ use clap::{Parser, Subcommand};
 pub use contracts::*;
 pub use options::*;
 pub use paper::*;
-use values::number;
-pub use values::parse_fund;
-use viriya_crypto::{Hash, Phrase};
+pub use signing::*;
+pub use values::{UpTo, number};
+use values::{address, number_or, within};
+use viriya_crypto::{Address, Hash, Phrase};
 
 #[derive(Parser)]
 #[command(
@@ -92,8 +94,9 @@ pub enum Command {
     /// Show one block
     #[command(after_help = "Example:\n  viriya block 1 --home chain")]
     Block {
-        #[arg(value_parser = number)]
-        height: u64,
+        /// A height, or `latest`
+        #[arg(value_parser = number_or("latest"), default_value = "latest")]
+        height: UpTo,
         #[command(flatten)]
         place: Place,
     },
@@ -110,6 +113,27 @@ pub enum Command {
     /// Submit signed deployments, and wait for their receipts
     #[command(after_help = "Example:\n  viriya submit family.signed --home chain")]
     Submit(Submit),
+    /// Show what a signed file or a known deployment says
+    #[command(after_help = "Examples:\n  viriya show family.signed\n  viriya show ID --node http://127.0.0.1:7420")]
+    Show {
+        /// A signed file, - for stdin, or a deployment's id
+        #[arg(value_name = "FILE|ID")]
+        what: PathBuf,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// List what waits in a node's mempool
+    #[command(after_help = "Example:\n  viriya pending ADDRESS --node http://127.0.0.1:7420")]
+    Pending {
+        /// Only what this address has signed
+        #[arg(value_parser = address)]
+        address: Option<Address>,
+        #[command(flatten)]
+        place: Place,
+    },
+    /// Replace a waiting deployment with one that does nothing, for the fee of a transfer
+    #[command(after_help = "Example:\n  viriya withdraw ID --key alice.key --node http://127.0.0.1:7420")]
+    Withdraw(Withdraw),
     /// Find the least e with which a program succeeds on today's state
     #[command(after_help = "Example:\n  viriya estimate family.metta --from ADDRESS --home chain")]
     Estimate(Estimate),
@@ -127,8 +151,10 @@ pub enum Command {
     )]
     Events(Events),
     /// Move EOs to another address
-    #[command(after_help = "Example:\n  viriya transfer ADDRESS 5000 --key alice.key --home chain")]
-    Transfer(Payment),
+    #[command(
+        after_help = "Examples:\n  viriya transfer ADDRESS 5,000 --key alice.key --home chain\n  viriya transfer ADDRESS all --key alice.key --home chain --dry-run"
+    )]
+    Transfer(Transfer),
     /// Continue a suspended deployment
     #[command(after_help = "Example:\n  viriya resume ID --key alice.key --eo 500000 --home chain")]
     Resume {
@@ -163,7 +189,7 @@ pub enum Command {
     /// List the deployments that concern an address, newest first
     #[command(after_help = "Example:\n  viriya history ADDRESS --limit 10 --node http://127.0.0.1:7420")]
     History(History),
-    /// Get a proof that a space holds an atom, or does not
+    /// Get a proof that a space holds an atom, or does not; the atom is not a pattern
     #[command(after_help = "Example:\n  viriya prove ADDRESS '(parent ada ben)' --out proof.json --home chain")]
     Prove(Prove),
     /// Check a proof offline, and say what it proves
@@ -175,6 +201,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  viriya receipt ID --home chain")]
     Receipt {
         id: Hash,
+        /// Write a proof of it, with its payments and events, to this file
+        #[arg(long, value_name = "OUT")]
+        proof: Option<PathBuf>,
         #[command(flatten)]
         place: Place,
     },
@@ -228,13 +257,15 @@ pub enum Command {
         #[arg(long)]
         discard: bool,
         #[command(flatten)]
+        asking: Asking,
+        #[command(flatten)]
         home: Home,
     },
     /// Forget the state of old heights, to free disk; blocks and receipts stay
     #[command(after_help = "Example:\n  viriya prune --keep 1000 --home chain")]
     Prune {
         /// How many of the latest heights to keep
-        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+        #[arg(long, value_name = "N", value_parser = within::<u64>(1..=u64::MAX))]
         keep: u64,
         #[command(flatten)]
         home: Home,
@@ -264,6 +295,12 @@ pub enum Command {
     /// Draw all of a program's transitions for Graphviz, and say whether its result depends on the schedule
     #[command(after_help = "Example:\n  viriya explore race.metta | dot -Tsvg > race.svg")]
     Explore(Explore),
+    /// Print a shell's script for completing commands
+    #[command(after_help = "Example:\n  viriya completions bash > ~/.local/share/bash-completion/completions/viriya")]
+    Completions { shell: clap_complete::Shell },
+    /// Write a manual page for each command into a folder
+    #[command(after_help = "Example:\n  viriya manuals ~/.local/share/man/man1")]
+    Manuals { folder: PathBuf },
 }
 
 #[derive(Subcommand)]
@@ -277,7 +314,7 @@ pub enum Key {
         #[command(flatten)]
         key: NewKey,
         /// Which of the phrase's keys
-        #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u32).range(..i64::from(Phrase::MOST_ACCOUNTS)))]
+        #[arg(long, default_value_t = 0, value_parser = within::<u32>(0..=u64::from(Phrase::MOST_ACCOUNTS) - 1))]
         account: u32,
     },
     /// Print a key's recovery phrase
@@ -299,5 +336,7 @@ pub enum Key {
         /// The chain's genesis hash, as `status` shows it
         #[arg(long, value_name = "HASH")]
         genesis_hash: Hash,
+        #[command(flatten)]
+        addresses: AddressCheck,
     },
 }

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use viriya_crypto::{Address, Hash, PublicKey};
-use viriya_ledger::{Genesis, Time};
+use viriya_ledger::Genesis;
 use viriya_runtime::{Engine, Eo, Protocol};
 
-use super::values::{engine, eo, memo, number, parse_fund, protocol, time};
-use super::{Parameters, Sending, Supposed};
+use super::values::{address, engine, eo, number, parse_fund, protocol, within};
+use super::{Asking, Supposed};
 
 #[derive(Args)]
 pub struct Home {
@@ -126,16 +126,16 @@ pub struct Init {
 #[derive(Args)]
 pub struct Testnet {
     /// How many nodes vote; fewer than a third of them may fail
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=Genesis::MOST_VALIDATORS as i64))]
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = within::<u16>(1..=Genesis::MOST_VALIDATORS as u64))]
     pub validators: u16,
     /// How many more follow without voting
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u16).range(..=100))]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = within::<u16>(0..=100))]
     pub followers: u16,
     /// The folder for the homes node0, node1 and so on, and for genesis.json
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
     /// The nodes' ports for peers count up from this, and their ports for RPC come after those
-    #[arg(long, value_name = "PORT", default_value_t = 7430, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "PORT", default_value_t = 7430, value_parser = within::<u16>(1..=u16::MAX.into()))]
     pub base_port: u16,
     /// A name for the chain
     #[arg(long, value_name = "ID", default_value = "testnet")]
@@ -151,90 +151,12 @@ pub struct Opening {
     /// An opening balance; give as many as you like
     #[arg(long, value_name = "ADDRESS=EO", value_parser = parse_fund, num_args = 1..)]
     pub fund: Vec<(Address, Eo)>,
-    /// A file of further opening balances, with ADDRESS=EO on each line
+    /// A file of further opening balances, with an address and an amount on each line, as ADDRESS=EO or CSV
     #[arg(long, value_name = "FILE")]
     pub funds: Option<PathBuf>,
     /// The address that may issue EOs and freeze accounts; without one, the supply is fixed
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub issuer: Option<Address>,
-}
-
-#[derive(Args)]
-pub struct Signer {
-    /// The signer's key file
-    #[arg(long)]
-    pub key: PathBuf,
-    /// The most that this may cost [default: the estimate and a tenth more]
-    #[arg(long, value_name = "N", value_parser = eo)]
-    pub eo: Option<Eo>,
-    /// The last height at which it may be included [default: never expires]
-    #[arg(long, value_name = "HEIGHT", value_parser = number)]
-    pub expiry: Option<u64>,
-    /// Text for people, of at most 256 bytes, which goes into the receipt
-    #[arg(long, value_name = "TEXT", value_parser = memo)]
-    pub memo: Option<String>,
-    /// On a home, the block's time in Unix seconds [default: now]
-    #[arg(long, value_name = "SECONDS", value_parser = time)]
-    pub time: Option<Time>,
-    #[command(flatten)]
-    pub place: Place,
-}
-
-#[derive(Args)]
-pub struct Deploy {
-    /// The program, or - for stdin
-    pub file: PathBuf,
-    /// On running out of EOs, keep the computation for `resume`
-    #[arg(long, conflicts_with = "most")]
-    pub suspend: bool,
-    /// First remove the space's equations and declarations of the functions that the file defines
-    #[arg(long)]
-    pub redefine: bool,
-    /// Do not look for mistakes to warn of
-    #[arg(long)]
-    pub no_lint: bool,
-    #[command(flatten)]
-    pub parameters: Parameters,
-    #[command(flatten)]
-    pub sending: Sending,
-    #[command(flatten)]
-    pub signer: Signer,
-    #[command(flatten)]
-    pub watch: Watch,
-}
-
-#[derive(Args)]
-pub struct Sign {
-    /// The program, or - for stdin
-    pub file: PathBuf,
-    /// The signer's key file
-    #[arg(long)]
-    pub key: PathBuf,
-    /// The most that the deployment may cost
-    #[arg(long, value_name = "N", value_parser = eo)]
-    pub eo: Eo,
-    /// The signer's next nonce, as `balance` shows it
-    #[arg(long, value_name = "N", value_parser = number)]
-    pub nonce: u64,
-    /// The chain's genesis hash, as `status` shows it
-    #[arg(long, value_name = "HASH")]
-    pub genesis_hash: Hash,
-    /// The last height at which it may be included [default: never expires]
-    #[arg(long, value_name = "HEIGHT", value_parser = number)]
-    pub expiry: Option<u64>,
-    /// On running out of EOs, keep the computation for `resume`
-    #[arg(long, conflicts_with = "most")]
-    pub suspend: bool,
-    /// Text for people, of at most 256 bytes, which goes into the receipt
-    #[arg(long, value_name = "TEXT", value_parser = memo)]
-    pub memo: Option<String>,
-    #[command(flatten)]
-    pub parameters: Parameters,
-    #[command(flatten)]
-    pub sending: Sending,
-    /// Where to write the signed deployment
-    #[arg(long)]
-    pub out: PathBuf,
 }
 
 #[derive(Args)]
@@ -242,7 +164,7 @@ pub struct Query {
     /// The program, or - for stdin
     pub file: PathBuf,
     /// The address whose space is &self
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub space: Address,
     /// Stop before spending this many EOs [default: the largest e]
     #[arg(long, value_name = "N", value_parser = eo)]
@@ -257,33 +179,18 @@ pub struct Query {
 
 #[derive(Args)]
 pub struct Atoms {
+    #[arg(value_parser = address)]
     pub address: Address,
     /// List only the atoms that unify with this
     pub pattern: Option<String>,
     /// Atoms on a page
-    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    #[arg(long, default_value_t = 100, value_parser = within::<u32>(1..=100_000))]
     pub limit: u32,
     /// Start after this serial number, as the previous page gives it
     #[arg(long, value_name = "SERIAL", value_parser = number)]
     pub after: Option<u64>,
     #[command(flatten)]
     pub at: At,
-}
-
-#[derive(Args)]
-pub struct Payment {
-    pub address: Address,
-    #[arg(value_name = "EO", value_parser = eo)]
-    pub amount: Eo,
-    #[command(flatten)]
-    pub signer: Signer,
-}
-
-#[derive(Args)]
-pub struct Target {
-    pub address: Address,
-    #[command(flatten)]
-    pub signer: Signer,
 }
 
 #[derive(Args)]
@@ -295,18 +202,8 @@ pub struct NewKey {
 }
 
 #[derive(Args)]
-pub struct Submit {
-    #[arg(required = true)]
-    pub signed: Vec<PathBuf>,
-    /// Return once a node has admitted them
-    #[arg(long)]
-    pub no_wait: bool,
-    #[command(flatten)]
-    pub place: Place,
-}
-
-#[derive(Args)]
 pub struct Balance {
+    #[arg(value_parser = address)]
     pub address: Address,
     /// Write a proof of it to this file
     #[arg(long, value_name = "OUT")]
@@ -317,9 +214,10 @@ pub struct Balance {
 
 #[derive(Args)]
 pub struct History {
+    #[arg(value_parser = address)]
     pub address: Address,
     /// Deployments on a page
-    #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    #[arg(long, default_value_t = 20, value_parser = within::<u32>(1..=10_000))]
     pub limit: u32,
     /// Start before this deployment, as the previous page gives it
     #[arg(long, value_name = "ID")]
@@ -330,6 +228,7 @@ pub struct History {
 
 #[derive(Args)]
 pub struct Prove {
+    #[arg(value_parser = address)]
     pub address: Address,
     #[arg(allow_hyphen_values = true)]
     pub atom: String,
@@ -360,7 +259,7 @@ pub struct Trusted {
     #[arg(long, value_name = "FILE")]
     pub genesis: Option<PathBuf>,
     /// The address of a node whose headers you trust
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub signer: Option<Address>,
 }
 
@@ -372,6 +271,8 @@ pub struct Node {
     /// Start a throwaway chain with funded keys
     #[arg(long, conflicts_with = "home")]
     pub dev: bool,
+    #[command(flatten)]
+    pub asking: Asking,
     /// Make the throwaway chain's blocks only on `viriya dev mine`
     #[arg(long, requires = "dev", conflicts_with = "home")]
     pub manual: bool,

@@ -5,13 +5,14 @@ use std::path::Path;
 use serde_json::json;
 use viriya_ledger::check::{Area, Report};
 use viriya_ledger::{Access, Ledger};
+use viriya_node::Config;
 use viriya_node::api::{eo, grouped};
 
 use crate::args::Home;
 use crate::code::Code;
 use crate::connection::{open_frozen, open_ledger};
 use crate::failure::{Failure, Outcome};
-use crate::report::{Console, counted, rows};
+use crate::report::{Console, counted, note, rows};
 
 pub fn check(rebuilds: bool, home: &Home, console: Console) -> Outcome {
     let mut ledger = if rebuilds { open_ledger(&home.path, Access::Write) } else { open_frozen(&home.path) }?;
@@ -22,6 +23,13 @@ pub fn check(rebuilds: bool, home: &Home, console: Console) -> Outcome {
 pub fn back_up(out: &Path, home: &Home, console: Console) -> Outcome {
     let ledger = open_frozen(&home.path)?;
     let report = ledger.back_up(out).map_err(|error| Failure::from(error).at(out))?;
+    let key = Config::default().key;
+    if report.problem_count == 0 && home.path.join(&key).exists() {
+        note(&format!(
+            "the copy has no {} and no settings: keep them elsewhere, or a node that starts on it makes a new key",
+            key.display()
+        ));
+    }
     show(&report, &ledger, Some(out), console)
 }
 

@@ -38,7 +38,7 @@ pub fn diff(args: &Diff, console: Console) -> Outcome {
     })
 }
 
-fn text(diff: &api::Diff, purses: &[api::PurseChange]) -> String {
+pub fn text(diff: &api::Diff, purses: &[api::PurseChange]) -> String {
     let mut lines: Vec<_> =
         diff.accounts.iter().flat_map(|it| account_lines(it).map(|line| (it.address.0, line))).collect();
     lines.extend(

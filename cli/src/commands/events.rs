@@ -38,8 +38,9 @@ pub fn events(args: &Events, console: Console) -> Outcome {
         page.next = more.next;
     }
     let exit = console.show(&page, |page| page.events.iter().map(line).collect())?;
-    if let Some(next) = page.next.filter(|_| !console.json) {
-        note(&format!("there are more: add --after {next}"));
+    if !console.json {
+        page.next.inspect(|next| note(&format!("there are more: add --after {next}")));
+        super::inspect::note_snapshot(page.first_height);
     }
     Ok(exit)
 }

@@ -1,5 +1,7 @@
 //! Reading a chain.
 
+use std::path::Path;
+
 use serde_json::json;
 use viriya_crypto::Hash;
 use viriya_ledger::{Access, DeploymentId};
@@ -8,10 +10,12 @@ use viriya_node::api::{self, Atom, Full, Text, eo};
 use super::proofs;
 use super::submit::state_text;
 use crate::args::{Atoms, Balance, History, Place};
-use crate::code::Code;
+
 use crate::connection::Connection;
-use crate::failure::{Exit, Failure, Outcome};
-use crate::report::{Console, counted, json_line, note, receipt_text, rows, summary_text, time_text, write};
+use crate::failure::{Exit, Outcome};
+use crate::report::{
+    Console, counted, json_line, note, note_slips, receipt_text, rows, summary_text, time_text, write,
+};
 use crate::source::parse_argument;
 
 pub fn status(chain: &Connection, console: Console) -> Outcome {
@@ -70,9 +74,9 @@ fn upgrade_lines(status: &api::Status, upgrade: &api::Upgrade) -> Vec<(&'static 
     std::iter::once(summary).chain(upgrade.validators.iter().map(word)).collect()
 }
 
-pub fn block(height: u64, place: &Place, console: Console) -> Outcome {
-    let block = Connection::open(place, Access::Read)?
-        .read(Full(api::GetBlock { height: Some(Text(height)), signed: false }))?;
+pub fn block(height: Option<u64>, place: &Place, console: Console) -> Outcome {
+    let block =
+        Connection::open(place, Access::Read)?.read(Full(api::GetBlock { height: height.map(Text), signed: false }))?;
     console.show(&block, |api::Timed { block, time, .. }| {
         let header = &block.head.header;
         let mut lines = vec![
@@ -122,17 +126,24 @@ pub fn balance(args: &Balance, console: Console) -> Outcome {
 
 pub fn history(args: &History, console: Console) -> Outcome {
     let (address, height, before) = (Text(args.address), args.at.height.map(Text), args.before.map(Text));
-    let page = Connection::open(&args.at.place, Access::Read)?.read(api::GetHistory {
-        address,
-        height,
-        before,
-        limit: Some(args.limit),
-    })?;
-    let exit = console.show(&page, |page| page.deployments.iter().map(summary_text).collect())?;
-    if let Some(next) = page.next.filter(|_| !console.json) {
-        note(&format!("there are more: add --before {next}"));
+    let chain = Connection::open(&args.at.place, Access::Read)?;
+    let page = chain.read(Full(api::GetHistory { address, height, before, limit: Some(args.limit) }));
+    let page = page.map_err(|refusal| chain.unfound(refusal))?;
+    let exit = console.show(&page, |page| page.history.deployments.iter().map(summary_text).collect())?;
+    match page.history.next {
+        _ if console.json => {}
+        Some(next) => note(&format!("there are more: add --before {next}")),
+        None => note_snapshot(page.first_height),
     }
     Ok(exit)
+}
+
+pub fn note_snapshot(first_height: Text<u64>) {
+    if first_height.0 > 0 {
+        note(&format!(
+            "this ledger began with a snapshot, and knows nothing of what happened up to height {first_height}"
+        ));
+    }
 }
 
 pub fn atoms(args: &Atoms, console: Console) -> Outcome {
@@ -163,23 +174,29 @@ pub fn atoms(args: &Atoms, console: Console) -> Outcome {
     Ok(exit)
 }
 
-pub fn receipt(id: Hash, place: &Place, console: Console) -> Outcome {
+pub fn receipt(id: Hash, proof: Option<&Path>, place: &Place, console: Console) -> Outcome {
     let chain = Connection::open(place, Access::Read)?;
     // Asked first, so that one which is committed in between has its receipt.
     let state = chain.state_of(DeploymentId(id), 0)?;
-    match (chain.read(Full(api::GetReceipt { id: Text(id) })), state) {
-        (Err(refusal), Some(state)) if refusal.kind() == api::Code::NotFound => {
-            Err(Failure::no(Code::Api(api::Code::NotFound), format!("{refusal}: it is {}", state_text(&state)))
-                .with("mempool", json!(state)))
+    let whole = chain.read(Full(api::GetReceipt { id: Text(id) })).map_err(|refusal| match state {
+        Some(state) if refusal.kind() == api::Code::NotFound => {
+            let message = format!("{refusal}: it is {}", state_text(&state));
+            chain.unfound(api::Refusal { message, ..refusal }).with("mempool", json!(state))
         }
-        (receipt, _) => console.show(&receipt?, receipt_text),
+        _ => chain.unfound(refusal),
+    })?;
+    if let Some(path) = proof {
+        proofs::save_receipt(&chain.read(api::ProveReceipt { id: Text(id) })?, id, &whole, path)?;
     }
+    note_slips(&whole.slips, &whole.receipt.outcome.results);
+    console.show(&whole, receipt_text)
 }
 
 pub fn trace(id: Hash, place: &Place) -> Outcome {
     let (chain, mut after) = (Connection::open(place, Access::Read)?, None);
     loop {
-        let page = chain.read(api::GetTrace { id: Text(id), after, limit: None })?;
+        let page =
+            chain.read(api::GetTrace { id: Text(id), after, limit: None }).map_err(|refusal| chain.unfound(refusal))?;
         after = page.next;
         if !write(&page.lines.iter().map(json_line).collect::<String>())? || after.is_none() {
             return Ok(Exit::Success);

@@ -14,7 +14,7 @@ use crate::args::NewKey;
 use crate::code::Code;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::report::{Console, note, write};
-use crate::source;
+use crate::source::{self, Addresses};
 
 const VARIABLE: &str = "VIRIYA_PASSPHRASE";
 const LONGEST_PHRASE_BYTES: u64 = 4096;
@@ -110,8 +110,9 @@ pub fn public(path: &Path, console: Console) -> Outcome {
     console.show(&json!({"public_key": key.to_string(), "address": key.address().to_string()}), |_| format!("{key}\n"))
 }
 
-pub fn sign(path: &Path, term: &str, genesis_hash: Hash, console: Console) -> Outcome {
-    let statement = Statement::new(genesis_hash, &source::parse_argument("<term>", term)?.term.encode(Dialect::Source));
+pub fn sign(path: &Path, term: &str, genesis_hash: Hash, addresses: Addresses, console: Console) -> Outcome {
+    let statement =
+        Statement::new(genesis_hash, &addresses.parse_argument("<term>", term)?.term.encode(Dialect::Source));
     let key = Unlocking::begin(path)?.finish()?.0;
     let signature = statement.sign(&key);
     console.show(&json!({"signature": signature, "address": key.address().to_string()}), |_| format!("{signature}\n"))
@@ -121,7 +122,7 @@ fn show(address: Address, console: Console) -> Outcome {
     console.show(&json!({"address": address.to_string()}), |_| format!("{address}\n"))
 }
 
-fn read(path: &Path) -> Result<KeyFile, Failure> {
+pub fn read(path: &Path) -> Result<KeyFile, Failure> {
     let file = KeyFile::read(path).map_err(|error| Failure::from(error).at(path))?;
     if keyfile::is_exposed(path) {
         note(&format!("warning: other users can read {}; `chmod 600` keeps it to you", path.display()));

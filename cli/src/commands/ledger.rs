@@ -2,33 +2,18 @@
 
 use std::sync::atomic::AtomicBool;
 
-use viriya_crypto::Address;
 use viriya_ledger::source::{Request, Source};
 use viriya_ledger::{Access, Genesis, Height, Ledger};
 use viriya_node::api::{self, GetGenesis, Refusal};
-use viriya_runtime::Eo;
 
 use super::{archives, inspect};
-use crate::args::{Home, Init, Opening, Place, parse_fund};
-use crate::code::Code;
+use crate::args::{Asking, Home, Init, Place};
+
 use crate::connection::{Connection, open_ledger};
 use crate::failure::{Exit, Failure, Outcome};
+use crate::question::confirm;
 use crate::report::{Console, note, write};
-use crate::{genesis, source};
-
-/// Those of the flags, and then those of the file.
-pub fn funds(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
-    let mut given = args.fund.clone();
-    if let Some(path) = &args.funds {
-        for (line, number) in
-            source::read_text(path)?.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).zip(1..)
-        {
-            let refused = |why| Failure::usage(Code::BadGenesis, format!("entry {number}: {why}")).at(path);
-            given.push(parse_fund(line).map_err(refused)?);
-        }
-    }
-    Ok(given)
-}
+use crate::{funds, genesis};
 
 pub fn init(args: Init, console: Console) -> Outcome {
     let genesis = match (&args.genesis, args.chain_id.as_deref().unwrap_or_default()) {
@@ -36,11 +21,12 @@ pub fn init(args: Init, console: Console) -> Outcome {
         (None, chain_id) => genesis::assemble(
             args.opening.protocol.or_latest().version,
             chain_id,
-            funds(&args.opening)?,
+            funds::given(&args.opening)?,
             args.opening.issuer,
             args.validator,
         )?,
     };
+    genesis::warn_if_useless(&genesis);
     let ledger = Ledger::create(&args.home.path, &genesis).map_err(|error| Failure::from(error).at(&args.home.path))?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)
 }
@@ -58,7 +44,7 @@ pub fn prune(keep: u64, home: &Home, console: Console) -> Outcome {
     inspect::status(&Connection::Local(Box::new(ledger)), console)
 }
 
-pub fn roll_back(height: u64, discards: bool, home: &Home, console: Console) -> Outcome {
+pub fn roll_back(height: u64, discards: bool, asking: &Asking, home: &Home, console: Console) -> Outcome {
     let (mut ledger, height) = (open_ledger(&home.path, Access::Write)?, Height(height));
     let head = *ledger.head();
     ledger.view().state_at(Some(height))?;
@@ -73,6 +59,13 @@ pub fn roll_back(height: u64, discards: bool, home: &Home, console: Console) -> 
             })?;
         }
         note(&format!("the blocks above {height} are saved in {}", path.display()));
+    }
+    if height < head.height && discards {
+        confirm(
+            &format!("blocks {} to {} will be deleted, and no copy kept", height.next(), head.height),
+            asking,
+            console,
+        )?;
     }
     ledger.roll_back(height)?;
     inspect::status(&Connection::Local(Box::new(ledger)), console)

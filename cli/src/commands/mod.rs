@@ -5,10 +5,12 @@ mod check;
 mod deploy;
 mod dev;
 mod diff;
+mod dry_run;
 mod events;
 mod inspect;
 mod keys;
 mod ledger;
+mod manuals;
 mod node;
 mod proofs;
 mod redefine;
@@ -17,9 +19,12 @@ mod replay;
 mod rho;
 mod run;
 mod schedules;
+mod show;
+mod signing;
 mod submit;
 mod testnet;
 mod upgrade;
+mod waiting;
 
 pub use archives::write as write_archive;
 use viriya_ledger::{Access, Action};
@@ -40,7 +45,9 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Key(Key::Address { file }) => keys::address(&file, console),
         Command::Key(Key::Phrase { file }) => keys::phrase(&file, console),
         Command::Key(Key::Public { file }) => keys::public(&file, console),
-        Command::Key(Key::Sign { file, term, genesis_hash }) => keys::sign(&file, &term, genesis_hash, console),
+        Command::Key(Key::Sign { file, term, genesis_hash, addresses }) => {
+            keys::sign(&file, &term, genesis_hash, (&addresses).into(), console)
+        }
         Command::Lint { files } => crate::lint::lint(&files, console),
         Command::Test(args) => crate::testing::test(&args, console),
         Command::Events(args) => events::events(&args, console),
@@ -53,7 +60,9 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Restore(args) => replay::restore(&args, console),
         Command::Export(args) => archives::export(&args, console),
         Command::Snapshot(args) => archives::snapshot(&args, console),
-        Command::Rollback { height, discard, home } => ledger::roll_back(height, discard, &home, console),
+        Command::Rollback { height, discard, asking, home } => {
+            ledger::roll_back(height, discard, &asking, &home, console)
+        }
         Command::Check { rebuild_indexes, home } => check::check(rebuild_indexes, &home, console),
         Command::Backup { out, home } => check::back_up(&out, &home, console),
         Command::Diff(args) => diff::diff(&args, console),
@@ -63,11 +72,16 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Explore(args) => schedules::explore(&args, console),
         Command::Node(args) => node::node(&args, console),
         Command::Status(place) => inspect::status(&Connection::open(&place, Access::Read)?, console),
-        Command::Block { height, place } => inspect::block(height, &place, console),
+        Command::Block { height, place } => inspect::block(height.0, &place, console),
         Command::Balance(args) => inspect::balance(&args, console),
         Command::History(args) => inspect::history(&args, console),
         Command::Atoms(args) => inspect::atoms(&args, console),
-        Command::Receipt { id, place } => inspect::receipt(id, &place, console),
+        Command::Receipt { id, proof, place } => inspect::receipt(id, proof.as_deref(), &place, console),
+        Command::Show { what, place } => show::show(&what, &place, console),
+        Command::Pending { address, place } => waiting::pending(address, &place, console),
+        Command::Withdraw(args) => waiting::withdraw(&args, console),
+        Command::Completions { shell } => manuals::completions(shell),
+        Command::Manuals { folder } => manuals::manuals(&folder, console),
         Command::Trace { id, place } => inspect::trace(id, &place),
         Command::Prove(args) => proofs::prove(&args, console),
         Command::Verify(args) => proofs::verify(&args, console),
@@ -82,9 +96,7 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Cancel { id, signer } => {
             deploy::on_suspended(id, |suspended| Action::Cancel { suspended }, &signer, console)
         }
-        Command::Transfer(Payment { address, amount, signer }) => {
-            deploy::act(Action::Transfer { to: address, amount }, &signer, console)
-        }
+        Command::Transfer(args) => deploy::transfer(&args, console),
         Command::Issue(Payment { address, amount, signer }) => {
             deploy::act(Action::Issue { to: address, amount }, &signer, console)
         }

@@ -9,7 +9,7 @@ use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 use viriya_crypto::{Address, Phrase};
-use viriya_ledger::{Access, Genesis, Ledger};
+use viriya_ledger::{Access, Endorsement, Genesis, Height, Ledger};
 use viriya_node::api::eo;
 use viriya_node::config::{Log, LogFormat, LogLevel};
 use viriya_node::{Config, Node, NodeError};
@@ -20,6 +20,7 @@ use crate::code::Code;
 use crate::connection::open_ledger;
 use crate::evidence::diverged;
 use crate::failure::{Exit, Failure, Outcome};
+use crate::question::{confirm, is_attended};
 use crate::report::{Console, rows};
 use crate::{args, source};
 
@@ -27,6 +28,7 @@ pub const CONFIG_FILE: &str = "node.toml";
 /// The first of BIP-39's published vectors, so a wallet under development can derive the same keys.
 const DEV_PHRASE: &str =
     "abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon abandon about";
+const MOST_HEADERS_SEARCHED: usize = 10_000;
 const DEV_KEYS: u32 = 5;
 const DEV_FUNDS: u64 = 1_000_000_000_000;
 
@@ -35,7 +37,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
         let home = args.home.clone().or_else(|| std::env::var_os("VIRIYA_HOME").map(PathBuf::from));
         let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a ledger with --home DIR, or use --dev"))?;
         let config = configured(args, Some(home.join(CONFIG_FILE)).filter(|path| path.exists()))?;
-        return serve(open_ledger(&home, Access::Write)?, &home, config, &[], false, console);
+        return serve(open_ledger(&home, Access::Write)?, &home, config, &[], args, console);
     }
     let mut config = configured(args, None)?;
     if args.config.is_none() {
@@ -54,7 +56,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     let funds = keys.iter().map(|(_, address)| (*address, Eo(DEV_FUNDS))).collect();
     let protocol_version = args.protocol.unwrap_or(Protocol::LATEST).version;
     let genesis = Genesis { protocol_version, issuer: Some(keys[0].1), ..Genesis::new("dev", funds) };
-    serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, args.manual, console)
+    serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, args, console)
 }
 
 fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Failure> {
@@ -71,12 +73,24 @@ fn serve(
     home: &Path,
     config: Config,
     dev_keys: &[(PathBuf, Address)],
-    is_manual: bool,
+    args: &args::Node,
     console: Console,
 ) -> Outcome {
     let key_file = home.join(&config.key);
     // A node must restart with nobody there, so the key that it makes for itself has no passphrase.
-    if config.key == Config::default().key && !key_file.exists() {
+    let (is_keyless, earlier) = (config.key == Config::default().key && !key_file.exists(), last_signer(&ledger)?);
+    let (at, is_attended) = (key_file.display(), is_attended(&args.asking, console));
+    let mut danger = match earlier {
+        Some(earlier) if is_keyless => Some(format!(
+            "{at} is missing, so this node signs with a new key; wallets that trust {earlier}, which signed the blocks so far, will refuse its proofs. To keep that identity, put the old key file there"
+        )),
+        _ if is_keyless && !ledger.chain().validators.is_empty() => Some(format!(
+            "{at} is missing, so this node has a new key: it is no validator, and its peers must list it as a follower"
+        )),
+        _ => None,
+    };
+    danger.take_if(|_| is_attended).map_or(Ok(()), |danger| confirm(&danger, &args.asking, console))?;
+    if is_keyless {
         keys::create(&key_file, &keys::new_phrase()?, 0, None)?;
     }
     let (key, _) = Unlocking::begin(&key_file)?.finish()?;
@@ -88,10 +102,15 @@ fn serve(
         false => "follower",
     };
     start_logging(&config.log);
+    let earlier = earlier.filter(|earlier| *earlier != key.address());
+    let changed = earlier
+        .filter(|_| !is_keyless)
+        .map(|earlier| format!("{at} is not the key that signed the last block, {earlier}"));
+    danger.or(changed).inspect(|danger| tracing::warn!(target: "viriya_node", "{danger}"));
     let node = Node::new(ledger, home, key, config)?;
 
     if !dev_keys.is_empty() {
-        node.allow_dev_controls(is_manual);
+        node.allow_dev_controls(args.manual);
     }
     let listed: Vec<_> = dev_keys
         .iter()
@@ -99,7 +118,7 @@ fn serve(
         .collect();
     let report = json!({
         "url": node.url, "genesis_hash": genesis_hash, "signer": signer, "keys": listed,
-        "role": role, "public_key": public_key.to_string(),
+        "previous_signer": earlier.map(|it| it.to_string()), "role": role, "public_key": public_key.to_string(),
     });
     let identity = if role == "single" { ("signing as", signer) } else { (role, public_key.to_string()) };
     let mut lines = vec![("RPC and explorer", node.url.clone()), ("genesis hash", genesis_hash), identity];
@@ -116,6 +135,18 @@ fn serve(
         NodeError::Diverged(divergence) => diverged(&divergence, None, home),
         other => other.into(),
     })
+}
+
+/// Whoever signed the latest block that a node made.
+fn last_signer(ledger: &Ledger) -> Result<Option<Address>, Failure> {
+    let view = ledger.view();
+    let heights = (view.first()?.0..=view.head.height.0).rev().take(MOST_HEADERS_SEARCHED);
+    for height in heights.filter(|_| view.chain.validators.is_empty()) {
+        if let Some(Endorsement::Signed(signature)) = view.header(Height(height))?.1 {
+            return Ok(Some(signature.public_key.address()));
+        }
+    }
+    Ok(None)
 }
 
 fn start_logging(log: &Log) {

@@ -3,16 +3,19 @@
 use std::fs;
 use std::path::Path;
 
+use serde::Serialize;
 use serde_json::{Value, json};
 use viriya_crypto::Hash;
 use viriya_ledger::Access;
-use viriya_node::api::{self, Claim, FullProof, Proof, Text, eo};
+use viriya_node::api::{self, Claim, FullProof, FullReceipt, Header, Proof, ReceiptProof, Text, eo};
+use viriya_runtime::syntax;
 
-use crate::args::{Prove, Verify};
+use crate::args::{Prove, Trusted, Verify};
 use crate::code::Code;
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
-use crate::report::{Console, rows};
+use crate::report::{Console, effect_rows, json_text, memo_row, note, rows};
+use crate::source::Addresses;
 use crate::{genesis, source};
 
 fn bad_proof(why: impl std::fmt::Display) -> Failure {
@@ -20,10 +23,26 @@ fn bad_proof(why: impl std::fmt::Display) -> Failure {
 }
 
 /// A node's proof is checked before anyone is told of it.
-pub fn save(proof: &FullProof, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
-    proof.check().and(is_as_asked.then_some(()).ok_or("it is not of what was asked")).map_err(bad_proof)?;
+fn write(proof: &impl Serialize, checked: Result<(), &str>, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
+    checked.and(is_as_asked.then_some(()).ok_or("it is not of what was asked")).map_err(bad_proof)?;
     source::refuse_to_overwrite(path, &[])?;
-    fs::write(path, format!("{:#}\n", json!(proof))).map_err(|error| Failure::unwritable(path, error))
+    fs::write(path, json_text(&format!("{:#}", json!(proof)))).map_err(|error| Failure::unwritable(path, error))
+}
+
+pub fn save(proof: &FullProof, is_as_asked: bool, path: &Path) -> Result<(), Failure> {
+    write(proof, proof.check(), is_as_asked, path)
+}
+
+pub fn save_receipt(proof: &ReceiptProof, id: Hash, whole: &FullReceipt, path: &Path) -> Result<(), Failure> {
+    let (claim, effects) = (&proof.claim, &whole.effects);
+    let agrees = claim.status == whole.receipt.outcome.status
+        && claim.events == effects.events
+        && (proof.transfer.is_some() || claim.payments == effects.payments);
+    write(proof, proof.check(), claim.id.0 == id && agrees, path)
+}
+
+fn has_variables(claim: &Claim) -> bool {
+    matches!(claim, Claim::Atom { atom, .. } if syntax::parse_term(atom).is_ok_and(|read| !read.names.is_empty()))
 }
 
 fn statement(Proof { address, claim, .. }: &Proof) -> String {
@@ -50,6 +69,10 @@ fn show(
         statement += &format!("; its space's purse holds {}", eo(purse.held.0));
         report["held"] = json!(purse.held);
     }
+    if has_variables(&proof.claim) {
+        statement += "; an atom with a variable is not a pattern, so this says nothing of the atoms that match it";
+        report["has_variables"] = json!(true);
+    }
     let place = json!({"address": proof.address, "present": proof.present, "height": header.height, "state_root": header.state_root});
     for fields in [json!({"proves": statement}), json!(proof.claim), place] {
         fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
@@ -66,26 +89,57 @@ fn show(
 }
 
 pub fn prove(args: &Prove, console: Console) -> Outcome {
-    let (address, atom) = (Text(args.address), source::parse_argument("<atom>", &args.atom)?.term.to_string());
+    let (address, atom) =
+        (Text(args.address), Addresses::Lowered.parse_argument("<atom>", &args.atom)?.term.to_string());
     let params = api::ProveAtom { address, atom: atom.clone(), height: args.at.height.map(Text) };
     let proof = Connection::open(&args.at.place, Access::Read)?.read(api::Full(params))?;
     let is_as_asked = proof.proof.address == address
         && matches!(&proof.proof.claim, Claim::Atom { atom: proved, .. } if *proved == atom);
     save(&proof, is_as_asked, &args.out)?;
+    if has_variables(&proof.proof.claim) {
+        note(
+            "warning: this atom is not a pattern; `viriya atoms ADDRESS PATTERN` lists those that match, and each can be proved",
+        );
+    }
     show(&proof, json!({}), None, console)
 }
 
 pub fn verify(args: &Verify, console: Console) -> Outcome {
     let document: Value = serde_json::from_str(&source::read_text(&args.proof)?)
         .map_err(|error| Failure::unreadable(&args.proof, format!("it is not JSON ({error})")).with("valid", false))?;
+    if document["kind"] == ReceiptProof::KIND {
+        return verify_receipt(&serde_json::from_value(document).map_err(bad_proof)?, &args.trusted, console);
+    }
     let mut whole: FullProof = serde_json::from_value(document).map_err(bad_proof)?;
     whole.check().map_err(bad_proof)?;
-    let proof = &mut whole.proof;
     // A comment in it could say anything.
-    if let Claim::Atom { atom, .. } = &mut proof.claim {
+    if let Claim::Atom { atom, .. } = &mut whole.proof.claim {
         *atom = source::parse_argument("<atom>", atom)?.term.to_string();
     }
-    let (header, trusted) = (&proof.header, &args.trusted);
+    let (report, trust) = check_trust(&whole.proof.header, &whole.proof.descendants, &args.trusted)?;
+    let trust = trust.unwrap_or_else(|| "for this root; a root alone does not vouch for the height".to_owned());
+    show(&whole, report, Some(&trust), console)
+}
+
+fn verify_receipt(proof: &ReceiptProof, trusted: &Trusted, console: Console) -> Outcome {
+    proof.check().map_err(bad_proof)?;
+    let (claim, header) = (&proof.claim, &proof.header);
+    let (mut report, Some(trust)) = check_trust(header, &proof.descendants, trusted)? else {
+        let why = "a state root does not vouch for a receipt: give --block, --signer or --genesis";
+        return Err(Failure::usage(Code::Usage, why).with("valid", false));
+    };
+    let statement = format!("deployment {} of {} ended with the status {}", claim.id, claim.signer, claim.status);
+    for fields in [json!({"proves": statement, "height": header.height, "hash": header.hash}), json!(claim)] {
+        fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
+    }
+    let mut lines = vec![("proves", statement)];
+    lines.extend(effect_rows(&claim.payments, &claim.events).chain(memo_row(&claim.memo)));
+    lines.extend([("height", header.height.to_string()), ("valid", trust)]);
+    console.show(&report, |_| rows(&lines))
+}
+
+/// Gives the start of a report, and in words what vouches for `header`, if more than its state root is vouched for.
+fn check_trust(header: &Header, descendants: &[Header], trusted: &Trusted) -> Result<(Value, Option<String>), Failure> {
     if trusted.root.is_some_and(|root| root != header.state_root.0) {
         return Err(bad_proof(format!("it leads to another root, {}", header.state_root)));
     }
@@ -103,35 +157,24 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
         }
         _ => {}
     }
-    let mut report = json!({"valid": true});
-    let trust = if let Some(path) = &trusted.genesis {
-        let (genesis_hash, trust) = check_finality(proof, path)?;
-        (report["genesis_hash"], report["certified_height"]) =
-            (json!(Text(genesis_hash)), json!(proof.last_header().height));
-        trust
-    } else if trusted.block.is_some() || trusted.signer.is_some() {
-        "for this root and this height".to_owned()
-    } else {
-        "for this root; a root alone does not vouch for the height".to_owned()
+    let Some(path) = &trusted.genesis else {
+        let is_vouched_for = trusted.block.is_some() || trusted.signer.is_some();
+        return Ok((json!({"valid": true}), is_vouched_for.then(|| "for this root and this height".to_owned())));
     };
-    show(&whole, report, Some(&trust), console)
-}
-
-/// Gives the hash of the genesis at `path`, and what makes the proof's block final on that chain.
-fn check_finality(proof: &Proof, path: &Path) -> Result<(Hash, String), Failure> {
-    let ((genesis, chain), last) = (genesis::read(path)?, proof.last_header());
-    if proof.header.height.0 == 0 && proof.descendants.is_empty() {
-        let is_first = genesis.first_header()?.hash() == proof.header.hash.0;
-        let trust = is_first.then(|| (chain.genesis_hash, "at the start of this genesis's chain".to_owned()));
+    let ((genesis, chain), last) = (genesis::read(path)?, descendants.last().unwrap_or(header));
+    let report = json!({"valid": true, "genesis_hash": Text(chain.genesis_hash), "certified_height": last.height});
+    if header.height.0 == 0 && descendants.is_empty() {
+        let is_first = genesis.first_header()?.hash() == header.hash.0;
+        let trust = is_first.then(|| (report, Some("at the start of this genesis's chain".to_owned())));
         return trust.ok_or_else(|| bad_proof("its block 0 is not the one that follows from the genesis"));
     }
     if chain.validators.is_empty() {
         return Err(Failure::usage(Code::Usage, "it lists no validators: give --root, --block or --signer").at(path));
     }
-    proof.check_finality(&chain).map_err(bad_proof)?;
+    header.check_finality(descendants, &chain).map_err(bad_proof)?;
     let (votes, validators) = (last.certificate.as_ref().map_or(0, |it| it.votes.len()), chain.validators.len());
     Ok((
-        chain.genesis_hash,
-        format!("final: {votes} of the genesis's {validators} validators certified block {}", last.height),
+        report,
+        Some(format!("final: {votes} of the genesis's {validators} validators certified block {}", last.height)),
     ))
 }

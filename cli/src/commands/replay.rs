@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 use serde_json::json;
+use viriya_crypto::Hash;
 use viriya_ledger::archive::Archive;
 use viriya_ledger::replay::{Replay, ReplayError, Replayed};
 use viriya_ledger::source::Source;
@@ -44,12 +45,16 @@ fn run(source: &dyn Source, file: Option<&Path>, replay: Replay<'_>, checking: &
                 about.into_iter().fold(error.into(), Failure::at)
             }
         })?;
+    refuse_other_chain(trusted, &replayed).map(|()| replayed)
+}
+
+fn refuse_other_chain(trusted: Option<Hash>, replayed: &Replayed) -> Result<(), Failure> {
     match (trusted, replayed.chain().genesis_hash) {
         (Some(trusted), found) if trusted != found => Err(Failure::no(
             Code::Api(api::Code::WrongChain),
             format!("this is another chain: its genesis hash is {found}, not {trusted}"),
         )),
-        _ => Ok(replayed),
+        _ => Ok(()),
     }
 }
 
@@ -61,11 +66,14 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
         None => run(&*Connection::open_frozen(&args.place)?.source(), None, replay, &args.checking)?,
     };
     let (start, head, genesis_hash) = (replayed.start, replayed.head(), replayed.chain().genesis_hash.to_string());
+    refuse_other_chain(args.genesis_hash, &replayed)?;
     let signers: Vec<String> = replayed.signers.iter().map(ToString::to_string).collect();
+    // Among validators, a later block's certificate covers one that has none.
+    let unsigned = if replayed.chain().validators.is_empty() { replayed.bare_headers } else { 0 };
     let report = json!({
         "height": head.height.to_string(), "hash": head.hash().to_string(), "state_root": head.state_root.to_string(),
         "genesis_hash": genesis_hash, "deployments": replayed.deployments, "signers": signers,
-        "certificates": replayed.certificates,
+        "certificates": replayed.certificates, "unsigned_blocks": unsigned,
         "start_height": start.height.to_string(), "start_root": start.state_root.to_string(),
     });
     console.show(&report, |_| {
@@ -75,7 +83,7 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
             true => (
                 "replayed",
                 format!(
-                    "heights {first} to {}, {}: every signature, receipt and root holds",
+                    "heights {first} to {}, {}: each is its signer's, and every receipt and root holds",
                     head.height,
                     counted(count, "deployment")
                 ),
@@ -87,6 +95,13 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
                 .then(|| ("started from", format!("root {} at height {}", start.state_root, start.height))),
         );
         lines.extend(signers.iter().map(|signer| ("signed by", signer.clone())));
+        let bare = || {
+            format!(
+                "{} with no node's signature: anyone could have made or left out such a block",
+                counted(unsigned, "block")
+            )
+        };
+        lines.extend((unsigned > 0).then(|| ("unsigned", bare())));
         let validators = replayed.chain().validators.len() as u64;
         let (voters, certificates) = (counted(validators, "validator"), counted(replayed.certificates, "certificate"));
         let finality = || format!("by the genesis's {voters}, with {certificates} checked");

@@ -11,9 +11,11 @@ use crate::args::{Query, Run};
 use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::recorder::Recorder;
+use crate::report::note_slips;
 use crate::report::{
     Console, attributed_log, effect_rows, exit_for, json_line, note, output_lines, print, spending, verdict, write,
 };
+use crate::source::Addresses;
 use crate::{memory, source};
 
 #[derive(Serialize)]
@@ -25,7 +27,7 @@ struct Ran {
 
 /// They are not kept, so they are no results.
 fn note_effects(effects: &Effects) {
-    effect_rows(effects).for_each(|(label, text)| note(&format!("{label} {text}")));
+    effect_rows(&effects.payments, &effects.events).for_each(|(label, text)| note(&format!("{label} {text}")));
 }
 
 pub fn run(args: &Run, console: Console) -> Outcome {
@@ -75,7 +77,7 @@ fn run_aloud(machine: &mut Machine<'_>) -> Result<Result<(), Halt>, Failure> {
 
 pub fn query(args: &Query, console: Console) -> Outcome {
     let files = std::slice::from_ref(&args.file);
-    let (program, loader) = source::load(files)?;
+    let (program, loader) = source::load_with(Addresses::Lowered, files)?;
     let program = Some(Bytes(program.encode()));
     let (chain, mut recorder) = (Connection::open(&args.at.place, Access::Read)?, Recorder::new(&args.watch, files)?);
     let (space, height, eo) = (Text(args.space), args.at.height.map(Text), args.eo.map(|e| Text(e.0)));
@@ -106,6 +108,7 @@ pub fn query(args: &Query, console: Console) -> Outcome {
         note_effects(&whole.effects);
         loader.explain_reported(&reply.outcome);
     }
+    note_slips(&whole.slips, &reply.outcome.results);
     conclude(&whole, &reply.outcome, recorder, true, console)
 }
 

@@ -8,8 +8,8 @@ use viriya_crypto::{Phrase, PublicKey};
 use viriya_ledger::{Chain, Genesis, Ledger, LedgerError};
 use viriya_node::Config;
 
+use super::keys;
 use super::node::CONFIG_FILE;
-use super::{keys, ledger};
 use crate::args::Testnet;
 use crate::code::Code;
 use crate::failure::{Failure, Outcome};
@@ -81,10 +81,11 @@ pub fn testnet(args: &Testnet, console: Console) -> Outcome {
     let genesis = genesis::assemble(
         args.opening.protocol.or_latest().version,
         &args.chain_id,
-        ledger::funds(&args.opening)?,
+        crate::funds::given(&args.opening)?,
         args.opening.issuer,
         validators,
     )?;
+    genesis::warn_if_useless(&genesis);
     let genesis_hash = Chain::new(&genesis).map_err(LedgerError::from)?.genesis_hash.to_string();
     let written = members.iter().try_for_each(|member| write_home(member, &members, &genesis));
     // None of the homes was there before, and half a network is of no use.

@@ -8,7 +8,7 @@ use viriya_runtime::syntax::{self, Parsed};
 use viriya_runtime::term::Visit;
 use viriya_runtime::{Input, InputKind, Meter, Term, list};
 
-use super::{MOST_SOURCE_BYTES, Source, read_bytes};
+use super::{Addresses, MOST_SOURCE_BYTES, Source, read_bytes};
 use crate::code::Code;
 use crate::failure::Failure;
 
@@ -26,6 +26,7 @@ pub struct Loader {
     /// The folder or file of each module that has been registered.
     modules: BTreeMap<String, PathBuf>,
     bytes_read: u64,
+    addresses: Addresses,
     /// What has been loaded, for pointing into.
     pub sources: Vec<Source>,
 }
@@ -48,6 +49,10 @@ struct Import {
 }
 
 impl Loader {
+    pub fn new(addresses: Addresses) -> Self {
+        Self { addresses, ..Self::default() }
+    }
+
     pub fn file(&mut self, path: &Path) -> Result<Vec<Input>, Failure> {
         let open = self.open(path, Term::symbol("&self"))?;
         self.imported.extend(open.path.clone().map(|path| (open.space.clone(), path)));
@@ -69,7 +74,7 @@ impl Loader {
             ));
         }
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        parse(Source::decode(path, bytes)?, fs::canonicalize(path).ok(), folder, space)
+        parse(self.addresses.apply(Source::decode(path, bytes)?)?, fs::canonicalize(path).ok(), folder, space)
     }
 
     fn expand(&mut self, first: Open) -> Result<Vec<Input>, Failure> {

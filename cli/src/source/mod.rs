@@ -1,5 +1,6 @@
 //! From files to a program. This is the only place where source is read: a node never reads a file.
 
+mod addresses;
 mod diagnostic;
 mod encoding;
 mod imports;
@@ -10,6 +11,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+pub use addresses::Addresses;
 pub use diagnostic::{Source, name_of};
 pub use imports::Loader;
 pub use type_errors::type_error_text;
@@ -17,7 +19,7 @@ use viriya_crypto::Zeroizing;
 use viriya_crypto::keyfile::{KeyFile, KeyFileError};
 use viriya_rho::scope::{self, Refusal};
 use viriya_rho::translation::Target;
-use viriya_runtime::{Input, Program, syntax};
+use viriya_runtime::{Input, Program};
 
 use crate::code::Code;
 use crate::failure::Failure;
@@ -27,7 +29,11 @@ const MOST_SOURCE_BYTES: u64 = 256 << 20;
 
 /// The files as one program, with their imports in place.
 pub fn load(paths: &[PathBuf]) -> Result<(Program, Loader), Failure> {
-    let mut loader = Loader::default();
+    load_with(Addresses::AsWritten, paths)
+}
+
+pub fn load_with(addresses: Addresses, paths: &[PathBuf]) -> Result<(Program, Loader), Failure> {
+    let mut loader = Loader::new(addresses);
     let mut program = Program::default();
     for path in paths {
         program.inputs.append(&mut loader.file(path)?);
@@ -46,8 +52,7 @@ pub fn load_for(path: &Path, target: Target) -> Result<Program, Failure> {
 
 /// A term that was given on the command line.
 pub fn parse_argument(name: &str, text: &str) -> Result<Input, Failure> {
-    syntax::parse_term(text)
-        .map_err(|error| Source { name: name.to_owned(), text: text.to_owned() }.syntax_error(&error))
+    Addresses::AsWritten.parse_argument(name, text)
 }
 
 /// A file that is not MeTTa, in any encoding that source may have.

@@ -2,16 +2,16 @@
 
 use viriya_runtime::{Input, InputKind, Program, Term, list};
 
-use super::parse_argument;
+use super::Addresses;
 use crate::code::Code;
 use crate::failure::Failure;
 
 /// Each of `given` is `NAME=TERM`.
-pub fn set_from_flags(program: &mut Program, given: &[String]) -> Result<(), Failure> {
+pub fn set_from_flags(program: &mut Program, given: &[String], addresses: Addresses) -> Result<(), Failure> {
     let refused = |why| Failure::usage(Code::Usage, format!("--param: {why}"));
     given.iter().try_for_each(|given| {
         let (name, text) = given.split_once('=').ok_or_else(|| refused("expected NAME=TERM".to_owned()))?;
-        set(program, &Term::symbol(name), parse_argument(&format!("--param {name}"), text)?).map_err(refused)
+        set(program, &Term::symbol(name), addresses.parse_argument(&format!("--param {name}"), text)?).map_err(refused)
     })
 }
 

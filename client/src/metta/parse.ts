@@ -65,7 +65,10 @@ export function parseTerm(source: string): Term {
 }
 
 export function parseProgram(source: string): Input[] {
-  const scanner: Scanner = new Scanner(source);
+  return readProgram(new Scanner(source));
+}
+
+export function readProgram(scanner: Scanner): Input[] {
   const inputs: Input[] = [];
   for (let next = scanner.peek(false); next !== undefined; next = scanner.peek(false)) {
     if (next === "!") {

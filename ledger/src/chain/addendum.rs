@@ -66,6 +66,12 @@ impl Receipt {
         leaf.extend_from_slice(addendum.unwrap_or_default());
         leaf
     }
+
+    /// Reads a leaf of a receipts root.
+    pub fn from_leaf(mut leaf: &[u8]) -> Option<(Self, Addendum)> {
+        let receipt = Self::deserialize(&mut leaf).ok()?;
+        Some((receipt, if leaf.is_empty() { Addendum::default() } else { borsh::from_slice(leaf).ok()? }))
+    }
 }
 
 /// Where an event is in the chain.

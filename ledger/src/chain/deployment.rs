@@ -117,12 +117,13 @@ impl Deployment {
 
     /// The same in format 2, unless `rider` is empty.
     pub fn sign_with(&self, rider: &Rider, key: &SecretKey) -> Vec<u8> {
-        let mut bytes = match rider.is_empty() {
-            true => encode(&(FORMAT, key.public_key(), self)),
-            false => encode(&(RIDER_FORMAT, key.public_key(), self, rider)),
-        };
+        let mut bytes = self.signed_part(rider, &key.public_key());
         bytes.extend(key.sign(&Hash::of(Domain::Deployment, &bytes)).0);
         bytes
+    }
+
+    fn signed_part(&self, rider: &Rider, key: &impl BorshSerialize) -> Vec<u8> {
+        if rider.is_empty() { encode(&(FORMAT, key, self)) } else { encode(&(RIDER_FORMAT, key, self, rider)) }
     }
 }
 
@@ -228,6 +229,19 @@ impl Verified {
     /// One that was checked before this ledger stored it.
     pub(crate) fn stored(bytes: Vec<u8>) -> Result<Self, Fault> {
         Self::decode(bytes).map(|(verified, ..)| verified).map_err(damaged)
+    }
+
+    /// What `signer` might sign, to be tried and never kept. It has the right length, and no key or signature.
+    pub(crate) fn unsigned(signer: Address, deployment: Deployment, rider: Rider) -> Result<Self, Rejection> {
+        let mut bytes = deployment.signed_part(&rider, &signer);
+        bytes.resize(bytes.len() + size_of::<Signature>(), 0);
+        if let Some(flaw) = rider.flaw(&deployment.action).filter(|_| !rider.is_empty()) {
+            return Err(DecodeError::NonCanonical(flaw).into());
+        }
+        if let Action::Run { program, .. } = &deployment.action {
+            Program::decode(program)?;
+        }
+        Ok(Self { id: DeploymentId::of(&bytes), signer, deployment, rider, bytes })
     }
 
     fn decode(bytes: Vec<u8>) -> Result<(Self, PublicKey, Signature), Rejection> {

@@ -111,15 +111,7 @@ impl View<'_> {
         }
         let (mut page, mut purses, mut bytes) = (ChangePage { changes: Vec::new(), next: None }, Vec::new(), 0);
         while let Some(key) = keys.pop_first() {
-            if let Ok(PurseKey::Of(space)) = borsh::from_slice(&key) {
-                let (before, after) = (before.state().purse(&space)?, now.state().purse(&space)?);
-                purses.extend((before != after).then_some(PurseChange { space, before, after }));
-            } else {
-                for change in changes_to(&decode("a key of the state", &key)?, &before, &now)? {
-                    bytes += if let Change::Atom { record, .. } = &change { record.term.len() } else { 0 };
-                    page.changes.push(change);
-                }
-            }
+            bytes += compare(&key, [&before, &now], &mut page.changes, &mut purses)?;
             page.next = (has_more || !keys.is_empty()).then_some(key);
             if bytes > PAGE_BYTES {
                 break;
@@ -127,6 +119,24 @@ impl View<'_> {
         }
         Ok(Some((page, purses)))
     }
+}
+
+/// Adds what differs at `key` to one of the lists, and gives the bytes of the atoms in that.
+pub(super) fn compare(
+    key: &[u8],
+    [before, after]: [&dyn StateView; 2],
+    changes: &mut Vec<Change>,
+    purses: &mut Vec<PurseChange>,
+) -> Result<usize, Fault> {
+    if let Ok(PurseKey::Of(space)) = borsh::from_slice(key) {
+        let (before, after) = (before.purse(&space)?, after.purse(&space)?);
+        purses.extend((before != after).then_some(PurseChange { space, before, after }));
+        return Ok(0);
+    }
+    let found = changes_to(&decode("a key of the state", key)?, before, after)?;
+    let bytes = found.iter().map(|it| if let Change::Atom { record, .. } = it { record.term.len() } else { 0 }).sum();
+    changes.extend(found);
+    Ok(bytes)
 }
 
 fn changes_to(key: &Key, before: &dyn StateView, after: &dyn StateView) -> Result<Vec<Change>, Fault> {
@@ -158,6 +168,6 @@ fn changes_to(key: &Key, before: &dyn StateView, after: &dyn StateView) -> Resul
 }
 
 /// The protocols of spaces and suspended runs are no part of a diff.
-fn is_listed(key: &[u8]) -> bool {
+pub(super) fn is_listed(key: &[u8]) -> bool {
     is_in_tree(key) && borsh::from_slice::<VersionKey>(key).is_err()
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use viriya_crypto::{Address, Hash};
+use viriya_crypto::{Address, Hash, Sibling, merkle_path};
 use viriya_runtime::{Fault, Feature, Observer, Protocol};
 
 use crate::state::proof::Path;
@@ -247,6 +247,20 @@ impl<'a> View<'a> {
     /// That of a committed deployment, and where that is.
     pub fn receipt(&self, id: DeploymentId) -> Result<Option<(Position, Receipt)>, Fault> {
         self.moment.read("a receipt", ChainKey::Receipt(id))
+    }
+
+    /// The leaf of the receipt at `at`, and its way to its block's receipts root.
+    pub fn receipt_path(&self, at: Position) -> Result<(Vec<u8>, Vec<Sibling>), LedgerError> {
+        let missing = || damaged(format!("a receipt of block {} is missing", at.height));
+        let leaf_of = |brief: &Brief| {
+            let (at, receipt) = self.receipt(brief.id)?.ok_or_else(missing)?;
+            Ok(receipt.leaf(self.addendum(at)?.encoded().as_deref()))
+        };
+        let (briefs, mut fault) = (self.briefs(at.height)?, None::<Fault>);
+        let leaves = briefs.iter().map_while(|brief| leaf_of(brief).map_err(|error| fault = Some(error)).ok());
+        let path = merkle_path(leaves, at.index as usize);
+        fault.map_or(Ok(()), Err)?;
+        Ok((leaf_of(briefs.get(at.index as usize).ok_or_else(missing)?)?, path))
     }
 
     /// Where a deployment is, if it is committed.

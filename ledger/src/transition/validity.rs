@@ -35,14 +35,14 @@ pub fn rejection_in_any_turn(
 ) -> Option<Rejection> {
     let deployment = verified.deployment();
     let (e, for_rider) = (u128::from(deployment.eo.0), verified.rider().price(chain.protocol).0);
+    let fee = u128::from(fixed_fee(chain.protocol) + for_rider);
     let needed = match deployment.action {
+        Action::Transfer { amount, .. } if chain.protocol.has(Feature::ExactTransfers) => {
+            e.min(fee) + u128::from(amount.0)
+        }
         Action::Transfer { amount, .. } => e + u128::from(amount.0),
         // An issuer with no EOs can pay for issuing to itself out of what it issues.
-        Action::Issue { to, amount }
-            if to == verified.signer()
-                && chain.issuer == Some(to)
-                && fixed_fee(chain.protocol) + for_rider < deployment.eo.0 =>
-        {
+        Action::Issue { to, amount } if to == verified.signer() && chain.issuer == Some(to) && fee < e => {
             e.saturating_sub(amount.0.into())
         }
         _ => e + u128::from(verified.rider().send.0),

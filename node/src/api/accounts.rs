@@ -5,8 +5,8 @@ use viriya_ledger::state::{AtomRecord, ListedAtom, list_atoms};
 use viriya_ledger::{Height, Position, View};
 use viriya_runtime::{Filter, Term};
 
-use super::runs::parse_term;
-use super::{Allowance, Read, Refusal, Summary, Text, at, params, replies};
+use super::runs::parse_pattern;
+use super::{Allowance, Full, Read, Refusal, Summary, Text, at, params, replies};
 
 params! {
     /// An account. An address that has never been used has one of zeros.
@@ -80,6 +80,17 @@ replies! {
         pub height: Text<u64>,
     }
 
+    /// A page of an address's deployments, and how far back the pages go.
+    #[non_exhaustive]
+    pub struct FullHistory {
+        /// The page.
+        #[serde(flatten)]
+        pub history: History,
+        /// 0, or the height of the snapshot that the ledger began with. It knows only what came after that.
+        #[serde(default)]
+        pub first_height: Text<u64>,
+    }
+
     /// A page of a space.
     pub struct Atoms {
         /// Oldest first.
@@ -140,9 +151,15 @@ impl Read for GetHistory {
     }
 }
 
+impl Read for Full<GetHistory> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullHistory, Refusal> {
+        Ok(FullHistory { history: self.0.answer(view, allowance)?, first_height: Text(view.first()?.0) })
+    }
+}
+
 impl Read for GetAtoms {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Atoms, Refusal> {
-        let (pattern, at) = (self.pattern.as_deref().map(parse_term).transpose()?, view.state_at(at(self.height))?);
+        let (pattern, at) = (self.pattern.as_deref().map(parse_pattern).transpose()?, view.state_at(at(self.height))?);
         let filter = pattern.as_ref().map(|pattern| Filter::new(pattern, view.chain.protocol, allowance.eo));
         let (after, rows) = (self.after.map(|serial| serial.0), allowance.page(self.limit));
         let page = list_atoms(&at, self.address.0, filter, after, rows)?;

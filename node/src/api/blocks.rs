@@ -22,6 +22,12 @@ params! {
         pub signed: bool,
     }
 
+    /// The height of the block with a hash.
+    pub struct FindBlock {
+        /// The block's hash.
+        pub hash: Text<Hash>,
+    }
+
     /// Sends each new head, in order. It ends with an error if the client falls behind.
     pub struct SubscribeHeads {}
 }
@@ -121,6 +127,15 @@ replies! {
         pub signed: Option<Vec<Bytes>>,
     }
 
+    /// Where a block is.
+    #[non_exhaustive]
+    pub struct FoundBlock {
+        /// Null if this ledger has no such block.
+        pub height: Option<Text<u64>>,
+        /// 0, or the height of the snapshot that the ledger began with. It has no earlier block.
+        pub first_height: Text<u64>,
+    }
+
     /// A head or a block, with its time.
     #[non_exhaustive]
     #[schemars(rename = "Timed{T}")]
@@ -166,6 +181,15 @@ impl Read for GetStatus {
 impl Read for GetGenesis {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<Genesis, Refusal> {
         Ok(Genesis { genesis_hash: Text(view.chain.genesis_hash), encoded: Bytes(view.genesis()?.encode()) })
+    }
+}
+
+impl Read for FindBlock {
+    fn answer(self, view: &View<'_>, _: Allowance) -> Result<FoundBlock, Refusal> {
+        Ok(FoundBlock {
+            height: view.height_of(self.hash.0)?.map(|it| Text(it.0)),
+            first_height: Text(view.first()?.0),
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::state::Account;
-use viriya_ledger::{Change, Height, View};
+use viriya_ledger::{self as ledger, Change, Fault, Height, View};
 
 use super::{Allowance, Atom, Bytes, Code, Full, Read, Refusal, Text, params, replies};
 
@@ -144,8 +144,18 @@ impl Read for Full<GetDiff> {
         let page = view.diff_with_purses(heights, &after, allowance.page(limit), allowance.eo.0 / EO_PER_CHANGE)?;
         let (page, purses) =
             page.ok_or_else(|| Refusal::of(Code::TooCostly, "too much changed between them; ask for nearer heights"))?;
-        let mut diff = Diff { next: page.next.map(Bytes), ..Diff::default() };
-        for change in page.changes {
+        Ok(FullDiff::new(page.changes, &purses, page.next)?)
+    }
+}
+
+impl FullDiff {
+    pub(super) fn new(
+        changes: Vec<Change>,
+        purses: &[ledger::PurseChange],
+        next: Option<Vec<u8>>,
+    ) -> Result<Self, Fault> {
+        let mut diff = Diff { next: next.map(Bytes), ..Diff::default() };
+        for change in changes {
             match change {
                 Change::Account { address, before, after } => {
                     let change = AccountChange { address: Text(address), before: before.into(), after: after.into() };
@@ -170,6 +180,6 @@ impl Read for Full<GetDiff> {
             before: Text(it.before.0),
             after: Text(it.after.0),
         });
-        Ok(FullDiff { diff, purses: purses.collect() })
+        Ok(Self { diff, purses: purses.collect() })
     }
 }

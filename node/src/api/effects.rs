@@ -4,7 +4,8 @@ use viriya_crypto::Address;
 use viriya_ledger::{self as ledger, Addendum, Fault, View};
 use viriya_runtime::{self as runtime, Conclusion, Term};
 
-use super::{Allowance, Full, GetReceipt, Read, Receipt, Refusal, Text, replies};
+use super::waiting::program_of;
+use super::{Allowance, Full, GetReceipt, Read, Receipt, Refusal, Slips, Text, replies};
 
 replies! {
     /// What a run did beside giving results and changing atoms. Each list is empty under protocol 1.
@@ -58,7 +59,9 @@ replies! {
         /// The deployment's; empty if it has none.
         #[serde(default)]
         pub memo: String,
-
+        /// Only `unreduced`, and not in a subscription.
+        #[serde(flatten)]
+        pub slips: Slips,
     }
 }
 
@@ -121,13 +124,24 @@ impl FullReceipt {
         let has_addenda = header.protocol().map_err(Fault::new)?.has(runtime::Feature::Addenda);
         let effects = if has_addenda { Effects::of_receipt(receipt, addendum)? } else { Effects::default() };
 
-        Ok(Self { receipt: Receipt::new(receipt, header, index)?, effects, memo: addendum.memo.clone() })
+        Ok(Self {
+            receipt: Receipt::new(receipt, header, index)?,
+            effects,
+            memo: addendum.memo.clone(),
+            slips: Slips::default(),
+        })
     }
 }
 
 impl Read for Full<GetReceipt> {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<FullReceipt, Refusal> {
         let (at, receipt) = super::stored_receipt(view, self.0.id)?;
-        Ok(FullReceipt::new(&receipt, &view.addendum(at)?, &view.header(at.height)?.0, at.index)?)
+        let mut whole = FullReceipt::new(&receipt, &view.addendum(at)?, &view.header(at.height)?.0, at.index)?;
+        if Slips::may_be_in(&whole.receipt.outcome)
+            && let Some(program) = program_of(&view.deployment(at)?.deployment().action)?
+        {
+            whole.slips = whole.slips.with_unreduced(&Slips::calls(&program), &whole.receipt.outcome);
+        }
+        Ok(whole)
     }
 }

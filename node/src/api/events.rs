@@ -3,7 +3,7 @@
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::{EventPosition, EventSearch, FoundEvent, Height, LedgerError, View};
 
-use super::runs::parse_term;
+use super::runs::parse_pattern;
 use super::{Allowance, Event, Read, Refusal, Text, params, replies};
 
 params! {
@@ -60,6 +60,9 @@ replies! {
         pub next: Option<Text<EventPosition>>,
         /// The last height that the pages cover.
         pub height: Text<u64>,
+        /// 0, or the height of the snapshot that the ledger began with. It knows only what came after that.
+        #[serde(default)]
+        pub first_height: Text<u64>,
     }
 
     /// An event, and where it is.
@@ -93,7 +96,7 @@ impl GetEvents {
 
 impl Read for GetEvents {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Events, Refusal> {
-        let pattern = self.pattern.as_deref().map(parse_term).transpose()?;
+        let pattern = self.pattern.as_deref().map(parse_pattern).transpose()?;
         let from_height = self.from_height.map(|height| EventPosition::start_of(Height(height.0)));
         let from = from_height.max(self.after.map(|after| after.0.next()));
         // Leaving out what a snapshot lacks would look as if there had been nothing.
@@ -117,6 +120,7 @@ impl Read for GetEvents {
             events: page.events.into_iter().map(listed).collect(),
             next: page.next.map(Text),
             height: Text(height.0),
+            first_height: Text(first.0),
         })
     }
 }

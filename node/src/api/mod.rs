@@ -8,15 +8,19 @@ mod dev;
 mod effects;
 mod events;
 mod headers;
+mod impact;
 mod pool;
 mod proofs;
+mod receipt_proofs;
 mod receipts;
 mod refusal;
 mod runs;
+mod slips;
 mod strings;
 mod supposing;
 mod traces;
 mod versions;
+mod waiting;
 
 pub use accounts::*;
 pub use blocks::*;
@@ -25,20 +29,24 @@ pub use dev::*;
 pub use effects::*;
 pub use events::*;
 pub use headers::*;
+pub use impact::*;
 pub use pool::*;
 pub use proofs::*;
+pub use receipt_proofs::*;
 pub use receipts::*;
 pub use refusal::{CODES, Code, Refusal};
 pub use runs::*;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use slips::Slips;
 pub use strings::{Bytes, Text, eo, grouped};
 pub use supposing::*;
 pub use traces::*;
 pub use versions::*;
 use viriya_ledger::View;
 use viriya_runtime::Eo;
+pub use waiting::*;
 
 const USUAL_ROWS: u32 = 100;
 
@@ -66,7 +74,7 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    fn page(self, limit: Option<u32>) -> usize {
+    pub(crate) fn page(self, limit: Option<u32>) -> usize {
         limit.unwrap_or(USUAL_ROWS).clamp(1, self.rows) as usize
     }
 }
@@ -114,6 +122,15 @@ methods! {
     Supposing<Query>: "query" -> FullQueryOutcome,
     GetEvents: "events" -> Events,
     SubscribeEvents: "subscribe_events" -> ListedEvent,
+    Full<GetHistory>: "history" -> FullHistory,
+    Full<GetDeploymentStatus>: "deployment_status" -> FullDeploymentStatus,
+    FindBlock: "find_block" -> FoundBlock,
+    DryRun: "dry_run" -> Rehearsal,
+    GetChanges: "changes" -> FullDiff,
+    ProveReceipt: "receipt_proof" -> ReceiptProof,
+    GetPending: "pending" -> Pending,
+    GetWaiting: "waiting_deployment" -> Signed,
+    Replace: "replace" -> Replacement,
     DevMine: "dev_mine" -> DevState,
     DevSetTime: "dev_set_time" -> DevState,
     DevSetManual: "dev_set_manual" -> DevState,

@@ -46,6 +46,17 @@ replies! {
         pub state: DeploymentState,
     }
 
+    /// Where a deployment is, and how far back the node has looked.
+    #[non_exhaustive]
+    pub struct FullDeploymentStatus {
+        /// Where it is.
+        #[serde(flatten)]
+        pub status: DeploymentStatus,
+        /// Only if the ledger began with a snapshot: its height. What was committed up to there is `unknown`.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub first_height: Option<Text<u64>>,
+    }
+
     /// How far a deployment has got.
     #[serde(tag = "state", rename_all = "lowercase")]
     pub enum DeploymentState {

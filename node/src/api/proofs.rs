@@ -9,7 +9,7 @@ use viriya_runtime::{Eo, Feature, Term};
 use super::runs::parse_term;
 use super::{Allowance, Bytes, Full, GetAtoms, Header, Read, Refusal, Text, at, params, replies};
 
-const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 1;
 const LOOKING_FOR_PAYABLE: Eo = Eo(100_000);
 const MOST_DESCENDANTS: usize = 10_000;
 
@@ -23,7 +23,8 @@ params! {
         pub height: Option<Text<u64>>,
     }
 
-    /// A proof that a space holds an atom, or does not. Only the names of its variables may differ.
+    /// A proof that a space holds an atom, or does not. Only the names of its variables may differ: the atom is not a pattern, and
+    /// the absence of `(owner $x)` says nothing of `(owner ann)`.
     pub struct ProveAtom {
         /// The address.
         pub address: Text<Address>,
@@ -131,7 +132,7 @@ fn atom_key(space: Address, atom: &Term) -> Key {
 }
 
 /// None are given if they would lead to no certificate.
-fn descendants(view: &View<'_>, height: Height) -> Result<Vec<Header>, Refusal> {
+pub(super) fn descendants(view: &View<'_>, height: Height) -> Result<Vec<Header>, Refusal> {
     let mut found = Vec::new();
     if view.chain.validators.is_empty() || view.certificate(height)?.is_some() {
         return Ok(found);
@@ -189,14 +190,7 @@ impl Proof {
     /// Checks that the claim holds in the state of `header`, and that the header is whole and its
     /// signature, if any, good. Whether to trust that header is for the caller to say.
     pub fn check(&self) -> Result<(), &'static str> {
-        if self.viriya_proof != FORMAT {
-            return Err("it is in a format that this version of Viriya does not know");
-        }
-        let (header, endorsement) = self.header.decode().ok_or("its header's hash or signer is wrong")?;
-        if endorsement.as_ref().and_then(Endorsement::signature).is_some_and(|signature| !signature.holds_for(&header))
-        {
-            return Err("the signature on its header is wrong");
-        }
+        check_header(self.viriya_proof, &self.header)?;
         let key = match &self.claim {
             Claim::Balance { .. } => Key::Account(self.address.0),
             Claim::Atom { atom, .. } => {
@@ -216,8 +210,24 @@ impl Proof {
 
     /// Checks that the validators of `chain` made its header final.
     pub fn check_finality(&self, chain: &Chain) -> Result<(), &'static str> {
-        let mut last = self.header.decode().ok_or("its header's hash is wrong")?;
-        for descendant in &self.descendants {
+        self.header.check_finality(&self.descendants, chain)
+    }
+}
+
+pub(super) fn check_header(format: u32, header: &Header) -> Result<(), &'static str> {
+    if format != FORMAT {
+        return Err("it is in a format that this version of Viriya does not know");
+    }
+    let (header, endorsement) = header.decode().ok_or("its header's hash or signer is wrong")?;
+    let is_forged = endorsement.as_ref().and_then(Endorsement::signature).is_some_and(|it| !it.holds_for(&header));
+    if is_forged { Err("the signature on its header is wrong") } else { Ok(()) }
+}
+
+impl Header {
+    /// Checks that the validators of `chain` made it final, by its own certificate or that of the last of `descendants`.
+    pub fn check_finality(&self, descendants: &[Self], chain: &Chain) -> Result<(), &'static str> {
+        let mut last = self.decode().ok_or("its header's hash is wrong")?;
+        for descendant in descendants {
             let linked = descendant.decode().filter(|(header, _)| header.parent == last.0.hash());
             last = linked.ok_or("one of its headers is not the child of the one before")?;
         }

@@ -3,9 +3,9 @@
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::{self as ledger, DeploymentId, Failure, Fault, Position, View};
 use viriya_runtime::syntax::Printer;
-use viriya_runtime::{Answers, Ending, Eo, Input, InputKind, Limit, Output, Program, Run};
+use viriya_runtime::{Answers, Ending, Eo, Limit, Output, Run};
 
-use super::{Allowance, Code, Full, Read, Refusal, Text, eo, params, replies};
+use super::{Allowance, Code, Full, Read, Refusal, Signed, Terms, Text, eo, params, replies};
 
 const REASON_BYTES: usize = 2000;
 
@@ -234,7 +234,7 @@ impl Receipt {
 }
 
 impl Action {
-    fn new(action: &ledger::Action) -> Self {
+    pub(super) fn new(action: &ledger::Action) -> Self {
         use ledger::Action::*;
         match *action {
             Run { suspend, .. } => Self::Run { suspend },
@@ -261,33 +261,29 @@ impl Summary {
     }
 }
 
-fn not_found(id: Text<Hash>) -> Refusal {
-    Refusal::of(Code::NotFound, format!("no block holds deployment {id}"))
+fn not_found(view: &View<'_>, id: Text<Hash>) -> Refusal {
+    let message = match view.first().map(|first| first.0) {
+        Ok(0) => format!("no block holds deployment {id}"),
+        Ok(first) => format!(
+            "no block after height {first} holds deployment {id}; this ledger began with a snapshot, and knows no earlier one"
+        ),
+        Err(fault) => return fault.into(),
+    };
+    Refusal::of(Code::NotFound, message)
 }
 
 pub(super) fn position(view: &View<'_>, id: Text<Hash>) -> Result<Position, Refusal> {
-    view.position(DeploymentId(id.0))?.ok_or_else(|| not_found(id))
+    view.position(DeploymentId(id.0))?.ok_or_else(|| not_found(view, id))
 }
 
 pub(super) fn stored_receipt(view: &View<'_>, id: Text<Hash>) -> Result<(Position, ledger::Receipt), Refusal> {
-    view.receipt(DeploymentId(id.0))?.ok_or_else(|| not_found(id))
+    view.receipt(DeploymentId(id.0))?.ok_or_else(|| not_found(view, id))
 }
 
 impl Read for GetReceipt {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<Receipt, Refusal> {
         let (at, receipt) = stored_receipt(view, self.id)?;
         Ok(Receipt::new(&receipt, &view.header(at.height)?.0, at.index)?)
-    }
-}
-
-fn source_line(Input { kind, term, names }: &Input) -> String {
-    let text = Printer::new(names).print(term);
-    match kind {
-        // Written bare, it would read as a query.
-        InputKind::Atom if text.starts_with('!') => format!("!(addAtom {text}) ; its results are not shown\n"),
-        InputKind::Atom => format!("{text}\n"),
-        InputKind::Query => format!("!{text}\n"),
-        InputKind::Effect => format!("!{text} ; its results are not shown\n"),
     }
 }
 
@@ -300,23 +296,13 @@ impl Read for GetDeployment {
 impl Read for Full<GetDeployment> {
     fn answer(self, view: &View<'_>, _: Allowance) -> Result<FullDeployment, Refusal> {
         let at = position(view, self.0.id)?;
-        let verified = view.deployment(at)?;
-        let deployment = verified.deployment();
-        let program = match &deployment.action {
-            ledger::Action::Run { program, .. } => Some(Program::decode(program).map_err(Fault::new)?),
-            _ => None,
-        };
-        let deployment = Deployment {
-            id: self.0.id,
-            signer: Text(verified.signer()),
-            height: Text(at.height.0),
-            index: at.index,
-            nonce: Text(deployment.nonce),
-            expiry: Text(deployment.expiry.0),
-            eo: Text(deployment.eo.0),
-            action: Action::new(&deployment.action),
-            source: program.map(|program| program.inputs.iter().map(source_line).collect()),
-        };
-        Ok(FullDeployment { deployment, send: Text(verified.rider().send.0), memo: verified.rider().memo.clone() })
+        let Signed { terms, source, .. } = Signed::new(&view.deployment(at)?)?;
+        let Terms { id, signer, nonce, expiry, eo, action, send, memo, .. } = terms;
+        let (height, index) = (Text(at.height.0), at.index);
+        Ok(FullDeployment {
+            deployment: Deployment { id, signer, height, index, nonce, expiry, eo, action, source },
+            send,
+            memo,
+        })
     }
 }

@@ -75,6 +75,7 @@ codes! {
     Evicted = "evicted", 1104, "Dropped to make room for a signer with less waiting";
     HeldTooLong = "held-too-long", 1105, "Dropped because an earlier nonce never came";
     Unsafe = "unsafe", 1106, "It is valid, but could use a known fault of the chain's protocol to change another space";
+    Replaced = "replaced", 1107, "Dropped for another with its nonce; among validators, it may yet be committed";
     NotFound = "not-found", 1201, "No block holds this deployment";
     FutureHeight = "future-height", 1202, "The chain has not reached this height";
     Pruned = "pruned", 1203, "This node does not keep the state, or the block, at this height";
@@ -87,6 +88,7 @@ codes! {
     LedgerFault = "ledger-fault", 1404, "The node cannot read its ledger";
     Forbidden = "forbidden", 1405, "The node does not answer to this host name, or to pages from this origin";
     TimedOut = "timed-out", 1406, "The request took too long";
+    NeedsWebSocket = "needs-websocket", 1407, "Subscriptions need a WebSocket";
 }
 
 /// Why a call has no answer.

@@ -1,12 +1,12 @@
 //! The methods that execute MeTTa, and keep nothing.
 
 use viriya_crypto::{Address, Hash};
-use viriya_ledger::{Action, Rejection, View, simulate};
+use viriya_ledger::{Action, Position, Rejection, View, simulate};
 use viriya_runtime::syntax::{self, SyntaxError};
 use viriya_runtime::{Ending, Eo, Feature, Input, Observer, Program};
 
 use super::{Allowance, Bytes, Code, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
-use super::{Effects, Supposing, Suppositions};
+use super::{Effects, Slips, Supposing, Suppositions};
 
 params! {
     /// The least `e` with which a program ends as it would with any more, in the block after `height`. The
@@ -92,6 +92,9 @@ replies! {
         /// None of these is kept.
         #[serde(flatten)]
         pub effects: Effects,
+        /// What looks wrong.
+        #[serde(flatten)]
+        pub slips: Slips,
         /// With a trace, from protocol 2 on: what `block-time` gave. Pass it for the next page.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         pub time: Option<Text<u64>>,
@@ -108,15 +111,25 @@ pub(super) fn parse_term(source: &str) -> Result<Input, Refusal> {
     syntax::parse_term(source).map_err(|error| syntax_refusal(source, &error))
 }
 
-fn given_program(source: Option<String>, program: Option<Bytes>) -> Result<Program, Refusal> {
+/// An address in upper case is read as the address.
+pub(super) fn parse_pattern(source: &str) -> Result<Input, Refusal> {
+    let mut source = source.to_owned();
+    syntax::mend_addresses(&mut source);
+    parse_term(&source)
+}
+
+pub(super) fn given_program(source: Option<String>, program: Option<Bytes>) -> Result<Program, Refusal> {
     match (source, program) {
-        (Some(source), None) => syntax::parse_program(&source).map_err(|error| syntax_refusal(&source, &error)),
+        (Some(mut source), None) => {
+            syntax::mend_addresses(&mut source);
+            syntax::parse_program(&source).map_err(|error| syntax_refusal(&source, &error))
+        }
         (None, Some(bytes)) => Ok(Program::decode(&bytes.0).map_err(Rejection::from)?),
         _ => Err(Refusal::of(Code::InvalidParams, "give either `source` or `program`")),
     }
 }
 
-fn too_costly(allowance: Allowance) -> Refusal {
+pub(super) fn too_costly(allowance: Allowance) -> Refusal {
     Refusal::of(
         Code::TooCostly,
         format!("it needs more than the {} that this node spends on a call", eo(allowance.eo.0)),
@@ -166,6 +179,7 @@ impl Read for Supposing<Query> {
         let chain = view.chain.under(view.protocol_at(block)?);
         let e = allowance.eo.min(Eo(eo.map_or(chain.protocol.limits.deployment_eo, |e| e.0)));
         let trial = self.that.trial(view, &chain, &at, block)?;
+        let (slips, calls) = (Slips::in_program(&program), Slips::calls(&program));
         let run = |observer: Option<&mut dyn Observer>| trial.query(space.0, program, e, observer);
         let (ended, trace) = match trace {
             Some(page) => {
@@ -179,17 +193,20 @@ impl Read for Supposing<Query> {
         let effects = Effects::of_run(&ended, space.0);
         let time = (trace.is_some() && chain.protocol.has(Feature::BlockTime)).then_some(Text(trial.time.0));
         let query = QueryOutcome { outcome: Outcome::of_run(ended.run), height: Text(at.height.0), trace };
-        Ok(FullQueryOutcome { query, effects, time })
+        Ok(FullQueryOutcome { slips: slips.with_unreduced(&calls, &query.outcome), query, effects, time })
     }
+}
+
+/// Where a deployment is, if its block can be executed again up to there within `allowance`.
+pub(super) fn repeatable(view: &View<'_>, id: Text<Hash>, allowance: Allowance) -> Result<Position, Refusal> {
+    let at = super::position(view, id)?;
+    let used: u64 = view.briefs(at.height)?.iter().zip(0..=at.index).map(|(brief, _)| brief.eo_used.0).sum();
+    if used > allowance.eo.0 { Err(too_costly(allowance)) } else { Ok(at) }
 }
 
 impl Read for GetTrace {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Trace, Refusal> {
-        let at = super::position(view, self.id)?;
-        let used: u64 = view.briefs(at.height)?.iter().zip(0..=at.index).map(|(brief, _)| brief.eo_used.0).sum();
-        if used > allowance.eo.0 {
-            return Err(too_costly(allowance));
-        }
+        let at = repeatable(view, self.id, allowance)?;
         let retrace = |observer: &mut dyn Observer| view.retrace(at, observer).map(|receipt| ((), receipt.eo_used));
         Ok(Page { after: self.after, limit: self.limit }.watch(allowance, retrace)?.1)
     }

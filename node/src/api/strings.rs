@@ -18,6 +18,10 @@ pub trait Written: Display + FromStr<Err: Display> {
     const NAME: &'static str;
     const ABOUT: &'static str;
     const PATTERN: &'static str;
+
+    fn read(text: &str) -> Result<Self, Self::Err> {
+        text.parse()
+    }
 }
 
 impl Written for u64 {
@@ -42,6 +46,10 @@ impl Written for Address {
     const NAME: &'static str = "Address";
     const ABOUT: &'static str = "an address in bech32m";
     const PATTERN: &'static str = "^vir1[02-9ac-hj-np-z]{58}$";
+
+    fn read(text: &str) -> Result<Self, Self::Err> {
+        Self::from_typed(text)
+    }
 }
 
 impl Written for EventPosition {
@@ -72,7 +80,7 @@ impl<T: Written> Visitor<'_> for Parser<T> {
     }
 
     fn visit_str<E: Error>(self, text: &str) -> Result<Text<T>, E> {
-        text.parse().map(Text).map_err(|error| E::custom(format!("expected {}: {error}", T::ABOUT)))
+        T::read(text).map(Text).map_err(|error| E::custom(format!("expected {}: {error}", T::ABOUT)))
     }
 
     /// People write small heights bare.

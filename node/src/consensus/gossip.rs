@@ -1,6 +1,7 @@
 //! Bringing deployments to whoever proposes next. A node sends each that a client gives it to all its
 //! peers at once, and whatever is still pending after a while, again. Notices of an [`upgrade`](super::upgrade)
-//! go the same way.
+//! go the same way. A deployment that stands twice in a row is to take the place of any other with its nonce, which an earlier
+//! release takes for a mere repeat.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,8 +14,8 @@ use viriya_ledger::{ClockSetting, DeploymentId, Time, Verified, encode};
 use super::time::{self, Calendar};
 use super::upgrade::signed_notice;
 use super::wire::{self, Peer, read_deployments};
-use crate::mempool::WIDEST_LIMITS;
-use crate::service::Service;
+use crate::mempool::{Mempool, WIDEST_LIMITS};
+use crate::service::{IfTaken, Service};
 
 /// Between two messages, which keeps them within the channel's quota.
 const PAUSE: Duration = Duration::from_millis(10);
@@ -22,13 +23,17 @@ const REPEAT_INTERVAL: Duration = Duration::from_secs(1);
 const BATCH_DEPLOYMENTS: usize = 1000;
 /// A message ends with the deployment that takes it past this.
 const BATCH_BYTES: usize = 256 << 10;
+/// Two of a larger one would not fit in a message, so it replaces nothing at the peers.
+const MOST_REPLACEMENT_BYTES: usize = 2 << 20;
 
-fn batch<'a>(deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Verified>> {
+fn batch<'a>(mempool: &Mempool, deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Verified>> {
     let (mut batch, mut bytes) = (Vec::new(), 0);
     for deployment in deployments {
-        bytes += deployment.bytes().len();
-        batch.push(deployment.clone());
-        if batch.len() == BATCH_DEPLOYMENTS || bytes > BATCH_BYTES {
+        let size = deployment.bytes().len();
+        let copies = 1 + usize::from(size <= MOST_REPLACEMENT_BYTES && mempool.is_replacement(deployment.id()));
+        bytes += copies * size;
+        batch.extend(std::iter::repeat_n(deployment.clone(), copies));
+        if batch.len() + 2 > BATCH_DEPLOYMENTS || bytes > BATCH_BYTES {
             break;
         }
     }
@@ -60,13 +65,13 @@ pub async fn send(
                 Err(fault) => service.fail(fault),
             }
             let mempool = service.mempool();
-            let overdue = batch(mempool.pending_since(earlier, repeated_signer));
+            let overdue = batch(&mempool, mempool.pending_since(earlier, repeated_signer));
             (earlier, repeated_signer) = (mempool.moment(), overdue.last().map_or(repeated_signer, |it| it.signer()));
             overdue
         } else {
             let mut unsent = service.unsent();
             let mempool = service.mempool();
-            batch(std::iter::from_fn(|| unsent.pop_front()).filter_map(|id| mempool.get(id)))
+            batch(&mempool, std::iter::from_fn(|| unsent.pop_front()).filter_map(|id| mempool.get(id)))
         };
         if !deployments.is_empty() {
             let signed: Vec<&[u8]> = deployments.iter().map(|deployment| deployment.bytes()).collect();
@@ -102,11 +107,13 @@ fn admit(service: &Service, sender: PublicKey, mut message: IoBuf, now: Time) ->
     if !message.is_empty() || signed.len() > BATCH_DEPLOYMENTS {
         return Err("the message is too long".to_owned());
     }
-    for bytes in signed {
+    let mut signed = signed.into_iter().peekable();
+    while let Some(bytes) = signed.next() {
+        let if_taken = if signed.next_if_eq(&bytes).is_some() { IfTaken::Replace } else { IfTaken::Refuse };
         if !service.knows(DeploymentId::of(&bytes)) {
             let verified = Verified::new(bytes, WIDEST_LIMITS).map_err(|reason| reason.to_string())?;
             if !service.notices.hear(service.reader.chain(), sender, &verified, now) {
-                let _ = service.admit(verified);
+                let _ = service.admit(verified, if_taken);
             }
         }
     }

@@ -4,11 +4,12 @@ mod dropped;
 mod journal;
 mod pricing;
 mod queue;
+mod replacing;
 mod safety;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::ops::Bound;
 use std::sync::Arc;
 use std::time::Instant;
@@ -43,6 +44,8 @@ pub struct Mempool {
     last_turn: u64,
     /// How many were proposed, and are not yet committed or rejected.
     proposed: usize,
+    /// When the latest replacements were made, oldest first.
+    replacements: VecDeque<Instant>,
     pub size: Size,
     pub held: Size,
     pub dropped: Dropped,
@@ -54,8 +57,21 @@ fn full(whose: &str) -> Refusal {
 
 impl Mempool {
     pub fn new(chain: Chain, config: config::Mempool) -> Self {
-        let (queues, places, by_count, by_bytes, size, held, dropped) = Default::default();
-        Self { chain, config, queues, places, by_count, by_bytes, last_turn: 0, proposed: 0, size, held, dropped }
+        let (queues, places, by_count, by_bytes, replacements, size, held, dropped) = Default::default();
+        Self {
+            chain,
+            config,
+            queues,
+            places,
+            by_count,
+            by_bytes,
+            last_turn: 0,
+            proposed: 0,
+            replacements,
+            size,
+            held,
+            dropped,
+        }
     }
 
     /// What waits stays valid, since no later protocol has lower limits.
@@ -75,9 +91,22 @@ impl Mempool {
         self.queues.values().flat_map(|queue| queue.entries.values().map(|entry| &*entry.deployment))
     }
 
-    pub fn get(&self, id: DeploymentId) -> Option<&Arc<Verified>> {
+    /// By signer and nonce, from `first` on.
+    pub fn listed_from(&self, first: (Address, u64)) -> impl Iterator<Item = &Verified> {
+        let entries = self
+            .queues
+            .range(first.0..)
+            .flat_map(move |(signer, queue)| queue.entries.range(if *signer == first.0 { first.1 } else { 0 }..));
+        entries.map(|(_, entry)| &*entry.deployment)
+    }
+
+    fn entry(&self, id: DeploymentId) -> Option<&Entry> {
         let (signer, nonce) = self.places.get(&id)?;
-        Some(&self.queues.get(signer)?.entries.get(nonce)?.deployment)
+        self.queues.get(signer)?.entries.get(nonce)
+    }
+
+    pub fn get(&self, id: DeploymentId) -> Option<&Arc<Verified>> {
+        self.entry(id).map(|entry| &entry.deployment)
     }
 
     /// It rises with each admission.
@@ -126,7 +155,9 @@ impl Mempool {
         self.last_turn += 1;
         let turn = self.last_turn;
         self.queues.entry(signer).or_insert_with(|| Queue { first, turn, ..Queue::default() });
-        self.change(signer, |queue| queue.entries.insert(nonce, Entry { deployment, admitted: now, moment: turn }));
+        self.change(signer, |queue| {
+            queue.entries.insert(nonce, Entry { deployment, admitted: now, moment: turn, is_replacement: false })
+        });
         Ok(())
     }
 

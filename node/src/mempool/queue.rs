@@ -11,6 +11,8 @@ pub struct Entry {
     pub admitted: Instant,
     /// The mempool's own count of when that was.
     pub moment: u64,
+    /// Whether it took the place of another, which peers may still have.
+    pub is_replacement: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,6 +48,8 @@ pub struct Queue {
     pub turn: u64,
     /// The nonces below this are in blocks that are being made.
     pub proposed: u64,
+    /// Until then, none of its entries is replaced.
+    pub settled_until: Option<Instant>,
 
     // These follow from the above, by `measure`.
     /// The entries below this are pending, and those above it held.

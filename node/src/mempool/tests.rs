@@ -286,3 +286,27 @@ fn a_program_that_enters_a_call_at_once_is_kept_from_protocol_1() {
         assert_eq!(it.offer(0, Deployment { action, ..it.transfer(0, 0) }).map(drop), expected, "{source}");
     }
 }
+
+#[test]
+fn replacing_is_rationed_and_a_refusal_leaves_the_old_one() {
+    let mut it = Fixture::new(config::Mempool { bytes_per_signer: 2000, ..config::Mempool::default() });
+    let replace = |it: &mut Fixture, deployment: Deployment| {
+        let verified = Arc::new(Verified::new(deployment.sign(&key(0)), &Protocol::LATEST.limits).unwrap());
+        it.pool.replace(verified, &it.state, it.head, it.now).map_err(|why| why.code)
+    };
+    let [first, second, third, unaffordable] = [1, 2, 3, FUNDS].map(|amount| it.transfer(0, amount));
+    let (old, large) = (it.offer(0, first.clone()).unwrap(), it.of_size(0, 3000));
+    assert_eq!(replace(&mut it, unaffordable), Err("insufficient-funds"));
+    assert_eq!(replace(&mut it, large), Err("mempool-full"));
+    assert_eq!(replace(&mut it, first.clone()), Ok(None));
+    assert_eq!(replace(&mut it, second), Ok(Some(old)));
+    assert_eq!(replace(&mut it, third.clone()), Err("rate-limited"));
+    it.now += Duration::from_secs(1);
+    assert_eq!(replace(&mut it, first), Err("nonce-taken"));
+    assert!(replace(&mut it, third.clone()).unwrap().is_some());
+    assert_eq!((it.pool.size.count, it.pool.places.len()), (1, 1));
+    assert_eq!(*it.pool.propose()[0].deployment(), third);
+    it.now += Duration::from_secs(1);
+    let late = it.transfer(0, 4);
+    assert_eq!(replace(&mut it, late), Err("nonce-taken"));
+}

@@ -7,37 +7,41 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
+use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::{Body, Incoming};
 use hyper::header::{self, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, Request, StatusCode};
-use jsonrpsee_server::{BatchRequestConfig, HttpResponse, Methods, PingConfig, Server, ServerConfig, StopHandle, ws};
+use jsonrpsee_server::http::content_type_is_json;
+use jsonrpsee_server::http::response::{malformed, unsupported_content_type};
+use jsonrpsee_server::{Extensions, HttpResponse, Methods, StopHandle, ws};
 use serde_json::json;
 use tokio::sync::Semaphore;
-use tower_service::Service as _;
 
-use super::MOST_REPLY_BYTES;
+use super::calls::Calls;
 use super::clients::Client;
 use super::rpc::{error_object, methods};
+use super::socket::{self, MOST_MESSAGE_BYTES};
 use crate::api::{Code, Refusal};
 use crate::service::Service;
 
 /// The largest deployment in hexadecimal, and a little more.
 const MOST_BODY_BYTES: u32 = (8 << 20) + (64 << 10);
-const MOST_MESSAGE_BYTES: u32 = 256 << 10;
 /// Bodies that are larger than a WebSocket message share this much memory.
 const LARGE_BODIES_BYTES: usize = 64 << 20;
 /// From a request's headers to its answer.
 const REQUEST_TIME: Duration = Duration::from_secs(120);
+const DISCARDING_TIME: Duration = Duration::from_secs(10);
 /// The page loads nothing from outside, and runs no script but its own.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-const FILES: [(&str, &str, &str); 4] = [
+const FILES: [(&str, &str, &str); 5] = [
     ("/", "text/html; charset=utf-8", include_str!("../../explorer/index.html")),
     ("/explorer.css", "text/css; charset=utf-8", include_str!("../../explorer/explorer.css")),
     ("/explorer.js", "text/javascript; charset=utf-8", include_str!("../../explorer/explorer.js")),
     ("/parts.js", "text/javascript; charset=utf-8", include_str!("../../explorer/parts.js")),
+    ("/terms.js", "text/javascript; charset=utf-8", include_str!("../../explorer/terms.js")),
 ];
 
 pub struct Router {
@@ -45,7 +49,6 @@ pub struct Router {
     methods: Methods,
     is_on_loopback: bool,
     large_bodies: Semaphore,
-    /// Subscriptions belong to the connection with their number.
     next_id: AtomicU32,
 }
 
@@ -154,31 +157,52 @@ impl Router {
         response(code, "application/json", body.to_string())
     }
 
-    async fn call(&self, mut request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
+    async fn call(&self, request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
+        let mut calls = Calls {
+            methods: self.methods.clone(),
+            extensions: Extensions::new(),
+            most_in_batch: self.service.config.rpc.batch as usize,
+            connection: self.next_id.fetch_add(1, Ordering::Relaxed).into(),
+            subscriptions: None,
+        };
+        calls.extensions.insert(client);
+        if ws::is_upgrade_request(&request) {
+            let malformed = || response(StatusCode::BAD_REQUEST, "text/plain", "This is no WebSocket handshake\n");
+            return socket::accept(request, calls, stop).unwrap_or_else(malformed);
+        }
+        let too_large = || {
+            let message = format!("a request may have {MOST_BODY_BYTES} bytes");
+            self.refuse(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge, &message)
+        };
         let bytes = request.body().size_hint().upper().unwrap_or(u64::from(MOST_BODY_BYTES));
         if bytes > u64::from(MOST_BODY_BYTES) {
-            let message = format!("a request may have {MOST_BODY_BYTES} bytes");
-            return self.refuse(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge, &message);
+            return too_large();
+        }
+        if !content_type_is_json(&request) {
+            return unsupported_content_type();
         }
         let share = if bytes > u64::from(MOST_MESSAGE_BYTES) { bytes as u32 } else { 0 };
         let Ok(_share) = self.large_bodies.try_acquire_many(share) else {
+            discard(request).await;
             return self.refuse(StatusCode::SERVICE_UNAVAILABLE, Code::Busy, "too many large requests; try again");
         };
-        let config = ServerConfig::builder()
-            .max_request_body_size(if ws::is_upgrade_request(&request) { MOST_MESSAGE_BYTES } else { MOST_BODY_BYTES })
-            .max_response_body_size(MOST_REPLY_BYTES)
-            .set_batch_request_config(BatchRequestConfig::Limit(self.service.config.rpc.batch))
-            .max_subscriptions_per_connection(16)
-            .set_message_buffer_capacity(16)
-            .enable_ws_ping(PingConfig::new())
-            .build();
-        request.extensions_mut().insert(client);
-        let builder = Server::builder()
-            .set_config(config)
-            .to_service_builder()
-            .connection_id(self.next_id.fetch_add(1, Ordering::Relaxed));
-        let answer = builder.build(self.methods.clone(), stop).call(request).await;
-        answer.unwrap_or_else(|_| self.refuse(StatusCode::INTERNAL_SERVER_ERROR, Code::Internal, "the request failed"))
+        let body = match Limited::new(request.into_body(), MOST_BODY_BYTES as usize).collect().await {
+            Ok(body) => body.to_bytes(),
+            Err(error) if error.is::<LengthLimitError>() => return too_large(),
+            Err(_) => return malformed(),
+        };
+        match calls.answer(&body).await {
+            Some(reply) => response(StatusCode::OK, "application/json; charset=utf-8", reply),
+            None => response(StatusCode::NO_CONTENT, "application/json", ""),
+        }
+    }
+}
+
+/// A client that is still writing when its connection closes never reads why. One that waits for leave to write needs none of this.
+async fn discard(request: Request<Incoming>) {
+    if !request.headers().contains_key(header::EXPECT) {
+        let mut body = Limited::new(request.into_body(), MOST_BODY_BYTES as usize);
+        let _ = tokio::time::timeout(DISCARDING_TIME, async { while let Some(Ok(_)) = body.frame().await {} }).await;
     }
 }
 

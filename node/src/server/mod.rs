@@ -1,11 +1,13 @@
 //! The node's one port: JSON-RPC over HTTP and WebSocket, the explorer, health and metrics.
 
+mod calls;
 mod clients;
 mod following;
 mod http;
 mod lanes;
 mod openrpc;
 mod rpc;
+mod socket;
 mod stream;
 
 use std::io;

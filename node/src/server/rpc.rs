@@ -22,7 +22,7 @@ use super::openrpc::Document;
 use crate::api::*;
 use crate::dev::Order;
 use crate::mempool::WIDEST_LIMITS;
-use crate::service::Service;
+use crate::service::{IfTaken, Service};
 
 const MOST_ROWS: u32 = 10_000;
 pub const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -42,9 +42,17 @@ pub struct Context {
 }
 
 impl Context {
+    /// The height of the snapshot that the ledger began with, if it did.
+    fn first_height(&self) -> Option<Text<u64>> {
+        self.service.reader.view().and_then(|view| view.first()).ok().map(|it| Text(it.0)).filter(|it| it.0 > 0)
+    }
+
+    fn allowance(&self) -> Allowance {
+        Allowance { eo: Eo(self.service.config.rpc.eo_cap), rows: MOST_ROWS }
+    }
+
     pub fn read<M: Read>(&self, params: M) -> Result<M::Reply, Refusal> {
-        let allowance = Allowance { eo: Eo(self.service.config.rpc.eo_cap), rows: MOST_ROWS };
-        params.answer(&self.service.reader.view()?, allowance)
+        params.answer(&self.service.reader.view()?, self.allowance())
     }
 }
 
@@ -96,7 +104,7 @@ impl Table {
         let names: Arc<[String]> = self.document.add::<M>().into();
         let method = move |params: Params<'static>, context: Arc<Context>, extensions, names: Arc<[String]>| async move {
             let (start, service) = (Instant::now(), context.service.clone());
-            let result = async { answer(context, parsed(&params, &names, &extensions)?).await }.await;
+            let result = async { answer(context.clone(), parsed(&params, &names, &extensions)?).await }.await;
             let outcome = result.as_ref().map_or_else(|refusal| refusal.code, |_| "ok");
             service.metrics.calls.get_or_create(&[("method", M::NAME), ("outcome", outcome)]).inc();
             service.metrics.call_seconds.get_or_create(&[("method", M::NAME)]).observe(start.elapsed().as_secs_f64());
@@ -105,7 +113,15 @@ impl Table {
             {
                 tracing::error!(method = M::NAME, fault = refusal.message, "cannot read the ledger");
             }
-            result.map_err(|refusal| error_object(&refusal))
+            result.map_err(|refusal| {
+                match (refusal.kind() == Code::NotFound).then(|| context.first_height()).flatten() {
+                    Some(first) => {
+                        let data = json!({"code": refusal.code, "first_height": first});
+                        ErrorObjectOwned::owned(refusal.number(), refusal.message, Some(data))
+                    }
+                    None => error_object(&refusal),
+                }
+            })
         };
         let with_names = move |params, context, extensions| method(params, context, extensions, names.clone());
         self.module.register_async_method(M::NAME, with_names).map(drop)
@@ -135,32 +151,40 @@ async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
     encoded(reply)
 }
 
-async fn submit(context: Arc<Context>, Submit { signed }: Submit) -> Answer {
+async fn submit(context: Arc<Context>, signed: Bytes, if_taken: IfTaken) -> Result<Replacement, Refusal> {
     let service = context.service.clone();
-    let admit = move || encoded(service.submit(Verified::new(signed.0, WIDEST_LIMITS)?)?);
-    context.submissions.run(admit).await
+    context.submissions.run(move || service.submit(Verified::new(signed.0, WIDEST_LIMITS)?, if_taken)).await
 }
 
-async fn deployment_status(context: Arc<Context>, GetDeploymentStatus { id, wait_ms }: GetDeploymentStatus) -> Answer {
+async fn waiting(context: Arc<Context>, GetWaiting { id }: GetWaiting) -> Answer {
+    let found = context.service.mempool().get(DeploymentId(id.0)).cloned();
+    let found = found.ok_or_else(|| Refusal::of(Code::NotFound, format!("deployment {id} is not in the mempool")))?;
+    context.reads.run(move || encoded(Signed::new(&found)?)).await
+}
+
+async fn deployment_status(
+    context: Arc<Context>,
+    Full(GetDeploymentStatus { id, wait_ms }): Full<GetDeploymentStatus>,
+) -> Answer {
     let deadline = Instant::now() + Duration::from_millis(wait_ms.unwrap_or(0).into()).min(LONGEST_WAIT);
     let mut departures = context.service.departures.subscribe();
     loop {
         let status = context.service.status_of(DeploymentId(id.0))?;
         let is_waiting = matches!(status.state, DeploymentState::Pending | DeploymentState::Held { .. });
         if !is_waiting || Instant::now() >= deadline {
-            return encoded(status);
+            return encoded(FullDeploymentStatus { status, first_height: context.first_height() });
         }
         let _ = tokio::time::timeout_at(deadline.into(), departures.changed()).await;
     }
 }
 
 /// The head may have no certificate until the next block is committed, which is then on its way.
-async fn prove<M: Read<Reply = FullProof> + Clone>(context: Arc<Context>, params: M) -> Answer {
+async fn prove<M: Read + Clone>(context: Arc<Context>, params: M, last: fn(&M::Reply) -> &Header) -> Answer {
     let (deadline, mut commits) = (Instant::now() + CERTIFICATE_WAIT, context.service.departures.subscribe());
     loop {
         let (shared, params) = (context.clone(), params.clone());
         let proof = context.reads.run(move || shared.read(params)).await?;
-        let is_final = proof.proof.header.height.0 == 0 || proof.proof.last_header().certificate.is_some();
+        let is_final = last(&proof).height.0 == 0 || last(&proof).certificate.is_some();
         if is_final || !context.service.has_validators() {
             return encoded(proof);
         }
@@ -172,7 +196,15 @@ async fn prove<M: Read<Reply = FullProof> + Clone>(context: Arc<Context>, params
 
 fn register(table: &mut Table) -> Registered {
     table.add(status)?;
-    table.add(submit)?;
+    table.add(|context, Submit { signed }| async {
+        encoded(submit(context, signed, IfTaken::Refuse).await?.submitted)
+    })?;
+    table.add(|context, Replace { signed }| async { encoded(submit(context, signed, IfTaken::Replace).await?) })?;
+    table.add(|context, params: GetPending| async move {
+        let (service, rows) = (context.service.clone(), context.allowance().page(params.limit));
+        context.reads.run(move || encoded(service.pending(&params, rows)?)).await
+    })?;
+    table.add(waiting)?;
     table.add(deployment_status)?;
     table.add(|context, GetNextNonce { address }| async move {
         encoded(NextNonce { address, nonce: Text(context.service.next_nonce(&address.0)?) })
@@ -181,9 +213,15 @@ fn register(table: &mut Table) -> Registered {
     table.add_in::<Full<GetBlock>>(|context| &context.reads)?;
     table.add_in::<Full<GetReceipt>>(|context| &context.reads)?;
     table.add_in::<Full<GetDeployment>>(|context| &context.reads)?;
-    table.add_in::<GetHistory>(|context| &context.reads)?;
-    table.add(prove::<Full<ProveBalance>>)?;
-    table.add(prove::<Full<ProveAtom>>)?;
+    table.add_in::<Full<GetHistory>>(|context| &context.reads)?;
+    table.add_in::<FindBlock>(|context| &context.reads)?;
+    table.add(|context, params: Full<ProveBalance>| prove(context, params, |it| it.proof.last_header()))?;
+    table.add(|context, params: Full<ProveAtom>| prove(context, params, |it| it.proof.last_header()))?;
+    table.add(|context, params: ProveReceipt| {
+        prove(context, params, |it| it.descendants.last().unwrap_or(&it.header))
+    })?;
+    table.add_in::<DryRun>(|context| &context.runs)?;
+    table.add_in::<GetChanges>(|context| &context.runs)?;
     table.add_in::<GetGenesis>(|context| &context.runs)?;
     table.add_in::<GetAtoms>(|context| &context.runs)?;
     table.add_in::<Full<GetDiff>>(|context| &context.runs)?;

@@ -6,16 +6,24 @@ use std::time::Instant;
 
 use parking_lot::MutexGuard;
 use viriya_crypto::Address;
-use viriya_ledger::{DeploymentId, Verified};
+use viriya_ledger::{DeploymentId, Verified, encode};
 
 use super::Service;
-use crate::api::{Code, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
+use crate::api::{Bytes, Code, DeploymentState, DeploymentStatus, Refusal, Submitted, Text};
+use crate::api::{GetPending, Pending, Replacement, Terms, Waiting};
+
+/// What to do with a deployment whose nonce another waiting one has.
+#[derive(Clone, Copy)]
+pub enum IfTaken {
+    Refuse,
+    Replace,
+}
 
 impl Service {
     /// Admits a client's deployment, which peers are then sent.
-    pub fn submit(&self, deployment: Verified) -> Result<Submitted, Refusal> {
-        let (id, submitted) = (deployment.id(), self.admit(deployment)?);
-        if submitted.is_new && self.has_validators() {
+    pub fn submit(&self, deployment: Verified, if_taken: IfTaken) -> Result<Replacement, Refusal> {
+        let (id, admitted) = (deployment.id(), self.admit(deployment, if_taken)?);
+        if admitted.submitted.is_new && self.has_validators() {
             let mut unsent = self.unsent();
             // What is left out is sent later, with all else that is still pending.
             if unsent.len() < self.config.mempool.deployments {
@@ -23,28 +31,47 @@ impl Service {
             }
             self.admissions.raise();
         }
-        Ok(submitted)
+        Ok(admitted)
     }
 
-    pub fn admit(&self, deployment: Verified) -> Result<Submitted, Refusal> {
+    pub fn admit(&self, deployment: Verified, if_taken: IfTaken) -> Result<Replacement, Refusal> {
         let (id, mut mempool) = (deployment.id(), self.mempool());
         if self.is_stopping() {
             return Err(Refusal::of(Code::Stopping, "the node is shutting down"));
         }
         let (view, is_new, dropped) = (self.reader.view()?, mempool.state_of(id).is_none(), mempool.dropped.total);
         let deployment = Arc::new(deployment);
-        let admitted = mempool.admit(deployment.clone(), &view.state_at(None)?, view.head.height, Instant::now());
+        let (state, head, now) = (view.state_at(None)?, view.head.height, Instant::now());
+        let admitted = match if_taken {
+            IfTaken::Refuse => mempool.admit(deployment.clone(), &state, head, now).map(|()| None),
+            IfTaken::Replace => mempool.replace(deployment.clone(), &state, head, now),
+        };
         let entry = (is_new && admitted.is_ok()).then(|| deployment.bytes());
         self.record(&mut mempool, |journal, _| entry.map_or(Ok(()), |bytes| journal.append(bytes)))?;
         if mempool.dropped.total > dropped {
             self.departures.send_replace(());
         }
-        admitted?;
+        let replaced = admitted?.map(|old| Text(old.0));
         self.metrics.admitted.inc_by(is_new.into());
         self.arrivals.notify_all();
         self.admissions.raise();
         let state = mempool.state_of(id).unwrap_or(DeploymentState::Unknown);
-        Ok(Submitted { status: DeploymentStatus { id: Text(id.0), state }, is_new })
+        Ok(Replacement {
+            submitted: Submitted { status: DeploymentStatus { id: Text(id.0), state }, is_new },
+            replaced,
+        })
+    }
+
+    /// A page's cursor is the signer and the nonce that it starts with.
+    pub fn pending(&self, params: &GetPending, rows: usize) -> Result<Pending, Refusal> {
+        let cursor = params.cursor.as_ref().map(|cursor| borsh::from_slice(&cursor.0)).transpose();
+        let cursor = cursor.map_err(|_| Refusal::of(Code::InvalidParams, "`cursor` is not the `next` of a page"))?;
+        let (only, mempool) = (params.address.map(|it| it.0), self.mempool());
+        let listed = mempool.listed_from(cursor.unwrap_or((only.unwrap_or_default(), 0)));
+        let mut listed = listed.take_while(|it| only.is_none_or(|only| it.signer() == only));
+        let row = |it: &Verified| Some(Waiting { terms: Terms::new(it), state: mempool.state_of(it.id())? });
+        let deployments = listed.by_ref().take(rows).filter_map(row).collect();
+        Ok(Pending { deployments, next: listed.next().map(|it| Bytes(encode(&(it.signer(), it.deployment().nonce)))) })
     }
 
     pub fn unsent(&self) -> MutexGuard<'_, VecDeque<DeploymentId>> {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use viriya_ledger::Fault;
 
-use super::Service;
+use super::{IfTaken, Service};
 use crate::api::Code;
 use crate::mempool::{Journal, Mempool, WIDEST_LIMITS};
 
@@ -21,7 +21,7 @@ impl Service {
             if self.reader.view().and_then(|view| view.position(id)).map_err(io::Error::other)?.is_some() {
                 continue;
             }
-            match self.admit(deployment) {
+            match self.admit(deployment, IfTaken::Refuse) {
                 Err(reason) if reason.kind() == Code::LedgerFault => return Err(io::Error::other(reason)),
                 Err(reason) => self.mempool().dropped.insert(id, reason),
                 Ok(_) => {}

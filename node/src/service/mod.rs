@@ -23,6 +23,7 @@ use crate::dev::Controls;
 use crate::mempool::{Journal, Mempool};
 use crate::metrics::Metrics;
 use crate::subscriptions::News;
+pub use admission::IfTaken;
 
 /// A subscriber that falls this many blocks behind is cut off.
 const NEWS_KEPT: usize = 256;

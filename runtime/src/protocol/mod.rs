@@ -55,6 +55,8 @@ pub enum Feature {
     Addenda,
     /// No call begins before the signer's standing atoms have fired, so they never fire in another space.
     StandingFirst,
+    /// A transfer needs a balance of its amount and of what it will use, however large its `e`, so it can leave nothing.
+    ExactTransfers,
 }
 
 impl Feature {

@@ -119,5 +119,6 @@ pub const DEFINITION: Definition = Definition {
         Feature::BlockTime,
         Feature::Addenda,
         Feature::StandingFirst,
+        Feature::ExactTransfers,
     ],
 };

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use viriya_crypto::Address;
+
 use super::SyntaxError;
 use crate::term::Term;
 use crate::term::word::{ends_word, is_control, is_curly_quote, is_space};
@@ -29,11 +31,13 @@ pub enum Place {
 pub struct Lexer<'a> {
     source: &'a str,
     position: usize,
+    /// If this is asked for: where each word was that resembles an address.
+    pub addresses: Option<Vec<Range<usize>>>,
 }
 
 impl<'a> Lexer<'a> {
     pub fn new(source: &'a str) -> Self {
-        Self { source, position: 0 }
+        Self { source, position: 0, addresses: None }
     }
 
     fn rest(&self) -> &'a str {
@@ -80,6 +84,9 @@ impl<'a> Lexer<'a> {
                 let word = self.take_until(|c| ends_word(c) || is_control(c));
                 if self.rest().starts_with(|c| !ends_word(c)) {
                     return Err(self.control_character());
+                }
+                if let Some(addresses) = self.addresses.as_mut().filter(|_| Address::is_resembled_by(word)) {
+                    addresses.push(start..self.position);
                 }
                 Token::Word(word)
             }

@@ -1,5 +1,6 @@
 //! Source text: a parser that knows where it is, and a printer whose output it reads back.
 
+mod addresses;
 mod comprehension;
 mod lexer;
 mod parser;
@@ -8,6 +9,7 @@ pub(crate) mod program;
 
 use std::ops::Range;
 
+pub use addresses::mend_addresses;
 pub(crate) use parser::parse_first;
 pub use parser::{Parsed, locate, locate_part, parse, parse_program, parse_term};
 pub use printer::{Printer, escape_controls};

@@ -22,7 +22,10 @@ pub struct Parsed {
 
 /// Reads each input, with its place in the source.
 pub fn parse(source: &str) -> Result<Vec<Parsed>, SyntaxError> {
-    let mut lexer = Lexer::new(source);
+    read_all(&mut Lexer::new(source))
+}
+
+pub(super) fn read_all(lexer: &mut Lexer<'_>) -> Result<Vec<Parsed>, SyntaxError> {
     let mut inputs = Vec::new();
     while let Some((token, span)) = lexer.next(Place::TopLevel)? {
         let (kind, first) = match token {
@@ -32,7 +35,7 @@ pub fn parse(source: &str) -> Result<Vec<Parsed>, SyntaxError> {
             },
             _ => (InputKind::Atom, (token, span.clone())),
         };
-        let mut parsed = read_input(&mut lexer, kind, first)?;
+        let mut parsed = read_input(lexer, kind, first)?;
         parsed.span.start = span.start;
         inputs.push(parsed);
     }

@@ -95,6 +95,8 @@ pub struct Replayed {
     pub signers: BTreeSet<Address>,
     /// How many headers had one.
     pub certificates: u64,
+    /// How many headers had neither a signature nor a certificate.
+    pub bare_headers: u64,
     ledger: Ledger,
 }
 
@@ -125,7 +127,7 @@ impl Replay<'_> {
             let (first, last) = (start.header.height, self.last_height(&start)?);
             let mut ledger = self.load(&start, &mut parts)?;
             let (mut before, end, mut deployments, mut signers) = (start.header, start.last, 0, BTreeSet::new());
-            let (chain, mut certificates) = (ledger.chain().clone(), 0);
+            let (chain, mut certificates, mut bare_headers) = (ledger.chain().clone(), 0, 0);
             let mut finality = Finality::of(last, &chain);
             finality.see(first, &start.header, start.endorsement.as_ref());
             drop(start);
@@ -155,6 +157,7 @@ impl Replay<'_> {
                     } else {
                         deployments += block.applied.deployments.len() as u64;
                         let endorsement = block.endorsement.as_ref();
+                        bare_headers += u64::from(endorsement.is_none());
                         certificates += u64::from(endorsement.and_then(Endorsement::certificate).is_some());
                         let signer =
                             endorsement.and_then(Endorsement::signature).filter(|_| signers.len() < MOST_SIGNERS);
@@ -167,7 +170,7 @@ impl Replay<'_> {
             if ledger.head.height != last {
                 return Err(stopped().into());
             }
-            Ok(Replayed { start: before, deployments, signers, certificates, ledger })
+            Ok(Replayed { start: before, deployments, signers, certificates, bare_headers, ledger })
         })
     }
 

@@ -23,6 +23,7 @@ use crate::Config;
 use crate::consensus::engine::{self, Peers, QUOTAS};
 use crate::consensus::wire::{self, Peer};
 use crate::mempool::Journal;
+use crate::service::IfTaken;
 use crate::service::Service;
 
 pub const VALIDATORS: usize = 4;
@@ -245,14 +246,16 @@ impl<'a> Network<'a> {
     pub fn submit(&mut self, home: usize) {
         let deployment = self.world.next_deployment();
         self.world.acknowledged.push(deployment.id());
-        self.service(home).submit(deployment).unwrap();
+        self.service(home).submit(deployment, IfTaken::Refuse).unwrap();
     }
 
     /// Gives each twin a deployment that the other will refuse, since both have one nonce.
     pub fn tempt_twins(&mut self, round: u64) {
         for home in [0, TWIN] {
             let nonce = self.service(home).next_nonce(&client_key(CLIENTS).address()).unwrap();
-            let _ = self.service(home).submit(self.world.signed(CLIENTS, nonce, &format!("(twin {home} {round})")));
+            let _ = self
+                .service(home)
+                .submit(self.world.signed(CLIENTS, nonce, &format!("(twin {home} {round})")), IfTaken::Refuse);
         }
     }
 

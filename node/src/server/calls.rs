@@ -1,0 +1,133 @@
+//! From the text of a JSON-RPC message to that of its answer. The library's own reading drops notifications, and takes a call
+//! whose id is negative or a fraction for one.
+
+use jsonrpsee_server::types::error::{
+    reject_too_big_batch_request, reject_too_big_batch_response, reject_too_many_subscriptions,
+};
+use jsonrpsee_server::types::{ErrorCode, ErrorObjectOwned, Id, Params};
+use jsonrpsee_server::{
+    BoundedSubscriptions, ConnectionId, Extensions, MethodCallback, MethodResponse, MethodSink, Methods,
+};
+use jsonrpsee_server::{RandomIntegerIdProvider, SubscriptionState};
+use serde::{Deserialize, Deserializer};
+use serde_json::json;
+use serde_json::value::RawValue;
+
+use super::MOST_REPLY_BYTES;
+use super::rpc::error_object;
+use crate::api::{Code, Refusal};
+
+const REPLY_START: &str = r#"{"jsonrpc":"2.0","id":"#;
+
+/// The calls of one request, or of one WebSocket.
+pub struct Calls {
+    pub methods: Methods,
+    pub extensions: Extensions,
+    pub most_in_batch: usize,
+    /// Subscriptions belong to the connection with their number.
+    pub connection: ConnectionId,
+    /// Only a WebSocket has these.
+    pub subscriptions: Option<(MethodSink, BoundedSubscriptions)>,
+}
+
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    #[serde(borrow, default, deserialize_with = "present")]
+    id: Option<&'a RawValue>,
+    jsonrpc: Option<&'a RawValue>,
+    method: Option<&'a RawValue>,
+    params: Option<&'a RawValue>,
+}
+
+/// An id of `null` is still an id.
+fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<&'de RawValue>, D::Error> {
+    Deserialize::deserialize(deserializer).map(Some)
+}
+
+fn string(value: Option<&RawValue>) -> Option<String> {
+    serde_json::from_str(value?.get()).ok()
+}
+
+pub fn failure(id: &str, error: impl Into<ErrorObjectOwned>) -> String {
+    format!(r#"{REPLY_START}{id},"error":{}}}"#, json!(error.into()))
+}
+
+/// The library is given each id as a string, of its text in hexadecimal. This puts the text back.
+pub fn with_own_id(message: &RawValue) -> String {
+    let restored = || {
+        let (id, rest) = message.get().strip_prefix(REPLY_START)?.strip_prefix('"')?.split_once('"')?;
+        Some([REPLY_START, str::from_utf8(&hex::decode(id).ok()?).ok()?, rest].concat())
+    };
+    restored().unwrap_or_else(|| message.get().to_owned())
+}
+
+impl Calls {
+    /// `None` if nothing is to be sent.
+    pub async fn answer(&self, message: &[u8]) -> Option<String> {
+        let Ok(whole) = serde_json::from_slice::<&RawValue>(message) else {
+            return Some(failure("null", ErrorCode::ParseError));
+        };
+        let batch: Vec<&RawValue> = serde_json::from_str(whole.get()).unwrap_or_default();
+        if batch.is_empty() {
+            return self.answer_one(whole).await;
+        }
+        if batch.len() > self.most_in_batch {
+            return Some(failure("null", reject_too_big_batch_request(self.most_in_batch)));
+        }
+        let mut replies = String::new();
+        for call in batch {
+            let Some(reply) = self.answer_one(call).await else { continue };
+            if replies.len() + reply.len() > MOST_REPLY_BYTES as usize {
+                return Some(failure("null", reject_too_big_batch_response(MOST_REPLY_BYTES as usize)));
+            }
+            replies.extend([if replies.is_empty() { "[" } else { "," }, &reply]);
+        }
+        (!replies.is_empty()).then(|| replies + "]")
+    }
+
+    async fn answer_one(&self, call: &RawValue) -> Option<String> {
+        let invalid = |id| Some(failure(id, ErrorCode::InvalidRequest));
+        let envelope = serde_json::from_str(call.get()).ok().filter(|_| call.get().starts_with('{'));
+        let Some(Envelope { id, jsonrpc, method, params }) = envelope else { return invalid("null") };
+        let id = id.map(RawValue::get);
+        if id.is_some_and(|id| id.starts_with(['{', '[', 't', 'f'])) {
+            return invalid("null");
+        }
+        let Some(method) = string(method).filter(|_| string(jsonrpc).as_deref() == Some("2.0")) else {
+            return invalid(id.unwrap_or("null"));
+        };
+        let called = self.call(&method, Params::new(params.map(RawValue::get)), id).await;
+        match (id?, called) {
+            // The answer to a subscription has gone out already, so that it comes before the first notification.
+            (_, Ok(reply)) if reply.is_subscription() => None,
+            (_, Ok(reply)) => Some(with_own_id(reply.as_json())),
+            (id, Err(error)) => Some(failure(id, error)),
+        }
+    }
+
+    async fn call(
+        &self,
+        method: &str,
+        params: Params<'_>,
+        given: Option<&str>,
+    ) -> Result<MethodResponse, ErrorObjectOwned> {
+        let (id, most) = (Id::Str(hex::encode(given.unwrap_or_default()).into()), MOST_REPLY_BYTES as usize);
+        let (extensions, conn_id) = (self.extensions.clone(), self.connection);
+        Ok(match (self.methods.method(method).ok_or(ErrorCode::MethodNotFound)?, &self.subscriptions) {
+            (MethodCallback::Sync(call), _) => call(id, params, most, extensions),
+            (MethodCallback::Async(call), _) => call(id, params.into_owned(), conn_id, most, extensions).await,
+            (_, None) => {
+                return Err(error_object(&Refusal::of(Code::NeedsWebSocket, format!("`{method}` needs a WebSocket"))));
+            }
+            (MethodCallback::Unsubscription(call), _) => call(id, params, conn_id, most, extensions),
+            // Nobody would learn its number.
+            (MethodCallback::Subscription(_), _) if given.is_none() => MethodResponse::notification(),
+            (MethodCallback::Subscription(call), Some((sink, places))) => {
+                let subscription_permit =
+                    places.acquire().ok_or_else(|| reject_too_many_subscriptions(places.max()))?;
+                let state = SubscriptionState { conn_id, id_provider: &RandomIntegerIdProvider, subscription_permit };
+                call(id, params, sink.clone(), state, extensions).await
+            }
+        })
+    }
+}
