@@ -7,13 +7,18 @@ use crate::args::{Opening, number};
 use crate::code::Code;
 use crate::failure::Failure;
 use crate::source;
+use crate::report::note;
 
 /// Those of the flags, and then those of the file.
 pub fn given(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
     let Some(path) = &args.funds else { return Ok(args.fund.clone()) };
     let refused =
         |(line, why)| Failure::usage(Code::BadGenesis, format!("line {line}: {why}")).at(path).with("line", line);
-    Ok([args.fund.clone(), read(&source::read_text(path)?).map_err(refused)?].concat())
+    let listed = read(&source::read_text(path)?).map_err(refused)?;
+    if listed.is_empty() {
+        note(&format!("warning: {} funds nobody", path.display()));
+    }
+    Ok([args.fund.clone(), listed].concat())
 }
 
 fn read(text: &str) -> Result<Vec<(Address, Eo)>, (usize, String)> {
@@ -22,7 +27,7 @@ fn read(text: &str) -> Result<Vec<(Address, Eo)>, (usize, String)> {
     // A first row with a mistyped address still has its amount, and so is not taken for a header.
     let is_heading =
         |cell: &&str| !cell.to_lowercase().contains(Address::PREFIX) && !cell.starts_with(|c: char| c.is_ascii_digit());
-    rows.next_if(|(cells, _)| cells.iter().all(is_heading));
+    while rows.next_if(|(cells, _)| cells.iter().all(is_heading)).is_some() {}
     rows.map(|(cells, line)| fund(&cells).map_err(|why| (line, why))).collect()
 }
 
@@ -45,7 +50,8 @@ fn cells(line: &str) -> Vec<&str> {
 
 fn fund(cells: &[&str]) -> Result<(Address, Eo), String> {
     match cells {
-        [address, amount] => Ok((Address::from_typed(address).map_err(|why| why.to_string())?, Eo(number(amount)?))),
+        [amount, address] if Address::is_resembled_by(address) && !Address::is_resembled_by(amount) => fund(&[address, amount]),
+[address, amount] => Ok((Address::from_typed(address).map_err(|why| why.to_string())?, Eo(number(amount)?))),
         [_] => Err("expected an address and an amount, as in ADDRESS=EO or ADDRESS,EO".to_owned()),
         _ => Err(format!(
             "it has {} columns, and not just an address and an amount; in CSV, quote \"1,000\"",
@@ -62,7 +68,7 @@ mod tests {
     fn each_usual_layout_gives_the_same_funds() {
         let address = Address([7; 32]);
         for layout in [
-            "@=1000",
+            "@=1000", "Opening funds\n\neo,address\n1000,@",
             "# funds\r\n\r\n @ = 1,000 # ann\r\n",
             "address,eo\r@,1000,,\r",
             "sep=;\n\"Address\";\"Amount (EO)\"\n\"@\";\"1,000\"\n;\n",

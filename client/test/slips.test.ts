@@ -16,6 +16,9 @@ test("a mistyped address is refused before signing, and one in upper case is the
   await assert.rejects(client.deploy(alice, `; ${cut}\n(p "${cut}"\n  {${cut}})`), { name: "ParseError", line: 3, column: 4 });
   const unsigned = { genesisHash: node.genesisHash, nonce: 0n, eo: 1n, action: { kind: "run", program: parseProgram(`((${cut}))`) } } as const;
   assert.throws(() => signDeployment(alice, unsigned), InputError);
+  for (const wrong of [bob.address.slice(1), bob.address.replace("1", "l"), `'${bob.address}'`, "vir1n4a5g8…v4vl7u"]) {
+    await assert.rejects(client.deploy(alice, `(p ${wrong})`), { name: "ParseError", column: 4 });
+  }
   assert.deepEqual((await client.deploy(alice, `!(P ${cut})`, { noAddressCheck: true })).results, [[`(P ${cut})`]]);
   for (const program of [`!(P {${upper}})`, parseProgram(`!(P {${upper}})`)]) {
     assert.deepEqual((await client.deploy(alice, program)).results, [[`(P {${bob.address}})`]]);

@@ -24,10 +24,16 @@ impl Address {
         if text.contains(|c: char| c.is_ascii_lowercase()) { text.parse() } else { text.to_ascii_lowercase().parse() }
     }
 
-    /// Whether `text` is long enough, and starts in such a way, that it was surely meant for an address.
+    /// Whether `text` was surely meant for an address: it starts as one and is long or abbreviated, or it is one but for its prefix or for single quotes.
     pub fn is_resembled_by(text: &str) -> bool {
         let starts_alike = text.get(..Self::PREFIX.len()).is_some_and(|start| start.eq_ignore_ascii_case(Self::PREFIX));
-        starts_alike && text.chars().nth(39).is_some()
+        let ends_alike = || {
+            let bare = text.trim_matches('\'');
+            let (start, rest) = bare.split_at_checked(bare.len().checked_sub(Self::TEXT_LENGTH - Self::PREFIX.len())?)?;
+            let mended = start.chars().nth(Self::PREFIX.len()).is_none().then(|| [Self::PREFIX, rest].concat())?;
+            mended.to_ascii_lowercase().parse::<Self>().ok()
+        };
+        if starts_alike { text.chars().nth(39).is_some() || text.contains('…') } else { ends_alike().is_some() }
     }
 }
 

@@ -7,11 +7,17 @@ import { readProgram } from "./parse.js";
 import { Scanner, type Token } from "./scanner.js";
 import { type Term, isCompound, symbol, walk } from "./term.js";
 
-const RESEMBLES_ADDRESS = /^vir1.{36}/isu;
-const REASON = "a symbol starts like an address and is none; if you mean it, pass `noAddressCheck`";
+const STARTS_ALIKE = /^vir1(.{36}|.*…)/isu;
+/** An address but for its prefix, or for single quotes. */
+const ENDS_ALIKE = /^'*[^']{0,4}([a-z0-9]{58})'*$/isu;
+const REASON = "a symbol looks like an address and is none; if you mean it, pass `noAddressCheck`";
+
+function resemblesAddress(name: string): boolean {
+  return STARTS_ALIKE.test(name) || isAddress(`vir1${ENDS_ALIKE.exec(name)?.[1]?.toLowerCase()}`);
+}
 
 function mended(leaf: Term, refuse: (() => never) | undefined): Term {
-  if (leaf.kind !== "symbol" || !RESEMBLES_ADDRESS.test(leaf.value)) return leaf;
+  if (leaf.kind !== "symbol" || !resemblesAddress(leaf.value)) return leaf;
   return isAddress(lowered(leaf.value)) ? symbol(lowered(leaf.value)) : (refuse?.() ?? leaf);
 }
 
