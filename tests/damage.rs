@@ -80,3 +80,20 @@ fn a_write_that_fails_makes_no_block_and_no_file() {
     assert_eq!(files_in(&desk.path("")), files);
     desk.ok("check", "");
 }
+
+#[test]
+fn pruning_notices_that_its_compaction_failed() {
+    let (desk, _) = Desk::with_chain(["alice"]);
+    for number in 0..6 {
+        desk.ok("deploy - --key alice", &format!("(long {number} \"{}\")", "x".repeat(100_000)));
+    }
+    // This moves the last block out of the log, so that only the compaction writes a large file.
+    desk.ok("check --rebuild-indexes", "");
+    let output = desk.command_with_small_files(300_000).args(["prune", "--keep", "1"]).output().unwrap();
+    assert!(
+        output.status.code() == Some(3) && String::from_utf8_lossy(&output.stderr).contains("File too large"),
+        "{output:?}"
+    );
+    desk.ok("prune --keep 1", "");
+    desk.ok("check", "");
+}

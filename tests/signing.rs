@@ -47,6 +47,8 @@ fn every_action_is_signed_offline_read_back_and_submitted() {
         assert_eq!((number(&committed["height"].take()), committed), (nonce + 1, shown));
     }
     assert_eq!(desk.refused(1, "submit signed --dry-run", ""), "nonce-used");
+    let sign = format!("sign - --key bob --eo 90000 --nonce 0 --genesis-hash {genesis} --out unwritten --dry-run");
+    assert!(desk.ok(&sign, "(q)")["changes"]["added"][0]["atom"] == "(q)" && !desk.path("unwritten").exists());
     let offline = format!("--key alice --offline --nonce 0 --genesis-hash {genesis}");
     for wrong in ["seal --out x".to_owned(), format!("transfer {bob} all --out x"), format!("transfer {bob} 1")] {
         assert_eq!(desk.refused(2, &format!("{wrong} {offline}"), ""), "usage");

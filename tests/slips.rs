@@ -13,7 +13,12 @@ fn a_symbol_that_is_nearly_an_address_is_refused_at_its_place() {
         alice[..40].to_owned(),
         format!("{alice},"),
         alice.replace("vir", "Vir"),
-        mistyped.to_uppercase(), alice[1..].to_owned(), alice.replacen('1', "l", 1), alice.replacen('i', "і", 1), format!("'{alice}'"), format!("{}…{}", &alice[..10], &alice[56..]),
+        mistyped.to_uppercase(),
+        alice[1..].to_owned(),
+        alice.replacen('1', "l", 1),
+        alice.replacen('i', "і", 1),
+        format!("'{alice}'"),
+        format!("{}…{}", &alice[..10], &alice[56..]),
     ] {
         let refusal =
             desk.exits(2, "deploy - --key alice", &format!("; {wrong}\r\n(é \"{wrong}\"\r\n  {{a {wrong}}})"));

@@ -66,8 +66,13 @@ impl Desk {
 
     /// The system refuses any write that would take a file past about `bytes`.
     pub fn command_with_small_files(&self, bytes: u64) -> Command {
+        self.command_with_limit(&format!("-f {}", bytes / 1024))
+    }
+
+    /// Under these flags of `ulimit`.
+    pub fn command_with_limit(&self, flags: &str) -> Command {
         let mut shell = Command::new("bash");
-        shell.args(["-c", &format!("ulimit -f {}; exec \"$0\" \"$@\"", bytes / 1024), env!("CARGO_BIN_EXE_viriya")]);
+        shell.args(["-c", &format!("ulimit {flags}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_viriya")]);
         self.prepared(shell)
     }
 

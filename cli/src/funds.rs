@@ -6,8 +6,8 @@ use viriya_runtime::Eo;
 use crate::args::{Opening, number};
 use crate::code::Code;
 use crate::failure::Failure;
-use crate::source;
 use crate::report::note;
+use crate::source;
 
 /// Those of the flags, and then those of the file.
 pub fn given(args: &Opening) -> Result<Vec<(Address, Eo)>, Failure> {
@@ -50,8 +50,10 @@ fn cells(line: &str) -> Vec<&str> {
 
 fn fund(cells: &[&str]) -> Result<(Address, Eo), String> {
     match cells {
-        [amount, address] if Address::is_resembled_by(address) && !Address::is_resembled_by(amount) => fund(&[address, amount]),
-[address, amount] => Ok((Address::from_typed(address).map_err(|why| why.to_string())?, Eo(number(amount)?))),
+        [amount, address] if Address::is_resembled_by(address) && !Address::is_resembled_by(amount) => {
+            fund(&[address, amount])
+        }
+        [address, amount] => Ok((Address::from_typed(address).map_err(|why| why.to_string())?, Eo(number(amount)?))),
         [_] => Err("expected an address and an amount, as in ADDRESS=EO or ADDRESS,EO".to_owned()),
         _ => Err(format!(
             "it has {} columns, and not just an address and an amount; in CSV, quote \"1,000\"",
@@ -68,7 +70,8 @@ mod tests {
     fn each_usual_layout_gives_the_same_funds() {
         let address = Address([7; 32]);
         for layout in [
-            "@=1000", "Opening funds\n\neo,address\n1000,@",
+            "@=1000",
+            "Opening funds\n\neo,address\n1000,@",
             "# funds\r\n\r\n @ = 1,000 # ann\r\n",
             "address,eo\r@,1000,,\r",
             "sep=;\n\"Address\";\"Amount (EO)\"\n\"@\";\"1,000\"\n;\n",

@@ -36,6 +36,7 @@ fn main() -> ExitCode {
     // A write past the system's limit on a file's size then gives an error to report, in place of a core dump.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
+    viriya_ledger::OpenFiles::raise();
     let exit = match Cli::try_parse() {
         Ok(Cli { json, command }) => {
             let console = Console { json };

@@ -24,6 +24,8 @@ export interface Status {
   upgrade?: UpgradeStatus;
   /** The head's time, in Unix seconds. Null under protocol 1. */
   time?: bigint | null;
+  /** Only while the node's answers may be out of date. `missing` has the validators that it is not connected to. */
+  trouble?: { kind: string; reason: string; since: bigint | null; missing: string[] };
 }
 
 /** Who is ready for which protocol version. */
@@ -264,7 +266,7 @@ export type Replacement = Submitted & { replaced: string | null };
 const U64_FIELDS: ReadonlySet<string> = new Set([
   ...["amount", "cost", "eo", "eo_cap", "eo_genesis", "eo_issued", "eo_spent", "eo_used", "remaining", "surcharge"],
   ...["expiry", "first_height", "height", "lag", "missing_nonce", "next", "nonce", "oldest_height", "parent_view", "serial", "view"],
-  ...["held", "send", "time"],
+  ...["held", "send", "since", "time"],
 ]);
 const ID_OR_POSITION = /^([0-9a-f]{64,}|\d+\.\d+\.\d+)$/;
 

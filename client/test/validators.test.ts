@@ -57,4 +57,7 @@ test("the explorer shows peers, view and lag, and keeps them current", async (co
   await nodes[3]!.stop();
   await page.getByText("2 connected").waitFor();
   assert.equal((await client.status()).node?.consensus?.peers, 2);
+  await nodes[2]!.stop();
+  await page.getByText("stalled: 2 of 4 validators are in touch, and 3 must be").waitFor();
+  assert.equal((await client.status()).trouble?.missing.length, 2);
 });

@@ -29,7 +29,8 @@ impl Address {
         let starts_alike = text.get(..Self::PREFIX.len()).is_some_and(|start| start.eq_ignore_ascii_case(Self::PREFIX));
         let ends_alike = || {
             let bare = text.trim_matches('\'');
-            let (start, rest) = bare.split_at_checked(bare.len().checked_sub(Self::TEXT_LENGTH - Self::PREFIX.len())?)?;
+            let (start, rest) =
+                bare.split_at_checked(bare.len().checked_sub(Self::TEXT_LENGTH - Self::PREFIX.len())?)?;
             let mended = start.chars().nth(Self::PREFIX.len()).is_none().then(|| [Self::PREFIX, rest].concat())?;
             mended.to_ascii_lowercase().parse::<Self>().ok()
         };

@@ -26,7 +26,7 @@ pub use ledger::{
 };
 pub use ledger::{EventPage, EventSearch, FoundEvent, Impact, PurseChange};
 pub use state::StateView;
-pub use storage::{Access, Clock, Committed, HomeError, Setting as ClockSetting, set_readiness};
+pub use storage::{Access, Clock, Committed, HomeError, OpenFiles, Setting as ClockSetting, set_readiness};
 pub use viriya_runtime::Fault;
 
 pub mod proof {

@@ -72,9 +72,12 @@ async function home() {
     blocks.body.replaceChildren(...(await Promise.all(wanted.values())));
     rows = wanted;
     const supply = BigInt(status.eo_genesis) + BigInt(status.eo_issued) - BigInt(status.eo_spent);
-    const { consensus } = status.node;
+    const [{ consensus }, { trouble }] = [status.node, status];
     overview.replaceChildren(facts({
       Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
+      Trouble: trouble && element("span.problem", `${trouble.kind}: ${trouble.reason}`),
+      Since: moment(trouble?.since),
+      "Not connected": trouble?.missing.length > 0 && trouble.missing.map((key) => element("div", hash(key))),
       Upgrade: upgrade(status),
       Time: moment(status.time),
       "Genesis hash": hash(status.genesis_hash),

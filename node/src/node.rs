@@ -9,12 +9,15 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 use viriya_crypto::SecretKey;
 use viriya_ledger::replay::{Divergence, ReplayError};
-use viriya_ledger::{Ledger, LedgerError};
+use viriya_ledger::{Ledger, LedgerError, OpenFiles};
 
 use crate::consensus::Network;
 use crate::mempool::Journal;
 use crate::service::Service;
 use crate::{Config, producer, server, upkeep};
+
+/// Its journals and archives, beside its sockets.
+const CONSENSUS_FILES: usize = 80;
 
 /// Why a node did not start, or stopped.
 #[derive(Debug, thiserror::Error)]
@@ -54,7 +57,8 @@ pub struct Node {
 
 impl Node {
     /// `ledger` is the one in `home`, open for writing.
-    pub fn new(mut ledger: Ledger, home: &Path, key: SecretKey, config: Config) -> Result<Self, NodeError> {
+    pub fn new(mut ledger: Ledger, home: &Path, key: SecretKey, mut config: Config) -> Result<Self, NodeError> {
+        config.rpc.connections = fitting_connections(&config, ledger.chain().validators.len())?;
         ledger.view().ready_for().map_err(LedgerError::from)?;
         let joined = || Network::new(&ledger, home, key.public_key(), &config.consensus);
         let network = (!ledger.chain().validators.is_empty()).then(joined).transpose()?;
@@ -125,6 +129,22 @@ impl Node {
         tracing::info!(height = service.metrics.height.get(), waiting = service.mempool().size.count, "stopped");
         Ok(())
     }
+}
+
+/// Clients must not take the files that the ledger and consensus need.
+fn fitting_connections(config: &Config, validators: usize) -> Result<usize, NodeError> {
+    let for_consensus =
+        if validators == 0 { 0 } else { CONSENSUS_FILES + 2 * (validators + config.consensus.followers.len()) };
+    let spare = usize::try_from(OpenFiles::allowed().spare()).unwrap_or(usize::MAX).saturating_sub(for_consensus);
+    if spare == 0 {
+        return Err(NodeError::Config(
+            "too few open files are allowed: raise `ulimit -n`, or the service's LimitNOFILE".to_owned(),
+        ));
+    }
+    if spare < config.rpc.connections {
+        tracing::warn!(connections = spare, "the limit on open files allows fewer than `rpc.connections`");
+    }
+    Ok(spare.min(config.rpc.connections))
 }
 
 /// However the producer ends, even by a panic, the rest must end too.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use viriya_ledger::Fault;
 
+use crate::api::Trouble;
 use crate::service::Service;
 
 const PRUNING_INTERVAL: Duration = Duration::from_secs(1);
@@ -21,9 +22,9 @@ pub fn prune(service: &Service) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Syncs the mempool, serves copies of the ledger, and fails if any thread has met a bad disk.
+/// Syncs the mempool, serves copies of the ledger, logs trouble, and fails if any thread has met a bad disk.
 pub fn tend(service: &Service) -> Result<(), Fault> {
-    let mut was_serving = true;
+    let (mut was_serving, mut told) = (true, None);
     while !service.is_stopping() {
         service.reader.failure().map_or(Ok(()), Err)?;
         service.sync_journal(false);
@@ -32,7 +33,23 @@ pub fn tend(service: &Service) -> Result<(), Fault> {
             tracing::warn!(%error, "cannot make a copy of the ledger");
         }
         was_serving = served.is_ok();
+        told = log_trouble(service, told)?;
         service.pause(TENDING_INTERVAL);
     }
     Ok(())
+}
+
+/// Logs each change in what is wrong, and gives what has now been `told`.
+fn log_trouble(service: &Service, told: Option<Trouble>) -> Result<Option<Trouble>, Fault> {
+    let trouble = service.consensus_trouble(service.reader.view()?.head.height);
+    match (&trouble, told) {
+        (Some(now), Some(told)) if (&now.kind, &now.missing) == (&told.kind, &told.missing) => {}
+        (Some(Trouble { kind, reason, since, missing }), _) => {
+            let missing = Vec::from_iter(missing.iter().map(ToString::to_string)).join(" ");
+            tracing::warn!(kind, reason, since = since.map(|it| it.0), missing, "this node is not up to date");
+        }
+        (None, Some(_)) => tracing::info!("this node is up to date again"),
+        (None, None) => {}
+    }
+    Ok(trouble)
 }

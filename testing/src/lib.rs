@@ -1,10 +1,12 @@
 //! Property tests that try the same cases on every run, and shrink a case that fails.
 
 mod choices;
+mod power_cuts;
 
 use std::cell::RefCell;
 
 pub use choices::{Choices, choices};
+pub use power_cuts::after_power_cut;
 use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner, basic_result_cache};
 

@@ -119,3 +119,20 @@ fn a_run_that_does_not_end_holds_up_no_block_and_others_like_it_are_refused() {
     assert_eq!(node.refused("estimate", json!([alice, "!1"])), "busy");
     assert_eq!(node.stop(), Some(0));
 }
+
+#[test]
+fn connections_fit_within_the_limit_on_open_files() {
+    for (limit, is_raised) in [("-n 256", false), ("-S -n 256", true)] {
+        let (desk, [alice]) = Desk::with_chain(["alice"]);
+        let node = Node::spawn_as(desk.command_with_limit(limit), &desk, &[]);
+        let (mut socket, idle) = (node.socket(), Vec::from_iter((0..300).map(|_| node.connect())));
+        assert_eq!(raw(&node, "GET /health", "").contains("too many connections"), !is_raised);
+        desk.ok("backup copy", "");
+        let id = socket.call("submit", signed(&desk, &node, "s", "--key alice --eo 90000 --nonce 0", "(p)"))["result"]
+            ["id"]
+            .clone();
+        assert_eq!(socket.call("deployment_status", json!([id, 30_000]))["result"]["state"], "committed");
+        drop(idle);
+        desk.ok(&format!("transfer {alice} 1 --key alice --node {}", node.url), "");
+    }
+}

@@ -364,3 +364,23 @@ fn a_replacement_that_loses_says_which_was_committed() {
         (Some(1), &id)
     );
 }
+
+#[test]
+fn a_stalled_node_says_why_and_since_when() {
+    let net = Testnet::new(4, 1);
+    std::fs::remove_file(net.desk.path("node4/node.key")).unwrap();
+    let [first, second, unlisted] = [0, 1, 4].map(|index| net.start(index));
+    let trouble = |node: &Node| node.call("status", json!([]))["trouble"].clone();
+    let has_logged = |text: &str| fs::read_to_string(net.desk.path("node0.log")).unwrap().contains(text);
+    until("both noticed", || has_logged("2 of 4 validators are in touch") && trouble(&unlisted).is_object());
+    assert!(text(&trouble(&unlisted)["reason"]).contains(&format!("list {}", text(&unlisted.ready["public_key"]))));
+    let (shown, missing) =
+        (net.desk.run(&format!("status --node {}", first.url), "").stdout, trouble(&first)["missing"].clone());
+    assert!(
+        shown.contains("stalled") && shown.contains("since") && shown.matches("not connected").count() == 2,
+        "{shown}"
+    );
+    assert!(!missing.as_array().unwrap().contains(&second.ready["public_key"]));
+    let _third = net.start(2);
+    until("it recovered", || has_logged("up to date again") && trouble(&first).is_null());
+}

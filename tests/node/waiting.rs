@@ -80,6 +80,11 @@ fn a_replacement_outlasts_a_crash_and_cannot_be_undone_by_a_bystander() {
         ["old", "new"].map(|name| signed(&desk, &node, name, "--key alice --eo 90000 --nonce 1", &format!("({name})")));
     node.call("submit", old.clone());
     assert_eq!(desk.refused(1, "submit new --no-wait", ""), "nonce-taken");
+    signed(&desk, &node, "again", "--key alice --eo 90000 --nonce 9999", "(old)");
+    assert_eq!(
+        ["again", "old"].map(|file| desk.run(&format!("submit {file} --no-wait"), "").stderr.contains("equal")),
+        [true, false]
+    );
     let new = text(&desk.ok("submit new --replace --no-wait", "")["submitted"][0]["id"]);
     assert_eq!(node.refused("replace", old), "nonce-taken");
     drop(node);

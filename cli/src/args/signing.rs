@@ -119,6 +119,11 @@ pub struct Sign {
     /// As on the other commands that sign; this one is always offline
     #[arg(long)]
     pub offline: bool,
+    /// Show what it would do on the chain of --home or --node, and sign nothing
+    #[arg(long, conflicts_with = "offline")]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub place: Place,
 }
 
 #[derive(Args)]

@@ -7,9 +7,9 @@ use viriya_ledger::{Access, Action, Deployment, DeploymentId, Height, Rejection,
 use viriya_node::api::{self, Suppositions, Text};
 use viriya_runtime::{Eo, Feature, Input, InputKind, Program, Protocol, list};
 
-use super::keys::Unlocking;
-use super::redefine;
+use super::keys::{self, Unlocking};
 use super::signing::{Signing, estimated, fee, protocol_of, write_signed};
+use super::{dry_run, redefine};
 use crate::args::{self, Deploy, Parameters, Sign, Signer, Transfer};
 use crate::code::Code;
 use crate::connection::Connection;
@@ -126,6 +126,10 @@ pub fn sign(args: &Sign, console: Console) -> Outcome {
         action: Action::Run { program: prepared(files, &args.parameters)?.0.encode(), suspend: args.suspend },
     };
     let rider = Rider::new(args.sending.most, args.memo.clone().unwrap_or_default());
+    if args.dry_run {
+        let (chain, signer) = (Connection::open(&args.place, Access::Read)?, keys::read(&args.key)?.address());
+        return dry_run::show(&dry_run::rehearse_as_signed(&chain, signer, &deployment, &rider)?, signer, console);
+    }
     source::refuse_to_overwrite(&args.out, files)?;
     write_signed(&deployment, &rider, Unlocking::begin(&args.key)?, &args.out, console)
 }

@@ -6,8 +6,10 @@ use viriya_node::api::{self, Rehearsal, Text};
 
 use super::diff;
 use crate::connection::Connection;
-use crate::failure::Failure;
-use crate::report::{attributed_log, counted, effect_rows, note, note_slips, output_lines, rows, spending, verdict};
+use crate::failure::{Failure, Outcome};
+use crate::report::{
+    Console, attributed_log, counted, effect_rows, exit_for, note, note_slips, output_lines, rows, spending, verdict,
+};
 
 /// Its nonce is taken to be the account's.
 pub fn rehearse(
@@ -26,6 +28,26 @@ pub fn rehearse(
     }
     note_slips(&rehearsal.slips, &rehearsal.outcome.results);
     Ok(rehearsal)
+}
+
+/// For a deployment whose chain and nonce were given by hand.
+pub fn rehearse_as_signed(
+    chain: &Connection,
+    signer: Address,
+    deployment: &Deployment,
+    rider: &Rider,
+) -> Result<Rehearsal, Failure> {
+    if deployment.genesis_hash != chain.read(api::GetStatus {})?.genesis_hash.0 {
+        return Err(Rejection::WrongChain(deployment.genesis_hash).into());
+    }
+    match chain.read(api::GetBalance { address: Text(signer), height: None })?.nonce.0 {
+        next if deployment.nonce < next => Err(Rejection::NonceUsed { nonce: deployment.nonce, next }.into()),
+        _ => rehearse(chain, signer, deployment, rider),
+    }
+}
+
+pub fn show(rehearsal: &Rehearsal, signer: Address, console: Console) -> Outcome {
+    console.show(rehearsal, |it| text(it, Text(signer))).map(|_| exit_for(&rehearsal.outcome))
 }
 
 pub fn text(Rehearsal { outcome, effects, changes, height, .. }: &Rehearsal, signer: Text<Address>) -> String {

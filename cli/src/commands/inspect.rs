@@ -19,7 +19,7 @@ use crate::report::{
 use crate::source::parse_argument;
 
 pub fn status(chain: &Connection, console: Console) -> Outcome {
-    console.show(&chain.read(Full(api::GetStatus {}))?, |api::FullStatus { status, upgrade, time, .. }| {
+    console.show(&chain.read(Full(api::GetStatus {}))?, |api::FullStatus { status, upgrade, time, trouble, .. }| {
         let [genesis, issued, spent] =
             [status.eo_genesis, status.eo_issued, status.eo_spent].map(|amount| eo(amount.0));
         let mut lines = vec![
@@ -44,6 +44,11 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
                 let (peers, lag) = (counted(it.peers.into(), "peer"), counted(it.lag.0, "block"));
                 (role, format!("in view {}, with {peers}, {lag} behind", it.view))
             }));
+        }
+        if let Some(api::Trouble { kind, reason, since, missing, .. }) = trouble {
+            lines.push(("trouble", format!("{kind}: {reason}")));
+            lines.extend(since.map(|since| ("since", time_text(since.0))));
+            lines.extend(missing.iter().map(|key| ("not connected", key.to_string())));
         }
         rows(&lines)
     })

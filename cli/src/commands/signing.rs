@@ -89,10 +89,7 @@ impl<'a> Signing<'a> {
         let Some(key) = key else {
             let rehearsal = dry_run::rehearse(&chain, address, &deployment, &rider)?;
             self.explain(&rehearsal.outcome);
-            return self
-                .console
-                .show(&rehearsal, |it| dry_run::text(it, Text(address)))
-                .map(|_| exit_for(&rehearsal.outcome));
+            return dry_run::show(&rehearsal, address, self.console);
         };
         self.commit(chain, protocol, deployment, &key.finish()?.0)
     }
@@ -111,11 +108,7 @@ impl<'a> Signing<'a> {
         let rider = self.rider();
         self.danger.map_or(Ok(()), |danger| self.confirm(danger))?;
         let signed = || Verified::new(deployment.sign_with(&rider, key), &protocol.limits).ok();
-        if let Some(id) = waiting::twin_of(&chain, key.address(), signed) {
-            self.confirm(&format!(
-                "an equal deployment of this key still waits, {id}; if both are committed, both are paid for"
-            ))?;
-        }
+        waiting::warning_of_twin(&chain, key.address(), signed).map_or(Ok(()), |danger| self.confirm(&danger))?;
         let id = submit_with_next_nonce(&mut chain, protocol, deployment, &rider, key)?;
         let whole = chain.wait(id)?;
 

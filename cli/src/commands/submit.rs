@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use serde_json::json;
 use viriya_crypto::Hash;
-use viriya_ledger::{Access, DeploymentId, Rejection, Verified, verify_all};
+use viriya_ledger::{Access, DeploymentId, Verified, verify_all};
 use viriya_node::api::{self, DeploymentState, FullReceipt, Text};
 
-use super::dry_run;
 use super::signing::protocol_of;
+use super::{dry_run, waiting};
 use crate::args::Submit;
 use crate::connection::Connection;
 use crate::failure::{Exit, Failure, Outcome};
@@ -105,26 +105,24 @@ impl<'a> Batch<'a> {
 
 pub fn submit(args: &Submit, console: Console) -> Outcome {
     let chain = Connection::open(&args.place, if args.dry_run { Access::Read } else { Access::Write })?;
-    let status = chain.read(api::Full(api::GetStatus {}))?;
-    let limits = &protocol_of(&status)?.limits;
+    let limits = &protocol_of(&chain.read(api::Full(api::GetStatus {}))?)?.limits;
     let signed = args.signed.iter().map(|path| source::read_bytes(path, limits.deployment_bytes + 1));
     let mut deployments = Vec::new();
     for (checked, path) in verify_all(signed.collect::<Result<_, _>>()?, limits).into_iter().zip(&args.signed) {
         deployments.push((Arc::new(checked.map_err(|why| Failure::from(why).at(path))?), path.as_path()));
     }
     if !args.dry_run {
+        // A retry is one file, and among many, equal ones are likely meant.
+        if let [(only, _)] = &deployments[..]
+            && !args.replace
+            && matches!(chain.state_of(only.id(), 0)?, Some(DeploymentState::Unknown))
+            && let Some(warning) = waiting::warning_of_twin(&chain, only.signer(), || Some(Verified::clone(only)))
+        {
+            note(&format!("warning: {warning}"));
+        }
         return send(chain, &deployments, How { replaces: args.replace, waits: !args.no_wait }, console);
     }
-    let rehearse = |verified: &Verified| {
-        let (signed, signer) = (verified.deployment(), verified.signer());
-        match chain.read(api::GetBalance { address: Text(signer), height: None })?.nonce.0 {
-            _ if signed.genesis_hash != status.status.genesis_hash.0 => {
-                Err(Rejection::WrongChain(signed.genesis_hash).into())
-            }
-            next if signed.nonce < next => Err(Rejection::NonceUsed { nonce: signed.nonce, next }.into()),
-            _ => dry_run::rehearse(&chain, signer, signed, verified.rider()),
-        }
-    };
+    let rehearse = |it: &Verified| dry_run::rehearse_as_signed(&chain, it.signer(), it.deployment(), it.rider());
     let rehearsals = deployments.iter().map(|(verified, path)| rehearse(verified).map_err(|failure| failure.at(path)));
     let rehearsals: Vec<_> = rehearsals.collect::<Result<_, _>>()?;
     let texts =

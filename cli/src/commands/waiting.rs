@@ -47,8 +47,8 @@ pub fn pending(address: Option<Address>, place: &Place, console: Console) -> Out
     console.show(&json!({"deployments": found}), |_| found.iter().map(line).collect())
 }
 
-/// A waiting deployment of `signer`'s that asks for the same as `own`. A node that cannot say has none.
-pub fn twin_of(chain: &Connection, signer: Address, own: impl FnOnce() -> Option<Verified>) -> Option<Text<Hash>> {
+/// If another deployment of `signer`'s waits, and asks for the same as `own`. A node that cannot say has none.
+pub fn warning_of_twin(chain: &Connection, signer: Address, own: impl FnOnce() -> Option<Verified>) -> Option<String> {
     let waiting = chain.pending(Some(signer)).ok().filter(|found| !found.is_empty())?;
     let Signed { terms: own, source, .. } = Signed::new(&own()?).ok()?;
     let alike = waiting.iter().rev().map(|it| &it.terms).filter(|other| {
@@ -56,7 +56,8 @@ pub fn twin_of(chain: &Connection, signer: Address, own: impl FnOnce() -> Option
     });
     let has_same_program =
         |id: &_| source.is_none() || chain.waiting(*id).ok().flatten().is_some_and(|it| it.source == source);
-    alike.map(|other| other.id).take(MOST_PROGRAMS_COMPARED).find(has_same_program)
+    let twin = alike.map(|other| other.id).take(MOST_PROGRAMS_COMPARED).find(has_same_program)?;
+    Some(format!("an equal deployment of this key still waits, {twin}; if both are committed, both are paid for"))
 }
 
 pub fn withdraw(args: &Withdraw, console: Console) -> Outcome {

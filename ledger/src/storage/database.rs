@@ -12,7 +12,7 @@ use rocksdb::{BlockBasedOptions, BottommostLevelCompaction, Cache, ColumnFamily,
 use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options, WriteBatch};
 use viriya_runtime::Fault;
 
-use super::{Access, ChainKey, Clock, Family, Home, Moment};
+use super::{Access, ChainKey, Clock, Family, Home, Moment, OpenFiles};
 use crate::chain::{Header, Height, damaged, encode};
 
 /// The newest that both Debian 12's RocksDB and the bundled one read.
@@ -60,12 +60,12 @@ fn table_options(family: Family, cache: &Cache) -> Options {
 
 fn database_options() -> Options {
     let mut options = Options::default();
-    // The default would silently drop every block after a damaged one.
+    // The default would silently drop every block after a damaged one, so it is used only once that is known to lose nothing.
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
     // Errors reach us anyway, and Debian's build aborts if it logs one twice to a full disk.
     options.set_log_level(LogLevel::Header);
     options.set_keep_log_file_num(2);
-    options.set_max_open_files(512);
+    options.set_max_open_files(OpenFiles::allowed().for_database() as i32);
     options.set_max_total_wal_size(LOG_BYTES);
     // That would read from many tables, and so grow with the state.
     options.set_skip_stats_update_on_db_open(true);
@@ -79,6 +79,27 @@ fn fault(error: &rocksdb::Error) -> Fault {
         _ if text.contains("No space left") => Fault::new(format!("the ledger's disk is full: {text}")),
         _ => Fault::new(format!("the ledger's database failed: {text}")),
     }
+}
+
+fn open_files(home: &Home, options: &Options, access: Access, cache: &Cache) -> Result<DB, rocksdb::Error> {
+    let families = Family::ALL.map(|it| ColumnFamilyDescriptor::new(it.name(), table_options(it, cache)));
+    match access {
+        Access::Write => DB::open_cf_descriptors(options, home.database_path(), families),
+        Access::Read => DB::open_cf_descriptors_read_only(options, home.database_path(), families, false),
+    }
+}
+
+/// A power cut can leave any part of the last write, which nobody was told of. This reads the log up to its first damage, unless that
+/// would lose a block that the home has noted.
+fn open_torn(home: &Home, access: Access, cache: &Cache) -> Option<DB> {
+    let mut options = database_options();
+    options.set_wal_recovery_mode(DBRecoveryMode::PointInTime);
+    // Opening for writing would delete the rest of the log.
+    let db = open_files(home, &options, Access::Read, cache).ok()?;
+    let (family, key) = ChainKey::Head.place();
+    let head: Header = borsh::from_slice(&db.get_cf(db.cf_handle(family.name())?, key).ok()??).ok()?;
+    home.check_height(head.height).ok()?;
+    if access == Access::Read { Some(db) } else { open_files(home, &options, access, cache).ok() }
 }
 
 pub struct Database {
@@ -98,31 +119,23 @@ impl Database {
         let mut options = database_options();
         options.create_if_missing(true);
         options.create_missing_column_families(true);
-        Self::open_with(home, &options, Access::Write)
+        let cache = Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end());
+        let db = open_files(&home, &options, Access::Write, &cache).map_err(|error| fault(&error))?;
+        Ok(Self::new(db, cache, home))
     }
 
     pub fn open(home: Home, access: Access) -> Result<Self, Fault> {
-        Self::open_with(home, &database_options(), access)
+        let cache = Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end());
+        let db = open_files(&home, &database_options(), access, &cache).or_else(|error| {
+            let may_be_torn = error.kind() == ErrorKind::Corruption;
+            may_be_torn.then(|| open_torn(&home, access, &cache)).flatten().ok_or_else(|| fault(&error))
+        })?;
+        Ok(Self::new(db, cache, home))
     }
 
-    fn open_with(home: Home, options: &Options, access: Access) -> Result<Self, Fault> {
-        let (cache, path) = (Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end()), home.database_path());
-        let families = Family::ALL.map(|it| ColumnFamilyDescriptor::new(it.name(), table_options(it, &cache)));
-        let db = match access {
-            Access::Write => DB::open_cf_descriptors(options, path, families),
-            Access::Read => DB::open_cf_descriptors_read_only(options, path, families, false),
-        };
-        let (written, head_version, logged_bytes, failure) = Default::default();
-        Ok(Self {
-            db: db.map_err(|error| fault(&error))?,
-            block_cache: cache,
-            home,
-            clock: Clock::default(),
-            written,
-            head_version,
-            logged_bytes,
-            failure,
-        })
+    fn new(db: DB, block_cache: Cache, home: Home) -> Self {
+        let (clock, written, head_version, logged_bytes, failure) = Default::default();
+        Self { db, block_cache, home, clock, written, head_version, logged_bytes, failure }
     }
 
     /// Keeps RocksDB's own memory in proportion to caches of `bytes`.
@@ -215,7 +228,8 @@ impl Database {
         // Or else a table of deletions could be moved to the last level whole.
         options.set_bottommost_level_compaction(BottommostLevelCompaction::ForceOptimized);
         self.db.compact_range_cf_opt(self.family(family)?, None::<&[u8]>, None::<&[u8]>, &options);
-        Ok(())
+        // That call reports nothing, but RocksDB refuses every write after a compaction has failed.
+        self.write(WriteBatch::default(), Durability::Synced)
     }
 
     /// Makes a database at `path` that shares this one's tables by hard links.

@@ -11,6 +11,7 @@ mod grown;
 mod issuing;
 mod outcomes;
 mod paying;
+mod power_cuts;
 mod proofs;
 mod properties;
 mod protocol_1;

@@ -36,7 +36,22 @@ replies! {
         pub upgrade: Option<Upgrade>,
         /// The head's time, in Unix seconds. Null under protocol 1, and for block 0.
         pub time: Option<Text<u64>>,
+        /// Only while a node's answers may be out of date.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub trouble: Option<Trouble>,
+    }
 
+    /// What is wrong with a node's part in consensus.
+    #[non_exhaustive]
+    pub struct Trouble {
+        /// `stalled` or `catching-up`.
+        pub kind: String,
+        /// The likely cause, in words.
+        pub reason: String,
+        /// If it is stalled: when it last saw progress, or else started, in Unix seconds.
+        pub since: Option<Text<u64>>,
+        /// The validators that it is not connected to.
+        pub missing: Vec<Text<PublicKey>>,
     }
 
     /// Who is ready for which protocol version.
@@ -88,7 +103,7 @@ impl Read for Full<GetStatus> {
             validators: view.chain.validators.iter().map(unheard).collect(),
         };
         let time = time_at(view, view.head.height)?;
-        Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade), time })
+        Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade), time, trouble: None })
     }
 }
 

@@ -28,6 +28,7 @@ use super::application::{Application, HEARTBEAT_VIEWS};
 use super::delivery::{Delivery, Marshal};
 use super::executor::Executor;
 use super::gossip;
+use super::pacing::{Pacer, RESOLVER_TIMEOUT};
 use super::progress::Watcher;
 use super::stores::{self, Store};
 use super::time::Calendar;
@@ -217,12 +218,13 @@ where
         peer_provider: provider,
         blocker: blocker.clone(),
         mailbox_size: MAILBOX,
-        fetch_timeout: NZDuration!(timeout),
+        fetch_timeout: NZDuration!(RESOLVER_TIMEOUT),
         fetch_retry_delay: FETCH_RETRY,
         priority_requests: false,
         priority_responses: false,
     };
-    let backfill = resolver::p2p::init(context.child("backfill"), backfilling, backfill);
+    let (pacer, paced) = Pacer::new(service.clone());
+    let resolver = resolver::p2p::init(context.child("backfill"), backfilling, paced);
 
     let executor = Executor::start(context.child("executor"), ledger, service.clone());
     let validators = NonEmptyVec::try_from(scheme.participants().iter().cloned().collect::<Vec<_>>());
@@ -263,7 +265,8 @@ where
     let (sending, receiving, key) = (service.clone(), service.clone(), SecretKey::from_seed(key.seed()));
     Ok(vec![
         broadcast.start(blocks),
-        actor.start(delivery, buffer, backfill),
+        actor.start(delivery, buffer, resolver),
+        context.child("pacing").spawn(|clock| pacer.run(clock, backfill.0, backfill.1)),
         simplex::Engine::new(context.child("simplex"), voting).start(votes, certificates, fetching),
         context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, key, deployments.0)),
         context.child("gossip_in").dedicated().spawn(|clock| gossip::receive(clock, receiving, deployments.1, blocker)),

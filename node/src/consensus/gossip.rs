@@ -51,8 +51,8 @@ pub async fn send(
         let admitted = service.admissions.get();
         let deployments = if clock.current() >= repeat_at {
             repeat_at = clock.current() + REPEAT_INTERVAL;
-            let peers = sender.check(Recipients::All).map_or(0, |checked| checked.recipients().len());
-            service.progress.count_peers(peers as u32);
+            let peers = sender.check(Recipients::All).map(|checked| checked.recipients()).unwrap_or_default();
+            service.progress.set_peers(peers.iter().map(wire::public_key).collect());
             service.notices.age();
             // Queries see the time that a block would have.
             service.reader.clock().set(ClockSetting::Ahead(service.notices.clock_correction(service.reader.chain())));

@@ -14,6 +14,7 @@ mod engine;
 mod executor;
 mod gossip;
 mod network;
+mod pacing;
 mod progress;
 #[cfg(test)]
 mod simulation;

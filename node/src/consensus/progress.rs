@@ -1,14 +1,16 @@
 //! How consensus is going, for operators. Nothing is decided by it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::{Duration, Instant};
 
 use commonware_actor::Feedback;
 use commonware_consensus::simplex::types::Attributable;
 use commonware_consensus::{Reporter, Viewable};
 use parking_lot::Mutex;
+use viriya_crypto::PublicKey;
 use viriya_ledger::Height;
 
 use super::wire::Activity;
@@ -21,7 +23,7 @@ const MOST_HEALTHY_LAG: u64 = 100;
 pub struct Progress {
     view: AtomicU64,
     final_height: AtomicU64,
-    peers: AtomicU32,
+    peers: Mutex<BTreeSet<PublicKey>>,
     view_began: Mutex<Instant>,
 }
 
@@ -36,7 +38,17 @@ impl Progress {
     }
 
     pub fn peers(&self) -> u32 {
-        self.peers.load(Relaxed)
+        self.peers.lock().len() as u32
+    }
+
+    /// As of the last second.
+    pub fn is_connected(&self, peer: PublicKey) -> bool {
+        self.peers.lock().contains(&peer)
+    }
+
+    /// How long the present view has lasted.
+    pub fn time_in_view(&self) -> Duration {
+        self.view_began.lock().elapsed()
     }
 
     /// How many blocks after `head` are known to be final.
@@ -45,8 +57,7 @@ impl Progress {
     }
 
     pub fn trouble(&self, head: Height, leader_timeout: Duration) -> Option<&'static str> {
-        let in_view = self.view_began.lock().elapsed();
-        let is_stalled = in_view > STALLED_TIMEOUTS * leader_timeout;
+        let is_stalled = self.time_in_view() > STALLED_TIMEOUTS * leader_timeout;
         is_stalled.then_some("stalled").or((self.lag(head) > MOST_HEALTHY_LAG).then_some("catching-up"))
     }
 
@@ -54,9 +65,10 @@ impl Progress {
         self.final_height.fetch_max(height, Relaxed);
     }
 
-    pub(super) fn count_peers(&self, peers: u32) {
-        if self.peers.swap(peers, Relaxed) != peers {
-            tracing::info!(peers, "the number of connected peers changed");
+    pub(super) fn set_peers(&self, peers: BTreeSet<PublicKey>) {
+        let count = peers.len();
+        if std::mem::replace(&mut *self.peers.lock(), peers).len() != count {
+            tracing::info!(peers = count, "the number of connected peers changed");
         }
     }
 

@@ -6,6 +6,7 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use viriya_crypto::{Domain, Hash};
@@ -16,6 +17,7 @@ const FILE: &str = "mempool";
 const MAGIC: &[u8] = b"viriya mempool 1\n";
 /// It is written anew once it is this much larger than twice what waits.
 const SLACK_BYTES: usize = 8 << 20;
+const SECTOR_BYTES: usize = 512;
 
 pub struct Journal {
     path: PathBuf,
@@ -29,15 +31,26 @@ fn record(payload: &[u8]) -> Vec<u8> {
     [&length.to_le_bytes(), &(!length).to_le_bytes(), payload, &Hash::of(Domain::Archive, payload).0[..8]].concat()
 }
 
-/// `None` if it is damaged. A crash may cut the last record short, and a power cut may leave zeros after it.
+/// `None` if it is damaged. A crash may cut the last record short, and after a power cut it ends at the first sector that missed the disk.
 fn payloads(bytes: &[u8]) -> Option<Vec<&[u8]>> {
     let (mut rest, mut payloads) = (bytes.strip_prefix(MAGIC)?, Vec::new());
-    while let Some(lengths) = rest.first_chunk::<8>().filter(|_| rest.iter().any(|byte| *byte != 0)) {
-        let (length, _): (u32, u32) = borsh::from_slice(lengths).ok().filter(|(a, b): &(u32, u32)| *a == !b)?;
-        let Some(whole) = rest.split_off(..length as usize + 16) else { break };
-        payloads.push(Some(&whole[8..whole.len() - 8]).filter(|payload| record(payload) == whole)?);
+    while let Some(lengths) = rest.first_chunk::<8>() {
+        let length = borsh::from_slice(lengths).ok().filter(|(a, b): &(u32, u32)| *a == !b).map(|(length, _)| length);
+        let start = bytes.len() - rest.len();
+        let Some(whole) = rest.split_off(..length.map_or(8, |length| length as usize + 16)) else { break };
+        match length.map(|_| &whole[8..whole.len() - 8]).filter(|payload| record(payload) == whole) {
+            Some(payload) => payloads.push(payload),
+            None => return has_unwritten_sector(bytes, start..start + whole.len()).then_some(payloads),
+        }
     }
     Some(payloads)
+}
+
+/// Such a sector has zeros from its start, or from where the record starts, to its end.
+fn has_unwritten_sector(bytes: &[u8], record: Range<usize>) -> bool {
+    (record.start / SECTOR_BYTES * SECTOR_BYTES..record.end).step_by(SECTOR_BYTES).any(|sector| {
+        bytes[sector.max(record.start)..bytes.len().min(sector + SECTOR_BYTES)].iter().all(|byte| *byte == 0)
+    })
 }
 
 impl Journal {
@@ -112,6 +125,8 @@ impl Journal {
 
 #[cfg(test)]
 mod tests {
+    use viriya_testing::{after_power_cut, choices, for_all};
+
     use super::*;
 
     #[test]
@@ -126,5 +141,18 @@ mod tests {
             changed[at] ^= 4;
             assert_eq!(payloads(&changed), None);
         }
+    }
+
+    #[test]
+    fn a_power_cut_loses_nothing_that_was_synced() {
+        for_all(1000, choices(40), |mut choices| {
+            let written = Vec::from_iter((1..=20).map(|byte| vec![byte; choices.number(32..3000)]));
+            let file_of =
+                |payloads: &[Vec<u8>]| [MAGIC.to_vec(), payloads.iter().flat_map(|it| record(it)).collect()].concat();
+            let synced = choices.number(0..written.len());
+            let left = after_power_cut(&file_of(&written), file_of(&written[..synced]).len(), &mut choices);
+            let read = payloads(&left).unwrap();
+            assert!(read.len() >= synced && read == written[..read.len()]);
+        });
     }
 }

@@ -148,9 +148,13 @@ impl Router {
         let (code, body) = match self.service.reader.view() {
             _ if self.service.is_stopping() => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "stopping"})),
             Ok(view) => {
-                let (height, trouble) = (view.head.height, self.service.consensus_trouble(view.head.height));
-                let code = trouble.map_or(StatusCode::OK, |_| StatusCode::SERVICE_UNAVAILABLE);
-                (code, json!({"status": trouble.unwrap_or("ok"), "height": height.to_string()}))
+                let height = view.head.height.to_string();
+                match self.service.consensus_trouble(view.head.height) {
+                    Some(it) => {
+                        (StatusCode::SERVICE_UNAVAILABLE, json!({"status": it.kind, "height": height, "trouble": it}))
+                    }
+                    None => (StatusCode::OK, json!({"status": "ok", "height": height})),
+                }
             }
             Err(_) => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "ledger-fault"})),
         };

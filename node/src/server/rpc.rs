@@ -147,6 +147,7 @@ async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
     for validator in reply.upgrade.iter_mut().flat_map(|upgrade| &mut upgrade.validators) {
         validator.ready_for = service.readiness_of(validator.public_key.0)?;
     }
+    reply.trouble = service.consensus_trouble(Height(reply.status.height.0));
     reply.status.node = Some(NodeStatus { version, signer, pending, held, eo_cap, consensus });
     encoded(reply)
 }

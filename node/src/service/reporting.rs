@@ -1,11 +1,13 @@
 //! What operators are told of the node.
 
+use std::time::{SystemTime, UNIX_EPOCH};
+
 use viriya_crypto::PublicKey;
 use viriya_ledger::{Fault, Height};
 use viriya_runtime::Protocol;
 
 use super::Service;
-use crate::api::{ConsensusStatus, Text};
+use crate::api::{ConsensusStatus, Text, Trouble};
 
 impl Service {
     pub fn consensus_status(&self, head: Height) -> Option<ConsensusStatus> {
@@ -19,8 +21,27 @@ impl Service {
     }
 
     /// Why its answers may be out of date, if they may.
-    pub fn consensus_trouble(&self, head: Height) -> Option<&'static str> {
-        self.has_validators().then(|| self.progress.trouble(head, self.config.consensus.leader_timeout())).flatten()
+    pub fn consensus_trouble(&self, head: Height) -> Option<Trouble> {
+        let timeout = self.config.consensus.leader_timeout();
+        let kind = self.has_validators().then(|| self.progress.trouble(head, timeout)).flatten()?;
+        let (chain, is_stalled) = (self.reader.chain(), kind == "stalled");
+        let is_missing = |key: &&PublicKey| **key != self.public_key && !self.progress.is_connected(**key);
+        let missing: Vec<_> = chain.validators.iter().filter(is_missing).copied().map(Text).collect();
+        let (all, quorum) = (chain.validators.len(), chain.quorum());
+        let present = all - missing.len();
+        let reason = match chain.validators.contains(&self.public_key) {
+            _ if !is_stalled => format!("{} final blocks are still to be fetched", self.progress.lag(head)),
+            false if present == 0 => format!(
+                "no validator is connected; those in `consensus.validators` must be up, and list {} in `consensus.followers`",
+                self.public_key
+            ),
+            false => "the validators that it follows report no progress".to_owned(),
+            true if present < quorum => format!("{present} of {all} validators are in touch, and {quorum} must be"),
+            true => "a quorum is connected and does not agree; see the validators' logs and clocks".to_owned(),
+        };
+        let began = SystemTime::now().checked_sub(self.progress.time_in_view()).filter(|_| is_stalled);
+        let since = began.and_then(|began| began.duration_since(UNIX_EPOCH).ok()).map(|it| Text(it.as_secs()));
+        Some(Trouble { kind: kind.to_owned(), reason, since, missing })
     }
 
     /// The protocol that this node's operator is ready for.

@@ -9,10 +9,6 @@ use super::parser::read_all;
 /// Puts each address of `source` that is all in upper case into lower case. Gives an error for each other symbol that
 /// resembles an address and is not one. Strings and comments stay as they are.
 pub fn mend_addresses(source: &mut String) -> Vec<SyntaxError> {
-    let prefix = Address::PREFIX.as_bytes();
-    if !source.as_bytes().windows(prefix.len()).any(|window| window.eq_ignore_ascii_case(prefix)) {
-        return Vec::new();
-    }
     let mut lexer = Lexer::new(source);
     lexer.addresses = Some(Vec::new());
     // Whoever parses it next reports a syntax error.
