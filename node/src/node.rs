@@ -50,7 +50,7 @@ pub struct Node {
     listener: TcpListener,
     /// `None` on a chain without validators.
     network: Option<Network>,
-    mempool_file: PathBuf,
+    home: PathBuf,
     /// Where it serves RPC.
     pub url: String,
 }
@@ -72,7 +72,7 @@ impl Node {
         ledger.limit_caches((config.cache_mib as usize) << 20).map_err(LedgerError::from)?;
         let service = Arc::new(Service::new(config, ledger.reader(), key.public_key()));
         service.metrics.height.set(ledger.head().height.0 as i64);
-        Ok(Self { service, ledger, key, listener, network, mempool_file: Journal::path(home), url })
+        Ok(Self { service, ledger, key, listener, network, home: home.to_owned(), url })
     }
 
     /// Adds the `dev_` methods, by which any client can make blocks, set the time and take blocks back. With `is_manual`,
@@ -85,7 +85,8 @@ impl Node {
 
     /// Serves until SIGTERM or SIGINT, or until the ledger fails. `on_ready` is called once a signal would stop it cleanly.
     pub fn run(self, on_ready: impl FnOnce()) -> Result<(), NodeError> {
-        let Self { service, mut ledger, key, listener, network, mempool_file, url } = self;
+        let Self { service, mut ledger, key, listener, network, home, url } = self;
+        let mempool_file = Journal::path(&home);
         let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("rpc").enable_all().build()?;
         let (signal, server) =
             runtime.block_on(async { io::Result::Ok((stop_signal()?, server::Server::new(&service, listener)?)) })?;
@@ -103,10 +104,8 @@ impl Node {
         let serving = runtime.spawn(server.run(async { _ = produced.await }));
         std::thread::scope(|scope| {
             let _stop = StopOnDrop(&service);
-            for job in [upkeep::prune, upkeep::tend] {
-                let service = &service;
-                scope.spawn(move || job(service).unwrap_or_else(|fault| service.fail(fault)));
-            }
+            scope.spawn(|| upkeep::prune(&service).unwrap_or_else(|fault| service.fail(fault)));
+            scope.spawn(|| upkeep::tend(&service, &home).unwrap_or_else(|fault| service.fail(fault)));
             let ended = match network {
                 Some(network) => network.run(&service, ledger, &key),
                 None => producer::run(&service, &mut ledger, &key),

@@ -1,5 +1,6 @@
 //! What a node does beside serving and making blocks. Each job has its own thread, and ends when the node stops.
 
+use std::path::Path;
 use std::time::Duration;
 
 use viriya_ledger::Fault;
@@ -22,8 +23,8 @@ pub fn prune(service: &Service) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Syncs the mempool, serves copies of the ledger, logs trouble, and fails if any thread has met a bad disk.
-pub fn tend(service: &Service) -> Result<(), Fault> {
+/// Syncs the mempool, serves copies of the ledger, saves evidence, logs trouble, and fails if any thread has met a bad disk.
+pub fn tend(service: &Service, home: &Path) -> Result<(), Fault> {
     let (mut was_serving, mut told) = (true, None);
     while !service.is_stopping() {
         service.reader.failure().map_or(Ok(()), Err)?;
@@ -33,6 +34,9 @@ pub fn tend(service: &Service) -> Result<(), Fault> {
             tracing::warn!(%error, "cannot make a copy of the ledger");
         }
         was_serving = served.is_ok();
+        if let Err(error) = service.progress.evidence.save(home) {
+            tracing::warn!(%error, "cannot save a proof of conflicting votes");
+        }
         told = log_trouble(service, told)?;
         service.pause(TENDING_INTERVAL);
     }

@@ -41,6 +41,8 @@ fn every_id_comes_back_as_it_was_sent() {
     ] {
         assert_eq!(serde_json::from_str::<Value>(&post(&node, body).1).unwrap()["error"]["code"], code, "{body}");
     }
+    socket.0.send(Message::text(json!([request("subscribe_heads", json!([]))]).to_string())).unwrap();
+    assert!([socket.next(), socket.next()].iter().any(|reply| reply[0]["result"].is_u64()));
     for method in ["subscribe_heads", "unsubscribe_events"] {
         assert_eq!(node.refused(method, json!([])), "needs-websocket");
     }

@@ -21,12 +21,11 @@ pub fn number(text: &str) -> Result<u64, String> {
                 .to_owned(),
         );
     }
-    if let Some((first, rest)) = text.split_once(',').filter(|_| text.chars().all(is_figure))
-        && !((1..=3).contains(&first.len())
-            && !first.starts_with('0')
-            && rest.split(',').all(|group| group.len() == 3)
-            && !text.contains('_'))
-    {
+    let is_grouped = |(first, rest): (&str, &str)| {
+        let has_lead = (1..=3).contains(&first.len()) && !first.starts_with('0');
+        has_lead && rest.split(',').all(|group| group.len() == 3) && !text.contains('_')
+    };
+    if text.chars().all(is_figure) && !text.split_once(',').is_none_or(is_grouped) {
         return Err("a `,` must set off groups of three digits, as in 1,000; there are no fractions".to_owned());
     }
     text.replace(['_', ','], "").parse().map_err(|_| format!("expected a whole number from 0 to {}", u64::MAX))

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use viriya_crypto::Hash;
 use viriya_ledger::Access;
-use viriya_node::api::{self, Claim, FullProof, FullReceipt, Header, Proof, ReceiptProof, Text, eo};
+use viriya_node::api::{self, Claim, ConflictProof, FullProof, FullReceipt, Header, Proof, ReceiptProof, Text, eo};
 use viriya_runtime::syntax;
 
 use crate::args::{Prove, Trusted, Verify};
@@ -110,6 +110,9 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     if document["kind"] == ReceiptProof::KIND {
         return verify_receipt(&serde_json::from_value(document).map_err(bad_proof)?, &args.trusted, console);
     }
+    if document["kind"] == ConflictProof::KIND {
+        return verify_conflict(&serde_json::from_value(document).map_err(bad_proof)?, &args.trusted, console);
+    }
     let mut whole: FullProof = serde_json::from_value(document).map_err(bad_proof)?;
     whole.check().map_err(bad_proof)?;
     // A comment in it could say anything.
@@ -119,6 +122,17 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     let (report, trust) = check_trust(&whole.proof.header, &whole.proof.descendants, &args.trusted)?;
     let trust = trust.unwrap_or_else(|| "for this root; a root alone does not vouch for the height".to_owned());
     show(&whole, report, Some(&trust), console)
+}
+
+fn verify_conflict(proof: &ConflictProof, trusted: &Trusted, console: Console) -> Outcome {
+    let Trusted { genesis: Some(path), root: None, block: None, signer: None } = trusted else {
+        return Err(Failure::usage(Code::Usage, "votes are checked against a genesis alone: give only --genesis")
+            .with("valid", false));
+    };
+    proof.check(&genesis::read(path)?.1).map_err(bad_proof)?;
+    let statement = format!("validator {} signed conflicting votes in view {}", proof.validator, proof.view);
+    let report = json!({"valid": true, "proves": statement, "kind": proof.kind, "validator": proof.validator, "view": proof.view});
+    console.show(&report, |_| rows(&[("proves", statement), ("valid", "on this genesis's chain".to_owned())]))
 }
 
 fn verify_receipt(proof: &ReceiptProof, trusted: &Trusted, console: Console) -> Outcome {

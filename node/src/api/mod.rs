@@ -4,6 +4,7 @@
 mod accounts;
 mod blocks;
 mod changes;
+mod conflicts;
 mod dev;
 mod effects;
 mod events;
@@ -25,6 +26,7 @@ mod waiting;
 pub use accounts::*;
 pub use blocks::*;
 pub use changes::*;
+pub use conflicts::*;
 pub use dev::*;
 pub use effects::*;
 pub use events::*;

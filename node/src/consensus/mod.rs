@@ -11,6 +11,7 @@
 mod application;
 mod delivery;
 mod engine;
+mod evidence;
 mod executor;
 mod gossip;
 mod network;

@@ -7,12 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use commonware_actor::Feedback;
-use commonware_consensus::simplex::types::Attributable;
+
 use commonware_consensus::{Reporter, Viewable};
 use parking_lot::Mutex;
 use viriya_crypto::PublicKey;
 use viriya_ledger::Height;
 
+use super::evidence::{self, Evidence};
 use super::wire::Activity;
 use crate::service::Service;
 
@@ -25,12 +26,13 @@ pub struct Progress {
     final_height: AtomicU64,
     peers: Mutex<BTreeSet<PublicKey>>,
     view_began: Mutex<Instant>,
+    pub evidence: Evidence,
 }
 
 impl Progress {
     pub fn new() -> Self {
-        let (view, final_height, peers) = Default::default();
-        Self { view, final_height, peers, view_began: Mutex::new(Instant::now()) }
+        let (view, final_height, peers, evidence) = Default::default();
+        Self { view, final_height, peers, evidence, view_began: Mutex::new(Instant::now()) }
     }
 
     pub fn view(&self) -> u64 {
@@ -88,19 +90,12 @@ impl Reporter for Watcher {
 
     fn report(&mut self, activity: Activity) -> Feedback {
         let view = activity.view().get();
-        let accused = match activity {
-            Activity::Certification(_) | Activity::Nullification(_) | Activity::Finalization(_) => {
-                self.0.progress.leave_view(view);
-                None
-            }
-            Activity::ConflictingNotarize(votes) => Some(votes.signer()),
-            Activity::ConflictingFinalize(votes) => Some(votes.signer()),
-            Activity::NullifyFinalize(votes) => Some(votes.signer()),
-            _ => None,
-        };
-        if let Some(validator) = accused.and_then(|it| self.0.reader.chain().validators.get(it.get() as usize)) {
+        if matches!(activity, Activity::Certification(_) | Activity::Nullification(_) | Activity::Finalization(_)) {
+            self.0.progress.leave_view(view);
+        } else if let Some(proof) = evidence::proof_in(&activity, self.0.reader.chain()) {
             self.0.metrics.conflicting_votes.inc();
-            tracing::warn!(view, %validator, "a validator sent conflicting votes");
+            tracing::warn!(view, validator = %proof.validator, "a validator sent conflicting votes");
+            self.0.progress.evidence.keep(proof);
         }
         Feedback::Ok
     }

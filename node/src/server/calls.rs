@@ -69,14 +69,14 @@ impl Calls {
         };
         let batch: Vec<&RawValue> = serde_json::from_str(whole.get()).unwrap_or_default();
         if batch.is_empty() {
-            return self.answer_one(whole).await;
+            return self.answer_one(whole, false).await;
         }
         if batch.len() > self.most_in_batch {
             return Some(failure("null", reject_too_big_batch_request(self.most_in_batch)));
         }
         let mut replies = String::new();
         for call in batch {
-            let Some(reply) = self.answer_one(call).await else { continue };
+            let Some(reply) = self.answer_one(call, true).await else { continue };
             if replies.len() + reply.len() > MOST_REPLY_BYTES as usize {
                 return Some(failure("null", reject_too_big_batch_response(MOST_REPLY_BYTES as usize)));
             }
@@ -85,7 +85,7 @@ impl Calls {
         (!replies.is_empty()).then(|| replies + "]")
     }
 
-    async fn answer_one(&self, call: &RawValue) -> Option<String> {
+    async fn answer_one(&self, call: &RawValue, is_in_batch: bool) -> Option<String> {
         let invalid = |id| Some(failure(id, ErrorCode::InvalidRequest));
         let envelope = serde_json::from_str(call.get()).ok().filter(|_| call.get().starts_with('{'));
         let Some(Envelope { id, jsonrpc, method, params }) = envelope else { return invalid("null") };
@@ -98,8 +98,8 @@ impl Calls {
         };
         let called = self.call(&method, Params::new(params.map(RawValue::get)), id).await;
         match (id?, called) {
-            // The answer to a subscription has gone out already, so that it comes before the first notification.
-            (_, Ok(reply)) if reply.is_subscription() => None,
+            // The answer to a subscription has gone out already, so that it comes before the first notification. A batch repeats it.
+            (_, Ok(reply)) if reply.is_subscription() && !is_in_batch => None,
             (_, Ok(reply)) => Some(with_own_id(reply.as_json())),
             (id, Err(error)) => Some(failure(id, error)),
         }

@@ -8,7 +8,7 @@ use super::parser::read_all;
 
 /// Puts each address of `source` that is all in upper case into lower case. Gives an error for each other symbol that
 /// resembles an address and is not one. Strings and comments stay as they are.
-pub fn mend_addresses(source: &mut String) -> Vec<SyntaxError> {
+pub fn mend_addresses(source: &mut str) -> Vec<SyntaxError> {
     let mut lexer = Lexer::new(source);
     lexer.addresses = Some(Vec::new());
     // Whoever parses it next reports a syntax error.

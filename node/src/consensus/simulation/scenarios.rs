@@ -92,6 +92,13 @@ fn a_validator_that_equivocates_is_reported_and_splits_nothing() {
                 network.sleep(400).await;
             }
             assert!(network.service(2).metrics.conflicting_votes.get() > 0);
+            let (home, service) = (tempfile::tempdir().unwrap(), network.service(2));
+            service.progress.evidence.save(home.path()).unwrap();
+            let saved = Vec::from_iter(
+                std::fs::read_dir(home.path()).unwrap().map(|file| std::fs::read(file.unwrap().path()).unwrap()),
+            );
+            let proof: crate::api::ConflictProof = serde_json::from_slice(&saved[0]).unwrap();
+            assert_eq!((saved.len(), proof.check(service.reader.chain())), (1, Ok(())));
             network.conclude().await;
         });
         assert!(!world.ballots.lock().conflicts(0).is_empty());
