@@ -86,6 +86,15 @@ impl Connection {
         })
     }
 
+    /// The account at the head, and how many of its deployments are pending.
+    pub fn unsettled(&self, address: Address) -> Result<(api::Balance, u64), Refusal> {
+        // Asked first, so that one which is committed in between is in the balance.
+        let next = self.next_nonce(address)?;
+        let account = self.read(api::GetBalance { address: Text(address), height: None })?;
+        let pending = next.saturating_sub(account.nonce.0);
+        Ok((account, pending))
+    }
+
     /// Makes this the time of a home's next block, and of estimates for it.
     pub fn set_time(&self, time: Time) -> Result<(), Failure> {
         let Self::Local(ledger) = self else {

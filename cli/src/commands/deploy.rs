@@ -59,10 +59,9 @@ pub fn transfer(args: &Transfer, console: Console) -> Outcome {
     signing.go(|chain, signer| {
         let chain = chain
             .ok_or_else(|| Failure::usage(Code::Usage, "`all` needs the chain: with --offline, give the amount"))?;
-        let next = chain.next_nonce(signer)?;
-        let account = chain.read(api::GetBalance { address: Text(signer), height: None })?;
-        if next > account.nonce.0 {
-            let waiting = counted(next - account.nonce.0, "waiting deployment");
+        let (account, pending) = chain.unsettled(signer)?;
+        if pending > 0 {
+            let waiting = counted(pending, "waiting deployment");
             return Err(Failure::no(
                 Code::Api(api::Code::NonceTaken),
                 format!("the balance is not settled: this key has {waiting}"),

@@ -22,8 +22,7 @@ pub fn rehearse(
     if deployment.expiry.0 <= rehearsal.height.0 {
         return Err(Rejection::Expired(deployment.expiry).into());
     }
-    let committed = chain.read(api::GetBalance { address: Text(signer), height: None })?.nonce.0;
-    if let waiting @ 1.. = chain.next_nonce(signer)?.saturating_sub(committed) {
+    if let (_, waiting @ 1..) = chain.unsettled(signer)? {
         note(&format!("warning: this leaves out {} of the signer's", counted(waiting, "waiting deployment")));
     }
     note_slips(&rehearsal.slips, &rehearsal.outcome.results);

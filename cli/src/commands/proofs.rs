@@ -41,6 +41,12 @@ pub fn save_receipt(proof: &ReceiptProof, id: Hash, whole: &FullReceipt, path: &
     write(proof, proof.check(), claim.id.0 == id && agrees, path)
 }
 
+fn add_fields(report: &mut Value, objects: impl IntoIterator<Item = Value>) {
+    for fields in objects {
+        fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
+    }
+}
+
 fn has_variables(claim: &Claim) -> bool {
     matches!(claim, Claim::Atom { atom, .. } if syntax::parse_term(atom).is_ok_and(|read| !read.names.is_empty()))
 }
@@ -74,9 +80,7 @@ fn show(
         report["has_variables"] = json!(true);
     }
     let place = json!({"address": proof.address, "present": proof.present, "height": header.height, "state_root": header.state_root});
-    for fields in [json!({"proves": statement}), json!(proof.claim), place] {
-        fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
-    }
+    add_fields(&mut report, [json!({"proves": statement}), json!(proof.claim), place]);
     console.show(&report, |_| {
         let mut lines = vec![
             ("proves", statement),
@@ -143,9 +147,7 @@ fn verify_receipt(proof: &ReceiptProof, trusted: &Trusted, console: Console) -> 
         return Err(Failure::usage(Code::Usage, why).with("valid", false));
     };
     let statement = format!("deployment {} of {} ended with the status {}", claim.id, claim.signer, claim.status);
-    for fields in [json!({"proves": statement, "height": header.height, "hash": header.hash}), json!(claim)] {
-        fields.as_object().into_iter().flatten().for_each(|(name, value)| report[name] = value.clone());
-    }
+    add_fields(&mut report, [json!({"proves": statement, "height": header.height, "hash": header.hash}), json!(claim)]);
     let mut lines = vec![("proves", statement)];
     lines.extend(effect_rows(&claim.payments, &claim.events).chain(memo_row(&claim.memo)));
     lines.extend([("height", header.height.to_string()), ("valid", trust)]);

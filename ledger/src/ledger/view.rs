@@ -291,19 +291,39 @@ impl<'a> View<'a> {
 
     /// Executes a block again up to and including the deployment at `at`, whose transitions `observer` sees.
     pub fn retrace(&self, at: Position, observer: &mut dyn Observer) -> Result<Receipt, LedgerError> {
-        let (chain, before) =
+        self.execute_again(
+            at,
+            |receipt| receipt,
+            |_, _, mut block, own| {
+                block.include(&own.into(), Some(observer))?;
+                Ok(block.finish().receipts.swap_remove(at.index as usize))
+            },
+        )
+    }
+
+    /// Executes a block again up to the deployment at `at`. `finish` gets the chain, the state before the block, the block so far and
+    /// that deployment, and the receipt that it gives must be the stored one.
+    pub(super) fn execute_again<T>(
+        &self,
+        at: Position,
+        receipt_of: fn(&T) -> &Receipt,
+        finish: impl FnOnce(&Chain, &dyn StateView, BlockState<'_>, Verified) -> Result<T, ApplyError>,
+    ) -> Result<T, LedgerError> {
+        let (chain, parent) =
             (self.chain.under(self.protocol_at(at.height)?), self.state_at(Some(at.height.previous()))?);
-        let (mut block, mut observer) = (BlockState::new(&chain, &before, at.height), Some(observer));
         let damaged = || damaged(format!("block {} does not execute again", at.height));
-        let stored = self.block(at.height)?;
+        let fault = |error| if let ApplyError::Fault(fault) = error { fault } else { damaged() };
+        let (mut block, stored) = (BlockState::new(&chain, &parent, at.height), self.block(at.height)?);
         block.set_time(stored.time()).map_err(|_| damaged())?;
-        for (bytes, index) in stored.deployments.into_iter().zip(0..=at.index) {
-            let included = block.include(&Verified::stored(bytes)?.into(), observer.take_if(|_| index == at.index));
-            included.map_err(|error| if let ApplyError::Fault(fault) = error { fault } else { damaged() })?;
+        let mut deployments = stored.deployments.into_iter().map(Verified::stored);
+        for earlier in deployments.by_ref().take(at.index as usize) {
+            block.include(&earlier?.into(), None).map_err(fault)?;
         }
-        let receipt = block.finish().receipts.pop().ok_or_else(damaged)?;
-        let stored = self.receipt(receipt.id)?.map(|(_, stored)| stored);
-        Ok(stored.filter(|stored| *stored == receipt).ok_or_else(damaged)?)
+        let own = deployments.next().ok_or_else(damaged)??;
+        let outcome = finish(&chain, &parent, block, own).map_err(fault)?;
+        let receipt = receipt_of(&outcome);
+        let is_as_stored = self.receipt(receipt.id)?.is_some_and(|(_, stored)| stored == *receipt);
+        Ok(is_as_stored.then_some(outcome).ok_or_else(damaged)?)
     }
 }
 

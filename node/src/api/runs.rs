@@ -1,7 +1,7 @@
 //! The methods that execute MeTTa, and keep nothing.
 
 use viriya_crypto::{Address, Hash};
-use viriya_ledger::{Action, Position, Rejection, View, simulate};
+use viriya_ledger::{Action, Fault, Position, Rejection, View, simulate};
 use viriya_runtime::syntax::{self, SyntaxError};
 use viriya_runtime::{Ending, Eo, Feature, Input, Observer, Program};
 
@@ -183,9 +183,11 @@ impl Read for Supposing<Query> {
         let run = |observer: Option<&mut dyn Observer>| trial.query(space.0, program, e, observer);
         let (ended, trace) = match trace {
             Some(page) => {
-                let watched = |observer: &mut dyn Observer| run(Some(observer)).map(|ended| (ended.run.eo_used, ended));
-                let (ended, trace) =
-                    page.watch(allowance, |observer| watched(observer).map(|(used, ended)| (ended, used)))?;
+                let (ended, trace) = page.watch(allowance, |observer| {
+                    let ended = run(Some(observer))?;
+                    let used = ended.run.eo_used;
+                    Ok::<_, Fault>((ended, used))
+                })?;
                 (ended, Some(trace))
             }
             None => (run(None)?, None),

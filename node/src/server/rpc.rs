@@ -39,14 +39,11 @@ pub struct Context {
     reads: Lane,
     /// For what executes MeTTa.
     pub runs: Lane,
+    /// The height of the snapshot that the ledger began with, if it did.
+    first_height: Option<Text<u64>>,
 }
 
 impl Context {
-    /// The height of the snapshot that the ledger began with, if it did.
-    fn first_height(&self) -> Option<Text<u64>> {
-        self.service.reader.view().and_then(|view| view.first()).ok().map(|it| Text(it.0)).filter(|it| it.0 > 0)
-    }
-
     fn allowance(&self) -> Allowance {
         Allowance { eo: Eo(self.service.config.rpc.eo_cap), rows: MOST_ROWS }
     }
@@ -103,7 +100,7 @@ impl Table {
     {
         let names: Arc<[String]> = self.document.add::<M>().into();
         let method = move |params: Params<'static>, context: Arc<Context>, extensions, names: Arc<[String]>| async move {
-            let (start, service) = (Instant::now(), context.service.clone());
+            let (start, service) = (Instant::now(), &context.service);
             let result = async { answer(context.clone(), parsed(&params, &names, &extensions)?).await }.await;
             let outcome = result.as_ref().map_or_else(|refusal| refusal.code, |_| "ok");
             service.metrics.calls.get_or_create(&[("method", M::NAME), ("outcome", outcome)]).inc();
@@ -113,14 +110,12 @@ impl Table {
             {
                 tracing::error!(method = M::NAME, fault = refusal.message, "cannot read the ledger");
             }
-            result.map_err(|refusal| {
-                match (refusal.kind() == Code::NotFound).then(|| context.first_height()).flatten() {
-                    Some(first) => {
-                        let data = json!({"code": refusal.code, "first_height": first});
-                        ErrorObjectOwned::owned(refusal.number(), refusal.message, Some(data))
-                    }
-                    None => error_object(&refusal),
+            result.map_err(|refusal| match context.first_height.filter(|_| refusal.kind() == Code::NotFound) {
+                Some(first) => {
+                    let data = json!({"code": refusal.code, "first_height": first});
+                    ErrorObjectOwned::owned(refusal.number(), refusal.message, Some(data))
                 }
+                None => error_object(&refusal),
             })
         };
         let with_names = move |params, context, extensions| method(params, context, extensions, names.clone());
@@ -173,7 +168,7 @@ async fn deployment_status(
         let status = context.service.status_of(DeploymentId(id.0))?;
         let is_waiting = matches!(status.state, DeploymentState::Pending | DeploymentState::Held { .. });
         if !is_waiting || Instant::now() >= deadline {
-            return encoded(FullDeploymentStatus { status, first_height: context.first_height() });
+            return encoded(FullDeploymentStatus { status, first_height: context.first_height });
         }
         let _ = tokio::time::timeout_at(deadline.into(), departures.changed()).await;
     }
@@ -250,6 +245,13 @@ pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
         submissions: Lane::new("submit", cores, 512, CHECKING_NICENESS)?,
         reads: Lane::new("read", cores.max(2), 512, 5)?,
         runs: Lane::new("run", rpc.runs, rpc.waiting_runs, 19)?,
+        first_height: service
+            .reader
+            .view()
+            .and_then(|view| view.first())
+            .ok()
+            .map(|it| Text(it.0))
+            .filter(|it| it.0 > 0),
     };
     let mut table = Table { module: RpcModule::new(context), document: Document::new() };
     register(&mut table).map_err(io::Error::other)?;
