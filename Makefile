@@ -1,9 +1,9 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py costly_types.py events.py fit.py idioms.py meter.py search.py shapes.py slow_link.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py search.py shapes.py slow_link.py timing.py)
 
-.PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators bench-link compare-types fuzz
+.PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators bench-link bench-join bench-idle compare-types fuzz
 
 build: setup
 	cargo build --release --locked
@@ -74,7 +74,14 @@ bench-validators: build
 	cargo run --locked --example load -- validators $(VIRIYA) 60
 
 bench-link: build
-	python3 bench/slow_link.py $(VIRIYA)
+	python3 bench/slow_link.py $(VIRIYA) catching-up
+	python3 bench/slow_link.py $(VIRIYA) proposing --blocks 4 --kib 3840 --validators 4
+
+bench-join: build
+	python3 bench/joining.py $(VIRIYA)
+
+bench-idle: build
+	python3 bench/idle.py $(VIRIYA)
 
 compare-types: build
 	@scripts/setup.sh peers

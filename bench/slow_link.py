@@ -1,107 +1,111 @@
-"""How a follower catches up behind a slow link, as a multiple of the time that the link needs for the blocks.
+"""How long blocks take to cross slow links, as a multiple of the time that the links need for them. Everything stays on loopback.
 
-Usage: slow_link.py VIRIYA [--blocks N] [--kib N] [--mbit N] [--validators N]. Everything stays on loopback.
+`catching-up` puts a follower behind one link. `proposing` gives each validator an uplink of its own, and submits all at once to one.
 """
 
 import argparse
-import json
 import re
 import socket
-import subprocess
-import tempfile
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from cluster import Cluster, cluster
 
 GIVE_UP_AT = 5.0
 STRING_KIB = 256
 
 
-class Link:
-    """Carries connections at one rate, which they share in each direction."""
+class Lane:
+    """One direction of a link, whose connections share its rate."""
 
-    def __init__(self, bytes_per_second: float) -> None:
-        self.rate = bytes_per_second
-        self.carried = [0, 0]
-        self.free_at = [0.0, 0.0]
+    def __init__(self, mbit: int) -> None:
+        self.rate = mbit * 125_000
+        self.carried = 0
+        self.free_at = 0.0
         self.lock = threading.Lock()
 
-    def relay_to(self, port: int) -> int:
-        listener = socket.create_server(("127.0.0.1", 0))
-        threading.Thread(target=self.accept, args=(listener, port), daemon=True).start()
-        return int(listener.getsockname()[1])
-
-    def accept(self, listener: socket.socket, port: int) -> None:
-        while True:
-            near = listener.accept()[0]
-            far = socket.create_connection(("127.0.0.1", port))
-            for ends in ((near, far, 0), (far, near, 1)):
-                threading.Thread(target=self.carry, args=ends, daemon=True).start()
-
-    def carry(self, source: socket.socket, target: socket.socket, direction: int) -> None:
+    def carry(self, source: socket.socket, target: socket.socket) -> None:
         with suppress(OSError), source, target:
             while data := source.recv(32768):
                 with self.lock:
-                    self.carried[direction] += len(data)
+                    self.carried += len(data)
                     # A late wake-up is made up for, so that the rate holds.
-                    due = max(self.free_at[direction], time.monotonic() - 0.02) + len(data) / self.rate
-                    self.free_at[direction] = due
+                    due = self.free_at = max(self.free_at, time.monotonic() - 0.02) + len(data) / self.rate
                 time.sleep(max(0.0, due - time.monotonic()))
                 target.sendall(data)
 
 
-def resident_mib(process: subprocess.Popen[str]) -> int:
-    return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 >> 20
+def relay(net: Cluster, caller: Any, called: Any, out: Lane, back: Lane) -> None:
+    listener, port = socket.create_server(("127.0.0.1", 0)), int(called["peer_address"].rsplit(":", 1)[1])
+
+    def accept() -> None:
+        while True:
+            near = listener.accept()[0]
+            with suppress(OSError):
+                far = socket.create_connection(("127.0.0.1", port))
+                threading.Thread(target=out.carry, args=(near, far), daemon=True).start()
+                threading.Thread(target=back.carry, args=(far, near), daemon=True).start()
+
+    threading.Thread(target=accept, daemon=True).start()
+    settings = net.folder / caller["home"] / "node.toml"
+    settings.write_text(re.sub(rf":{port}\b", f":{listener.getsockname()[1]}", settings.read_text()))
 
 
-def measure(args: argparse.Namespace, folder: Path, stack: ExitStack) -> None:
-    def viriya(*words: str, source: str = "") -> Any:
-        command = [args.viriya, *words, "--json"]
-        return json.loads(subprocess.run(command, input=source, cwd=folder, text=True, capture_output=True, check=True).stdout)
-
-    def start(home: str) -> tuple[subprocess.Popen[str], str]:
-        command = [args.viriya, "node", "--home", home, "--json"]
-        node = stack.enter_context(subprocess.Popen(command, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
-        stack.callback(node.kill)
-        assert node.stdout
-        return node, json.loads(node.stdout.readline())["url"]
-
-    address = viriya("key", "new", "key", "--unencrypted")["address"]
-    sizes = ["--validators", str(args.validators), "--followers", "1", "--base-port", str(args.base_port)]
-    *validators, follower = viriya("testnet", "--out", ".", *sizes, "--fund", f"{address}={10**15}")["nodes"]
-    running = [start(validator["home"]) for validator in validators]
-    source = f'!(nop "{"x" * (STRING_KIB << 10)}")' * (args.kib // STRING_KIB)
-    for _ in range(args.blocks):
-        receipt = viriya("deploy", "-", "--key", "key", "--eo", "100000000", "--no-lint", "--node", running[0][1], source=source)
-
-    link, settings = Link(args.mbit * 125_000), folder / follower["home"] / "node.toml"
-    text = settings.read_text()
+def catching_up(args: argparse.Namespace, net: Cluster, source: str) -> None:
+    *validators, follower = net.testnet(args.validators, 1)
+    running = [net.start(validator["home"]) for validator in validators]
+    last = [int(net.deploy(running[0], source)["height"]) for _ in range(args.blocks)][-1]
+    up, down = Lane(args.mbit), Lane(args.mbit)
     for validator in validators:
-        port = int(validator["peer_address"].rsplit(":", 1)[1])
-        text = re.sub(rf":{port}\b", f":{link.relay_to(port)}", text)
-    settings.write_text(text)
-    own_time = args.blocks * len(source) / link.rate
-    before = [resident_mib(node) for node, _ in running]
-    growth, height, url, began = 0, 0, start(follower["home"])[1], time.monotonic()
-    while height < int(receipt["height"]) and time.monotonic() - began < GIVE_UP_AT * own_time:
+        relay(net, follower, validator, up, down)
+    own_time, before = args.blocks * len(source) / down.rate, [node.resident_mib() for node in running]
+    growth, height, behind, began = 0, 0, net.start(follower["home"]), time.monotonic()
+    while height < last and time.monotonic() - began < GIVE_UP_AT * own_time:
         time.sleep(0.25)
-        height = int(viriya("status", "--node", url)["height"])
-        growth = max(growth, *(resident_mib(node) - was for (node, _), was in zip(running, before, strict=True)))
+        height = int(net.status(behind)["height"])
+        growth = max(growth, *(node.resident_mib() - was for node, was in zip(running, before, strict=True)))
     print(
-        f"height {height} of {receipt['height']} after {(time.monotonic() - began) / own_time:.2f} times the link's {own_time:.0f} s;",
-        f"{link.carried[1] / 1e6:.0f} MB crossed, and a validator grew by at most {growth} MiB",
+        f"height {height} of {last} after {(time.monotonic() - began) / own_time:.2f} times the link's {own_time:.0f} s;",
+        f"{down.carried / 1e6:.0f} MB crossed, and a validator grew by at most {growth} MiB",
+    )
+
+
+def proposing(args: argparse.Namespace, net: Cluster, source: str) -> None:
+    validators = [(validator, Lane(args.mbit)) for validator in net.testnet(args.validators, 0)]
+    for caller, out in validators:
+        for called, back in validators:
+            if called is not caller:
+                relay(net, caller, called, out, back)
+    running = [net.start(validator["home"]) for validator, _ in validators]
+    net.deploy(running[0], "(first)")
+    terms = ["--key", "key", "--eo", "100000000", "--genesis-hash", net.status(running[0])["genesis_hash"]]
+    for nonce in range(1, args.blocks + 1):
+        net.run("sign", "-", *terms, "--nonce", str(nonce), "--out", str(nonce), source=source)
+    own_time, before = args.blocks * len(source) * (args.validators - 1) / validators[0][1].rate, [node.resident_mib() for node in running]
+    growth, committed, began = 0, 0, time.monotonic()
+    net.run("submit", *map(str, range(1, args.blocks + 1)), "--no-wait", "--node", running[0].url)
+    while committed < args.blocks and time.monotonic() - began < GIVE_UP_AT * own_time:
+        time.sleep(0.25)
+        committed = min(int(net.run("balance", net.address, "--node", node.url)["nonce"]) for node in running) - 1
+        growth = max(growth, *(node.resident_mib() - was for node, was in zip(running, before, strict=True)))
+    print(
+        f"{committed} of {args.blocks} final everywhere after {(time.monotonic() - began) / own_time:.2f} times the {own_time:.0f} s of sending them to all;",
+        f"{sum(lane.carried for _, lane in validators) / 1e6:.0f} MB crossed, and a validator grew by at most {growth} MiB",
     )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("viriya", type=lambda path: str(Path(path).resolve()))
-    for name, default in (("blocks", 60), ("kib", 1024), ("mbit", 20), ("validators", 1), ("base-port", 17430)):
+    cases, parser = {"catching-up": catching_up, "proposing": proposing}, argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("viriya", type=Path)
+    parser.add_argument("case", choices=cases)
+    for name, default in (("blocks", 60), ("kib", 1024), ("mbit", 20), ("validators", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        measure(parser.parse_args(), Path(folder), stack)
+    args = parser.parse_args()
+    with cluster(args.viriya) as net:
+        cases[args.case](args, net, f'!(nop "{"x" * (STRING_KIB << 10)}")' * (args.kib // STRING_KIB))
 
 
 if __name__ == "__main__":

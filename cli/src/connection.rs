@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::source::Source;
-use viriya_ledger::{Access, ClockSetting, DeploymentId, Ledger, Time, Verified};
+use viriya_ledger::{Access, ClockSetting, DeploymentId, HomeError, Ledger, LedgerError, Time, Verified};
 use viriya_node::api::{self, Allowance, Bytes, DeploymentState, DeploymentStatus, FullReceipt, Read, Refusal, Text};
 use viriya_node::{Client, RemoteChain};
 use viriya_runtime::{Eo, Input, InputKind, syntax};
@@ -38,6 +38,13 @@ pub fn client(url: &str) -> Result<Client, Failure> {
     Client::new(url).map_err(|why| Failure::usage(Code::Usage, format!("--node: {why}")))
 }
 
+/// The nodes that `flag` names, to take a chain from.
+pub fn sources(flag: &str, urls: &[String]) -> Result<Vec<Client>, Failure> {
+    urls.iter()
+        .map(|url| Client::prompt(url).map_err(|why| Failure::usage(Code::Usage, format!("{flag}: {why}"))))
+        .collect()
+}
+
 impl Connection {
     pub fn open(place: &Place, access: Access) -> Result<Self, Failure> {
         match Self::open_with(place, |home| open_ledger(home, access))? {
@@ -45,6 +52,17 @@ impl Connection {
                 Err(Failure::usage(Code::Usage, "only its validators make this chain's blocks: use --node URL"))
             }
             connection => Ok(connection),
+        }
+    }
+
+    /// The ledger in `home`, or the node that has it open.
+    pub fn to_home(home: &Path) -> Result<Self, Failure> {
+        match Ledger::open(home, Access::Read) {
+            Ok(ledger) => Ok(Self::Local(Box::new(ledger))),
+            Err(LedgerError::Home(HomeError::Node(url))) => Client::new(&url)
+                .map(Self::Remote)
+                .map_err(|why| Failure::usage(Code::InUse, format!("its node cannot be asked: {why}")).at(home)),
+            Err(error) => Err(Failure::from(error).at(home)),
         }
     }
 

@@ -3,6 +3,7 @@
 
 mod args;
 mod bench;
+mod checkpoint;
 mod code;
 mod commands;
 mod connection;

@@ -1,8 +1,38 @@
-//! A progress bar on stderr, if that is a terminal.
+//! Progress on stderr.
+
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use viriya_ledger::Height;
 
+use crate::report::note;
+
+const LINE_INTERVAL: Duration = Duration::from_secs(2);
+
+/// For work whose end is not known. Off a terminal it writes a line now and then, since it may take long and be run by a service.
+pub struct Tally {
+    doing: String,
+    bar: ProgressBar,
+    written: Option<Instant>,
+}
+
+impl Tally {
+    pub fn new(doing: String) -> Self {
+        Self { doing, bar: ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear), written: None }
+    }
+
+    pub fn show(&mut self, reached: String) {
+        let line = format!("{}: {reached}", self.doing);
+        if !self.bar.is_hidden() {
+            self.bar.set_message(line);
+        } else if self.written.is_none_or(|written| written.elapsed() >= LINE_INTERVAL) {
+            self.written = Some(Instant::now());
+            note(&line);
+        }
+    }
+}
+
+/// A bar, on a terminal alone.
 pub struct Progress(ProgressBar);
 
 impl Progress {

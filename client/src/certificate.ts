@@ -2,9 +2,10 @@
 
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { Writer, fromHex, utf8 } from "./bytes.js";
-import { type Genesis, hashGenesis, validatorsOf } from "./chain.js";
+
 import { ProofError } from "./errors.js";
 import { type Fields, bytes, decimal, fields, list } from "./json.js";
+import type { Checkpoint } from "./validators.js";
 
 function varint(value: bigint): Uint8Array {
   const groups: number[] = [];
@@ -12,16 +13,16 @@ function varint(value: bigint): Uint8Array {
   return Uint8Array.of(...groups, Number(value));
 }
 
-function voteFor(certificate: Fields, blockHash: string, genesis: Genesis): Uint8Array {
-  const namespace = new Writer().raw(utf8("viriya/consensus\0")).raw(fromHex(hashGenesis(genesis))).raw(utf8("_FINALIZE")).finish();
+function voteFor(certificate: Fields, blockHash: string, { genesisHash, epoch }: Checkpoint): Uint8Array {
+  const namespace = new Writer().raw(utf8("viriya/consensus\0")).raw(fromHex(genesisHash)).raw(utf8("_FINALIZE")).finish();
   const writer = new Writer().raw(varint(BigInt(namespace.length))).raw(namespace);
-  for (const number of [0n, decimal(certificate.view, "view"), decimal(certificate.parent_view, "parent_view")]) writer.raw(varint(number));
+  for (const number of [epoch, decimal(certificate.view, "view"), decimal(certificate.parent_view, "parent_view")]) writer.raw(varint(number));
   return writer.raw(fromHex(blockHash)).finish();
 }
 
 /** Votes go by the rules of ZIP 215, as they do among validators. */
-export function checkCertificate(certificate: Fields, blockHash: string, genesis: Genesis): void {
-  const [validators, message] = [validatorsOf(genesis), voteFor(certificate, blockHash, genesis)];
+export function checkCertificate(certificate: Fields, blockHash: string, voters: Checkpoint): void {
+  const [validators, message] = [voters.validators, voteFor(certificate, blockHash, voters)];
   const votes = list(certificate.votes, "votes").map((vote) => fields(vote, "a vote"));
   if (votes.length < validators.length - Math.floor((validators.length - 1) / 3)) throw new ProofError("the certificate lacks a quorum");
   let previous = -1;

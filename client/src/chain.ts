@@ -1,8 +1,8 @@
 import { parseAddress } from "./address.js";
 import { Writer, toHex } from "./bytes.js";
-import { InputError } from "./errors.js";
+import { InputError, ProofError } from "./errors.js";
 import { hash } from "./hash.js";
-import { decimal, digest, fields, list, text } from "./json.js";
+import { type Fields, decimal, digest, fields, list, text } from "./json.js";
 
 export interface Genesis {
   protocolVersion: number;
@@ -23,7 +23,7 @@ export interface Header {
 }
 
 /** In the order by which certificates number them. */
-export function validatorsOf({ validators = [] }: Genesis): string[] {
+export function validatorsOf({ validators = [] }: Pick<Genesis, "validators">): string[] {
   return validators.map((key) => digest(key, "a validator")).sort();
 }
 
@@ -68,4 +68,18 @@ export function hashHeader(header: Header): string {
     .hash(header.receiptsRoot, "the receipts root")
     .hash(header.stateRoot, "the state root");
   return toHex(hash("header", writer.finish()));
+}
+
+/** Reads a header as proofs have it, and checks its hash. */
+export function readHeader(stated: Fields): Header & { hash: string } {
+  const header = {
+    protocolVersion: stated.protocol_version as number,
+    height: decimal(stated.height, "height"),
+    parent: digest(stated.parent, "parent"),
+    deploymentsRoot: digest(stated.deployments_root, "deployments_root"),
+    receiptsRoot: digest(stated.receipts_root, "receipts_root"),
+    stateRoot: digest(stated.state_root, "state_root"),
+  };
+  if (hashHeader(header) !== digest(stated.hash, "hash")) throw new ProofError("the hash is not the header's");
+  return { ...header, hash: hashHeader(header) };
 }

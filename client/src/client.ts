@@ -130,6 +130,10 @@ export class Client {
     return status;
   }
 
+  validators({ signal }: CallOptions = {}): Promise<reply.Validators> {
+    return this.#read("validators", {}, signal);
+  }
+
   async genesisHash(options: CallOptions = {}): Promise<string> {
     if (!this.#hasSeenChain) await this.status(options);
     return this.#genesisHash!;

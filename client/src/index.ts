@@ -39,8 +39,10 @@ export type {
   Summary,
   Trace,
   UpgradeStatus,
+  Validators,
   WaitingDeployment,
 } from "./replies.js";
 export { verifySignature } from "./signature.js";
 export { hashTerm, signTerm } from "./statement.js";
 export type { Socket, SocketConstructor, Subscription } from "./subscription.js";
+export { type Checkpoint, parseCheckpoint } from "./validators.js";

@@ -28,6 +28,18 @@ export interface Status {
   trouble?: { kind: string; reason: string; since: bigint | null; missing: string[] };
 }
 
+/** Who makes the next block. It can serve as a checkpoint, if the node that gave it is trusted. */
+export interface Validators {
+  genesisHash: string;
+  epoch: bigint;
+  firstHeight: bigint;
+  validators: string[];
+  addresses: { publicKey: string; address: string }[];
+  quorum: number;
+  /** Those that some validators have signed. */
+  changes: { add: { publicKey: string; address: string }[]; remove: string[]; signedBy: string[] }[];
+}
+
 /** Who is ready for which protocol version. */
 export interface UpgradeStatus {
   /** The version that this node is ready for. */
@@ -250,6 +262,8 @@ export interface Block extends Head {
   deployments: string[];
   summaries: Summary[];
   signed: string[] | null;
+  /** Only if it ends an epoch. */
+  handover?: { epoch: bigint; validators: { publicKey: string; address: string }[]; approvals: { validator: number; signature: string }[] };
 }
 
 export type DeploymentStatus = { id: string } & (
@@ -266,7 +280,7 @@ export type Replacement = Submitted & { replaced: string | null };
 const U64_FIELDS: ReadonlySet<string> = new Set([
   ...["amount", "cost", "eo", "eo_cap", "eo_genesis", "eo_issued", "eo_spent", "eo_used", "remaining", "surcharge"],
   ...["expiry", "first_height", "height", "lag", "missing_nonce", "next", "nonce", "oldest_height", "parent_view", "serial", "view"],
-  ...["held", "send", "since", "time"],
+  ...["epoch", "held", "send", "since", "time"],
 ]);
 const ID_OR_POSITION = /^([0-9a-f]{64,}|\d+\.\d+\.\d+)$/;
 

@@ -3,13 +3,14 @@
 import { addressOf, parseAddress } from "./address.js";
 import { fromHex } from "./bytes.js";
 import { checkCertificate } from "./certificate.js";
-import { type Genesis, type Header, hashGenesis, hashHeader } from "./chain.js";
+import { type Genesis, readHeader } from "./chain.js";
 import { InputError, ProofError } from "./errors.js";
-import { type Fields, bytes, decimal, digest, fields, list } from "./json.js";
+import { type Fields, bytes, digest, fields, list } from "./json.js";
 import { verifySignature } from "./signature.js";
+import { type Checkpoint, firstTrusted, validatorsAfter } from "./validators.js";
 
 /** What the verifier knows from elsewhere. If several are given, all must hold. */
-export type Trust = { root: string } | { block: string } | { signer: string } | { genesis: Genesis };
+export type Trust = { root: string } | { block: string } | { signer: string } | { genesis: Genesis; checkpoint?: Checkpoint };
 
 export interface Anchor {
   stateRoot: string;
@@ -27,27 +28,14 @@ function signerOf(signed: Fields, blockHash: string): string {
   return signer;
 }
 
-function readHeader(stated: Fields): Header & { hash: string } {
-  const header = {
-    protocolVersion: stated.protocol_version as number,
-    height: decimal(stated.height, "height"),
-    parent: digest(stated.parent, "parent"),
-    deploymentsRoot: digest(stated.deployments_root, "deployments_root"),
-    receiptsRoot: digest(stated.receipts_root, "receipts_root"),
-    stateRoot: digest(stated.state_root, "state_root"),
-  };
-  if (hashHeader(header) !== digest(stated.hash, "hash")) throw new ProofError("the hash is not the header's");
-  return { ...header, hash: hashHeader(header) };
-}
-
-function checkFinality(proof: Fields, genesis: Genesis): void {
+function checkFinality(proof: Fields, trusted: Checkpoint): void {
   let last = fields(proof.header, "header");
   for (const descendant of list(proof.descendants ?? [], "descendants").map((header) => fields(header, "a descendant"))) {
     if (readHeader(descendant).parent !== digest(last.hash, "hash")) throw new ProofError("a header is not the child of the one before");
     last = descendant;
   }
   if (!last.certificate) throw new ProofError("the proof leads to no certificate");
-  checkCertificate(fields(last.certificate, "certificate"), digest(last.hash, "hash"), genesis);
+  checkCertificate(fields(last.certificate, "certificate"), digest(last.hash, "hash"), validatorsAfter(proof.handovers, trusted));
 }
 
 function anchorOf(proof: Fields, trust: Trust): Anchor {
@@ -59,7 +47,7 @@ function anchorOf(proof: Fields, trust: Trust): Anchor {
   if ("signer" in trust && trust.signer !== signer) {
     throw new ProofError(`the trusted signer did not sign this header: ${signer === null ? "it has no signature" : `${signer} did`}`);
   }
-  if ("genesis" in trust) checkFinality(proof, trust.genesis);
+  if ("genesis" in trust) checkFinality(proof, firstTrusted(trust.genesis, trust.checkpoint));
   return { stateRoot, block: "block" in trust || "signer" in trust || "genesis" in trust ? { height, hash: blockHash } : null };
 }
 
@@ -71,8 +59,10 @@ function checkTrust(trust: Trust): void {
   if ("block" in trust) digest(trust.block, "the trusted block");
   if ("signer" in trust) parseAddress(trust.signer);
   if ("genesis" in trust) {
-    if (!list(fields(trust.genesis, "the genesis").validators ?? [], "validators").length) throw new InputError("the trusted genesis lists no validators");
-    hashGenesis(trust.genesis);
+    list(fields(trust.genesis, "the genesis").validators ?? [], "validators");
+    firstTrusted(trust.genesis, trust.checkpoint);
+  } else if ("checkpoint" in trust) {
+    throw new InputError("a checkpoint needs its genesis");
   }
 }
 

@@ -4,9 +4,10 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { Client, InputError, ProofError, hashGenesis, parseGenesis, verifyProof } from "../src/index.js";
+import { setTimeout } from "node:timers/promises";
+import { Client, InputError, ProofError, hashGenesis, parseCheckpoint, parseGenesis, verifyProof } from "../src/index.js";
 import { launchChromium } from "./browser.js";
-import { REPOSITORY, devKey, startTestnet } from "./support.js";
+import { REPOSITORY, devKey, startTestnet, viriya } from "./support.js";
 
 const [alice, bob] = [devKey(0), devKey(1)];
 const { nodes, genesis: document } = await startTestnet(alice.address);
@@ -60,4 +61,43 @@ test("the explorer shows peers, view and lag, and keeps them current", async (co
   await nodes[2]!.stop();
   await page.getByText("stalled: 2 of 4 validators are in touch, and 3 must be").waitFor();
   assert.equal((await client.status()).trouble?.missing.length, 2);
+});
+
+test("a proof follows a change of validators from the genesis, or from a checkpoint", async (context) => {
+  const net = await startTestnet(alice.address);
+  context.after(() => Promise.all(net.nodes.map((node) => node.stop())));
+  const [{ url }, genesis] = [net.nodes[0]!, parseGenesis(net.genesis)];
+  const client = new Client(url);
+  const early = await client.transfer(alice, bob.address, 1n);
+  const removed = viriya(["key", "public", join(net.homes[3]!, "node.key")]).stdout.trim();
+  for (const home of net.homes.slice(0, 3)) viriya(["validators", "change", "--remove", removed, "--home", home]);
+  while ((await client.validators()).epoch === 0n) await setTimeout(100);
+  const late = await client.transfer(alice, bob.address, 2n);
+  const checkpoint = parseCheckpoint(JSON.parse(viriya(["validators", "--json", "--node", url]).stdout));
+  assert.deepEqual([checkpoint.epoch, checkpoint.validators.length], [1n, 3]);
+  for (const trust of [{ genesis }, { genesis, checkpoint }]) {
+    assert.equal((await client.proveBalance(bob.address, trust)).eo, 3n);
+    assert.equal((await client.proveReceipt(late.id, trust)).payments[0]?.amount, 2n);
+  }
+  assert.equal((await client.proveReceipt(early.id, { genesis })).payments[0]?.amount, 1n);
+  await assert.rejects(client.proveReceipt(early.id, { genesis, checkpoint }), /before the checkpoint/);
+  await assert.rejects(client.proveReceipt(late.id, { genesis, checkpoint: { ...checkpoint, validators: [removed] } }), ProofError);
+
+  const file = join(net.homes[0]!, "proof");
+  viriya(["balance", bob.address, "--proof", file, "--node", url]);
+  type Stored = ReturnType<typeof stored>;
+  const forgeries: ((handovers: Stored) => unknown)[] = [
+    (handovers) => handovers.pop(),
+    (handovers) => handovers.push(handovers[0]),
+    (handovers) => (handovers[0].validators[0].address = "elsewhere:1"),
+    (handovers) => (handovers[0].time += "0"),
+    (handovers) => handovers[0].header.certificate.votes.splice(2),
+    (handovers) => (handovers[0].header.certificate = null),
+  ];
+  for (const forge of forgeries) {
+    const proof = JSON.parse(readFileSync(file, "utf8"));
+    verifyProof(proof, { genesis });
+    forge(proof.handovers);
+    assert.throws(() => verifyProof(proof, { genesis }), ProofError, String(forge));
+  }
 });

@@ -65,6 +65,11 @@ impl Hash {
         Self::tagged(domain.tag(), parts)
     }
 
+    /// What a validator signs to approve an encoded set of validators on one chain.
+    pub fn of_validators(genesis_hash: Self, set: &[u8]) -> Self {
+        Self::tagged(b"viriya/validators\0", &[&genesis_hash.0, set])
+    }
+
     /// SHA-256, with no tag, for agreeing with other systems.
     pub fn sha256(bytes: &[u8]) -> Self {
         Self(Sha256::digest(bytes).into())

@@ -1,8 +1,8 @@
 //! Key files: small JSON documents that hold a recovery phrase under a passphrase, and that only
 //! their owner can read.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, Read, Write};
+use std::fs::{self, File};
+use std::io::{self, Read};
 use std::path::Path;
 
 use argon2::{Algorithm, Argon2, Block, Params, Version};
@@ -11,7 +11,7 @@ use chacha20poly1305::aead::{Aead, KeyInit};
 use serde::{Deserialize, Serialize};
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::{Address, Phrase, SecretKey};
+use crate::{Address, Phrase, SecretKey, private_file};
 
 const FORMAT: u32 = 1;
 const MOST_BYTES: usize = 4096;
@@ -153,17 +153,9 @@ impl KeyFile {
 }
 
 fn write_private(path: &Path, bytes: &[u8]) -> Result<(), KeyFileError> {
-    let mut options = OpenOptions::new();
-    options.write(true).create_new(true);
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.open(path).map_err(|error| match error.kind() {
+    private_file::create(path, bytes).map_err(|error| match error.kind() {
         io::ErrorKind::AlreadyExists => KeyFileError::Exists,
         _ => error.into(),
-    })?;
-    file.write_all(bytes).and_then(|()| file.sync_all()).map_err(|error| {
-        let _ = fs::remove_file(path);
-        error.into()
     })
 }
 

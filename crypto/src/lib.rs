@@ -7,6 +7,7 @@ pub mod keyfile;
 mod keys;
 mod merkle;
 mod phrase;
+mod private_file;
 mod statement;
 
 pub use address::{Address, AddressError};

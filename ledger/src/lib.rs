@@ -16,17 +16,19 @@ pub mod state;
 mod storage;
 pub mod transition;
 
-pub use audit::{archive, check, parts as source, replay};
+pub use audit::{archive, check, parts as source, pieces, replay};
 pub use chain::{Action, Block, Brief, Certificate, Chain, Deployment, DeploymentId, EncodedAnswers, Endorsement};
 pub use chain::{Addendum, EncodedEvent, EventPosition, Rider, Time, TimeError};
 pub use chain::{Failure, Genesis, GenesisError, Header, HeaderSignature, Height, Position, Receipt, Rejection};
+pub use chain::{FinalHandover, Handover, Member, SetError, ValidatorSet};
 pub use chain::{Root, Status, Verified, encode, verify_all};
 pub use ledger::{
     CACHE_BYTES, Change, ChangePage, Draft, Executor, Ledger, LedgerError, Reader, StateAt, View, threads,
 };
 pub use ledger::{EventPage, EventSearch, FoundEvent, Impact, PurseChange};
 pub use state::StateView;
-pub use storage::{Access, Clock, Committed, HomeError, OpenFiles, Setting as ClockSetting, set_readiness};
+pub use storage::{Access, Clock, Committed, HomeError, OpenFiles, Setting as ClockSetting};
+pub use storage::{move_ledger, replace_file, set_readiness};
 pub use viriya_runtime::Fault;
 
 pub mod proof {

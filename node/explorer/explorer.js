@@ -85,7 +85,7 @@ async function home() {
       Supply: `${eo(supply.toString())}; ${eo(status.eo_spent)} spent`,
       Issuer: status.issuer ? link("address", status.issuer, true) : "none: the supply is fixed",
       Mempool: `${grouped(status.node.pending)} pending, ${grouped(status.node.held)} held`,
-      "This node": consensus && `${consensus.is_validator ? "is one of" : "follows"} ${status.validators.length} validators`,
+      "This node": consensus && `${consensus.is_validator ? "is one of" : "follows"} ${status.validators.length > 0 ? `${status.validators.length} validators` : "a single node"}`,
       Peers: consensus && `${consensus.peers} connected`,
       View: consensus && grouped(consensus.view),
       Lag: consensus && (consensus.lag === "0" ? "none" : `${grouped(consensus.lag)} blocks`),
@@ -113,6 +113,7 @@ async function block(height) {
     "Receipts root": hash(found.receipts_root),
     "Signed by": found.signature && link("address", found.signature.signer, true),
     Certificate: found.certificate && `${found.certificate.votes.length} validators' votes, in view ${grouped(found.certificate.view)}`,
+    [`Validators of epoch ${found.handover?.epoch}`]: found.handover?.validators.map((it) => element("div", hash(it.public_key))),
     Used: eo(found.eo_used),
   });
   return { cards: [card(`Block ${grouped(found.height)}`, about), card("Deployments", pagedTable(SUMMARY_HEADINGS, load, "There are none."))] };

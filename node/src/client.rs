@@ -15,6 +15,7 @@ use crate::api::{self, Code, Method, Refusal, Text};
 use crate::server::MOST_REPLY_BYTES;
 
 const TIMEOUT: Duration = Duration::from_secs(150);
+const PROMPT_TIMEOUT: Duration = Duration::from_secs(15);
 /// A node that says it is busy is asked again for this long.
 const PATIENCE: Duration = Duration::from_secs(30);
 const LARGE_BODY_BYTES: usize = 16 << 10;
@@ -68,6 +69,15 @@ fn trusted_roots() -> Result<RootCerts, String> {
 impl Client {
     /// Without a scheme, `url` is taken to be `http`. The environment may name a proxy, and certificate authorities.
     pub fn new(url: &str) -> Result<Self, String> {
+        Self::waiting(url, TIMEOUT)
+    }
+
+    /// The same for calls that run no program, so that a node which is slow to begin its answer has stalled.
+    pub fn prompt(url: &str) -> Result<Self, String> {
+        Self::waiting(url, PROMPT_TIMEOUT)
+    }
+
+    fn waiting(url: &str, timeout: Duration) -> Result<Self, String> {
         let whole = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
         let url = whole.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
         let url = url.ok_or("expected a URL such as http://127.0.0.1:7420")?;
@@ -76,7 +86,7 @@ impl Client {
             .max_redirects(0)
             .proxy(proxy_for(&url)?)
             .timeout_connect(Some(Duration::from_secs(10)))
-            .timeout_recv_response(Some(TIMEOUT))
+            .timeout_recv_response(Some(timeout))
             .timeout_recv_body(Some(TIMEOUT))
             .timeout_send_body(Some(TIMEOUT))
             // Less than a node lets a connection idle.
@@ -125,10 +135,14 @@ impl Client {
         }
     }
 
-    /// Names the host alone, since the rest of a URL may be a secret.
-    fn fault(&self, what: String) -> Refusal {
+    /// Its host and port alone, since the rest of a URL may be a secret.
+    pub fn name(&self) -> String {
         let port = self.url.port().map(|port| format!(":{port}")).unwrap_or_default();
-        Refusal::of(Code::NodeFault, format!("the node at {}{port} {what}", self.url.host().unwrap_or_default()))
+        format!("{}{port}", self.url.host().unwrap_or_default())
+    }
+
+    fn fault(&self, what: String) -> Refusal {
+        Refusal::of(Code::NodeFault, format!("the node at {} {what}", self.name()))
     }
 }
 
@@ -137,7 +151,7 @@ pub struct RemoteChain<'a>(pub &'a Client);
 
 impl RemoteChain<'_> {
     fn block(&self, height: Height, signed: bool) -> Result<Block, Fault> {
-        let api::Timed { block, time } =
+        let api::FullBlock { block, time, handover } =
             self.0.call(&api::Full(api::GetBlock { height: Some(Text(height.0)), signed })).map_err(Fault::new)?;
         let (header, endorsement) =
             block.head.header.decode().ok_or_else(|| Fault::new("the node sent a malformed header"))?;
@@ -149,6 +163,7 @@ impl RemoteChain<'_> {
                 .into_iter()
                 .flatten()
                 .map(|bytes| bytes.0)
+                .chain(handover.and_then(|handover| Some(handover.decode()?.entry())))
                 .chain(time.map(|time| Time(time.0).entry()))
                 .collect(),
         })

@@ -7,14 +7,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::oneshot;
-use viriya_crypto::SecretKey;
+use viriya_crypto::{Address, SecretKey};
 use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::{Ledger, LedgerError, OpenFiles};
 
 use crate::consensus::Network;
+use crate::following::{self, Sources};
 use crate::mempool::Journal;
 use crate::service::Service;
-use crate::{Config, producer, server, upkeep};
+use crate::{Client, Config, producer, server, upkeep};
 
 /// Its journals and archives, beside its sockets.
 const CONSENSUS_FILES: usize = 80;
@@ -48,7 +49,7 @@ pub struct Node {
     ledger: Ledger,
     key: SecretKey,
     listener: TcpListener,
-    /// `None` on a chain without validators.
+    /// `None` on a chain without validators, and if it has sources.
     network: Option<Network>,
     home: PathBuf,
     /// Where it serves RPC.
@@ -57,11 +58,41 @@ pub struct Node {
 
 impl Node {
     /// `ledger` is the one in `home`, open for writing.
-    pub fn new(mut ledger: Ledger, home: &Path, key: SecretKey, mut config: Config) -> Result<Self, NodeError> {
-        config.rpc.connections = fitting_connections(&config, ledger.chain().validators.len())?;
+    pub fn new(ledger: Ledger, home: &Path, key: SecretKey, config: Config) -> Result<Self, NodeError> {
+        Self::with_sources(ledger, home, key, config, None)
+    }
+
+    /// A node that takes its blocks from the RPC ports of `sources`, and makes none. On a chain without validators, it takes
+    /// only those that `signer` has signed, if there is one.
+    pub fn following(
+        ledger: Ledger,
+        home: &Path,
+        key: SecretKey,
+        config: Config,
+        sources: Vec<Client>,
+        signer: Option<Address>,
+    ) -> Result<Self, NodeError> {
+        if sources.is_empty() || (signer.is_some() && !ledger.chain().validators.is_empty()) {
+            return Err(NodeError::Config(
+                "following needs a source, and a signer only if the chain has no validators".to_owned(),
+            ));
+        }
+        Self::with_sources(ledger, home, key, config, Some(Sources::new(sources, signer)))
+    }
+
+    fn with_sources(
+        mut ledger: Ledger,
+        home: &Path,
+        key: SecretKey,
+        mut config: Config,
+        sources: Option<Sources>,
+    ) -> Result<Self, NodeError> {
+        let validators = ledger.view().validators().map_err(LedgerError::from)?;
+        let peers = if sources.is_some() { 0 } else { validators.members.len() };
+        config.rpc.connections = fitting_connections(&config, peers)?;
         ledger.view().ready_for().map_err(LedgerError::from)?;
-        let joined = || Network::new(&ledger, home, key.public_key(), &config.consensus);
-        let network = (!ledger.chain().validators.is_empty()).then(joined).transpose()?;
+        let joined = || Network::new(&validators, home, key.public_key(), &config.consensus);
+        let network = (peers > 0).then(joined).transpose()?;
         let listener =
             TcpListener::bind(&config.listen).map_err(|error| NodeError::Listen(config.listen.clone(), error))?;
         let url = match listener.local_addr()? {
@@ -70,7 +101,8 @@ impl Node {
         };
         ledger.announce_node(&url).map_err(LedgerError::from)?;
         ledger.limit_caches((config.cache_mib as usize) << 20).map_err(LedgerError::from)?;
-        let service = Arc::new(Service::new(config, ledger.reader(), key.public_key()));
+        let service = Service::new(config, ledger.reader(), key.public_key(), sources);
+        let service = Arc::new(service.map_err(LedgerError::from)?);
         service.metrics.height.set(ledger.head().height.0 as i64);
         Ok(Self { service, ledger, key, listener, network, home: home.to_owned(), url })
     }
@@ -78,9 +110,14 @@ impl Node {
     /// Adds the `dev_` methods, by which any client can make blocks, set the time and take blocks back. With `is_manual`,
     /// deployments wait for `dev_mine`. It does nothing on a chain with validators.
     pub fn allow_dev_controls(&self, is_manual: bool) {
-        if self.network.is_none() {
+        if !self.service.has_peers() {
             self.service.controls.turn_on(is_manual);
         }
+    }
+
+    /// Makes a validator that has no record of its votes vote at once, and not wait until that is safe.
+    pub fn vote_now(&self) {
+        self.service.progress.waive_waiting();
     }
 
     /// Serves until SIGTERM or SIGINT, or until the ledger fails. `on_ready` is called once a signal would stop it cleanly.
@@ -105,10 +142,14 @@ impl Node {
         std::thread::scope(|scope| {
             let _stop = StopOnDrop(&service);
             scope.spawn(|| upkeep::prune(&service).unwrap_or_else(|fault| service.fail(fault)));
-            scope.spawn(|| upkeep::tend(&service, &home).unwrap_or_else(|fault| service.fail(fault)));
-            let ended = match network {
-                Some(network) => network.run(&service, ledger, &key),
-                None => producer::run(&service, &mut ledger, &key),
+            scope.spawn(|| upkeep::tend(&service).unwrap_or_else(|fault| service.fail(fault)));
+            let ended = match (network, &service.sources) {
+                (Some(network), _) => network.run(&service, ledger, &key),
+                (None, Some(sources)) => {
+                    scope.spawn(|| following::forward(&service, sources));
+                    following::run(&service, sources, &mut ledger)
+                }
+                (None, None) => producer::run(&service, &mut ledger, &key),
             };
             ended.unwrap_or_else(|fault| service.fail(fault));
         });

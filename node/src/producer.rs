@@ -12,7 +12,8 @@ use crate::dev::Saves;
 use crate::mempool::Mempool;
 use crate::service::Service;
 
-const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+/// How often an idle node looks whether a later step has failed.
+const POLL: Duration = Duration::from_secs(1);
 /// A stopping node goes on making blocks for this long, if it has deployments for them.
 const DRAIN_TIME: Duration = Duration::from_secs(5);
 
@@ -55,20 +56,14 @@ fn stream(
 
 /// Until the node stops, or has an order from its controls.
 fn make_blocks(service: &Service, executor: &mut Executor<'_, ()>, starts: &Sender<Instant>) -> Result<(), Fault> {
-    let (interval, mut swept) = (Duration::from_millis(service.config.block_interval_ms), Instant::now());
+    let interval = Duration::from_millis(service.config.block_interval_ms);
     let due = |mempool: &Mempool| if service.controls.is_manual() { 0 } else { mempool.unproposed() };
     while !service.is_stopping() && !executor.has_failed() {
-        service.wait(SWEEP_INTERVAL, |mempool| due(mempool) > 0 || service.controls.has_orders());
+        service.wait(POLL, |mempool| due(mempool) > 0 || service.controls.has_orders());
         if service.controls.has_orders() {
             return Ok(());
         }
         let start = Instant::now();
-        if start - swept >= SWEEP_INTERVAL {
-            swept = start;
-            if service.mempool().sweep(start) {
-                service.announce_departures();
-            }
-        }
         // The pause lets a block gather more than one deployment. A backlog needs none.
         let pending = due(&service.mempool());
         if pending > 0 && make_block(service, executor, starts, false)? >= pending {

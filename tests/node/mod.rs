@@ -3,10 +3,13 @@
 mod crashes;
 mod dev;
 mod events;
+mod handovers;
+mod joining;
 mod json_rpc;
 mod limits;
 mod openrpc;
 mod operating;
+mod testnet;
 mod validators;
 mod waiting;
 mod wallet;

@@ -95,6 +95,9 @@ fn every_method_takes_and_gives_what_the_document_says() {
         let sample = |param: &Value| match param["name"].as_str().unwrap() {
             "signed" if name != "block" => held.clone(),
             "after" if name == "events" => json!("0.0.0"),
+            "from" if name == "blocks" => json!("1"),
+            "from" if name == "snapshot_piece" => json!(""),
+            "key" => json!("01"),
             "cursor" if name == "pending" => json!("00".repeat(40)),
             "id" if name == "waiting_deployment" => waiting.clone(),
             "eo" if name == "dry_run" => json!("90000"),

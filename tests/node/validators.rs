@@ -1,112 +1,17 @@
 //! Validators and followers as real processes.
 
 use std::fs;
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::path::Path;
 use std::process::Command;
-use std::sync::atomic::{AtomicU16, Ordering};
 use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use super::testnet::*;
 use super::{Node, signed};
 use crate::support::{Desk, FUNDS, copy_folder, number, text};
-
-const PORTS: u16 = 10;
-const LEADER_TIMEOUT_MS: u64 = 600;
-
-/// Below those that the system hands out, so that one stays free while its node is down.
-fn free_ports() -> u16 {
-    static TAKEN: AtomicU16 = AtomicU16::new(0);
-    let next = || 12_000 + (std::process::id() as u16 % 100 * 17 + TAKEN.fetch_add(1, Ordering::Relaxed)) * PORTS;
-    let is_free = |base: &u16| (*base..base + PORTS).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok());
-    std::iter::repeat_with(next).find(is_free).unwrap()
-}
-
-#[track_caller]
-fn until(what: &str, is_so: impl Fn() -> bool) {
-    let start = Instant::now();
-    while !is_so() {
-        assert!(start.elapsed() < Duration::from_secs(120), "it never came about that {what}");
-        sleep(Duration::from_millis(50));
-    }
-}
-
-struct Testnet {
-    desk: Desk,
-    alice: String,
-    acknowledged: Vec<Value>,
-}
-
-impl Testnet {
-    fn new(validators: usize, followers: usize) -> Self {
-        Self::with_flags(validators, followers, "")
-    }
-
-    fn with_flags(validators: usize, followers: usize, flags: &str) -> Self {
-        let desk = Desk::new();
-        let alice = text(&desk.ok("key new alice --unencrypted", "")["address"]);
-        let sizes = format!("--validators {validators} --followers {followers}{flags}");
-        desk.ok(&format!("testnet --out . {sizes} --base-port {} --fund {alice}={FUNDS}", free_ports()), "");
-        let this = Self { desk, alice, acknowledged: Vec::new() };
-        for index in 0..validators + followers {
-            this.edit_config(
-                index,
-                "[consensus]\n",
-                &format!("[consensus]\nleader_timeout_ms = {LEADER_TIMEOUT_MS}\n"),
-            );
-        }
-        this
-    }
-
-    fn edit_config(&self, index: usize, old: &str, new: &str) {
-        let path = self.desk.path(&format!("node{index}/node.toml"));
-        fs::write(&path, fs::read_to_string(&path).unwrap().replace(old, new)).unwrap();
-    }
-
-    fn start(&self, index: usize) -> Node {
-        let (home, log) = (format!("node{index}"), self.desk.path(&format!("node{index}.log")));
-        Node::spawn_logging(self.desk.command(), &log, &["--home", &home])
-    }
-
-    fn submit(&mut self, node: &Node) -> Value {
-        let nonce = self.acknowledged.len();
-        let flags = format!("--key alice --eo 100000 --nonce {nonce}");
-        let params = signed(&self.desk, node, &format!("{nonce}.signed"), &flags, &format!("(note {nonce})"));
-        self.acknowledged.push(node.call("submit", params)["id"].clone());
-        self.acknowledged[nonce].clone()
-    }
-
-    #[track_caller]
-    fn settle<'a>(&self, nodes: impl IntoIterator<Item = &'a Node>) {
-        for node in nodes {
-            until("all were committed", || self.acknowledged.iter().all(|id| state(node, id) == "committed"));
-        }
-    }
-
-    #[track_caller]
-    fn commit(&mut self, node: &Node) {
-        self.submit(node);
-        self.settle([node]);
-    }
-}
-
-fn state(node: &Node, id: &Value) -> Value {
-    node.call("deployment_status", json!([id]))["state"].clone()
-}
-
-fn height(node: &Node) -> u64 {
-    number(&node.call("status", json!({}))["height"])
-}
-
-#[track_caller]
-fn assert_agreed(nodes: &[&Node]) {
-    let reached = nodes.iter().map(|node| height(node)).min().unwrap().to_string();
-    let heads = nodes.iter().map(|node| node.call("block", json!([reached])));
-    let heads: Vec<_> = heads.map(|block| (text(&block["hash"]), text(&block["state_root"]))).collect();
-    assert!(heads.iter().all(|head| *head == heads[0]), "{heads:?}");
-}
 
 #[test]
 fn four_go_on_without_one_halt_without_two_and_recover_with_nothing_lost() {

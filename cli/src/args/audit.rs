@@ -28,6 +28,9 @@ pub struct Checking {
     /// Require this genesis, whose validators must then have made the last block final
     #[arg(long, value_name = "FILE")]
     pub genesis: Option<PathBuf>,
+    /// Require that the validators were once these, as `viriya validators --json` gave them
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
     /// Where to write the evidence of a divergence [default: divergence-HEIGHT.json]
     #[arg(long, value_name = "OUT")]
     pub evidence: Option<PathBuf>,

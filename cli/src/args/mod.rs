@@ -2,6 +2,7 @@
 
 mod audit;
 mod contracts;
+mod network;
 mod options;
 mod paper;
 mod signing;
@@ -12,6 +13,7 @@ use std::path::PathBuf;
 pub use audit::*;
 use clap::{Parser, Subcommand};
 pub use contracts::*;
+pub use network::*;
 pub use options::*;
 pub use paper::*;
 pub use signing::*;
@@ -240,6 +242,11 @@ pub enum Command {
     /// Make a ledger from a snapshot or an archive, verified against a root or a genesis
     #[command(after_help = "Example:\n  viriya restore state.snapshot --root ROOT --home chain")]
     Restore(Restore),
+    /// Make a ledger from a running node's recent state, trusting only the genesis
+    #[command(
+        after_help = "Example:\n  viriya join --from http://one.example:7420 --genesis genesis.json --home chain"
+    )]
+    Join(Join),
     /// Copy a ledger to a new folder and check the copy, even while its node runs
     #[command(after_help = "Example:\n  viriya backup backups/monday --home chain")]
     Backup {
@@ -271,7 +278,9 @@ pub enum Command {
         home: Home,
     },
     /// Serve a ledger: admit deployments, make, vote on or follow blocks, and answer JSON-RPC
-    #[command(after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420")]
+    #[command(
+        after_help = "Examples:\n  viriya node --dev\n  viriya node --home chain --listen 127.0.0.1:7420\n  viriya node --home chain --follow http://one.example:7420"
+    )]
     Node(Node),
     /// Control a node that was started with --dev
     #[command(
@@ -281,6 +290,11 @@ pub enum Command {
     /// Make a node ready for a later protocol version, whether it is running or not
     #[command(after_help = "Example:\n  viriya upgrade --to 2 --home chain")]
     Upgrade(Upgrade),
+    /// Show the validators and the changes that some have signed, or sign one
+    #[command(
+        after_help = "Examples:\n  viriya validators --node http://127.0.0.1:7420\n  viriya validators change --add KEY=host.example:7421 --home chain"
+    )]
+    Validators(Validators),
     /// Measure how many deployments this machine commits and replays in a second
     #[command(after_help = "Example:\n  viriya bench --accounts 100000")]
     Bench(Bench),

@@ -258,6 +258,9 @@ pub struct Trusted {
     /// A genesis that you trust, whose validators must have made the block final
     #[arg(long, value_name = "FILE")]
     pub genesis: Option<PathBuf>,
+    /// Validators that you trust, as `viriya validators --json` gave them; keys that were retired before count for nothing
+    #[arg(long, value_name = "FILE", requires = "genesis")]
+    pub checkpoint: Option<PathBuf>,
     /// The address of a node whose headers you trust
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
     pub signer: Option<Address>,
@@ -282,6 +285,15 @@ pub struct Node {
     /// Where to listen; port 0 takes any that is free [default: 127.0.0.1:7420]
     #[arg(long, value_name = "HOST:PORT")]
     pub listen: Option<String>,
+    /// Take blocks from this node's RPC port, and make none; if it fails, the next is tried
+    #[arg(long, value_name = "URL", num_args = 1.., conflicts_with = "dev")]
+    pub follow: Vec<String>,
+    /// On a chain without validators, follow only the blocks that this node has signed
+    #[arg(long, value_name = "ADDRESS", value_parser = address, requires = "follow")]
+    pub signer: Option<Address>,
+    /// Vote at once with no record of earlier votes, at the risk of contradicting one
+    #[arg(long, conflicts_with_all = ["dev", "follow"])]
+    pub vote_now: bool,
     /// The settings [default: node.toml in the home, if it is there]
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,

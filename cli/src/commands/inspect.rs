@@ -82,7 +82,7 @@ fn upgrade_lines(status: &api::Status, upgrade: &api::Upgrade) -> Vec<(&'static 
 pub fn block(height: Option<u64>, place: &Place, console: Console) -> Outcome {
     let block =
         Connection::open(place, Access::Read)?.read(Full(api::GetBlock { height: height.map(Text), signed: false }))?;
-    console.show(&block, |api::Timed { block, time, .. }| {
+    console.show(&block, |api::FullBlock { block, time, handover, .. }| {
         let header = &block.head.header;
         let mut lines = vec![
             ("height", header.height.to_string()),
@@ -100,6 +100,9 @@ pub fn block(height: Option<u64>, place: &Place, console: Console) -> Outcome {
                 .as_ref()
                 .map(|it| ("certified", format!("by {} votes in view {}", it.votes.len(), it.view))),
         );
+        lines.extend(handover.iter().map(|it| {
+            ("handover", format!("to the {} of epoch {}", counted(it.validators.len() as u64, "validator"), it.epoch))
+        }));
         lines.push(("deployments", block.summaries.len().to_string()));
         rows(&lines) + &block.summaries.iter().map(summary_text).collect::<String>()
     })

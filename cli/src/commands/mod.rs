@@ -8,6 +8,7 @@ mod diff;
 mod dry_run;
 mod events;
 mod inspect;
+mod join;
 mod keys;
 mod ledger;
 mod manuals;
@@ -24,6 +25,7 @@ mod signing;
 mod submit;
 mod testnet;
 mod upgrade;
+mod validators;
 mod waiting;
 
 pub use archives::write as write_archive;
@@ -39,6 +41,8 @@ pub fn dispatch(command: Command, console: Console) -> Outcome {
         Command::Run(args) => run::run(&args, console),
         Command::Query(args) => run::query(&args, console),
         Command::Upgrade(args) => upgrade::upgrade(&args, console),
+        Command::Validators(args) => validators::validators(&args, console),
+        Command::Join(args) => join::join(&args, console),
         Command::Repl { files, protocol, memory } => repl::repl(&files, protocol.or_latest(), &memory, console),
         Command::Key(Key::New(args)) => keys::new(&args, console),
         Command::Key(Key::Recover { key, account }) => keys::recover(&key, account, console),

@@ -17,7 +17,7 @@ use viriya_runtime::{Eo, Protocol};
 
 use super::keys::{self, Unlocking};
 use crate::code::Code;
-use crate::connection::open_ledger;
+use crate::connection::{open_ledger, sources};
 use crate::evidence::diverged;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::question::{confirm, is_attended};
@@ -36,7 +36,7 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     if !args.dev {
         let home = args.home.clone().or_else(|| std::env::var_os("VIRIYA_HOME").map(PathBuf::from));
         let home = home.ok_or_else(|| Failure::usage(Code::Usage, "name a ledger with --home DIR, or use --dev"))?;
-        let config = configured(args, Some(home.join(CONFIG_FILE)).filter(|path| path.exists()))?;
+        let config = configured(args, Some(&home))?;
         return serve(open_ledger(&home, Access::Write)?, &home, config, &[], args, console);
     }
     let mut config = configured(args, None)?;
@@ -59,12 +59,18 @@ pub fn node(args: &args::Node, console: Console) -> Outcome {
     serve(Ledger::create(home.path(), &genesis)?, home.path(), config, &keys, args, console)
 }
 
-fn configured(args: &args::Node, in_home: Option<PathBuf>) -> Result<Config, Failure> {
+/// The settings in `named`, or else those in `home` if it has any.
+pub fn read_config(named: Option<&Path>, home: Option<&Path>) -> Result<Config, Failure> {
     let read = |path: PathBuf| {
         Config::parse(&source::read_text(&path)?)
             .map_err(|why| Failure::usage(Code::BadConfig, why.trim_end()).at(&path))
     };
-    let config = args.config.clone().or(in_home).map(read).transpose()?.unwrap_or_default();
+    let in_home = home.map(|home| home.join(CONFIG_FILE)).filter(|path| path.exists());
+    Ok(named.map(Path::to_owned).or(in_home).map(read).transpose()?.unwrap_or_default())
+}
+
+fn configured(args: &args::Node, home: Option<&Path>) -> Result<Config, Failure> {
+    let config = read_config(args.config.as_deref(), home)?;
     Ok(Config { listen: args.listen.clone().unwrap_or(config.listen), ..config })
 }
 
@@ -76,15 +82,16 @@ fn serve(
     args: &args::Node,
     console: Console,
 ) -> Outcome {
-    let key_file = home.join(&config.key);
+    let (key_file, sources) = (home.join(&config.key), sources("--follow", &args.follow)?);
     // A node must restart with nobody there, so the key that it makes for itself has no passphrase.
-    let (is_keyless, earlier) = (config.key == Config::default().key && !key_file.exists(), last_signer(&ledger)?);
+    let is_keyless = config.key == Config::default().key && !key_file.exists();
+    let earlier = last_signer(&ledger)?.filter(|_| sources.is_empty());
     let (at, is_attended) = (key_file.display(), is_attended(&args.asking, console));
     let mut danger = match earlier {
         Some(earlier) if is_keyless => Some(format!(
             "{at} is missing, so this node signs with a new key; wallets that trust {earlier}, which signed the blocks so far, will refuse its proofs. To keep that identity, put the old key file there"
         )),
-        _ if is_keyless && !ledger.chain().validators.is_empty() => Some(format!(
+        _ if is_keyless && sources.is_empty() && !ledger.chain().validators.is_empty() => Some(format!(
             "{at} is missing, so this node has a new key: it is no validator, and its peers must list it as a follower"
         )),
         _ => None,
@@ -95,9 +102,10 @@ fn serve(
     }
     let (key, _) = Unlocking::begin(&key_file)?.finish()?;
     let (signer, genesis_hash) = (key.address().to_string(), ledger.chain().genesis_hash.to_string());
-    let (public_key, validators) = (key.public_key(), &ledger.chain().validators);
-    let role = match validators.contains(&public_key) {
-        _ if validators.is_empty() => "single",
+    let (public_key, validators) = (key.public_key(), ledger.view().validators()?);
+    let role = match validators.has(public_key) {
+        _ if !sources.is_empty() => "follower",
+        _ if validators.members.is_empty() => "single",
         true => "validator",
         false => "follower",
     };
@@ -107,7 +115,16 @@ fn serve(
         .filter(|_| !is_keyless)
         .map(|earlier| format!("{at} is not the key that signed the last block, {earlier}"));
     danger.or(changed).inspect(|danger| tracing::warn!(target: "viriya_node", "{danger}"));
-    let node = Node::new(ledger, home, key, config)?;
+    if !sources.is_empty() && validators.members.is_empty() && args.signer.is_none() {
+        tracing::warn!(target: "viriya_node", "this chain has no validators, so a source chooses the blocks; --signer says whose to take");
+    }
+    let node = match sources.is_empty() {
+        true => Node::new(ledger, home, key, config)?,
+        false => Node::following(ledger, home, key, config, sources, args.signer)?,
+    };
+    if args.vote_now {
+        node.vote_now();
+    }
 
     if !dev_keys.is_empty() {
         node.allow_dev_controls(args.manual);

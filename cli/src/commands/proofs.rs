@@ -6,8 +6,9 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::{Value, json};
 use viriya_crypto::Hash;
-use viriya_ledger::Access;
-use viriya_node::api::{self, Claim, ConflictProof, FullProof, FullReceipt, Header, Proof, ReceiptProof, Text, eo};
+use viriya_ledger::{Access, Chain, ValidatorSet};
+use viriya_node::api::{self, CertifiedHandover, Claim, ConflictProof, FullProof, FullReceipt, Header, Proof};
+use viriya_node::api::{ReceiptProof, Text, eo};
 use viriya_runtime::syntax;
 
 use crate::args::{Prove, Trusted, Verify};
@@ -16,7 +17,7 @@ use crate::connection::Connection;
 use crate::failure::{Failure, Outcome};
 use crate::report::{Console, effect_rows, json_text, memo_row, note, rows};
 use crate::source::Addresses;
-use crate::{genesis, source};
+use crate::{checkpoint, genesis, source};
 
 fn bad_proof(why: impl std::fmt::Display) -> Failure {
     Failure::no(Code::BadProof, format!("the proof is not valid: {why}")).with("valid", false)
@@ -123,26 +124,37 @@ pub fn verify(args: &Verify, console: Console) -> Outcome {
     if let Claim::Atom { atom, .. } = &mut whole.proof.claim {
         *atom = source::parse_argument("<atom>", atom)?.term.to_string();
     }
-    let (report, trust) = check_trust(&whole.proof.header, &whole.proof.descendants, &args.trusted)?;
+    let (report, trust) = check_trust(&whole.proof.header, &whole.proof.descendants, &whole.handovers, &args.trusted)?;
     let trust = trust.unwrap_or_else(|| "for this root; a root alone does not vouch for the height".to_owned());
     show(&whole, report, Some(&trust), console)
 }
 
+/// Those that `handovers` lead to, from the checkpoint or else the genesis.
+fn validators_after(
+    handovers: &[CertifiedHandover],
+    chain: &Chain,
+    trusted: &Trusted,
+) -> Result<ValidatorSet, Failure> {
+    let checkpoint = trusted.checkpoint.as_ref().map(|path| checkpoint::read(path, chain.genesis_hash)).transpose()?;
+    CertifiedHandover::follow(handovers, chain, checkpoint.unwrap_or_else(|| chain.first_set())).map_err(bad_proof)
+}
+
 fn verify_conflict(proof: &ConflictProof, trusted: &Trusted, console: Console) -> Outcome {
-    let Trusted { genesis: Some(path), root: None, block: None, signer: None } = trusted else {
+    let Trusted { genesis: Some(path), root: None, block: None, signer: None, .. } = trusted else {
         return Err(Failure::usage(Code::Usage, "votes are checked against a genesis alone: give only --genesis")
             .with("valid", false));
     };
-    proof.check(&genesis::read(path)?.1).map_err(bad_proof)?;
+    let chain = genesis::read(path)?.1;
+    proof.check(&chain, &validators_after(&proof.handovers, &chain, trusted)?).map_err(bad_proof)?;
     let statement = format!("validator {} signed conflicting votes in view {}", proof.validator, proof.view);
-    let report = json!({"valid": true, "proves": statement, "kind": proof.kind, "validator": proof.validator, "view": proof.view});
+    let report = json!({"valid": true, "proves": statement, "kind": proof.kind, "validator": proof.validator, "epoch": proof.epoch, "view": proof.view});
     console.show(&report, |_| rows(&[("proves", statement), ("valid", "on this genesis's chain".to_owned())]))
 }
 
 fn verify_receipt(proof: &ReceiptProof, trusted: &Trusted, console: Console) -> Outcome {
     proof.check().map_err(bad_proof)?;
     let (claim, header) = (&proof.claim, &proof.header);
-    let (mut report, Some(trust)) = check_trust(header, &proof.descendants, trusted)? else {
+    let (mut report, Some(trust)) = check_trust(header, &proof.descendants, &proof.handovers, trusted)? else {
         let why = "a state root does not vouch for a receipt: give --block, --signer or --genesis";
         return Err(Failure::usage(Code::Usage, why).with("valid", false));
     };
@@ -155,7 +167,12 @@ fn verify_receipt(proof: &ReceiptProof, trusted: &Trusted, console: Console) -> 
 }
 
 /// Gives the start of a report, and in words what vouches for `header`, if more than its state root is vouched for.
-fn check_trust(header: &Header, descendants: &[Header], trusted: &Trusted) -> Result<(Value, Option<String>), Failure> {
+fn check_trust(
+    header: &Header,
+    descendants: &[Header],
+    handovers: &[CertifiedHandover],
+    trusted: &Trusted,
+) -> Result<(Value, Option<String>), Failure> {
     if trusted.root.is_some_and(|root| root != header.state_root.0) {
         return Err(bad_proof(format!("it leads to another root, {}", header.state_root)));
     }
@@ -178,7 +195,7 @@ fn check_trust(header: &Header, descendants: &[Header], trusted: &Trusted) -> Re
         return Ok((json!({"valid": true}), is_vouched_for.then(|| "for this root and this height".to_owned())));
     };
     let ((genesis, chain), last) = (genesis::read(path)?, descendants.last().unwrap_or(header));
-    let report = json!({"valid": true, "genesis_hash": Text(chain.genesis_hash), "certified_height": last.height});
+    let mut report = json!({"valid": true, "genesis_hash": Text(chain.genesis_hash), "certified_height": last.height});
     if header.height.0 == 0 && descendants.is_empty() {
         let is_first = genesis.first_header()?.hash() == header.hash.0;
         let trust = is_first.then(|| (report, Some("at the start of this genesis's chain".to_owned())));
@@ -187,10 +204,11 @@ fn check_trust(header: &Header, descendants: &[Header], trusted: &Trusted) -> Re
     if chain.validators.is_empty() {
         return Err(Failure::usage(Code::Usage, "it lists no validators: give --root, --block or --signer").at(path));
     }
-    header.check_finality(descendants, &chain).map_err(bad_proof)?;
-    let (votes, validators) = (last.certificate.as_ref().map_or(0, |it| it.votes.len()), chain.validators.len());
-    Ok((
-        report,
-        Some(format!("final: {votes} of the genesis's {validators} validators certified block {}", last.height)),
-    ))
+    let validators = validators_after(handovers, &chain, trusted)?;
+    header.check_finality(descendants, &chain, &validators).map_err(bad_proof)?;
+    let (votes, count) = (last.certificate.as_ref().map_or(0, |it| it.votes.len()), validators.members.len());
+    let whose =
+        if validators.epoch == 0 { "the genesis's".to_owned() } else { format!("epoch {}'s", validators.epoch) };
+    report["epoch"] = json!(Text(validators.epoch));
+    Ok((report, Some(format!("final: {votes} of {whose} {count} validators certified block {}", last.height))))
 }

@@ -19,9 +19,9 @@ use crate::code::Code;
 use crate::connection::Connection;
 use crate::evidence::diverged;
 use crate::failure::{Failure, Outcome};
-use crate::genesis;
 use crate::progress::Progress;
 use crate::report::{Console, counted, rows};
+use crate::{checkpoint, genesis};
 
 fn open_archive(path: &Path) -> Result<Archive<impl Read + Send>, Failure> {
     let input: Box<dyn Read + Send> = match path.to_str() {
@@ -45,7 +45,14 @@ fn run(source: &dyn Source, file: Option<&Path>, replay: Replay<'_>, checking: &
                 about.into_iter().fold(error.into(), Failure::at)
             }
         })?;
-    refuse_other_chain(trusted, &replayed).map(|()| replayed)
+    refuse_other_chain(trusted, &replayed)?;
+    if let Some(path) = &checking.checkpoint {
+        let set = checkpoint::read(path, replayed.chain().genesis_hash)?;
+        let objection = checkpoint::objection(&set, replayed.epoch(), replayed.validators_in(set.epoch));
+        objection
+            .map_or(Ok(()), |why| Err(Failure::no(Code::Uncertified, format!("the chain is not trusted: {why}"))))?;
+    }
+    Ok(replayed)
 }
 
 fn refuse_other_chain(trusted: Option<Hash>, replayed: &Replayed) -> Result<(), Failure> {
@@ -70,7 +77,9 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
     let signers: Vec<String> = replayed.signers.iter().map(ToString::to_string).collect();
     // Among validators, a later block's certificate covers one that has none.
     let unsigned = if replayed.chain().validators.is_empty() { replayed.bare_headers } else { 0 };
+    let epoch = replayed.epoch();
     let report = json!({
+        "epoch": epoch.to_string(),
         "height": head.height.to_string(), "hash": head.hash().to_string(), "state_root": head.state_root.to_string(),
         "genesis_hash": genesis_hash, "deployments": replayed.deployments, "signers": signers,
         "certificates": replayed.certificates, "unsigned_blocks": unsigned,
@@ -104,7 +113,8 @@ pub fn replay(args: &args::Replay, console: Console) -> Outcome {
         lines.extend((unsigned > 0).then(|| ("unsigned", bare())));
         let validators = replayed.chain().validators.len() as u64;
         let (voters, certificates) = (counted(validators, "validator"), counted(replayed.certificates, "certificate"));
-        let finality = || format!("by the genesis's {voters}, with {certificates} checked");
+        let changes = if epoch > 0 { format!(" and {} of them", counted(epoch, "change")) } else { String::new() };
+        let finality = || format!("by the genesis's {voters}{changes}, with {certificates} checked");
         lines.extend((validators > 0).then(|| ("final", finality())));
         lines.extend([
             ("genesis hash", genesis_hash),

@@ -1,10 +1,7 @@
 //! `upgrade`: an operator's word that a node is ready for a later protocol.
 
-use std::path::Path;
-
 use anyhow::Context;
-use viriya_ledger::{Access, HomeError, Ledger, LedgerError, set_readiness};
-use viriya_node::Client;
+use viriya_ledger::set_readiness;
 use viriya_node::api::{Full, FullStatus, GetStatus};
 use viriya_runtime::{Protocol, VersionError};
 
@@ -17,21 +14,10 @@ use crate::report::Console;
 
 pub fn upgrade(args: &Upgrade, console: Console) -> Outcome {
     let home = &args.home.path;
-    let chain = open(home)?;
+    let chain = Connection::to_home(home)?;
     let protocol = args.to.map(|version| checked(version, &chain.read(Full(GetStatus {}))?)).transpose()?;
     set_readiness(home, protocol).with_context(|| format!("cannot record the upgrade in {}", home.display()))?;
     inspect::status(&chain, console)
-}
-
-/// The ledger in `home`, or the node that has it open.
-fn open(home: &Path) -> Result<Connection, Failure> {
-    match Ledger::open(home, Access::Read) {
-        Ok(ledger) => Ok(Connection::Local(Box::new(ledger))),
-        Err(LedgerError::Home(HomeError::Node(url))) => Client::new(&url)
-            .map(Connection::Remote)
-            .map_err(|why| Failure::usage(Code::InUse, format!("its node cannot be asked: {why}")).at(home)),
-        Err(error) => Err(Failure::from(error).at(home)),
-    }
 }
 
 fn checked(version: u32, FullStatus { status, upgrade, .. }: &FullStatus) -> Result<&'static Protocol, Failure> {

@@ -25,8 +25,8 @@ impl Ledger {
     ) -> Result<Applied, ReplayError> {
         let (height, chain) = (self.head.height.next(), self.chain.under(self.protocol_of_final(block)?));
         let mut state = BlockState::new(&chain, &self.state, height);
-        state.set_time(block.time()).map_err(|error| Divergence::at(height, error.to_string()))?;
-        // The caller may have tried the entry for the time too.
+        state.take_system_entries(&block.deployments)?.map_err(|why| Divergence::at(height, why))?;
+        // The caller may have tried the system entries too.
         deployments.truncate(block.signed().len());
         match state.include_all(deployments) {
             Ok(()) => Ok(state.finish()),

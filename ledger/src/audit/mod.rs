@@ -5,5 +5,6 @@ mod backup;
 pub mod check;
 mod final_blocks;
 pub mod parts;
+pub mod pieces;
 pub mod replay;
 mod snapshot;

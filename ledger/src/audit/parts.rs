@@ -2,11 +2,10 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::chain::{Block, Brief, Endorsement, Genesis, Header, Height, Receipt, TimeProof, damaged, encode};
+use crate::chain::{Block, Brief, Endorsement, Genesis, Header, Height, Receipt, damaged};
 pub use crate::ledger::view::certified_end;
 use crate::ledger::{LedgerError, Reader, View};
-use crate::state::{Changes, StateView, TIME_KEY, is_in_tree};
-use crate::storage::ChainKey;
+use crate::state::{Changes, StateView, is_in_tree};
 
 const ENTRIES_BYTES: usize = 4 << 20;
 
@@ -15,7 +14,7 @@ const ENTRIES_BYTES: usize = 4 << 20;
 pub enum Part {
     /// It comes first.
     Start(Box<Start>),
-    /// Some of the state at the start, unless that is the genesis's. One entry may prove the time of that block.
+    /// Some of the state at the start, unless that is the genesis's. Other entries prove the time and the validators of that block.
     Entries(Vec<(Vec<u8>, Vec<u8>)>),
     /// The next block.
     Block(Box<Record>),
@@ -117,11 +116,7 @@ impl View<'_> {
         if state.is_none() {
             return Ok(());
         }
-        let time = match height == self.first()? {
-            true => self.moment.read("the proof of a time", ChainKey::TimeProof(height))?,
-            false => TimeProof::of(&self.block(height)?),
-        };
-        let (mut entries, mut bytes) = (Vec::from_iter(time.map(|proof| (TIME_KEY.to_vec(), encode(&proof)))), 0);
+        let (mut entries, mut bytes) = (self.snapshot_head(height)?.entries(), 0);
         self.moment.scan_tree(height, |key, value| {
             if bytes > ENTRIES_BYTES {
                 bytes = 0;

@@ -49,7 +49,7 @@ pub struct Header {
     pub height: Height,
     /// The previous header's hash; at height 0, the genesis hash.
     pub parent: Hash,
-    /// The Merkle root of the block's signed deployments, and of the entry for its time.
+    /// The Merkle root of the block's signed deployments, and of its system entries.
     pub deployments_root: Root,
     /// The Merkle root of the block's receipts.
     pub receipts_root: Root,
@@ -95,6 +95,6 @@ pub struct Block {
     pub header: Header,
     /// The header's signature or certificate, if it has one.
     pub endorsement: Option<Endorsement>,
-    /// Signed deployments, as they were submitted, and from protocol 2 on the entry for its [time](Block::time).
+    /// Signed deployments, as they were submitted, and from protocol 2 on the entries for any [handover](Block::handover) and its [time](Block::time).
     pub deployments: Vec<Vec<u8>>,
 }

@@ -1,12 +1,10 @@
 //! Who stands behind a header: the one node that made it, or a quorum of validators. No hash covers either.
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use commonware_codec::varint::UInt;
-use commonware_codec::{Copying, DecodeExt, Encode};
-use commonware_cryptography::{Verifier, ed25519};
+
 use viriya_crypto::{PublicKey, SecretKey, Signature};
 
-use crate::chain::{Chain, Header};
+use crate::chain::{Chain, Header, ValidatorSet};
 
 /// Who stands behind a header.
 #[derive(Clone, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -33,12 +31,17 @@ impl Endorsement {
         if let Self::Certified(certificate) = self { Some(certificate) } else { None }
     }
 
-    /// Says why it does not hold for `header`, if it does not.
+    /// [`Endorsement::check_under`] the genesis's validators.
     pub fn check(&self, chain: &Chain, header: &Header) -> Result<(), &'static str> {
+        self.check_under(&chain.first_set(), chain, header)
+    }
+
+    /// Says why it does not hold for `header`, a block of the epoch of `set`, if it does not.
+    pub fn check_under(&self, set: &ValidatorSet, chain: &Chain, header: &Header) -> Result<(), &'static str> {
         match self {
             Self::Signed(signature) if signature.holds_for(header) => Ok(()),
             Self::Signed(_) => Err("the signature on its header is wrong"),
-            Self::Certified(certificate) => certificate.check(chain, header),
+            Self::Certified(certificate) => set.certifies(chain, header, certificate),
         }
     }
 }
@@ -76,22 +79,8 @@ pub struct Certificate {
 }
 
 impl Certificate {
-    /// Votes go by the rules of ZIP 215, as in consensus. Under the stricter ones of deployments, one
-    /// validator could get a vote into certificates that no auditor would then accept.
+    /// [`ValidatorSet::certifies`], for the genesis's validators.
     pub fn check(&self, chain: &Chain, header: &Header) -> Result<(), &'static str> {
-        if chain.validators.is_empty() {
-            return Err("it has a certificate, and the chain has no validators");
-        }
-        if self.votes.len() < chain.quorum() || !self.votes.is_sorted_by(|a, b| a.0 < b.0) {
-            return Err("its certificate lacks a quorum of distinct validators");
-        }
-        let namespace = [&chain.consensus_namespace()[..], b"_FINALIZE"].concat();
-        let proposal = (UInt(0_u64), UInt(self.view), UInt(self.parent_view), header.hash().0).encode();
-        let holds = |(voter, signature): &(u32, Signature)| {
-            let key = ed25519::PublicKey::decode(Copying(&chain.validators.get(*voter as usize)?.0)).ok()?;
-            let signature = ed25519::Signature::decode(Copying(&signature.0)).ok()?;
-            key.verify(&namespace, &proposal, &signature).then_some(())
-        };
-        self.votes.iter().try_for_each(holds).ok_or("a vote in its certificate is not a validator's for this block")
+        chain.first_set().certifies(chain, header, self)
     }
 }

@@ -99,7 +99,7 @@ pub struct Chain {
     pub id: String,
     /// The address that may issue EOs and freeze accounts, if any may.
     pub issuer: Option<Address>,
-    /// In the order of their bytes.
+    /// The genesis's, in the order of their bytes. A view has those of any height.
     pub validators: Arc<[PublicKey]>,
     /// The hash of the genesis, which identifies the chain.
     pub genesis_hash: Hash,
@@ -132,9 +132,9 @@ impl Chain {
             == (&self.id, self.issuer, &self.validators[..], self.genesis_hash)
     }
 
-    /// So many that any two quorums share an honest validator, if fewer than a third are faulty.
+    /// [`ValidatorSet::quorum`](crate::ValidatorSet::quorum) of the genesis's validators.
     pub fn quorum(&self) -> usize {
-        self.validators.len() - self.validators.len().saturating_sub(1) / 3
+        self.first_set().quorum()
     }
 
     /// What validators sign under, so that a vote is worthless on another chain.

@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use viriya_crypto::{Hash, merkle_root, path_of_last, root_from_last};
 use viriya_runtime::{Feature, Protocol};
 
-use crate::chain::{Block, Header, Root, encode};
+use crate::chain::{Block, Handover, Header, Root, encode};
 
 /// No deployment has this format.
 const ENTRY_TAG: u8 = 0;
@@ -73,9 +73,9 @@ impl Block {
         Time::split(&self.deployments).1
     }
 
-    /// Its deployments, without the entry for its time.
+    /// Its deployments, without its system entries.
     pub fn signed(&self) -> &[Vec<u8>] {
-        Time::split(&self.deployments).0
+        Handover::split(&self.deployments).0
     }
 
     /// The block with no deployments after `parent`. `time` counts only if `protocol` has times.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tempfile::TempDir;
 use viriya_runtime::Fault;
 
-use crate::chain::{Chain, Endorsement, Genesis, Header, Height, Root, TimeProof, encode};
+use crate::chain::{Chain, Endorsement, FinalHandover, Genesis, Header, Height, Root, TimeProof, encode};
 use crate::ledger::{CACHE_BYTES, Keeping, Ledger, LedgerError, cache_shares, pipeline};
 use crate::state::{Changes, TIME_KEY};
 use crate::storage::tree::Tree;
@@ -34,6 +34,8 @@ pub struct Loader<'a> {
     pub root: Root,
     /// That of a snapshot's block.
     pub time: Option<TimeProof>,
+    /// Those up to a snapshot's block.
+    pub handovers: Vec<FinalHandover>,
     pub state: StateCache,
     tree: Tree,
     pub database: Arc<Database>,
@@ -52,7 +54,8 @@ impl<'a> Loader<'a> {
         database.set_written(height);
         let state = StateCache::new(database.clone(), state_bytes, true);
         let tree = Tree::new(database.clone(), None, tree_bytes);
-        Ok(Self { genesis, chain, height, root: Root::default(), time: None, state, tree, database, folder })
+        let (root, time, handovers) = Default::default();
+        Ok(Self { genesis, chain, height, root, time, handovers, state, tree, database, folder })
     }
 
     pub fn chain(&self) -> &Chain {
@@ -78,6 +81,13 @@ impl<'a> Loader<'a> {
         self.database.set_head(&head);
         if let Some(proof) = &self.time {
             self.state.stage(&mut Changes::from([(TIME_KEY.to_vec(), Some(encode(&proof.time)))]), self.height)?;
+        }
+        let mut batch = rocksdb::WriteBatch::default();
+        for (handover, epoch) in self.handovers.iter().zip(1..) {
+            self.database.put(&mut batch, ChainKey::Handover(epoch), handover)?;
+        }
+        if !batch.is_empty() {
+            self.database.write(batch, Durability::Unlogged)?;
         }
         let keeping = match self.folder {
             Some(_) => Keeping::Scratch(self.height),

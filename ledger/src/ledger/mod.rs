@@ -2,6 +2,7 @@
 
 mod diff;
 mod drafts;
+mod epochs;
 mod error;
 mod events;
 mod frozen_copy;

@@ -8,7 +8,7 @@ use rocksdb::WriteBatch;
 use viriya_crypto::{Hash, merkle_root};
 use viriya_runtime::{Fault, Feature, Protocol, VersionError};
 
-use crate::chain::{Chain, Endorsement, Header, Height, Root, Time};
+use crate::chain::{Chain, Endorsement, Header, Height, Root};
 use crate::ledger::threads::{join, spawn};
 use crate::ledger::{Keeping, Ledger};
 use crate::state::StateView;
@@ -87,13 +87,13 @@ fn absorb(state: &mut StateCache, keeping: Keeping, applied: &mut Applied, heigh
 }
 
 pub(crate) fn header(protocol: &Protocol, height: Height, parent: Hash, applied: &Applied, state_root: Root) -> Header {
-    let (entry, receipts) = (applied.time().map(Time::entry), applied.receipts.iter().enumerate());
+    let (system, receipts) = (applied.system_entries(), applied.receipts.iter().enumerate());
     Header {
         protocol_version: protocol.version,
         height,
         parent,
         deployments_root: Root(merkle_root(
-            applied.deployments.iter().map(|deployment| deployment.bytes()).chain(entry.as_deref()),
+            applied.deployments.iter().map(|deployment| deployment.bytes()).chain(system.iter().map(Vec::as_slice)),
         )),
         receipts_root: Root(merkle_root(
             receipts.map(|(index, receipt)| receipt.leaf(applied.encoded_addendum(index))),

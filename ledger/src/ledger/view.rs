@@ -53,6 +53,11 @@ impl Reader {
         storage::prune(&self.database, floor, stop).map(|()| floor)
     }
 
+    /// The ledger's folder.
+    pub fn home(&self) -> &std::path::Path {
+        self.database.home.path()
+    }
+
     /// What new blocks take their time from.
     pub fn clock(&self) -> &Clock {
         &self.database.clock
@@ -109,12 +114,17 @@ impl StateAt<'_> {
 
     /// The way from this state's root to where `key` is, or would be.
     pub fn path(&self, key: &Key) -> Result<Path, Fault> {
-        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(key))
+        self.path_of_encoded(&encode(key))
+    }
+
+    /// The same for an encoded key.
+    pub fn path_of_encoded(&self, key: &[u8]) -> Result<Path, Fault> {
+        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, key)
     }
 
     /// The same for the purse of a space.
     pub fn path_of_purse(&self, space: Address) -> Result<Path, Fault> {
-        storage::tree::path(&self.view.moment, &self.view.stored_header(self.height)?.0, &encode(&PurseKey::Of(space)))
+        self.path_of_encoded(&encode(&PurseKey::Of(space)))
     }
 }
 
@@ -123,9 +133,14 @@ impl<'a> View<'a> {
         Self { chain, head, moment, cached }
     }
 
+    /// The ledger's folder.
+    pub fn home(&self) -> &std::path::Path {
+        self.moment.database.home.path()
+    }
+
     /// The protocol that this node's operator is ready for, or the head's if that is later.
     pub fn ready_for(&self) -> Result<&'static Protocol, Fault> {
-        readiness(self.moment.database.home.path(), self.chain.protocol)
+        readiness(self.home(), self.chain.protocol)
     }
 
     /// That of the next block. With validators it is the head's, since no one node decides.

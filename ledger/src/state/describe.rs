@@ -2,7 +2,7 @@
 
 use borsh::from_slice;
 
-use super::{Account, AtomRecord, Key, PurseKey, SizeKey, Supply, Suspension, TIME_KEY, VersionKey};
+use super::{Account, AtomRecord, Key, PurseKey, SizeKey, Supply, Suspension, TIME_KEY, VALIDATORS_KEY, VersionKey};
 
 /// What an encoded key names.
 pub fn describe_key(key: &[u8]) -> String {
@@ -16,6 +16,7 @@ pub fn describe_key(key: &[u8]) -> String {
         Ok(Key::Copies { space, hash }) => format!("the count of the atom {hash} of {space}"),
         Ok(Key::Bucket(bucket)) => format!("the bucket {bucket}"),
         Ok(Key::Page { bucket, number }) => format!("page {} of the bucket {bucket}", u64::from_be_bytes(number)),
+        Err(_) if key == VALIDATORS_KEY => "the set of validators".to_owned(),
         Err(_) if key == TIME_KEY => "the last block's time".to_owned(),
         Err(_) => match from_slice(key) {
             Ok(VersionKey::First) => "the genesis's protocol".to_owned(),

@@ -9,6 +9,7 @@ pub(crate) mod proof;
 mod purses;
 mod sizes;
 mod spaces;
+mod validators;
 mod versions;
 
 use std::collections::BTreeMap;
@@ -26,6 +27,7 @@ pub(crate) use purses::PurseKey;
 pub(crate) use sizes::{Loaded, SizeKey, SizedSpaces};
 pub(crate) use spaces::serial_key;
 pub use spaces::{AtomRecord, Spaces, atom_hash};
+pub(crate) use validators::VALIDATORS_KEY;
 pub(crate) use versions::VersionKey;
 
 use crate::chain::{DeploymentId, Time, damaged, decode, encode};
@@ -102,7 +104,8 @@ pub(crate) const TIME_KEY: &[u8] = &[11];
 pub(crate) fn is_tree_key(key: &[u8]) -> bool {
     use borsh::from_slice;
     is_in_tree(key)
-        && (from_slice::<Key>(key).is_ok()
+        && (key == VALIDATORS_KEY
+            || from_slice::<Key>(key).is_ok()
             || from_slice::<VersionKey>(key).is_ok()
             || from_slice::<PurseKey>(key).is_ok())
 }

@@ -56,7 +56,8 @@ impl Path {
         self.root_at(&encode(&PurseKey::Of(space)), (held > Eo(0)).then(|| encode(&held)).as_deref())
     }
 
-    fn root_at(&self, key: &[u8], value: Option<&[u8]>) -> Option<Root> {
+    /// The same for an encoded key.
+    pub fn root_at(&self, key: &[u8], value: Option<&[u8]>) -> Option<Root> {
         let (key_hash, depth) = (Hash::of(Domain::Tree, key), self.siblings.len());
         let is_beside = |other: &Hash| *other != key_hash && (0..depth).all(|at| bit(other, at) == bit(&key_hash, at));
         let leaf = match (value, self.neighbour) {

@@ -8,7 +8,7 @@ use viriya_runtime::Fault;
 use super::keys::history_key;
 use super::tree::Tree;
 use super::{ChainKey, Database, Family, Replaced, Stored, addendum_entries};
-use crate::chain::{Brief, Endorsement, Genesis, Header, Position, Time, decode, encode};
+use crate::chain::{Brief, Endorsement, FinalHandover, Genesis, Header, Position, decode, encode};
 use crate::transition::Applied;
 
 /// A block, with what executing it gave.
@@ -92,8 +92,15 @@ pub fn block_batch(
 
     let briefs: Vec<Brief> = block.briefs().collect();
     put_header(database, &mut batch, &block.header, block.endorsement.as_ref())?;
-    let entry = applied.time().map(Time::entry);
-    let entries: Vec<&[u8]> = applied.deployments.iter().map(|it| it.bytes()).chain(entry.as_deref()).collect();
+    if let Some((handover, time)) = applied.handover().zip(applied.time()) {
+        let certificate = block.endorsement.as_ref().and_then(Endorsement::certificate).cloned();
+        let uncertified = || Fault::new(format!("block {height} changes the validators, and has no certificate"));
+        let whole = FinalHandover::new(handover, time, block.header, certificate.ok_or_else(uncertified)?);
+        database.put(&mut batch, ChainKey::Handover(whole.handover.set.epoch), &whole)?;
+    }
+    let system = applied.system_entries();
+    let entries =
+        Vec::from_iter(applied.deployments.iter().map(|it| it.bytes()).chain(system.iter().map(Vec::as_slice)));
     database.put(&mut batch, ChainKey::Deployments(height), &entries)?;
     database.put(&mut batch, ChainKey::Briefs(height), &briefs)?;
     applied.time().map_or(Ok(()), |time| database.put(&mut batch, ChainKey::Time(height), &time))?;

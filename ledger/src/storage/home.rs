@@ -221,3 +221,15 @@ fn running_node(path: &Path) -> Option<String> {
     let file = File::open(path.join(NODE)).ok().filter(|file| file.try_lock_shared().is_err())?;
     io::read_to_string(file.take(1000)).ok().map(|url| url.trim().to_owned())
 }
+
+/// Moves a closed ledger from the home `from` to `to`, which has none. If that is cut short, it can be done again.
+pub fn move_ledger(from: &Path, to: &Path) -> io::Result<()> {
+    let mut names = fs::read_dir(from)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+    names.sort_by_key(|name| name == MARKER);
+    names.iter().try_for_each(|name| {
+        fs::rename(from.join(name), to.join(name))?;
+        #[cfg(unix)]
+        File::open(to)?.sync_all()?;
+        Ok(())
+    })
+}

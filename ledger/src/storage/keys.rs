@@ -45,6 +45,8 @@ pub enum ChainKey {
     Party(Address, Position),
     /// To the height of the block that has this hash, by which validators ask each other for blocks.
     Height(Hash),
+    /// To the [`FinalHandover`](crate::FinalHandover) that began this epoch.
+    Handover(u64),
     Genesis,
     /// To the header and its endorsement, if it has one.
     Header(Height),
@@ -79,6 +81,7 @@ impl ChainKey {
                 (Family::Lookups, [&[6][..], &address.0, &at.height.0.to_be_bytes(), &at.index.to_be_bytes()].concat())
             }
             Self::Height(hash) => (Family::Lookups, [&[7][..], &hash.0].concat()),
+            Self::Handover(epoch) => (Family::Lookups, [&[9][..], &epoch.to_be_bytes()].concat()),
             Self::Genesis => (Family::Blocks, by_height(Height(0), 0)),
             Self::Header(height) => (Family::Blocks, by_height(height, 1)),
             Self::Deployments(height) => (Family::Blocks, by_height(height, 2)),

@@ -125,7 +125,17 @@ impl Moment<'_> {
         height: Height,
         mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let keys = vec![tags.start]..vec![tags.end];
+        let each = |key: &[u8], value: Option<&[u8]>| value.map_or(Ok(()), |value| visit(key, value)).map(|()| true);
+        self.scan_while(vec![tags.start]..vec![tags.end], height, each)
+    }
+
+    /// The same for a range of keys, until `visit` gives false. It is also told of the values that it steps over, as `None`.
+    pub fn scan_while<E: From<Fault>>(
+        &self,
+        keys: Range<Vec<u8>>,
+        height: Height,
+        mut visit: impl FnMut(&[u8], Option<&[u8]>) -> Result<bool, E>,
+    ) -> Result<(), E> {
         let mut present = self.cursor(Family::State, keys.clone())?;
         let is_past = self.read::<Header>("the head", ChainKey::Head)?.is_some_and(|head| height < head.height);
         let mut past = is_past.then(|| self.cursor(Family::History, keys)).transpose()?;
@@ -134,16 +144,18 @@ impl Moment<'_> {
             let replaced = replaced.and_then(|(key, stored)| Some((key.split_last_chunk()?, stored)));
             match (present.item()?, replaced) {
                 (next, Some(((key, until), stored))) if next.is_none_or(|(next, _)| key <= next) => {
-                    let stored = Stored::decode(stored)?;
-                    if (stored.since.0..u64::from_be_bytes(*until)).contains(&height.0) {
-                        visit(key, stored.value)?;
+                    let (stored, is_earlier) = (Stored::decode(stored)?, u64::from_be_bytes(*until) <= height.0);
+                    if !visit(key, (!is_earlier && stored.since <= height).then_some(stored.value))? {
+                        return Ok(());
                     }
-                    past.iter_mut().for_each(Cursor::advance);
+                    // A key may have had a value for each block.
+                    let next = history_key(key, if is_earlier { height.next() } else { Height(u64::MAX) });
+                    past.iter_mut().try_for_each(|past| past.skip_to(&next))?;
                 }
                 (Some((key, stored)), _) => {
                     let stored = Stored::decode(stored)?;
-                    if stored.since <= height {
-                        visit(key, stored.value)?;
+                    if !visit(key, (stored.since <= height).then_some(stored.value))? {
+                        return Ok(());
                     }
                     present.advance();
                 }

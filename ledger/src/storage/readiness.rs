@@ -1,11 +1,13 @@
 //! An operator's word that a node is ready for a later protocol. It is a file in the home, so that it can be given
 //! whether or not a node has the ledger open, and it is read afresh for each block.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use viriya_runtime::{Fault, Protocol};
+
+use super::replace_file;
 
 const FILE: &str = "UPGRADE";
 const PREFIX: &str = "protocol ";
@@ -13,18 +15,8 @@ const PREFIX: &str = "protocol ";
 /// Records that the node in `home` is ready for `protocol`, or with `None` takes that back. A crash leaves the old
 /// word or the new one.
 pub fn set_readiness(home: &Path, protocol: Option<&Protocol>) -> io::Result<()> {
-    let path = home.join(FILE);
-    if let Some(protocol) = protocol {
-        let unfinished = tempfile::Builder::new().prefix(".upgrade-").make_in(home, |path| File::create_new(path))?;
-        writeln!(unfinished.as_file(), "{PREFIX}{}", protocol.version)?;
-        unfinished.as_file().sync_all()?;
-        unfinished.persist(path)?;
-    } else if path.try_exists()? {
-        fs::remove_file(path)?;
-    }
-    #[cfg(unix)]
-    File::open(home)?.sync_all()?;
-    Ok(())
+    let text = protocol.map(|protocol| format!("{PREFIX}{}\n", protocol.version));
+    replace_file(home, FILE, text.as_deref().map(str::as_bytes))
 }
 
 /// The later of `head` and the protocol that the node in `home` is ready for.

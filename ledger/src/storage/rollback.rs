@@ -5,7 +5,7 @@ use viriya_runtime::Fault;
 
 use super::keys::history_key;
 use super::{ChainKey, Database, Durability, Family, Undo, addendum_entries};
-use crate::chain::{Brief, Endorsement, Header, Height, Position, damaged};
+use crate::chain::{Brief, Endorsement, Handover, Header, Height, Position, damaged};
 
 /// Deletes all that the head at `height` wrote, in one batch, and gives the header before it.
 pub fn undo_head(database: &Database, height: Height, durability: Durability) -> Result<Header, Fault> {
@@ -31,6 +31,11 @@ pub fn undo_head(database: &Database, height: Height, durability: Durability) ->
         for (key, _) in moment.addendum(at)?.map_or(Ok(Vec::new()), |it| addendum_entries(at, brief.id, it))? {
             database.delete(&mut batch, key)?;
         }
+    }
+    if briefs.is_empty()
+        && let Some(handover) = Handover::split(&moment.require::<Vec<_>>(&what, ChainKey::Deployments(height))?).1
+    {
+        database.delete(&mut batch, ChainKey::Handover(handover.set.epoch))?;
     }
     for family in [Family::Blocks, Family::Tree] {
         let mut cursor = moment.cursor(family, height.0.to_be_bytes().into()..height.next().0.to_be_bytes().into())?;

@@ -1,14 +1,15 @@
-//! What executing a block gives beside the released fields of [`Applied`], which cannot grow: its time, and its receipts' addenda.
+//! What executing a block gives beside the released fields of [`Applied`], which cannot grow: its time, its handover and its receipts' addenda.
 //!
 //! They travel at the end of its changes, under a tag that no state has, and are never stored as state.
 
 use viriya_runtime::Fault;
 
 use super::Applied;
-use crate::chain::{Addendum, Time, decode, encode};
+use crate::chain::{Addendum, Handover, Time, decode, encode};
 use crate::state::Changes;
 
 const TAG: u8 = u8::MAX;
+const HANDOVER_KEY: &[u8] = &[TAG, 0];
 
 fn addendum_key(index: usize) -> Vec<u8> {
     encode(&(TAG, index as u32))
@@ -20,14 +21,27 @@ impl Applied {
         borsh::from_slice(self.changes.get(&[TAG][..])?.as_ref()?).ok()
     }
 
+    /// `None` unless the block ends an epoch.
+    pub fn handover(&self) -> Option<Handover> {
+        borsh::from_slice(self.changes.get(HANDOVER_KEY)?.as_ref()?).ok()
+    }
+
     /// That of the receipt at `index`.
     pub fn addendum(&self, index: usize) -> Result<Addendum, Fault> {
         self.encoded_addendum(index).map_or_else(|| Ok(Addendum::default()), |bytes| decode("an addendum", bytes))
     }
 
-    /// What a [`Block`](crate::Block) holds: the signed deployments, and the entry for the time.
+    /// What a [`Block`](crate::Block) holds: the signed deployments, and then the system entries.
     pub fn entries(&self) -> Vec<Vec<u8>> {
-        self.deployments.iter().map(|it| it.bytes().to_vec()).chain(self.time().map(Time::entry)).collect()
+        self.deployments.iter().map(|it| it.bytes().to_vec()).chain(self.system_entries()).collect()
+    }
+
+    pub(crate) fn system_entries(&self) -> Vec<Vec<u8>> {
+        self.handover().iter().map(Handover::entry).chain(self.time().map(Time::entry)).collect()
+    }
+
+    pub(super) fn note_handover(&mut self, handover: &Handover) {
+        self.changes.insert(HANDOVER_KEY.to_vec(), Some(encode(handover)));
     }
 
     /// `None` if it says nothing.

@@ -13,7 +13,7 @@ use viriya_crypto::Address;
 use viriya_runtime::{Conclusion, Ending, Eo, Fault, Feature, Holder, Observer, Run, Term};
 
 use crate::chain::{Action, Addendum, Chain, DeploymentId, EncodedEvent, Height, Receipt, Rejection, Time, TimeError};
-use crate::chain::{Verified, encode};
+use crate::chain::{Handover, SetError, Verified, encode};
 use crate::state::{Changes, Overlay, StateView, Suspension, TIME_KEY, VersionKey};
 use crate::transition::validity::rejection;
 
@@ -97,6 +97,25 @@ impl<'a> BlockState<'a> {
     /// Gives the block the time that its maker's clock shows, as far as it can have that.
     pub fn follow_clock(&mut self, now: Time) {
         let _ = self.set_time(Some(now.min(Time::LAST)));
+    }
+
+    /// Makes the block the last of its epoch, which has no deployments. A refusal changes nothing.
+    pub fn hand_over(&mut self, handover: &Handover) -> Result<Result<(), SetError>, Fault> {
+        if !self.chain.protocol.has(Feature::Handovers) {
+            return Ok(Err(SetError::Fixed));
+        }
+        Ok(handover.check(self.chain, &self.state.view().validators(self.chain)?).map(|()| {
+            self.state.set_validators(&handover.set);
+            self.done.note_handover(handover);
+        }))
+    }
+
+    /// Takes the system entries among a block's `entries`, before its deployments. Says in words why it cannot have them, if it cannot.
+    pub fn take_system_entries(&mut self, entries: &[Vec<u8>]) -> Result<Result<(), String>, Fault> {
+        Ok(match (self.set_time(Time::split(entries).1), Handover::split(entries).1) {
+            (Ok(()), Some(handover)) => self.hand_over(&handover)?.map_err(|error| error.to_string()),
+            (timed, _) => timed.map_err(|error| error.to_string()),
+        })
     }
 
     /// Validates and executes the next deployment. A rejection changes nothing.

@@ -8,6 +8,7 @@ mod data_and_code;
 mod events;
 mod golden;
 mod grown;
+mod handovers;
 mod issuing;
 mod outcomes;
 mod paying;

@@ -5,31 +5,38 @@ use std::sync::Arc;
 
 use commonware_codec::{Copying, DecodeExt};
 use commonware_cryptography::{Signer, ed25519};
-use viriya_crypto::{PublicKey, Signature};
+use viriya_crypto::{PublicKey, SecretKey, Signature};
 use viriya_ledger::replay::{Replay, ReplayError};
 use viriya_ledger::source::{Part, Request, Source};
 use viriya_ledger::{Block, Certificate, Chain, Draft, Endorsement, Genesis, GenesisError, Header, Height};
-use viriya_ledger::{Ledger, LedgerError, Verified};
+use viriya_ledger::{Ledger, LedgerError, ValidatorSet, Verified};
 
 use crate::grown::{Grown, Parts};
 use crate::support::*;
 
-const VALIDATORS: std::ops::Range<u8> = 10..14;
+pub const VALIDATORS: std::ops::Range<u8> = 10..14;
 
-fn with_validators(seeds: impl Iterator<Item = u8>) -> Genesis {
+pub fn with_validators(seeds: impl Iterator<Item = u8>) -> Genesis {
     Genesis { validators: seeds.map(|who| key(who).public_key()).collect(), ..genesis() }
 }
 
-/// By the first three validators, in a view that takes two bytes.
 fn certificate(chain: &Chain, header: &Header) -> Certificate {
+    certificate_of(&chain.first_set(), chain, header)
+}
+
+pub fn secret_of(validator: PublicKey) -> SecretKey {
+    (VALIDATORS.start..).map(key).find(|key| key.public_key() == validator).unwrap()
+}
+
+/// By the first validators that make a quorum, in a view that takes two bytes.
+pub fn certificate_of(set: &ValidatorSet, chain: &Chain, header: &Header) -> Certificate {
     let namespace = [b"viriya/consensus\0", &chain.genesis_hash.0[..], b"_FINALIZE"].concat();
-    let message = [&[0, 0xac, 0x02, 7], &header.hash().0[..]].concat();
-    let vote = |place: u32| {
-        let key = VALIDATORS.map(key).find(|key| key.public_key() == chain.validators[place as usize]).unwrap();
-        let signature = ed25519::PrivateKey::decode(Copying(key.seed())).unwrap().sign(&namespace, &message);
-        (place, Signature(signature.as_ref().try_into().unwrap()))
+    let message = [&[set.epoch as u8, 0xac, 0x02, 7], &header.hash().0[..]].concat();
+    let vote = |(validator, place)| {
+        let key = ed25519::PrivateKey::decode(Copying(secret_of(validator).seed())).unwrap();
+        (place, Signature(key.sign(&namespace, &message).as_ref().try_into().unwrap()))
     };
-    Certificate { view: 300, parent_view: 7, votes: (0..3).map(vote).collect() }
+    Certificate { view: 300, parent_view: 7, votes: set.keys().zip(0..).take(set.quorum()).map(vote).collect() }
 }
 
 fn draft(ledger: &mut Ledger, ancestors: &[Arc<Draft>], deployments: &[Arc<Verified>]) -> Draft {

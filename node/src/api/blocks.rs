@@ -3,7 +3,7 @@
 use viriya_crypto::{Address, Hash, PublicKey};
 use viriya_ledger::{self as ledger, Height, View};
 
-use super::{Allowance, Bytes, Full, Header, Read, Refusal, Summary, Text, params, replies};
+use super::{Allowance, Bytes, Full, Handover, Header, Read, Refusal, Summary, Text, params, replies};
 
 params! {
     /// The chain, and its head.
@@ -59,7 +59,7 @@ replies! {
         pub eo_spent: Text<u64>,
         /// The address that may issue EOs and freeze accounts, if any may.
         pub issuer: Option<Text<Address>>,
-        /// Empty if a single node makes the blocks.
+        /// Those who make the next block; none if a single node does.
         pub validators: Vec<Text<PublicKey>>,
         /// Null if no node serves the ledger.
         pub node: Option<NodeStatus>,
@@ -89,7 +89,7 @@ replies! {
         pub is_validator: bool,
         /// How many validators and followers it is connected to.
         pub peers: u32,
-        /// It rises for as long as a quorum is in touch, even with no blocks.
+        /// It rises for as long as a quorum is in touch, slowly if there are no blocks. Each epoch counts anew.
         pub view: Text<u64>,
         /// How many blocks it knows to be final, and has not committed yet.
         pub lag: Text<u64>,
@@ -136,7 +136,20 @@ replies! {
         pub first_height: Text<u64>,
     }
 
-    /// A head or a block, with its time.
+    /// A block, with its system entries.
+    #[non_exhaustive]
+    pub struct FullBlock {
+        /// The rest.
+        #[serde(flatten)]
+        pub block: Block,
+        /// In Unix seconds. Null under protocol 1, and for block 0.
+        pub time: Option<Text<u64>>,
+        /// Only if it ends an epoch.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub handover: Option<Handover>,
+    }
+
+    /// A head, with its time.
     #[non_exhaustive]
     #[schemars(rename = "Timed{T}")]
     pub struct Timed<T> {
@@ -172,7 +185,7 @@ impl Read for GetStatus {
             eo_issued: Text(supply.issued.0),
             eo_spent: Text(supply.spent.0),
             issuer: chain.issuer.map(Text),
-            validators: chain.validators.iter().copied().map(Text).collect(),
+            validators: view.validators()?.keys().map(Text).collect(),
             node: None,
         })
     }
@@ -209,9 +222,11 @@ impl Read for GetBlock {
 }
 
 impl Read for Full<GetBlock> {
-    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Timed<Block>, Refusal> {
+    fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullBlock, Refusal> {
         let block = self.0.answer(view, allowance)?;
-        Ok(Timed { time: time_at(view, Height(block.head.header.height.0))?, block })
+        let height = Height(block.head.header.height.0);
+        let ending = view.handover(view.epoch_of(height)? + 1)?.filter(|it| it.header.height == height);
+        Ok(FullBlock { block, time: time_at(view, height)?, handover: ending.map(|it| Handover::new(&it.handover)) })
     }
 }
 

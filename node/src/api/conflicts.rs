@@ -4,10 +4,10 @@ use commonware_codec::varint::UInt;
 use commonware_codec::{Copying, DecodeExt, Encode};
 use commonware_cryptography::{Verifier, ed25519};
 use viriya_crypto::{Hash, PublicKey};
-use viriya_ledger::Chain;
+use viriya_ledger::{Chain, ValidatorSet};
 
 use super::proofs::FORMAT;
-use super::{Bytes, Text, replies};
+use super::{Bytes, CertifiedHandover, Text, replies};
 
 replies! {
     /// Two votes of one validator in one view, of which an honest one casts at most one.
@@ -25,6 +25,9 @@ replies! {
         pub view: Text<u64>,
         /// In any order.
         pub votes: [SignedVote; 2],
+        /// Those that lead from the genesis to its epoch.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub handovers: Vec<CertifiedHandover>,
     }
 
     /// A vote of any kind.
@@ -65,11 +68,11 @@ impl ConflictProof {
 
     pub(crate) fn new(validator: PublicKey, epoch: u64, view: u64, votes: [SignedVote; 2]) -> Self {
         let (validator, epoch, view) = (Text(validator), Text(epoch), Text(view));
-        Self { viriya_proof: FORMAT, kind: Self::KIND.to_owned(), validator, epoch, view, votes }
+        Self { viriya_proof: FORMAT, kind: Self::KIND.to_owned(), validator, epoch, view, votes, handovers: Vec::new() }
     }
 
-    /// Checks that the votes conflict, and that a validator of `chain` signed both for it.
-    pub fn check(&self, chain: &Chain) -> Result<(), &'static str> {
+    /// Checks that the votes conflict, and that one of `validators` signed both for `chain` in their epoch.
+    pub fn check(&self, chain: &Chain, validators: &ValidatorSet) -> Result<(), &'static str> {
         use Subject::*;
         let is_conflict = match self.votes.each_ref().map(|vote| &vote.subject) {
             [Notarize(one), Notarize(other)] | [Finalize(one), Finalize(other)] => one != other,
@@ -80,8 +83,8 @@ impl ConflictProof {
             Err("it is in a format that this version of Viriya does not know")
         } else if !is_conflict {
             Err("an honest validator may cast both of its votes")
-        } else if !chain.validators.contains(&self.validator.0) {
-            Err("its key is not a validator's on this chain")
+        } else if validators.epoch != self.epoch.0 || !validators.has(self.validator.0) {
+            Err("its key is not a validator's in that epoch of this chain")
         } else {
             self.votes
                 .iter()

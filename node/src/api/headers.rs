@@ -16,7 +16,7 @@ replies! {
         pub protocol_version: u32,
         /// The hash of the block before; at height 0, the genesis hash.
         pub parent: Text<Hash>,
-        /// The Merkle root of the block's signed deployments, and of the entry for its time.
+        /// The Merkle root of the block's signed deployments, and of its system entries.
         pub deployments_root: Text<Hash>,
         /// The Merkle root of the block's receipts.
         pub receipts_root: Text<Hash>,
@@ -50,7 +50,7 @@ replies! {
 
     /// One validator's vote.
     pub struct Vote {
-        /// Its place in the genesis's list, from 0.
+        /// Its place among the validators of the block's epoch, from 0.
         pub validator: u32,
         /// Its ed25519 signature.
         pub signature: Bytes,

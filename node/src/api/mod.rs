@@ -19,7 +19,9 @@ mod runs;
 mod slips;
 mod strings;
 mod supposing;
+mod syncing;
 mod traces;
+mod validators;
 mod versions;
 mod waiting;
 
@@ -44,7 +46,9 @@ use serde::de::DeserializeOwned;
 pub use slips::Slips;
 pub use strings::{Bytes, Text, eo, grouped};
 pub use supposing::*;
+pub use syncing::*;
 pub use traces::*;
+pub use validators::*;
 pub use versions::*;
 use viriya_ledger::View;
 use viriya_runtime::Eo;
@@ -112,7 +116,7 @@ methods! {
     GetNextNonce: "next_nonce" -> NextNonce,
     SubscribeHeads: "subscribe_heads" -> Head,
     SubscribeReceipts: "subscribe_receipts" -> Receipt,
-    Full<GetBlock>: "block" -> Timed<Block>,
+    Full<GetBlock>: "block" -> FullBlock,
     Full<GetDiff>: "diff" -> FullDiff,
     Full<GetReceipt>: "receipt" -> FullReceipt,
     Full<GetDeployment>: "deployment" -> FullDeployment,
@@ -133,7 +137,12 @@ methods! {
     GetPending: "pending" -> Pending,
     GetWaiting: "waiting_deployment" -> Signed,
     Replace: "replace" -> Replacement,
-    DevMine: "dev_mine" -> DevState,
+    GetValidators: "validators" -> Validators,
+    GetBlocks: "blocks" -> Blocks,
+    GetSnapshotHead: "snapshot_head" -> Encoded,
+    GetSnapshotPiece: "snapshot_piece" -> Encoded,
+    GetSnapshotPath: "snapshot_path" -> Encoded,
+DevMine: "dev_mine" -> DevState,
     DevSetTime: "dev_set_time" -> DevState,
     DevSetManual: "dev_set_manual" -> DevState,
     DevSave: "dev_save" -> DevState,

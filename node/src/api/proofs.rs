@@ -3,11 +3,11 @@
 use viriya_crypto::{Address, Hash};
 use viriya_ledger::proof::{Leaf, Path};
 use viriya_ledger::state::{Account, AtomRecord, Key, atom_hash};
-use viriya_ledger::{Chain, DeploymentId, Endorsement, Height, Root, StateAt, View, encode};
+use viriya_ledger::{Chain, DeploymentId, Endorsement, Height, Root, StateAt, ValidatorSet, View, encode};
 use viriya_runtime::{Eo, Feature, Term};
 
 use super::runs::parse_term;
-use super::{Allowance, Bytes, Full, GetAtoms, Header, Read, Refusal, Text, at, params, replies};
+use super::{Allowance, Bytes, CertifiedHandover, Full, GetAtoms, Header, Read, Refusal, Text, at, params, replies};
 
 pub(super) const FORMAT: u32 = 1;
 const LOOKING_FOR_PAYABLE: Eo = Eo(100_000);
@@ -68,6 +68,9 @@ replies! {
         /// In a proof of a balance, from protocol 2 on, if the space holds EOs or a `(payable f)`.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         pub purse: Option<PurseProof>,
+        /// Those that lead from the genesis to the validators of its block.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub handovers: Vec<CertifiedHandover>,
     }
 
     /// What a space's purse holds, and the hashes that lead from that to the same root.
@@ -208,9 +211,9 @@ impl Proof {
         self.descendants.last().unwrap_or(&self.header)
     }
 
-    /// Checks that the validators of `chain` made its header final.
+    /// Checks that the genesis's validators made its header final. After a change of validators, use [`Header::check_finality`].
     pub fn check_finality(&self, chain: &Chain) -> Result<(), &'static str> {
-        self.header.check_finality(&self.descendants, chain)
+        self.header.check_finality(&self.descendants, chain, &chain.first_set())
     }
 }
 
@@ -224,14 +227,21 @@ pub(super) fn check_header(format: u32, header: &Header) -> Result<(), &'static 
 }
 
 impl Header {
-    /// Checks that the validators of `chain` made it final, by its own certificate or that of the last of `descendants`.
-    pub fn check_finality(&self, descendants: &[Self], chain: &Chain) -> Result<(), &'static str> {
+    /// Checks that `validators` made it final, by its own certificate or that of the last of `descendants`.
+    /// [`CertifiedHandover::follow`] gives those of its epoch.
+    pub fn check_finality(
+        &self,
+        descendants: &[Self],
+        chain: &Chain,
+        validators: &ValidatorSet,
+    ) -> Result<(), &'static str> {
         let mut last = self.decode().ok_or("its header's hash is wrong")?;
         for descendant in descendants {
             let linked = descendant.decode().filter(|(header, _)| header.parent == last.0.hash());
             last = linked.ok_or("one of its headers is not the child of the one before")?;
         }
-        last.1.as_ref().and_then(Endorsement::certificate).ok_or("it leads to no certificate")?.check(chain, &last.0)
+        let certificate = last.1.as_ref().and_then(Endorsement::certificate).ok_or("it leads to no certificate")?;
+        validators.certifies(chain, &last.0, certificate)
     }
 }
 
@@ -283,6 +293,7 @@ impl Read for Full<ProveBalance> {
         let path = (may_hold || held > Eo(0)).then(|| at.path_of_purse(address).map(written)).transpose()?;
         Ok(FullProof {
             proof,
+            handovers: CertifiedHandover::before(view, at.height)?,
             purse: path.map(|(siblings, neighbour)| PurseProof { held: Text(held.0), siblings, neighbour }),
         })
     }
@@ -290,7 +301,8 @@ impl Read for Full<ProveBalance> {
 
 impl Read for Full<ProveAtom> {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullProof, Refusal> {
-        Ok(FullProof { proof: self.0.answer(view, allowance)?, purse: None })
+        let proof = self.0.answer(view, allowance)?;
+        Ok(FullProof { handovers: CertifiedHandover::before(view, Height(proof.header.height.0))?, proof, purse: None })
     }
 }
 

@@ -5,7 +5,9 @@ use viriya_ledger::{Action, Receipt, Status, Verified, View};
 use viriya_runtime::Protocol;
 
 use super::proofs::{FORMAT, check_header, descendants};
-use super::{Allowance, Bytes, Code, Effects, Event, Header, Payment, Read, Refusal, Text, params, replies};
+use super::{
+    Allowance, Bytes, CertifiedHandover, Code, Effects, Event, Header, Payment, Read, Refusal, Text, params, replies,
+};
 
 params! {
     /// A proof of a deployment's receipt, with its payments and events.
@@ -35,6 +37,9 @@ replies! {
         /// If validators made that block and it has no certificate: those after it, up to the first that has one.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub descendants: Vec<Header>,
+        /// Those that lead from the genesis to the validators of its block.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub handovers: Vec<CertifiedHandover>,
     }
 
     /// What a proof says of a deployment.
@@ -132,6 +137,7 @@ impl Read for ProveReceipt {
             path: path.into_iter().map(step).collect(),
             header: Header::new(&header, endorsement.as_ref()),
             descendants: descendants(view, at.height)?,
+            handovers: CertifiedHandover::before(view, at.height)?,
         })
     }
 }

@@ -65,7 +65,7 @@ replies! {
         pub latest_version: u32,
         /// How many validators must be ready; 0 without any.
         pub quorum: u32,
-        /// In the order of the genesis.
+        /// In the order of their keys.
         pub validators: Vec<Readiness>,
     }
 
@@ -94,13 +94,13 @@ replies! {
 
 impl Read for Full<GetStatus> {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullStatus, Refusal> {
-        let unheard = |key: &PublicKey| Readiness { public_key: Text(*key), ready_for: None };
+        let (validators, unheard) = (view.validators()?, |key| Readiness { public_key: Text(key), ready_for: None });
         let upgrade = Upgrade {
             ready_for: view.ready_for()?.version,
             next_version: view.next_protocol()?.version,
             latest_version: Protocol::LATEST.version,
-            quorum: view.chain.quorum() as u32,
-            validators: view.chain.validators.iter().map(unheard).collect(),
+            quorum: validators.quorum() as u32,
+            validators: validators.keys().map(unheard).collect(),
         };
         let time = time_at(view, view.head.height)?;
         Ok(FullStatus { status: self.0.answer(view, allowance)?, upgrade: Some(upgrade), time, trouble: None })

@@ -13,14 +13,16 @@ use viriya_runtime::Protocol;
 
 use super::executor::{Branch, Executor};
 use super::time::{self, Calendar};
-use super::upgrade;
 use super::wire::{Digest, Payload, Peer, Scheme};
+use super::{approvals, upgrade};
 use crate::service::Service;
 
 /// A block is executed on at most this many that are not final. Beyond them, only empty blocks are proposed.
 const MOST_UNFINAL: u64 = 4;
 /// An idle chain makes one empty block in this many views. Only a final block lets the votes before it be forgotten.
 pub const HEARTBEAT_VIEWS: u64 = 40;
+/// The same while a validator waits for a block that is made without it.
+const WAITED_VIEWS: u64 = 4;
 
 #[derive(Clone)]
 pub struct Application {
@@ -59,9 +61,16 @@ impl Application {
         (earliest.admits(protocol, block.time()).err().map(|error| error.to_string()))
             .or_else(|| time::objection(block.time()?, earliest, now))
             .or_else(|| {
-                (block.signed().is_empty() && !is_right_if_empty())
+                (block.is_empty() && !is_right_if_empty())
                     .then(|| "it is empty, and its header says otherwise".to_owned())
             })
+    }
+
+    /// Whether a leader with no deployments makes an empty block.
+    fn is_block_due(&self, turn: &Context<Digest, Peer>) -> bool {
+        let is_awaited = self.service.notices.waiting(&self.service.validators()) > 0;
+        let (view, parent_view) = (turn.round.view().get(), turn.parent.0.get());
+        view - parent_view >= if is_awaited { WAITED_VIEWS } else { HEARTBEAT_VIEWS }
     }
 
     /// The first block of `ancestry`, and those before it that are above the head.
@@ -92,21 +101,34 @@ impl<E: Calendar> commonware_consensus::Application<E> for Application {
         ancestry: impl Ancestry<Payload>,
         (): (),
     ) -> Option<Digested<Payload>> {
+        let (epoch, view) = (turn.round.epoch().get(), turn.round.view().get());
+        // Nothing follows a handover in its epoch, so it is proposed again until it is final.
+        if ancestry.peek()?.inner().ended_epoch() == Some(epoch) {
+            return ancestry.peek().cloned();
+        }
         let (parent, config) = (ancestry.peek()?.inner().header, &self.service.config);
         let (protocol, earliest) = (parent.protocol().ok()?, self.time_of(ancestry.peek()?.inner())?);
         let now = || time::agreed(&clock, &self.service).max(earliest);
-        let (chain, view) = (self.service.reader.chain(), turn.round.view().get());
-        if let Some(upgrade) = self.service.notices.upgrade_after(chain, &parent, self.ready_for(), view) {
+        if let Some(upgrade) = upgrade::due(&self.service, protocol, self.ready_for(), view) {
             return Some(Payload::empty_after(&parent, upgrade, now()).digested());
+        }
+        // New validators make a block at once, so that proofs can rest on their word.
+        if epoch > 0 && turn.parent.0.is_zero() {
+            return Some(Payload::empty_after(&parent, protocol, now()).digested());
         }
         let (start, patience) = (clock.current(), config.consensus.leader_timeout() / 2);
         clock.sleep(Duration::from_millis(config.block_interval_ms).min(patience)).await;
         loop {
             let (head, admitted) = (self.executor.head.get(), self.service.admissions.get());
             let is_parent_final = parent.height.0 <= head;
-            if self.is_within_reach(&parent) && self.service.mempool().pending() > 0 {
+            let handover = approvals::due(&self.service);
+            if self.is_within_reach(&parent) && (handover.is_some() || self.service.mempool().pending() > 0) {
                 let branch = if is_parent_final { Branch::new() } else { self.branch(ancestry.clone()).await };
-                if let Some(block) = self.executor.propose(branch, parent, now()).await {
+                let block = match handover {
+                    Some(handover) => self.executor.hand_over(branch, parent, now(), handover).await,
+                    None => self.executor.propose(branch, parent, now()).await,
+                };
+                if let Some(block) = block {
                     return Some(block.digested());
                 }
             }
@@ -115,8 +137,7 @@ impl<E: Calendar> commonware_consensus::Application<E> for Application {
             tokio::select! {
                 biased;
                 () = clock.sleep_until(deadline) => {
-                    let is_due = view - turn.parent.0.get() >= HEARTBEAT_VIEWS;
-                    return (is_due || !is_parent_final).then(|| Payload::empty_after(&parent, protocol, now()).digested());
+                    return (!is_parent_final || self.is_block_due(&turn)).then(|| Payload::empty_after(&parent, protocol, now()).digested());
                 }
                 () = self.executor.head.reaches(head + 1) => {}
                 () = self.service.admissions.reaches(admitted + 1) => {}
@@ -128,9 +149,11 @@ impl<E: Calendar> commonware_consensus::Application<E> for Application {
         let mut both = ancestry.clone();
         let (Some(block), Some(parent)) = (both.next().await, both.next().await) else { return false };
         let (block, parent) = (block.inner(), parent.inner());
-        let mut objection = upgrade::objection(&parent.header, &block.header, self.ready_for())
+        let is_too_late = parent.ended_epoch() == Some(turn.round.epoch().get());
+        let mut objection = (is_too_late.then(|| "it follows a handover in the epoch that this ends".to_owned()))
+            .or_else(|| upgrade::objection(&parent.header, &block.header, self.ready_for()))
             .or_else(|| self.evident_objection(block, parent, time::agreed(&clock, &self.service)));
-        if objection.is_none() && !block.signed().is_empty() {
+        if objection.is_none() && !block.is_empty() {
             self.executor.head.reaches(parent.header.height.0.saturating_sub(MOST_UNFINAL)).await;
             objection = self.executor.objection(self.branch(ancestry).await).await;
         }

@@ -16,7 +16,7 @@ use commonware_utils::vec::NonEmptyVec;
 use tokio::sync::mpsc;
 
 use super::executor::Executor;
-use super::wire::{self, Finalization, Payload, Peer, Scheme};
+use super::wire::{self, Finalization, Payload, Scheme};
 use crate::service::Service;
 
 /// Marshal's own copies of blocks are pruned this often, and this far behind.
@@ -36,22 +36,19 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    pub fn start(
-        context: impl Spawner + Clock,
-        service: Arc<Service>,
-        marshal: Marshal,
-        executor: Executor,
-        validators: NonEmptyVec<Peer>,
-    ) -> Self {
+    pub fn start(context: impl Spawner + Clock, service: Arc<Service>, marshal: Marshal, executor: Executor) -> Self {
+        let shared = service.clone();
         let (blocks, mut queue) = mpsc::unbounded_channel::<(Digested<Payload>, Exact)>();
         context.spawn(|clock| async move {
             let mut uncertified = 0;
             while let Some((block, acknowledgement)) = queue.recv().await {
                 let height = block.height();
                 let mut finalization = marshal.get_finalization(height).await;
-                if finalization.is_none() && uncertified % MOST_UNCERTIFIED == MOST_UNCERTIFIED - 1 {
-                    marshal.hint_finalized(height, validators.clone());
-                    finalization = awaited(&clock, &marshal, height).await;
+                let is_needed = block.inner().ended_epoch().is_some() && height.get() > executor.head.get();
+                let mut is_wanted = is_needed || uncertified % MOST_UNCERTIFIED == MOST_UNCERTIFIED - 1;
+                while finalization.is_none() && is_wanted {
+                    finalization = fetched(&clock, &shared, &marshal, height).await;
+                    is_wanted = is_needed;
                 }
                 uncertified = if finalization.is_some() { 0 } else { uncertified + 1 };
                 executor.commit(block, finalization.as_ref().and_then(wire::certificate)).await;
@@ -65,7 +62,11 @@ impl Delivery {
     }
 }
 
-async fn awaited(clock: &impl Clock, marshal: &Marshal, height: Height) -> Option<Finalization> {
+async fn fetched(clock: &impl Clock, service: &Service, marshal: &Marshal, height: Height) -> Option<Finalization> {
+    let validators = Vec::from_iter(service.validators().keys().filter_map(|key| wire::peer(&key).ok()));
+    if let Ok(validators) = NonEmptyVec::try_from(validators) {
+        marshal.hint_finalized(height, validators);
+    }
     for _ in 0..ASKING_TRIES {
         clock.sleep(ASKING_PAUSE).await;
         if let Some(finalization) = marshal.get_finalization(height).await {

@@ -5,47 +5,44 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use commonware_broadcast::buffered;
-use commonware_consensus::marshal::standard::{Inline, Standard};
+use commonware_consensus::marshal::standard::Standard;
 use commonware_consensus::marshal::{self, Start, core, resolver};
-use commonware_consensus::simplex::elector::RoundRobin;
 use commonware_consensus::simplex::types::Context;
-use commonware_consensus::simplex::{self, Floor, ForwardPolicy, SkipBudget, SkipPolicy};
-use commonware_consensus::types::{FixedEpocher, ViewDelta};
-use commonware_consensus::{self as consensus, Reporters};
-use commonware_cryptography::certificate::{ConstantProvider, Scheme as _, Verifier as _};
-use commonware_cryptography::{Sha256, Signer};
+use commonware_consensus::types::ViewDelta;
+use commonware_cryptography::Signer;
+use commonware_cryptography::certificate::Verifier as _;
 use commonware_p2p::{Blocker, Provider, Receiver, Sender};
 use commonware_parallel::Sequential;
 use commonware_runtime::buffer::paged::{CacheRef, page_size};
 use commonware_runtime::{Handle, Metrics, Quota, Spawner, Storage};
-use commonware_utils::vec::NonEmptyVec;
+
 use commonware_utils::{NZDuration, NZU32, NZU64, NZUsize};
 use rand_core::CryptoRng;
 use viriya_crypto::SecretKey;
-use viriya_ledger::{Chain, Fault, Height, Ledger, LedgerError};
+use viriya_ledger::{Fault, Genesis, Height, Ledger, LedgerError};
 
-use super::application::{Application, HEARTBEAT_VIEWS};
+use super::application::Application;
 use super::delivery::{Delivery, Marshal};
+use super::epochs::{Conductor, Parts, Schedule};
 use super::executor::Executor;
 use super::gossip;
 use super::pacing::{Pacer, RESOLVER_TIMEOUT};
-use super::progress::Watcher;
+use super::peers::Roster;
+use super::retimed::Retimed;
 use super::stores::{self, Store};
 use super::time::Calendar;
-use super::wire::{self, Digest, EPOCH, Finalization, Payload, Peer, Scheme};
+use super::wire::{self, Digest, Finalization, Payload, Peer, Scheme};
 use crate::mempool::WIDEST_LIMITS;
 use crate::service::Service;
 
-/// What this node has signed. It is never cleared.
-pub const VOTES: &str = "votes";
 const BLOCKS: &str = "blocks";
 const CERTIFICATES: &str = "certificates";
 const MARSHAL: &str = "marshal";
 
 pub const MAILBOX: NonZeroUsize = NZUsize!(1024);
-const BUFFER: NonZeroUsize = NZUsize!(64 << 10);
-const KEPT_VIEWS: ViewDelta = ViewDelta::new(16);
-const FETCH_RETRY: Duration = Duration::from_millis(100);
+pub const BUFFER: NonZeroUsize = NZUsize!(64 << 10);
+pub const KEPT_VIEWS: ViewDelta = ViewDelta::new(16);
+pub const FETCH_RETRY: Duration = Duration::from_millis(100);
 
 const fn quota(per_second: NonZeroU32, burst: NonZeroU32) -> Quota {
     Quota::per_second(per_second).allow_burst(burst)
@@ -61,8 +58,8 @@ pub const QUOTAS: [Quota; 6] = [
     quota(NZU32!(200), NZU32!(32)),   // deployments
 ];
 
-pub fn largest_message(chain: &Chain) -> u32 {
-    let validators = chain.validators.len() as u32;
+pub fn largest_message() -> u32 {
+    let validators = Genesis::MOST_VALIDATORS as u32;
     marshal::max_payload_size::<Standard<Payload>, Scheme>(validators, &WIDEST_LIMITS) as u32
 }
 
@@ -70,26 +67,40 @@ pub trait Runtime: Spawner + Metrics + Calendar + Storage + CryptoRng {}
 
 impl<E: Spawner + Metrics + Calendar + Storage + CryptoRng> Runtime for E {}
 
+/// An [`Application`], or in simulations one that misbehaves.
+pub trait Conduct<E: Runtime>:
+    commonware_consensus::Application<
+        Retimed<E>,
+        SigningScheme = Scheme,
+        Context = Context<Digest, Peer>,
+        Block = Payload,
+        Input = (),
+    >
+{
+}
+
+impl<E: Runtime, A> Conduct<E> for A where
+    A: commonware_consensus::Application<
+            Retimed<E>,
+            SigningScheme = Scheme,
+            Context = Context<Digest, Peer>,
+            Block = Payload,
+            Input = (),
+        >
+{
+}
+
 pub struct Peers<S, R, P, B> {
     /// In the order of [`QUOTAS`].
     pub channels: [(S, R); 6],
     pub provider: P,
     pub blocker: B,
+    /// Is told who belongs, whenever that changes.
+    pub admit: Box<dyn FnMut(&Roster) + Send>,
 }
 
-type MarshalActor<E> = core::Actor<
-    E,
-    Standard<Payload>,
-    ConstantProvider<Scheme, consensus::types::Epoch>,
-    Store<E, Finalization>,
-    Store<E, Arc<Payload>>,
-    FixedEpocher,
-    Sequential,
->;
-
-fn one_epoch() -> FixedEpocher {
-    FixedEpocher::new(NZU64!(u64::MAX))
-}
+type MarshalActor<E> =
+    core::Actor<E, Standard<Payload>, Schedule, Store<E, Finalization>, Store<E, Arc<Payload>>, Schedule, Sequential>;
 
 /// Where the ledger joins the chain: its last certificate, or else block 0.
 #[derive(Clone)]
@@ -102,9 +113,10 @@ impl Anchor {
     fn of(ledger: &Ledger) -> Result<Self, LedgerError> {
         let view = ledger.view();
         let height = view.last_certified()?;
+        let validators = view.validators_of(height)?;
         match (stores::finalization(&view, height)?, view.certificate(height)?) {
             (Some(finalization), Some(certificate))
-                if certificate.check(view.chain, &view.header(height)?.0).is_ok() =>
+                if validators.certifies(view.chain, &view.header(height)?.0, &certificate).is_ok() =>
             {
                 Ok(Self::Final(finalization))
             }
@@ -121,21 +133,21 @@ async fn open_marshal<E: Runtime>(
     context: E,
     prefix: &str,
     service: &Service,
-    scheme: &Scheme,
+
     anchor: Anchor,
     pages: &CacheRef,
 ) -> Result<(MarshalActor<E>, Marshal, u64), Fault> {
     let (reader, limits) = (&service.reader, WIDEST_LIMITS);
     let unreadable = |error| Fault::new(format!("the files of consensus cannot be read: {error}"));
-    let codec = scheme.certificate_codec_config();
+    let (codec, schedule) = (Scheme::certificate_codec_config_unbounded(), Schedule(reader.clone()));
     let [certificates, blocks] = [CERTIFICATES, BLOCKS].map(|name| format!("{prefix}{name}"));
     let certificates = Store::open(context.child("certificates"), &certificates, pages.clone(), codec, reader.clone());
     let certificates = certificates.await.map_err(unreadable)?;
     let blocks = Store::open(context.child("blocks"), &blocks, pages.clone(), limits, reader.clone());
     let blocks = blocks.await.map_err(unreadable)?;
     let config = marshal::Config {
-        provider: ConstantProvider::new(scheme.clone()),
-        epocher: one_epoch(),
+        provider: schedule.clone(),
+        epocher: schedule,
         start: match anchor {
             Anchor::Genesis(block) => Start::Genesis(block.digested()),
             Anchor::Final(finalization) => Start::Floor(finalization),
@@ -172,7 +184,7 @@ async fn forget_deliveries(storage: &impl Storage, prefix: &str) -> Result<(), F
 
 /// Gives the tasks, none of which ends while all is well. Simulated nodes share one storage, so each has
 /// a `prefix` for its partitions, and `conduct` makes one of them misbehave.
-pub async fn start<E, A>(
+pub async fn start<E: Runtime, A: Conduct<E>>(
     context: &E,
     prefix: &str,
     service: &Arc<Service>,
@@ -185,21 +197,17 @@ pub async fn start<E, A>(
         impl Blocker<PublicKey = Peer>,
     >,
     conduct: impl FnOnce(Application) -> A,
-) -> Result<Vec<Handle<()>>, Fault>
-where
-    E: Runtime,
-    A: consensus::Application<E, SigningScheme = Scheme, Context = Context<Digest, Peer>, Block = Payload, Input = ()>,
-{
-    let Peers { channels: [votes, certificates, fetching, blocks, backfill, deployments], provider, blocker } = peers;
-    let (chain, timeout) = (service.reader.chain(), service.config.consensus.leader_timeout());
-    let (scheme, me) = (wire::scheme(chain, key)?, wire::signer(key).public_key());
+) -> Result<Vec<Handle<()>>, Fault> {
+    let Peers { channels: [votes, certificates, fetching, blocks, backfill, deployments], provider, blocker, admit } =
+        peers;
+    let me = wire::signer(key).public_key();
     let (anchor, pages) = (Anchor::of(&ledger).map_err(Fault::new)?, CacheRef::new(page_size(4096), NZUsize!(256)));
 
-    let mut opened = open_marshal(context.child("marshal"), prefix, service, &scheme, anchor.clone(), &pages).await?;
+    let mut opened = open_marshal(context.child("marshal"), prefix, service, anchor.clone(), &pages).await?;
     if opened.2 > ledger.head().height.0 {
         drop(opened);
         forget_deliveries(context, prefix).await?;
-        opened = open_marshal(context.child("marshal_anew"), prefix, service, &scheme, anchor.clone(), &pages).await?;
+        opened = open_marshal(context.child("marshal_anew"), prefix, service, anchor.clone(), &pages).await?;
     }
     let (actor, marshal, _) = opened;
 
@@ -227,48 +235,25 @@ where
     let resolver = resolver::p2p::init(context.child("backfill"), backfilling, paced);
 
     let executor = Executor::start(context.child("executor"), ledger, service.clone());
-    let validators = NonEmptyVec::try_from(scheme.participants().iter().cloned().collect::<Vec<_>>());
-    let validators = validators.map_err(|_| Fault::new("the chain has no validators"))?;
-    let delivery =
-        Delivery::start(context.child("delivery"), service.clone(), marshal.clone(), executor.clone(), validators);
-    let application = conduct(Application { service: service.clone(), executor });
-    let application = Inline::new(context.child("application"), application, marshal, one_epoch());
-    let voting = simplex::Config {
-        scheme,
-        elector: RoundRobin::<Sha256>::default(),
+    let delivery = Delivery::start(context.child("delivery"), service.clone(), marshal.clone(), executor.clone());
+    let parts = Parts {
+        prefix: prefix.to_owned(),
+        service: service.clone(),
+        key: SecretKey::from_seed(key.seed()),
+        head: executor.head.clone(),
+        application: conduct(Application { service: service.clone(), executor }),
+        marshal,
         blocker: blocker.clone(),
-        automaton: application.clone(),
-        relay: application.clone(),
-        reporter: Reporters::from((application, Watcher(service.clone()))),
-        track_historical_votes: false,
-        strategy: Sequential,
-        partition: format!("{prefix}{VOTES}"),
-        mailbox_size: MAILBOX,
-        epoch: EPOCH,
-        floor: match anchor {
-            Anchor::Genesis(block) => Floor::Genesis(wire::digest(block.header.hash())),
-            Anchor::Final(finalization) => Floor::Finalized(finalization),
-        },
-        replay_buffer: BUFFER,
-        write_buffer: BUFFER,
-        page_cache: pages,
-        leader_timeout: timeout,
-        certification_timeout: 2 * timeout,
-        timeout_retry: timeout / 3,
-        view_retention: KEPT_VIEWS,
-        // Idle leaders give up their views, and that must not use up what lets an absent one be passed over.
-        skip: SkipPolicy::Enabled { timeout: timeout * 7 / 3, budget: SkipBudget::Fixed(NZU64!(2 * HEARTBEAT_VIEWS)) },
-        fetch_timeout: NZDuration!(timeout / 3),
-        fetch_retry_delay: FETCH_RETRY,
-        forward: ForwardPolicy::Disabled,
+        pages,
     };
+    let conductor = Conductor::new(context.child("epochs"), parts, admit, [votes, certificates, fetching]).await?;
     let (sending, receiving, key) = (service.clone(), service.clone(), SecretKey::from_seed(key.seed()));
     Ok(vec![
         broadcast.start(blocks),
         actor.start(delivery, buffer, resolver),
         context.child("pacing").spawn(|clock| pacer.run(clock, backfill.0, backfill.1)),
-        simplex::Engine::new(context.child("simplex"), voting).start(votes, certificates, fetching),
+        context.child("conductor").spawn(|context| conductor.run(context)),
         context.child("gossip_out").spawn(|clock| gossip::send(clock, sending, key, deployments.0)),
-        context.child("gossip_in").dedicated().spawn(|clock| gossip::receive(clock, receiving, deployments.1, blocker)),
+        context.child("gossip_in").spawn(|clock| gossip::receive(clock, receiving, deployments.1, blocker)),
     ])
 }

@@ -1,9 +1,7 @@
 //! Keeping the proof that a validator has signed against itself. The first is enough, which also bounds what a liar can fill.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::Path;
+use std::io;
 
 use commonware_codec::{DecodeExt, Encode};
 use commonware_consensus::simplex::types::{self, Attributable, Finalize, Notarize, Nullify};
@@ -11,10 +9,10 @@ use commonware_consensus::{Epochable, Viewable};
 use commonware_cryptography::certificate::Attestation;
 use parking_lot::Mutex;
 use viriya_crypto::{Hash, PublicKey};
-use viriya_ledger::Chain;
+use viriya_ledger::{Chain, Reader, ValidatorSet, replace_file};
 
 use super::wire::{Activity, Digest, Scheme};
-use crate::api::{Bytes, ConflictProof, Proposal, SignedVote, Subject, Text};
+use crate::api::{Bytes, CertifiedHandover, ConflictProof, Proposal, SignedVote, Subject, Text};
 
 fn vote(subject: Subject, attestation: &Attestation<Scheme>) -> SignedVote {
     SignedVote { subject, signature: Bytes(attestation.signature.encode().to_vec()) }
@@ -26,7 +24,7 @@ fn proposed(proposal: &types::Proposal<Digest>) -> Proposal {
 
 /// `None` unless `activity` is a conflict that holds. The library reports one before it has checked the signatures, and shows
 /// the two votes only in its encoding.
-pub fn proof_in(activity: &Activity, chain: &Chain) -> Option<ConflictProof> {
+pub fn proof_in(activity: &Activity, chain: &Chain, validators: &ValidatorSet) -> Option<ConflictProof> {
     let notarize = |it: Notarize<Scheme, Digest>| vote(Subject::Notarize(proposed(&it.proposal)), &it.attestation);
     let finalize = |it: Finalize<Scheme, Digest>| vote(Subject::Finalize(proposed(&it.proposal)), &it.attestation);
     let (signer, votes) = match activity {
@@ -42,9 +40,9 @@ pub fn proof_in(activity: &Activity, chain: &Chain) -> Option<ConflictProof> {
         }
         _ => return None,
     };
-    let validator = *chain.validators.get(signer.get() as usize)?;
+    let validator = validators.members.get(signer.get() as usize)?.key;
     Some(ConflictProof::new(validator, activity.epoch().get(), activity.view().get(), votes))
-        .filter(|it| it.check(chain).is_ok())
+        .filter(|it| it.check(chain, validators).is_ok())
 }
 
 /// What has not been written yet.
@@ -56,15 +54,15 @@ impl Evidence {
         self.0.lock().entry(proof.validator.0).or_insert(proof);
     }
 
-    pub fn save(&self, home: &Path) -> io::Result<()> {
+    /// Into the ledger's home.
+    pub fn save(&self, ledger: &Reader) -> io::Result<()> {
         let unsaved = std::mem::take(&mut *self.0.lock());
-        for (validator, proof) in unsaved {
-            let path = home.join(format!("conflict-{validator}.json"));
-            if !path.exists() {
-                let unfinished = path.with_extension("new");
-                let mut file = File::create(&unfinished)?;
-                writeln!(file, "{:#}", serde_json::json!(proof))?;
-                file.sync_all().and_then(|()| fs::rename(unfinished, path))?;
+        for (validator, mut proof) in unsaved {
+            let name = format!("conflict-{validator}.json");
+            if !ledger.home().join(&name).exists() {
+                let view = ledger.view().map_err(io::Error::other)?;
+                proof.handovers = CertifiedHandover::up_to(&view, proof.epoch.0).map_err(io::Error::other)?;
+                replace_file(ledger.home(), &name, Some(format!("{:#}\n", serde_json::json!(proof)).as_bytes()))?;
             }
         }
         Ok(())
@@ -74,11 +72,11 @@ impl Evidence {
 #[cfg(test)]
 mod tests {
     use commonware_consensus::simplex::types::{ConflictingFinalize, ConflictingNotarize, NullifyFinalize};
-    use commonware_consensus::types::{Round, View};
+    use commonware_consensus::types::{Epoch, Round, View};
     use viriya_crypto::SecretKey;
     use viriya_ledger::Genesis;
 
-    use super::super::wire::{self, EPOCH};
+    use super::super::wire;
     use super::*;
 
     #[test]
@@ -87,7 +85,9 @@ mod tests {
         let [chain, other] = ["one", "other"].map(|id| {
             Chain::new(&Genesis { validators: [key.public_key()].into(), ..Genesis::new(id, BTreeMap::new()) }).unwrap()
         });
-        let (scheme, round) = (wire::scheme(&chain, &key).unwrap(), Round::new(EPOCH, View::new(300)));
+        let set = chain.first_set();
+        let (scheme, round) =
+            (wire::scheme(&chain, &set, Some(&key)).unwrap(), Round::new(Epoch::zero(), View::new(300)));
         let proposal = |byte| types::Proposal::new(round, View::new(299), wire::digest(Hash([byte; 32])));
         let notarize = |byte| Notarize::sign(&scheme, proposal(byte)).unwrap();
         let finalize = |byte| Finalize::sign(&scheme, proposal(byte)).unwrap();
@@ -100,12 +100,14 @@ mod tests {
             )),
         ]
         .map(|activity| {
-            assert_eq!(proof_in(&activity, &other), None);
-            proof_in(&activity, &chain).unwrap()
+            assert_eq!(proof_in(&activity, &other, &set), None);
+            proof_in(&activity, &chain, &set).unwrap()
         });
         let [notarized, finalized, nullified] = proofs.each_ref().map(|proof| &proof.votes[0]);
         for honest in [[notarized, finalized], [notarized, nullified], [finalized, finalized], [nullified, nullified]] {
-            assert!(ConflictProof { votes: honest.map(Clone::clone), ..proofs[0].clone() }.check(&chain).is_err());
+            assert!(
+                ConflictProof { votes: honest.map(Clone::clone), ..proofs[0].clone() }.check(&chain, &set).is_err()
+            );
         }
     }
 }

@@ -10,7 +10,9 @@ use rayon::prelude::*;
 use tokio::sync::{mpsc, oneshot};
 use viriya_ledger::replay::{Divergence, ReplayError};
 use viriya_ledger::transition::{ApplyError, BlockState};
-use viriya_ledger::{Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Header, Ledger, LedgerError};
+use viriya_ledger::{
+    Block, Certificate, DeploymentId, Draft, Endorsement, Fault, Handover, Header, Ledger, LedgerError,
+};
 use viriya_ledger::{Rejection, Time, Verified};
 
 use super::time::{MOST_AHEAD, MOST_BEHIND};
@@ -63,6 +65,11 @@ impl Executor {
     /// A block after `parent`, if any deployment can go in one. `branch` leads from the head to `parent`.
     pub async fn propose(&self, branch: Branch, parent: Header, now: Time) -> Option<Payload> {
         self.run(move |worker| worker.propose(&branch, &parent, now)).await
+    }
+
+    /// The block after `parent` that ends the epoch with `handover`, if that holds there.
+    pub async fn hand_over(&self, branch: Branch, parent: Header, now: Time, handover: Handover) -> Option<Payload> {
+        self.run(move |worker| worker.hand_over(&branch, &parent, now, &handover)).await
     }
 
     /// Why the last block of `branch` cannot join the chain, if it cannot.
@@ -134,9 +141,9 @@ impl Worker {
                 Err(error) => return Ok(Err(error.to_string())),
             };
             let deployments = self.checked(block);
-            // A time that the block cannot have is left out, and gives another header.
+            // A system entry that the block cannot have is left out, and gives another header.
             let fill = |state: &mut BlockState<'_>| {
-                let _ = state.set_time(block.time());
+                let _ = state.take_system_entries(&block.deployments)?;
                 state.include_all(deployments)
             };
             match self.ledger.draft_under(protocol, &drafts, fill) {
@@ -151,11 +158,30 @@ impl Worker {
         Ok(Ok(drafts))
     }
 
+    /// The drafts of `branch`, if it is valid and ends with `parent`.
+    fn ancestors(&mut self, branch: &[Digested<Payload>], parent: &Header) -> Result<Option<Vec<Arc<Draft>>>, Fault> {
+        let drafts = self.execute(branch)?.ok();
+        Ok(drafts.filter(|drafts| drafts.last().map_or(self.ledger.head(), |last| &last.header) == parent))
+    }
+
+    fn hand_over(
+        &mut self,
+        branch: &[Digested<Payload>],
+        parent: &Header,
+        now: Time,
+        handover: &Handover,
+    ) -> Result<Option<Payload>, Fault> {
+        let Some(ancestors) = self.ancestors(branch, parent)? else { return Ok(None) };
+        let fill = |state: &mut BlockState<'_>| {
+            state.follow_clock(now);
+            Ok(state.hand_over(handover).map(drop)?)
+        };
+        let draft = self.ledger.draft(&ancestors, fill).map_err(Fault::new)?;
+        Ok(draft.applied.handover().map(|_| Payload::of(&self.keep(draft))))
+    }
+
     fn propose(&mut self, branch: &[Digested<Payload>], parent: &Header, now: Time) -> Result<Option<Payload>, Fault> {
-        let Ok(ancestors) = self.execute(branch)? else { return Ok(None) };
-        if ancestors.last().map_or(self.ledger.head(), |last| &last.header) != parent {
-            return Ok(None);
-        }
+        let Some(ancestors) = self.ancestors(branch, parent)? else { return Ok(None) };
         // If blocks take longer to execute than a view lasts, this gets one through: all come to have its result.
         let place = (parent.hash(), parent.protocol_version);
         let tried = self

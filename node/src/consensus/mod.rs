@@ -5,26 +5,34 @@
 //! yet. Marshal fetches what is missing and hands final blocks to `delivery`, in order and at least
 //! once. `executor` alone touches the ledger. A follower runs all the same parts, with no key to vote.
 //!
+//! Each set of validators has an epoch, and `epochs` runs one simplex for each in turn. All else lasts across them.
+//!
 //! `engine` joins these on any runtime and any network: `network` gives it real ones, and the tests
 //! give it simulated ones.
 
 mod application;
+mod approvals;
+mod clocks;
 mod delivery;
 mod engine;
+mod epochs;
 mod evidence;
 mod executor;
 mod gossip;
 mod network;
+mod notices;
 mod pacing;
+mod peers;
 mod progress;
+mod retimed;
 #[cfg(test)]
 mod simulation;
-mod steady;
 mod stores;
 mod time;
 mod upgrade;
 mod wire;
 
+pub use approvals::Approvals;
 pub use network::Network;
+pub use notices::Notices;
 pub use progress::Progress;
-pub use upgrade::Notices;

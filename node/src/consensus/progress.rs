@@ -1,42 +1,85 @@
-//! How consensus is going, for operators. Nothing is decided by it.
+//! How consensus is going. Operators and timeouts go by it, and no vote does.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
 use commonware_actor::Feedback;
-
-use commonware_consensus::{Reporter, Viewable};
+use commonware_codec::Encode;
+use commonware_consensus::simplex::types::Certificate;
+use commonware_consensus::{Epochable, Reporter, Viewable};
+use commonware_runtime::IoBuf;
 use parking_lot::Mutex;
 use viriya_crypto::PublicKey;
-use viriya_ledger::Height;
+use viriya_ledger::{Height, ValidatorSet};
 
 use super::evidence::{self, Evidence};
-use super::wire::Activity;
+use super::notices::Stance;
+use super::wire::{Activity, Digest, Scheme};
 use crate::service::Service;
 
-/// With a quorum in touch, no view lasts much more than two.
+/// With a quorum in touch, no view lasts much more than two, unless its timeouts are held.
 const STALLED_TIMEOUTS: u32 = 5;
-const MOST_HEALTHY_LAG: u64 = 100;
+/// That they are held may take a few notices to get round.
+const LEAST_STALL: Duration = Duration::from_secs(3);
+
+/// Where simplex is.
+#[derive(Clone, Default)]
+pub struct Turn {
+    pub epoch: u64,
+    pub view: u64,
+    /// The last view whose block got a quorum's first votes.
+    pub notarized: u64,
+    /// The last whose block became final.
+    pub finalized: u64,
+    /// The certificates of that, and of the last view that had no block.
+    pub latest: [Option<(u64, IoBuf)>; 2],
+}
 
 pub struct Progress {
-    view: AtomicU64,
+    turn: Mutex<Turn>,
+    /// When a view last began, or was held.
+    moved: Mutex<Instant>,
+    stance: Mutex<Stance>,
+    is_waiting_waived: AtomicBool,
     final_height: AtomicU64,
     peers: Mutex<BTreeSet<PublicKey>>,
-    view_began: Mutex<Instant>,
     pub evidence: Evidence,
 }
 
 impl Progress {
     pub fn new() -> Self {
-        let (view, final_height, peers, evidence) = Default::default();
-        Self { view, final_height, peers, evidence, view_began: Mutex::new(Instant::now()) }
+        let (turn, stance, is_waiting_waived, final_height, peers, evidence) = Default::default();
+        Self { turn, moved: Mutex::new(Instant::now()), stance, is_waiting_waived, final_height, peers, evidence }
     }
 
     pub fn view(&self) -> u64 {
-        self.view.load(Relaxed)
+        self.turn.lock().view
+    }
+
+    pub(super) fn turn(&self) -> Turn {
+        self.turn.lock().clone()
+    }
+
+    pub fn stance(&self) -> Stance {
+        *self.stance.lock()
+    }
+
+    pub(super) fn set_stance(&self, stance: Stance) {
+        *self.stance.lock() = stance;
+        if stance.is_holding {
+            *self.moved.lock() = Instant::now();
+        }
+    }
+
+    pub fn waive_waiting(&self) {
+        self.is_waiting_waived.store(true, Relaxed);
+    }
+
+    pub(super) fn is_waiting_waived(&self) -> bool {
+        self.is_waiting_waived.load(Relaxed)
     }
 
     pub fn peers(&self) -> u32 {
@@ -48,19 +91,14 @@ impl Progress {
         self.peers.lock().contains(&peer)
     }
 
-    /// How long the present view has lasted.
-    pub fn time_in_view(&self) -> Duration {
-        self.view_began.lock().elapsed()
-    }
-
     /// How many blocks after `head` are known to be final.
     pub fn lag(&self, head: Height) -> u64 {
         self.final_height.load(Relaxed).saturating_sub(head.0)
     }
 
-    pub fn trouble(&self, head: Height, leader_timeout: Duration) -> Option<&'static str> {
-        let is_stalled = self.time_in_view() > STALLED_TIMEOUTS * leader_timeout;
-        is_stalled.then_some("stalled").or((self.lag(head) > MOST_HEALTHY_LAG).then_some("catching-up"))
+    /// For how long nothing has moved, if that is too long.
+    pub fn stall(&self, leader_timeout: Duration) -> Option<Duration> {
+        Some(self.moved.lock().elapsed()).filter(|lasted| *lasted > LEAST_STALL.max(STALLED_TIMEOUTS * leader_timeout))
     }
 
     pub(super) fn reach_height(&self, height: u64) {
@@ -74,27 +112,51 @@ impl Progress {
         }
     }
 
-    fn leave_view(&self, view: u64) {
-        if self.view.fetch_max(view.saturating_add(1), Relaxed) <= view {
-            *self.view_began.lock() = Instant::now();
+    /// A simplex has started after the view `finalized`.
+    pub(super) fn begin(&self, epoch: u64, finalized: u64) {
+        *self.turn.lock() = Turn { epoch, view: finalized + 1, finalized, ..Turn::default() };
+        *self.moved.lock() = Instant::now();
+    }
+
+    fn see(&self, activity: Activity) {
+        let (mut turn, view) = (self.turn.lock(), activity.view().get());
+        if activity.epoch().get() != turn.epoch {
+            return;
+        }
+        let kept = match activity {
+            Activity::Finalization(it) => Some((0, Certificate::<Scheme, Digest>::Finalization(it))),
+            Activity::Nullification(it) => Some((1, Certificate::Nullification(it))),
+            _ => None,
+        };
+        match kept {
+            Some((0, _)) => turn.finalized = turn.finalized.max(view),
+            Some(_) => {}
+            None => turn.notarized = turn.notarized.max(view),
+        }
+        if let Some((place, certificate)) =
+            kept.filter(|(at, _)| turn.latest[*at].as_ref().is_none_or(|it| it.0 < view))
+        {
+            turn.latest[place] = Some((view, certificate.encode().into()));
+        }
+        if view >= turn.view {
+            (turn.view, *self.moved.lock()) = (view.saturating_add(1), Instant::now());
         }
     }
 }
 
-/// Is told what simplex sees.
+/// Is told what the simplex of these validators sees.
 #[derive(Clone)]
-pub struct Watcher(pub Arc<Service>);
+pub struct Watcher(pub Arc<Service>, pub Arc<ValidatorSet>);
 
 impl Reporter for Watcher {
     type Activity = Activity;
 
     fn report(&mut self, activity: Activity) -> Feedback {
-        let view = activity.view().get();
         if matches!(activity, Activity::Certification(_) | Activity::Nullification(_) | Activity::Finalization(_)) {
-            self.0.progress.leave_view(view);
-        } else if let Some(proof) = evidence::proof_in(&activity, self.0.reader.chain()) {
+            self.0.progress.see(activity);
+        } else if let Some(proof) = evidence::proof_in(&activity, self.0.reader.chain(), &self.1) {
             self.0.metrics.conflicting_votes.inc();
-            tracing::warn!(view, validator = %proof.validator, "a validator sent conflicting votes");
+            tracing::warn!(view = proof.view.0, validator = %proof.validator, "a validator sent conflicting votes");
             self.0.progress.evidence.keep(proof);
         }
         Feedback::Ok

@@ -86,7 +86,8 @@ fn copy<'a>(id: &Identifier<'a, Digest>) -> Identifier<'a, Digest> {
 /// The certificate that the ledger has at `height`.
 pub fn finalization(view: &View<'_>, height: ledger::Height) -> Result<Option<Finalization>, LedgerError> {
     let (header, certificate) = (view.header(height)?.0, view.certificate(height)?);
-    Ok(certificate.and_then(|certificate| wire::finalization(view.chain, &header, &certificate)))
+    let validators = view.validators_of(height)?;
+    Ok(certificate.and_then(|certificate| wire::finalization(&validators, &header, &certificate)))
 }
 
 impl<E: Storage + Metrics + Clock> Blocks for Store<E, Arc<Payload>> {

@@ -1,6 +1,6 @@
 //! The time that validators give their blocks, and hold each other's to.
 //!
-//! Each goes by the median of the clocks that it hears of in [notices](super::upgrade), its own included. So one wrong
+//! Each goes by the median of the clocks that it hears of in [notices](super::notices), its own included. So one wrong
 //! clock changes nothing, even where every validator is needed for a quorum.
 
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -34,7 +34,7 @@ pub fn own(clock: &impl Calendar, service: &Service) -> Time {
 }
 
 pub fn agreed(clock: &impl Calendar, service: &Service) -> Time {
-    Time(own(clock, service).0.saturating_add_signed(service.notices.clock_correction(service.reader.chain())))
+    Time(own(clock, service).0.saturating_add_signed(service.notices.clock_correction(&service.validators())))
         .min(Time::LAST)
 }
 

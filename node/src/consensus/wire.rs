@@ -14,7 +14,7 @@ use commonware_cryptography::{Digested, Digestible, blake3, ed25519};
 use commonware_utils::Participant;
 use commonware_utils::ordered::Set;
 use viriya_crypto::{Hash, PublicKey, SecretKey, Signature, merkle_root};
-use viriya_ledger::{Block, Certificate, Chain, Draft, Fault, Header, Time};
+use viriya_ledger::{Block, Certificate, Chain, Draft, Fault, Handover, Header, Time, ValidatorSet};
 use viriya_runtime::{Limits, Protocol};
 
 pub type Digest = blake3::Digest;
@@ -23,8 +23,6 @@ pub type Scheme = votes::Scheme;
 pub type Finalization = simplex::types::Finalization<Scheme, Digest>;
 pub type Activity = simplex::types::Activity<Scheme, Digest>;
 
-/// The validators never change.
-pub const EPOCH: Epoch = Epoch::zero();
 const LENGTH_BYTES: usize = size_of::<u32>();
 
 /// A block without its certificate. Its digest is its header's hash, and decoding holds the rest to the header.
@@ -44,9 +42,19 @@ impl Payload {
         Self { header, deployments }
     }
 
-    /// Its deployments, without the entry for its time.
+    /// Its deployments, without its system entries.
     pub fn signed(&self) -> &[Vec<u8>] {
-        Time::split(&self.deployments).0
+        Handover::split(&self.deployments).0
+    }
+
+    /// The epoch that it ends, if it is a handover.
+    pub fn ended_epoch(&self) -> Option<u64> {
+        Handover::split(&self.deployments).1.map(|handover| handover.set.epoch.wrapping_sub(1))
+    }
+
+    /// Whether it changes nothing, so that its header follows from its parent's.
+    pub fn is_empty(&self) -> bool {
+        Time::split(&self.deployments).0.is_empty()
     }
 
     pub fn time(&self) -> Option<Time> {
@@ -148,11 +156,11 @@ pub fn signer(key: &SecretKey) -> ed25519::PrivateKey {
     ed25519::PrivateKey::decode(Copying(key.seed())).expect("any 32 bytes are a seed")
 }
 
-/// It can sign only if `key` is a validator's.
-pub fn scheme(chain: &Chain, key: &SecretKey) -> Result<Scheme, Fault> {
-    let validators = Set::from_iter_dedup(chain.validators.iter().map(peer).collect::<Result<Vec<_>, _>>()?);
+/// It can sign only if `key` is one of the set's.
+pub fn scheme(chain: &Chain, set: &ValidatorSet, key: Option<&SecretKey>) -> Result<Scheme, Fault> {
+    let validators = Set::from_iter_dedup(set.keys().map(|key| peer(&key)).collect::<Result<Vec<_>, _>>()?);
     let namespace = chain.consensus_namespace();
-    let voting = Scheme::signer(&namespace, validators.clone(), signer(key));
+    let voting = key.and_then(|key| Scheme::signer(&namespace, validators.clone(), signer(key)));
     Ok(voting.unwrap_or_else(|| Scheme::verifier(&namespace, validators)))
 }
 
@@ -165,14 +173,18 @@ pub fn certificate(Finalization { proposal, certificate }: &Finalization) -> Opt
     Some(Certificate { view, parent_view, votes: votes.map(vote).collect::<Option<_>>()? })
 }
 
-pub fn finalization(chain: &Chain, header: &Header, certificate: &Certificate) -> Option<Finalization> {
+pub fn finalization(set: &ValidatorSet, header: &Header, certificate: &Certificate) -> Option<Finalization> {
     let Certificate { view, parent_view, votes } = certificate;
     let voters = votes.iter().map(|(voter, _)| Participant::new(*voter));
     let signatures = votes.iter().map(|(_, it)| ed25519::Signature::decode(Copying(&it.0)).ok().map(Into::into));
     Some(Finalization {
-        proposal: Proposal::new(Round::new(EPOCH, View::new(*view)), View::new(*parent_view), digest(header.hash())),
+        proposal: Proposal::new(
+            Round::new(Epoch::new(set.epoch), View::new(*view)),
+            View::new(*parent_view),
+            digest(header.hash()),
+        ),
         certificate: ed25519::certificate::Certificate {
-            signers: Signers::new(chain.validators.len() as u32, voters).ok()?,
+            signers: Signers::new(set.members.len() as u32, voters).ok()?,
             signatures: signatures.collect::<Option<_>>()?,
         },
     })

@@ -83,6 +83,10 @@ impl Mempool {
         self.size.count - self.held.count
     }
 
+    pub fn pending_bytes(&self) -> usize {
+        self.size.bytes - self.held.bytes
+    }
+
     pub fn unproposed(&self) -> usize {
         self.pending().saturating_sub(self.proposed)
     }

@@ -149,7 +149,7 @@ impl Router {
             _ if self.service.is_stopping() => (StatusCode::SERVICE_UNAVAILABLE, json!({"status": "stopping"})),
             Ok(view) => {
                 let height = view.head.height.to_string();
-                match self.service.consensus_trouble(view.head.height) {
+                match self.service.trouble(view.head.height) {
                     Some(it) => {
                         (StatusCode::SERVICE_UNAVAILABLE, json!({"status": it.kind, "height": height, "trouble": it}))
                     }

@@ -9,6 +9,7 @@ mod openrpc;
 mod rpc;
 mod socket;
 mod stream;
+mod syncing;
 
 use std::io;
 use std::sync::Arc;

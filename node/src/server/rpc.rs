@@ -19,6 +19,7 @@ use viriya_runtime::Eo;
 use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
+use super::syncing::Throttle;
 use crate::api::*;
 use crate::dev::Order;
 use crate::mempool::WIDEST_LIMITS;
@@ -39,6 +40,7 @@ pub struct Context {
     reads: Lane,
     /// For what executes MeTTa.
     pub runs: Lane,
+    pub throttle: Throttle,
     /// The height of the snapshot that the ledger began with, if it did.
     first_height: Option<Text<u64>>,
 }
@@ -142,7 +144,7 @@ async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
     for validator in reply.upgrade.iter_mut().flat_map(|upgrade| &mut upgrade.validators) {
         validator.ready_for = service.readiness_of(validator.public_key.0)?;
     }
-    reply.trouble = service.consensus_trouble(Height(reply.status.height.0));
+    reply.trouble = service.trouble(Height(reply.status.height.0));
     reply.status.node = Some(NodeStatus { version, signer, pending, held, eo_cap, consensus });
     encoded(reply)
 }
@@ -224,6 +226,11 @@ fn register(table: &mut Table) -> Registered {
     table.add_in::<Supposing<GetEstimate>>(|context| &context.runs)?;
     table.add_in::<Supposing<Query>>(|context| &context.runs)?;
     table.add_in::<GetTrace>(|context| &context.runs)?;
+    table.add(|context, GetValidators {}| async move {
+        let heard = context.service.approvals.all_but(context.service.public_key);
+        encoded(Validators::new(&context.service.reader.view()?, heard)?)
+    })?;
+    super::syncing::register(table)?;
     super::following::register(table)
 }
 
@@ -245,6 +252,7 @@ pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
         submissions: Lane::new("submit", cores, 512, CHECKING_NICENESS)?,
         reads: Lane::new("read", cores.max(2), 512, 5)?,
         runs: Lane::new("run", rpc.runs, rpc.waiting_runs, 19)?,
+        throttle: Throttle::new()?,
         first_height: service
             .reader
             .view()

@@ -23,7 +23,7 @@ impl Service {
     /// Admits a client's deployment, which peers are then sent.
     pub fn submit(&self, deployment: Verified, if_taken: IfTaken) -> Result<Replacement, Refusal> {
         let (id, admitted) = (deployment.id(), self.admit(deployment, if_taken)?);
-        if admitted.submitted.is_new && self.has_validators() {
+        if admitted.submitted.is_new && self.has_peers() {
             let mut unsent = self.unsent();
             // What is left out is sent later, with all else that is still pending.
             if unsent.len() < self.config.mempool.deployments {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use viriya_ledger::state::Layered;
-use viriya_ledger::{Committed, Fault};
+use viriya_ledger::{Committed, Fault, Handover};
 
 use super::Service;
 use crate::subscriptions::News;
@@ -26,6 +26,12 @@ impl Service {
                 protocol = block.header.protocol_version,
                 "the chain was upgraded"
             );
+        }
+        if let Some(Handover { set, .. }) = block.applied.handover() {
+            let role = if set.has(self.public_key) { "validator" } else { "follower" };
+            tracing::info!(epoch = set.epoch, validators = set.members.len(), role, "the validators have changed");
+            *self.validators.write() = Arc::new(set);
+            self.approvals.clear();
         }
         self.metrics.height.set(block.header.height.0 as i64);
         for receipt in &block.applied.receipts {

@@ -10,16 +10,17 @@ use std::collections::VecDeque;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use tokio::sync::{broadcast, watch};
 use viriya_crypto::PublicKey;
 use viriya_ledger::replay::ReplayError;
-use viriya_ledger::{DeploymentId, Fault, Reader};
+use viriya_ledger::{DeploymentId, Fault, Reader, ValidatorSet};
 
 use crate::Config;
-use crate::consensus::{Notices, Progress};
+use crate::consensus::{Approvals, Notices, Progress};
 use crate::counter::Counter;
 use crate::dev::Controls;
+use crate::following::Sources;
 use crate::mempool::{Journal, Mempool};
 use crate::metrics::Metrics;
 use crate::subscriptions::News;
@@ -35,6 +36,9 @@ pub struct Service {
     pub metrics: Metrics,
     pub progress: Progress,
     pub notices: Notices,
+    pub approvals: Approvals,
+    /// If it follows the chain through other nodes' RPC ports.
+    pub sources: Option<Sources>,
     pub news: broadcast::Sender<Arc<News>>,
     /// Marked whenever deployments leave the mempool.
     pub departures: watch::Sender<()>,
@@ -45,6 +49,7 @@ pub struct Service {
     pub restores: Counter,
     /// Set once no more deployments are admitted.
     pub is_stopping: AtomicBool,
+    validators: RwLock<Arc<ValidatorSet>>,
     mempool: Mutex<Mempool>,
     /// Locked after the mempool. `None` until that is restored, and once a write has failed.
     journal: Mutex<Option<Journal>>,
@@ -58,10 +63,14 @@ pub struct Service {
 }
 
 impl Service {
-    pub fn new(config: Config, reader: Reader, public_key: PublicKey) -> Self {
+    pub fn new(config: Config, reader: Reader, public_key: PublicKey, sources: Option<Sources>) -> Result<Self, Fault> {
+        let validators = RwLock::new(Arc::new(reader.view()?.validators()?));
         let metrics = Metrics::new();
         metrics.protocol_version.set(reader.chain().protocol.version.into());
-        Self {
+        Ok(Self {
+            validators,
+            sources,
+            approvals: Approvals::default(),
             mempool: Mutex::new(Mempool::new(reader.chain().clone(), config.mempool.clone())),
             config,
             reader,
@@ -81,12 +90,22 @@ impl Service {
             refused_block: Mutex::default(),
             arrivals: Condvar::new(),
             stopping: Condvar::new(),
-        }
+        })
     }
 
     /// A view that is taken under this lock is never older than the mempool.
     pub fn mempool(&self) -> MutexGuard<'_, Mempool> {
         self.mempool.lock()
+    }
+
+    /// Those who make the next block.
+    pub fn validators(&self) -> Arc<ValidatorSet> {
+        self.validators.read().clone()
+    }
+
+    /// Whether other nodes make blocks, which deployments must then reach.
+    pub fn has_peers(&self) -> bool {
+        self.has_validators() || self.sources.is_some()
     }
 
     pub fn has_validators(&self) -> bool {

@@ -57,6 +57,8 @@ pub enum Feature {
     StandingFirst,
     /// A transfer needs a balance of its amount and of what it will use, however large its `e`, so it can leave nothing.
     ExactTransfers,
+    /// A block may hand the chain over to other validators.
+    Handovers,
 }
 
 impl Feature {

@@ -120,5 +120,6 @@ pub const DEFINITION: Definition = Definition {
         Feature::Addenda,
         Feature::StandingFirst,
         Feature::ExactTransfers,
+        Feature::Handovers,
     ],
 };

@@ -14,6 +14,14 @@ pub fn check_blocks(view: &View<'_>, complain: &mut Complain<'_>) -> Result<(), 
     {
         complain(Area::Blocks, "the genesis is not the chain's".to_owned());
     }
+    let mut validators = view.chain.first_set();
+    for handover in view.handovers_to(view.validators()?.epoch)? {
+        validators.follow(view.chain, &handover).unwrap_or_else(|why| complain(Area::Blocks, why.to_owned()));
+    }
+    if validators != view.validators()? {
+        complain(Area::Blocks, "the validators are not those that the changes lead to".to_owned());
+    }
+    validators = view.validators_of(parent.height.next())?;
     for height in (parent.height.0..view.head.height.0).map(|before| Height(before + 1)) {
         let (block, receipts) = (view.block(height)?, view.receipts(height)?);
         let (header, (leaves, is_indexed)) = (block.header, leaves(view, height, &receipts)?);
@@ -26,10 +34,7 @@ pub fn check_blocks(view: &View<'_>, complain: &mut Complain<'_>) -> Result<(), 
                 parent.protocol()?.followed_by(header.protocol_version).is_ok(),
                 "has a protocol that cannot follow its parent's",
             ),
-            (
-                block.endorsement.iter().all(|it| it.check(view.chain, &header).is_ok()),
-                "has a wrong signature or certificate",
-            ),
+            (validators.pass(view.chain, &block).is_ok(), "has a wrong signature or certificate"),
             (is_indexed, "has events that are not in their index"),
             (
                 earlier.admits(header.protocol()?, block.time()).is_ok() && view.time_at(height)? == block.time(),

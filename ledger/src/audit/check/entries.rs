@@ -5,8 +5,9 @@ use viriya_crypto::{Address, Hash};
 use viriya_runtime::{Fault, Feature, Protocol};
 
 use super::{Area, Complain};
-use crate::chain::{Genesis, Header, decode, encode, known_protocol};
+use crate::chain::{Genesis, Header, ValidatorSet, decode, encode, known_protocol};
 use crate::ledger::{LedgerError, View};
+use crate::state::VALIDATORS_KEY;
 use crate::state::{Account, AtomRecord, Key, PurseKey, Supply, Suspension, VersionKey, atom_hash, describe_key};
 use crate::storage::Moment;
 
@@ -110,6 +111,11 @@ impl Survey<'_> {
                 Ok((!self.has(&Key::Suspension(id))?).then_some("belong to no run"))
             }
             Ok(_) => MALFORMED,
+            Err(_) if key == VALIDATORS_KEY => {
+                let is_sound = from_slice(value).is_ok_and(|set: ValidatorSet| set.epoch > 0 && set.check().is_ok());
+                Ok((!is_sound || !self.present.has(Feature::Handovers))
+                    .then_some("is not one that this chain can have"))
+            }
             Err(_) if from_slice::<PurseKey>(key).is_ok() => self.flaw_of_purse(value),
             Err(_) => from_slice(key).map_or(MALFORMED, |key| self.flaw_of_version(key, value)),
         }

@@ -64,9 +64,9 @@ impl Divergence {
         Box::new(Self { height: ours.height, cause, header, block: Some(block), ..Self::default() })
     }
 
-    pub(super) fn between_starts(claimed: &Header, forgery: Option<String>, ours: &Header) -> Result<(), Box<Self>> {
+    pub(super) fn between_starts(claimed: &Header, forgery: Option<&str>, ours: &Header) -> Result<(), Box<Self>> {
         let header = differences(header_fields(claimed), header_fields(ours));
-        match header.first().map(header_cause).or(forgery) {
+        match header.first().map(header_cause).or(forgery.map(str::to_owned)) {
             Some(cause) => Err(Box::new(Self { height: ours.height, cause, header, ..Self::default() })),
             None => Ok(()),
         }

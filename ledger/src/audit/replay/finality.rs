@@ -2,11 +2,14 @@
 
 use viriya_crypto::Hash;
 
-use crate::chain::{Chain, Endorsement, Header, Height};
+use crate::audit::parts::Start;
+use crate::chain::{Block, Chain, Endorsement, Header, Height, ValidatorSet};
 use crate::ledger::LedgerError;
 
 pub struct Finality {
     chain: Chain,
+    /// Those of the next block, unless a handover has not held.
+    validators: Option<ValidatorSet>,
     height: Height,
     /// The hash of the last header that was seen, if it is or descends from that at `height`.
     descendant: Option<Hash>,
@@ -14,17 +17,29 @@ pub struct Finality {
 }
 
 impl Finality {
-    pub fn of(height: Height, chain: &Chain) -> Self {
-        let is_shown = chain.validators.is_empty() || height == Height(0);
-        Self { chain: chain.clone(), height, descendant: None, is_shown }
+    /// Any endorsement of `start` has been checked, and `validators` follow it.
+    pub fn of(height: Height, chain: &Chain, start: &Start, validators: ValidatorSet) -> Self {
+        let is_last = start.header.height == height;
+        let is_certified = start.endorsement.as_ref().and_then(Endorsement::certificate).is_some();
+        let is_shown = chain.validators.is_empty() || height == Height(0) || (is_last && is_certified);
+        let descendant = is_last.then(|| start.header.hash());
+        Self { chain: chain.clone(), validators: Some(validators), height, descendant, is_shown }
     }
 
-    /// To be called once for each height, in order, with the height that the header should have.
-    pub fn see(&mut self, height: Height, header: &Header, endorsement: Option<&Endorsement>) {
+    /// To be called once for each later block, in order, with the height that it should have.
+    pub fn see_block(&mut self, height: Height, block: &Block) {
+        let Block { header, endorsement, .. } = block;
         let is_linked = height == self.height || self.descendant == Some(header.parent);
         self.descendant = is_linked.then(|| header.hash());
-        let certificate = endorsement.and_then(Endorsement::certificate).filter(|_| is_linked && !self.is_shown);
-        self.is_shown |= certificate.is_some_and(|certificate| certificate.check(&self.chain, header).is_ok());
+        self.is_shown = self.is_shown || (is_linked && self.is_certified(header, endorsement.as_ref()));
+        if block.handover().is_some() {
+            self.validators.take_if(|validators| validators.pass(&self.chain, block).is_err());
+        }
+    }
+
+    fn is_certified(&self, header: &Header, endorsement: Option<&Endorsement>) -> bool {
+        let both = self.validators.as_ref().zip(endorsement.and_then(Endorsement::certificate));
+        both.is_some_and(|(validators, certificate)| validators.certifies(&self.chain, header, certificate).is_ok())
     }
 
     pub fn conclude(&self) -> Result<(), LedgerError> {

@@ -12,16 +12,17 @@ pub use divergence::{Difference, Divergence};
 use finality::Finality;
 use reading::{Checked, Parts};
 use viriya_crypto::Address;
-use viriya_runtime::{Engine, Fault, Feature, Protocol, VersionError};
+use viriya_runtime::{Engine, Fault, Protocol, VersionError};
 
 use crate::audit::archive::ArchiveError;
 use crate::audit::parts::{Part, Record, Request, Source, Start};
-use crate::chain::{Chain, Endorsement, GenesisError, Header, Height};
+use crate::audit::pieces::SnapshotHead;
+use crate::chain::{Chain, Endorsement, GenesisError, Header, Height, ValidatorSet};
 use crate::ledger::loader::Loader;
 use crate::ledger::pipeline::stopped;
 use crate::ledger::threads::spawn;
 use crate::ledger::{CACHE_BYTES, Executor, Ledger, LedgerError};
-use crate::state::{TIME_KEY, is_tree_key};
+use crate::state::is_tree_key;
 use crate::transition::ApplyError;
 
 /// More signers than this are counted as this many.
@@ -97,6 +98,8 @@ pub struct Replayed {
     pub certificates: u64,
     /// How many headers had neither a signature nor a certificate.
     pub bare_headers: u64,
+    /// Those of each epoch up to the last block's.
+    validators: Vec<ValidatorSet>,
     ledger: Ledger,
 }
 
@@ -109,6 +112,16 @@ impl Replayed {
     /// Its last header.
     pub fn head(&self) -> Header {
         self.ledger.head
+    }
+
+    /// How many handovers came before its last block.
+    pub fn epoch(&self) -> u64 {
+        self.validators.len() as u64 - 1
+    }
+
+    /// The validators of an epoch up to that.
+    pub fn validators_in(&self, epoch: u64) -> Option<&ValidatorSet> {
+        self.validators.get(usize::try_from(epoch).ok()?)
     }
 
     /// For a replay into a home, which is removed unless this is called.
@@ -128,8 +141,11 @@ impl Replay<'_> {
             let mut ledger = self.load(&start, &mut parts)?;
             let (mut before, end, mut deployments, mut signers) = (start.header, start.last, 0, BTreeSet::new());
             let (chain, mut certificates, mut bare_headers) = (ledger.chain().clone(), 0, 0);
-            let mut finality = Finality::of(last, &chain);
-            finality.see(first, &start.header, start.endorsement.as_ref());
+            let mut validators = ledger.view().validators()?;
+            let earlier = ledger.view().handovers_to(ledger.view().epoch_of(first)?)?;
+            let mut sets =
+                Vec::from_iter([chain.first_set()].into_iter().chain(earlier.into_iter().map(|it| it.handover.set)));
+            let finality = Finality::of(last, &chain, &start, validators.clone());
             drop(start);
             ledger.use_engine(self.engine);
             (self.progress)(first, last);
@@ -147,7 +163,9 @@ impl Replay<'_> {
                 },
                 |block, record: Record| {
                     let signer = self.signer.filter(|_| block.header.height >= self.from);
-                    let forgery = forgery(chain, &record.block.header, record.block.endorsement.as_ref(), signer);
+                    sets.extend((validators.epoch == sets.len() as u64).then(|| validators.clone()));
+                    let forgery = validators.pass(chain, &record.block).err().map(str::to_owned);
+                    let forgery = forgery.or_else(|| not_signed_by(signer?, record.block.endorsement.as_ref()));
                     let changes = || source.changes(block.header.height);
                     Divergence::between(record, block, forgery, changes).map_err(ReplayError::Diverged)
                 },
@@ -170,7 +188,7 @@ impl Replay<'_> {
             if ledger.head.height != last {
                 return Err(stopped().into());
             }
-            Ok(Replayed { start: before, deployments, signers, certificates, bare_headers, ledger })
+            Ok(Replayed { start: before, deployments, signers, certificates, bare_headers, validators: sets, ledger })
         })
     }
 
@@ -189,11 +207,10 @@ impl Replay<'_> {
     fn load(&self, start: &Start, parts: &mut Parts) -> Result<Ledger, ReplayError> {
         let Start { genesis, header, endorsement, .. } = start;
         let mut loader = Loader::new(self.home, genesis, header.height, self.cache_bytes)?;
-        let forgery = forgery(loader.chain(), header, endorsement.as_ref(), None);
-        let compare = |ours: Header| Divergence::between_starts(header, forgery, &ours);
         if header.height == Height(0) {
+            let forgery = endorsement.as_ref().and_then(|it| it.check(loader.chain(), header).err());
             let ledger = loader.finish_genesis(endorsement.clone())?;
-            return Ok(compare(ledger.head).map(|()| ledger)?);
+            return Ok(Divergence::between_starts(header, forgery, &ledger.head).map(|()| ledger)?);
         }
         loader
             .chain()
@@ -201,21 +218,17 @@ impl Replay<'_> {
             .followed_by(header.protocol_version)
             .map_err(|error| ReplayError::of_version(header.height, error))?;
         let wrong = |what: String| ReplayError::from(Divergence::at(header.height, what));
-        let has_time = header.protocol().map_err(LedgerError::from)?.has(Feature::BlockTime);
+        let mut head = SnapshotHead::new(*header, endorsement.clone());
         while let Some(mut entries) = parts.next_entries()? {
-            for (_, proof) in entries.extract_if(.., |(key, _)| has_time && key == TIME_KEY) {
-                loader.time = borsh::from_slice(&proof).ok();
-            }
+            entries.retain(|(key, value)| !head.take(key, value));
             if !entries.iter().all(|(key, _)| is_tree_key(key)) {
                 return Err(wrong("its state has a key that no state can have".to_owned()));
             }
             loader.put(entries.into_iter().map(|(key, value)| (key, Some(value))).collect())?;
         }
-        compare(Header { state_root: loader.root, ..*header })?;
-        if has_time && !loader.time.as_ref().is_some_and(|proof| proof.holds_for(header)) {
-            return Err(wrong("the time that comes with its state is not its header's".to_owned()));
-        }
-        loader.finish_snapshot(*header, endorsement.clone())?.map_err(|what| wrong(format!("in its state, {what}")))
+        Divergence::between_starts(header, None, &Header { state_root: loader.root, ..*header })?;
+        let [_, validators] = head.check(loader.chain()).map_err(|why| wrong(why.to_owned()))?;
+        loader.finish_snapshot(head, &validators)?.map_err(|what| wrong(format!("in its state, {what}")))
     }
 }
 
@@ -225,7 +238,7 @@ fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }:
         .follow_version(record.block.header.protocol_version)
         .map_err(|error| ReplayError::of_version(height, error))?;
     let mut block = executor.next_block();
-    block.set_time(record.block.time()).map_err(|error| Divergence::at(height, error.to_string()))?;
+    block.take_system_entries(&record.block.deployments)?.map_err(|why| Divergence::at(height, why))?;
     match block.include_all(deployments) {
         Ok(()) => Ok(executor.submit(block.finish(), record)?),
         Err(ApplyError::Fault(fault)) => Err(fault.into()),
@@ -235,18 +248,12 @@ fn execute(executor: &mut Executor<'_, Record>, Checked { record, deployments }:
     }
 }
 
-/// What is wrong with a header's signature or certificate, if anything is.
-fn forgery(
-    chain: &Chain,
-    header: &Header,
-    endorsement: Option<&Endorsement>,
-    signer: Option<Address>,
-) -> Option<String> {
-    let signed_by = endorsement.and_then(Endorsement::signature).map(|signature| signature.public_key.address());
-    let unsigned = signer.filter(|signer| signed_by != Some(*signer)).map(|signer| match signed_by {
-        Some(other) => format!("its header is not signed by {signer}, but by {other}"),
-        None => format!("its header is not signed by {signer} or any other key, since no single node made that block"),
-    });
-    let wrong = endorsement.and_then(|endorsement| endorsement.check(chain, header).err());
-    wrong.map(str::to_owned).or(unsigned)
+/// Who signed a header instead, unless `signer` did.
+fn not_signed_by(signer: Address, endorsement: Option<&Endorsement>) -> Option<String> {
+    match endorsement.and_then(Endorsement::signature).map(|signature| signature.public_key.address()) {
+        Some(other) => (other != signer).then(|| format!("its header is not signed by {signer}, but by {other}")),
+        None => {
+            Some(format!("its header is not signed by {signer} or any other key, since no single node made that block"))
+        }
+    }
 }

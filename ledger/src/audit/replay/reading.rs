@@ -9,6 +9,7 @@ use viriya_runtime::{Fault, Limits};
 
 use super::{Finality, disordered};
 use crate::audit::parts::{Part, Record, Request, Source};
+use crate::audit::pieces::Entries;
 use crate::chain::{Height, Rejection, Verified};
 use crate::ledger::LedgerError;
 use crate::ledger::pipeline::stopped;
@@ -23,8 +24,6 @@ pub struct Parts {
     receiver: Receiver<Result<Part, LedgerError>>,
     peeked: Option<Part>,
 }
-
-type Entries = Vec<(Vec<u8>, Vec<u8>)>;
 
 impl Parts {
     pub fn next(&mut self) -> Result<Option<Part>, LedgerError> {
@@ -83,7 +82,7 @@ pub fn verify(
     let ending = loop {
         let part = parts.next();
         if let Ok(Some(Part::Block(record))) = &part {
-            finality.see(height.next(), &record.block.header, record.block.endorsement.as_ref());
+            finality.see_block(height.next(), &record.block);
         }
         match part {
             Ok(Some(Part::Block(record))) if height < heights.last => {

@@ -3,11 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use commonware_codec::DecodeExt;
-use commonware_consensus::Viewable;
 use commonware_consensus::simplex::types::Vote;
+use commonware_consensus::{Epochable, Viewable};
 use commonware_runtime::IoBuf;
 
 use crate::consensus::wire::{Digest, Scheme};
+
+/// An epoch, and a view of it.
+type Place = (u64, u64);
 
 #[derive(Default)]
 struct Ballot {
@@ -18,16 +21,16 @@ struct Ballot {
 
 #[derive(Default)]
 pub struct Ballots {
-    /// By seat and view.
-    cast: BTreeMap<(usize, u64), Ballot>,
-    /// The invalid blocks that were proposed, and what is wrong with each.
-    pub forgeries: BTreeMap<Digest, &'static str>,
+    /// By seat.
+    cast: BTreeMap<(usize, Place), Ballot>,
+    /// The invalid blocks that were proposed, and what is wrong with each. They go by epoch, since a handover's child is valid in the next.
+    pub forgeries: BTreeMap<(u64, Digest), &'static str>,
 }
 
 impl Ballots {
     pub fn record(&mut self, seat: usize, message: &IoBuf) {
         let vote = Vote::<Scheme, Digest>::decode(message.clone()).unwrap();
-        let ballot = self.cast.entry((seat, vote.view().get())).or_default();
+        let ballot = self.cast.entry((seat, (vote.epoch().get(), vote.view().get()))).or_default();
         match vote {
             Vote::Notarize(vote) => _ = ballot.notarized.insert(vote.proposal.payload),
             Vote::Finalize(vote) => _ = ballot.finalized.insert(vote.proposal.payload),
@@ -35,16 +38,26 @@ impl Ballots {
         }
     }
 
-    fn of(&self, seat: usize) -> impl Iterator<Item = (u64, &Ballot)> {
-        self.cast.range((seat, 0)..=(seat, u64::MAX)).map(|((_, view), ballot)| (*view, ballot))
+    fn of(&self, seat: usize) -> impl Iterator<Item = (Place, &Ballot)> {
+        self.cast.range((seat, (0, 0))..(seat + 1, (0, 0))).map(|((_, view), ballot)| (*view, ballot))
     }
 
-    pub fn has_voted(&self, seat: usize) -> bool {
-        self.of(seat).next().is_some()
+    /// Those that `seat` has voted in.
+    pub fn epochs_of(&self, seat: usize) -> BTreeSet<u64> {
+        self.of(seat).map(|((epoch, _), _)| epoch).collect()
+    }
+
+    pub fn count(&self, seat: usize) -> usize {
+        self.of(seat).count()
+    }
+
+    /// In how many views `seat` has voted for `block`.
+    pub fn views_for(&self, seat: usize, block: Digest) -> usize {
+        self.of(seat).filter(|(_, ballot)| ballot.notarized.contains(&block)).count()
     }
 
     /// The views in which `seat` signed against itself.
-    pub fn conflicts(&self, seat: usize) -> Vec<u64> {
+    pub fn conflicts(&self, seat: usize) -> Vec<Place> {
         let is_conflict = |Ballot { notarized, finalized, is_nullified }: &Ballot| {
             notarized.len() > 1 || finalized.len() + usize::from(*is_nullified) > 1
         };
@@ -52,7 +65,8 @@ impl Ballots {
     }
 
     pub fn forgeries_backed_by(&self, seat: usize) -> BTreeSet<&'static str> {
-        let backed = self.of(seat).flat_map(|(_, ballot)| ballot.notarized.union(&ballot.finalized));
-        backed.filter_map(|digest| self.forgeries.get(digest).copied()).collect()
+        let backed =
+            self.of(seat).flat_map(|((epoch, _), it)| it.notarized.union(&it.finalized).map(move |it| (epoch, *it)));
+        backed.filter_map(|block| self.forgeries.get(&block).copied()).collect()
     }
 }

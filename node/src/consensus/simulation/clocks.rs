@@ -4,6 +4,7 @@ use commonware_runtime::deterministic::Runner;
 use commonware_runtime::{Clock, Runner as _};
 use viriya_ledger::Height;
 
+use super::network::Network;
 use super::world::*;
 
 const YEAR: i64 = 365 * 86_400;

@@ -12,6 +12,7 @@ use viriya_ledger::{Root, Time};
 
 use super::ballots::Ballots;
 use crate::consensus::application::Application;
+use crate::consensus::retimed::Retimed;
 use crate::consensus::wire::{Digest, Payload, Peer, Scheme};
 
 /// What it spoils in a block that has a deployment, and how.
@@ -46,7 +47,7 @@ pub struct Conduct {
     pub forging: Option<Arc<Mutex<Ballots>>>,
 }
 
-impl commonware_consensus::Application<deterministic::Context> for Conduct {
+impl commonware_consensus::Application<Retimed<deterministic::Context>> for Conduct {
     type SigningScheme = Scheme;
     type Context = Context<Digest, Peer>;
     type Block = Payload;
@@ -54,24 +55,30 @@ impl commonware_consensus::Application<deterministic::Context> for Conduct {
 
     async fn propose(
         &mut self,
-        context: (deterministic::Context, Self::Context),
+        context: (Retimed<deterministic::Context>, Self::Context),
         ancestry: impl Ancestry<Payload>,
         (): (),
     ) -> Option<Digested<Payload>> {
+        let (parent, epoch) = (ancestry.peek()?.digest(), context.1.round.epoch().get());
         let valid = self.honest.propose(context, ancestry, ()).await?;
         let Some(ballots) = &self.forging else { return Some(valid) };
         let (mut ballots, mut block) = (ballots.lock(), valid.inner().clone());
+        if block.digest() == parent {
+            let child = Payload::empty_after(&block.header, block.header.protocol().ok()?, block.time()?);
+            ballots.forgeries.insert((epoch, child.digest()), "child of a handover");
+            return Some(child.digested());
+        }
         block.signed().first()?;
         let (name, spoil) = FORGERIES[ballots.forgeries.len() % FORGERIES.len()];
         spoil(&mut block);
         block.header.deployments_root = Root(merkle_root(&block.deployments));
-        ballots.forgeries.insert(block.digest(), name);
+        ballots.forgeries.insert((epoch, block.digest()), name);
         Some(block.digested())
     }
 
     async fn verify(
         &mut self,
-        context: (deterministic::Context, Self::Context),
+        context: (Retimed<deterministic::Context>, Self::Context),
         ancestry: impl Ancestry<Payload>,
     ) -> bool {
         self.forging.is_some() || self.honest.verify(context, ancestry).await

@@ -1,38 +1,39 @@
+use std::time::Duration;
+
 use commonware_p2p::{Recipients, Sender};
 use commonware_runtime::deterministic::{self, Runner};
-use commonware_runtime::{Runner as _, Storage};
+use commonware_runtime::{Clock, Runner as _, Storage};
 use viriya_ledger::{Access, Header, Height, Ledger, encode};
 
 use super::forger::FORGERIES;
+use super::network::Network;
 use super::world::*;
 use crate::consensus::application::HEARTBEAT_VIEWS;
 use crate::consensus::engine::QUOTAS;
+use crate::service::IfTaken;
 
-/// `VIRIYA_SEEDS=100` is the long form.
-pub fn seeds(quick: u64) -> impl Iterator<Item = u64> {
-    let count = std::env::var("VIRIYA_SEEDS").map_or(quick, |count| count.parse().unwrap());
-    (0..count).inspect(|seed| println!("seed {seed}"))
+/// `VIRIYA_SEEDS=100` is the long form, and `VIRIYA_FIRST_SEED` lets several processes share one.
+pub fn seeds(quick: u32) -> impl Iterator<Item = u64> {
+    let first = std::env::var("VIRIYA_FIRST_SEED").map_or(0, |first| first.parse().unwrap());
+    (first..first + u64::from(viriya_testing::cases(quick))).inspect(|seed| println!("seed {seed}"))
 }
 
 /// Cuts links and kills honest nodes at random, however many, while clients go on.
 pub async fn storm(network: &mut Network<'_>, rounds: u32) {
     for _ in 0..rounds {
         let (rng, seats) = (&mut network.world.rng.fork(), network.world.honest_seats());
-        let (seat, sides, cut) = (rng.usize(seats.clone()), rng.u8(..), rng.u32(..) & rng.u32(..));
+        let (seat, sides) = (rng.usize(seats.clone()), rng.u32(..));
+        let cuts = Vec::from_iter((0..seats.end).map(|_| rng.u32(..) & rng.u32(..)));
         match rng.u8(..8) {
             0 => network.link(rng.u64(..20), |a, b| sides >> a & 1 == sides >> b & 1).await,
-            1 => network.link(rng.u64(..20), |from, to| cut >> (from * SEATS + to) & 1 == 0).await,
+            1 => network.link(rng.u64(..20), |from, to| cuts[from] >> to & 1 == 0).await,
             2 | 3 => network.link(rng.u64(..30), |_, _| true).await,
             4 if network.is_running(seat) => network.kill(seat).await,
             5 if network.is_running(seat) => {
                 network.kill(seat).await;
                 network.start(seat).await;
             }
-            _ => {
-                for seat in seats.filter(|seat| !network.is_running(*seat)).collect::<Vec<_>>() {
-                    network.start(seat).await;
-                }
-            }
+            _ => network.start_all().await,
         }
         for _ in 0..rng.u8(1..5) {
             network.submit_anywhere();
@@ -92,40 +93,20 @@ fn a_validator_that_equivocates_is_reported_and_splits_nothing() {
                 network.sleep(400).await;
             }
             assert!(network.service(2).metrics.conflicting_votes.get() > 0);
-            let (home, service) = (tempfile::tempdir().unwrap(), network.service(2));
-            service.progress.evidence.save(home.path()).unwrap();
-            let saved = Vec::from_iter(
-                std::fs::read_dir(home.path()).unwrap().map(|file| std::fs::read(file.unwrap().path()).unwrap()),
-            );
+            let service = network.service(2);
+            service.progress.evidence.save(&service.reader).unwrap();
+            let files = std::fs::read_dir(service.reader.home()).unwrap().map(|file| file.unwrap().path());
+            let saved =
+                Vec::from_iter(files.filter(|it| it.extension().is_some()).map(|it| std::fs::read(it).unwrap()));
             let proof: crate::api::ConflictProof = serde_json::from_slice(&saved[0]).unwrap();
-            assert_eq!((saved.len(), proof.check(service.reader.chain())), (1, Ok(())));
+            assert_eq!((saved.len(), proof.check(service.reader.chain(), &service.validators())), (1, Ok(())));
             network.conclude().await;
         });
         assert!(!world.ballots.lock().conflicts(0).is_empty());
     }
 }
 
-/// Unlike a kill, this loses whatever consensus had written and not synced.
-#[test]
-fn validators_keep_to_their_votes_when_all_lose_power() {
-    for seed in seeds(1) {
-        let (mut world, mut runner) = (World::new(seed, Villain::None), Runner::seeded(seed));
-        for _ in 0..6 {
-            let ((), checkpoint) = runner.start_and_recover(|context| async {
-                let mut network = Network::new(context, &mut world, 5).await;
-                for _ in 0..4 {
-                    network.submit_anywhere();
-                    let pause = network.world.rng.u64(..400);
-                    network.sleep(pause).await;
-                }
-            });
-            runner = checkpoint.into();
-        }
-        runner.start(|context| async { Network::new(context, &mut world, 0).await.conclude().await });
-    }
-}
-
-fn quiet_run(scenario: impl AsyncFnOnce(&mut Network<'_>)) {
+pub fn quiet_run(scenario: impl AsyncFnOnce(&mut Network<'_>)) {
     let mut world = World::new(0, Villain::None);
     Runner::new(deterministic::Config::new()).start(|context| async {
         let mut network = Network::new(context, &mut world, 0).await;
@@ -159,20 +140,63 @@ fn a_node_that_missed_many_blocks_or_was_rolled_back_catches_up() {
             network.sleep(150).await;
         }
         network.kill(1).await;
-        let mut ledger = Ledger::open(network.world.homes[1].path(), Access::Write).unwrap();
+        let mut ledger = Ledger::open(network.world.path(1), Access::Write).unwrap();
         ledger.roll_back(Height(7)).unwrap();
     });
 }
 
 #[test]
-fn an_idle_chain_makes_few_blocks_and_forgets_its_old_votes() {
+fn an_idle_chain_rests_in_a_view_and_wakes_at_once() {
     quiet_run(async |network| {
+        network.kill(FOLLOWER).await;
+        for _ in 0..3 {
+            network.submit(0);
+            network.settle().await;
+            let first = network.service(0).progress.view();
+            network.sleep(130_000).await;
+            // Two rests end, and turns pass while the validators start and when the leader is down.
+            assert!((2..=5).contains(&(network.service(0).progress.view() - first)));
+            let start = network.context.current();
+            network.submit(1);
+            network.settle().await;
+            assert!(network.context.current() < start + Duration::from_millis(500));
+            // The rest goes on without one, even if it was to lead.
+            if network.is_running(3) {
+                network.kill(3).await;
+                network.sleep(10_000).await;
+            }
+        }
+        let view = network.service(0).progress.view();
+        network.start(FOLLOWER).await;
+        network.settle().await;
+        assert_eq!(network.service(0).progress.view(), view, "the follower caught up only in a later view");
+    });
+}
+
+/// Its validators never rest, since the one that is silent might be of an earlier release.
+#[test]
+fn a_chain_that_turns_and_has_no_deployments_makes_few_blocks_and_forgets_its_old_votes() {
+    quiet_run(async |network| {
+        network.kill(3).await;
+        network.wiring.lock().down.clear();
         network.until("it was idle for long", || network.head(0).height == Height(1)).await;
         network.sleep(300_000).await;
         let (view, height) = (network.service(0).progress.view(), network.head(0).height.0);
         assert!(height > 3 && height <= view / HEARTBEAT_VIEWS, "{height} blocks in {view} views");
-        let kept = network.context.scan("0-votes").await.unwrap().len() as u64;
+        let kept = network.context.scan(&format!("{}votes", network.prefix(0))).await.unwrap().len() as u64;
         assert!(kept < 2 * HEARTBEAT_VIEWS && view > 5 * HEARTBEAT_VIEWS, "the votes of {kept} views in {view}");
+    });
+}
+
+#[test]
+fn large_blocks_cross_links_that_need_several_turns_for_each() {
+    quiet_run(async |network| {
+        network.limit_bandwidth(10).await;
+        for seat in [0, 1] {
+            let deployment = network.world.next_of(|_, _| format!("!(nop \"{}\")", "x".repeat(250_000)).repeat(12));
+            network.service(seat).submit(deployment, IfTaken::Refuse).unwrap();
+        }
+        network.settle().await;
     });
 }
 

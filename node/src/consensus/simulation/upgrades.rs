@@ -6,10 +6,11 @@ use commonware_runtime::deterministic::Runner;
 use viriya_ledger::{Time, encode, set_readiness};
 use viriya_runtime::Protocol;
 
+use super::network::Network;
 use super::scenarios::{seeds, storm};
 use super::world::*;
 use crate::consensus::engine::QUOTAS;
-use crate::consensus::upgrade::signed_notice;
+use crate::consensus::notices::signed_notice;
 
 /// Gives the version at the end.
 fn from_protocol_1(seed: u64, villain: Villain, scenario: impl AsyncFnOnce(&mut Network<'_>)) -> u32 {
@@ -52,7 +53,7 @@ fn a_validator_that_withdraws_or_goes_away_no_longer_counts() {
     from_protocol_1(0, Villain::None, async |network| {
         [0, 1].into_iter().for_each(|seat| network.world.make_ready(seat));
         keep_busy(network, 10).await;
-        set_readiness(network.world.homes[0].path(), None).unwrap();
+        set_readiness(network.world.path(0), None).unwrap();
         network.kill(1).await;
         network.until("it was forgotten", || network.service(2).notices.of(node_key(1).public_key()).is_none()).await;
         [2, 3].into_iter().for_each(|seat| network.world.make_ready(seat));
@@ -66,7 +67,13 @@ fn a_false_notice_neither_upgrades_the_chain_nor_stalls_it() {
     let reached = from_protocol_1(0, Villain::None, async |network| {
         network.kill(0).await;
         [1, 2].into_iter().for_each(|seat| network.world.make_ready(seat));
-        let lie = encode(&vec![&signed_notice(&network.world.chain, &node_key(0), Protocol::LATEST, Time(0)).unwrap()]);
+        let lie = encode(&vec![&signed_notice(
+            &network.world.chain,
+            &node_key(0),
+            Protocol::LATEST,
+            Time(0),
+            Default::default(),
+        )]);
         let (mut sender, _) = network.oracle.control(peer(0)).register(GOSSIP as u64, QUOTAS[GOSSIP]).await.unwrap();
         for _ in 0..20 {
             sender.send(Recipients::All, lie.clone(), false);

@@ -1,57 +1,54 @@
-//! commonware's runtime, with a clock that never jumps.
-//!
-//! Its own takes timeouts and rate limits from the system's clock. If that were set back by a day, a node would wait, and send
-//! nothing, for that long.
+//! commonware's runtime with another clock.
 
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use commonware_runtime::telemetry::metrics::{Metric, Registered};
-use commonware_runtime::tokio::Context;
 use commonware_runtime::{BlobVersion, Clock, Error, Handle, Metrics, Name, Network, Resolver, SinkOf, Spawner};
 use commonware_runtime::{Storage, StreamOf, Supervisor, signal};
 use rand_core::{TryCryptoRng, TryRng};
 
+use super::clocks::Timing;
 use super::time::Calendar;
 
-pub struct Steady {
-    context: Context,
-    /// One moment, by both clocks.
-    origin: (SystemTime, Instant),
+pub struct Retimed<E> {
+    context: E,
+    timing: Arc<dyn Timing>,
 }
 
-impl Steady {
-    pub fn new(context: Context) -> Self {
-        Self { context, origin: (SystemTime::now(), Instant::now()) }
+impl<E> Retimed<E> {
+    pub fn new(context: E, timing: Arc<dyn Timing>) -> Self {
+        Self { context, timing }
     }
 
-    fn map(self, change: impl FnOnce(Context) -> Context) -> Self {
-        Self { context: change(self.context), origin: self.origin }
+    fn map(self, change: impl FnOnce(E) -> E) -> Self {
+        Self { context: change(self.context), timing: self.timing }
     }
 }
 
-impl Calendar for Steady {
+impl<E: Send + Sync + 'static> Calendar for Retimed<E> {
     fn system_time(&self) -> SystemTime {
-        SystemTime::now()
+        self.timing.system_time()
     }
 }
 
-impl Clock for Steady {
+impl<E: Send + Sync + 'static> Clock for Retimed<E> {
     fn current(&self) -> SystemTime {
-        self.origin.0 + self.origin.1.elapsed()
+        self.timing.now()
     }
 
-    fn sleep(&self, duration: Duration) -> impl Future<Output = ()> + Send + 'static + use<> {
-        self.context.sleep(duration)
+    fn sleep(&self, duration: Duration) -> impl Future<Output = ()> + Send + 'static + use<E> {
+        self.timing.clone().sleep_until(self.current() + duration)
     }
 
-    fn sleep_until(&self, deadline: SystemTime) -> impl Future<Output = ()> + Send + 'static + use<> {
-        self.sleep(deadline.duration_since(self.current()).unwrap_or_default())
+    fn sleep_until(&self, deadline: SystemTime) -> impl Future<Output = ()> + Send + 'static + use<E> {
+        self.timing.clone().sleep_until(deadline)
     }
 }
 
-impl governor::clock::Clock for Steady {
+impl<E: Send + Sync + 'static> governor::clock::Clock for Retimed<E> {
     type Instant = SystemTime;
 
     fn now(&self) -> SystemTime {
@@ -59,13 +56,13 @@ impl governor::clock::Clock for Steady {
     }
 }
 
-impl governor::clock::ReasonablyRealtime for Steady {}
+impl<E: Send + Sync + 'static> governor::clock::ReasonablyRealtime for Retimed<E> {}
 
 // The rest only hands on.
 
-impl Supervisor for Steady {
+impl<E: Supervisor> Supervisor for Retimed<E> {
     fn child(&self, label: &'static str) -> Self {
-        Self { context: self.context.child(label), origin: self.origin }
+        Self { context: self.context.child(label), timing: self.timing.clone() }
     }
 
     fn with_attribute(self, key: &'static str, value: impl std::fmt::Display) -> Self {
@@ -77,7 +74,7 @@ impl Supervisor for Steady {
     }
 }
 
-impl Spawner for Steady {
+impl<E: Spawner> Spawner for Retimed<E> {
     fn shared(self, blocking: bool) -> Self {
         self.map(|context| context.shared(blocking))
     }
@@ -92,8 +89,8 @@ impl Spawner for Steady {
         Fut: Future<Output = T> + Send + 'static,
         T: Send + 'static,
     {
-        let Self { context, origin } = self;
-        context.spawn(move |context| task(Self { context, origin }))
+        let Self { context, timing } = self;
+        context.spawn(move |context| task(Self { context, timing }))
     }
 
     fn stop(self, value: i32, timeout: Option<Duration>) -> impl Future<Output = Result<(), Error>> + Send {
@@ -105,7 +102,7 @@ impl Spawner for Steady {
     }
 }
 
-impl Metrics for Steady {
+impl<E: Metrics> Metrics for Retimed<E> {
     fn register<N: Into<String>, H: Into<String>, M: Metric>(&self, name: N, help: H, metric: M) -> Registered<M> {
         self.context.register(name, help, metric)
     }
@@ -115,8 +112,8 @@ impl Metrics for Steady {
     }
 }
 
-impl Network for Steady {
-    type Listener = <Context as Network>::Listener;
+impl<E: Network> Network for Retimed<E> {
+    type Listener = E::Listener;
 
     async fn bind(&self, socket: SocketAddr) -> Result<Self::Listener, Error> {
         self.context.bind(socket).await
@@ -127,14 +124,14 @@ impl Network for Steady {
     }
 }
 
-impl Resolver for Steady {
+impl<E: Resolver> Resolver for Retimed<E> {
     async fn resolve(&self, host: &str) -> Result<Vec<IpAddr>, Error> {
         self.context.resolve(host).await
     }
 }
 
-impl Storage for Steady {
-    type Blob = <Context as Storage>::Blob;
+impl<E: Storage> Storage for Retimed<E> {
+    type Blob = E::Blob;
 
     async fn open_versioned(
         &self,
@@ -154,8 +151,8 @@ impl Storage for Steady {
     }
 }
 
-impl TryRng for Steady {
-    type Error = <Context as TryRng>::Error;
+impl<E: TryRng> TryRng for Retimed<E> {
+    type Error = E::Error;
 
     fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
         self.context.try_next_u32()
@@ -170,4 +167,4 @@ impl TryRng for Steady {
     }
 }
 
-impl TryCryptoRng for Steady {}
+impl<E: TryCryptoRng> TryCryptoRng for Retimed<E> {}
