@@ -1,5 +1,6 @@
 //! What every rule works on, whichever engine fires it: the meter, `k`, `o` and the bindings.
 
+mod by_ids;
 mod cells;
 mod lookup;
 mod output;

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::by_ids::ByIds;
 use crate::knowledge::Kept;
 use crate::term::{Symbol, Term, TypeNote, new_stamp};
 
@@ -119,7 +120,7 @@ pub struct Facts {
     /// By name, and by whether the symbol is inert.
     symbols: HashMap<(Symbol, bool), TypeNote>,
     pub profiles: HashMap<Box<[u8]>, ProfileId>,
-    pub applications: HashMap<Ids, ProfileId>,
+    pub applications: ByIds<ProfileId>,
 }
 
 #[derive(Default)]
@@ -130,9 +131,9 @@ pub struct Types {
     /// Whether a leaf with this profile is as expected.
     pub fits: HashMap<(Expectation, ProfileId), bool>,
     /// Whether a call is well typed, by its head, its arguments and last its expectation.
-    pub calls: HashMap<Ids, bool>,
+    pub calls: ByIds<bool>,
     /// What is expected of an argument, by the head, the arguments before it and last the arity.
-    pub parameters: HashMap<Ids, Expectation>,
+    pub parameters: ByIds<Expectation>,
     pub facts: Facts,
     others: HashMap<(u64, usize), Facts>,
 }

@@ -15,6 +15,9 @@ use crate::rules::typing::{Checker, Gap, Passed, glance};
 use crate::term::{Symbol, Term, Var};
 use crate::unify::Bindings;
 
+/// A list whose arguments keep changing their types remembers only one glance in so many, since remembering doubles its time.
+const MISSES_FOR_EACH_REMEMBERED: u8 = 16;
+
 /// The check of a written list.
 pub struct Check {
     pub list: Term,
@@ -22,6 +25,8 @@ pub struct Check {
     /// Two glances that passed, and which of them was used last.
     glances: [Glanced; 2],
     last: Cell<bool>,
+    /// How many glances were not repeats, which wraps around.
+    misses: Cell<u8>,
 }
 
 /// Where what is expected of a list comes from.
@@ -76,7 +81,7 @@ impl Glanced {
 
 impl Check {
     pub fn new(list: Term, standing: Standing) -> Box<Self> {
-        Box::new(Self { list, standing, glances: Default::default(), last: Cell::new(false) })
+        Box::new(Self { list, standing, glances: Default::default(), last: Cell::new(false), misses: Cell::new(0) })
     }
 
     /// `None` unless a glance passes. `slots` go up to the top of the stack.
@@ -97,11 +102,29 @@ impl Check {
     #[inline(never)]
     fn passed_anew(&self, setting: &Setting<'_>, pc: Pc, slots: &[Term], expected: Expectation) -> Option<Passed> {
         let repeated = self.glances[usize::from(!self.last.get())].repeated(setting.types, slots, expected);
-        repeated
-            .inspect(|_| self.last.set(!self.last.get()))
-            .or_else(|| self.glance(setting.types, setting.bindings, setting.library, pc, slots, expected).ok())
+        if repeated.is_some() {
+            self.last.set(!self.last.get());
+            return repeated;
+        }
+        let Setting { types, bindings, library, .. } = setting;
+        let misses = self.misses.replace(self.misses.get().wrapping_add(1));
+        if misses < 4 || misses.is_multiple_of(MISSES_FOR_EACH_REMEMBERED) {
+            return self.glance(types, bindings, library, pc, slots, expected).ok();
+        }
+        let places = &library.clause_at(pc).places;
+        glance(
+            types,
+            bindings,
+            library.protocol,
+            &self.list,
+            expected,
+            Some(|var: Var| places[var.0 as usize].of(slots)),
+        )
+        .ok()
     }
 
+    /// Remembers it, if it can be repeated.
+    #[inline(never)]
     fn glance(
         &self,
         types: &Types,
@@ -113,14 +136,14 @@ impl Check {
     ) -> Result<Passed, Gap> {
         let (places, mut seen) = (&library.clause_at(pc).places, SmallVec::<[Place; 8]>::new());
         let last = &self.glances[usize::from(!self.last.get())];
-        let mut value = |var: Var| {
+        let value = |var: Var| {
             let place = places[var.0 as usize];
             if seen.len() <= last.keys.len() && !seen.contains(&place) {
                 seen.push(place);
             }
             place.of(slots)
         };
-        let passed = glance(types, bindings, library.protocol, &self.list, expected, Some(&mut value))?;
+        let passed = glance(types, bindings, library.protocol, &self.list, expected, Some(value))?;
         let keys = SmallVec::<[_; 8]>::from_iter(seen.into_iter().map(|place| (place, types.key(place.of(slots)))));
         if !passed.is_particular && keys.len() <= last.keys.len() && keys.iter().all(|known| known.1 != 0) {
             self.last.set(!self.last.get());

@@ -134,6 +134,13 @@ impl<'a> Space<'a> {
 
     /// Adds the bucket's `most` oldest atoms to `found`.
     fn collect(&mut self, bucket: &Bucket, most: usize, found: &mut Atoms, meter: &mut Meter) -> Result<(), Halt> {
+        // A handle's own buckets may count as empty whatever they hold.
+        if let Bucket::At(..) = bucket
+            && let Some(members) = self.buckets.get(bucket).filter(|members| members.is_read || self.home.is_none())
+        {
+            members.atoms.iter().take(most).for_each(|atom| found.push(atom.clone()));
+            return Ok(());
+        }
         if self.count(bucket, meter)? == 0 {
             return Ok(());
         }

@@ -17,13 +17,9 @@ type Selector = SmallVec<[Bucket; 4]>;
 impl Space<'_> {
     /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
     pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
-        let (keys, prices) = (bucket::keys_of(pattern), meter.prices());
+        let keys = bucket::keys_of(pattern);
         if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
-            let found: Atoms = members.atoms.iter().cloned().collect();
-            meter.charge_each(prices.pair, keys_size(&keys))?;
-            meter.charge(prices.select)?;
-            meter.charge_each(prices.candidate, found.len() as u64)?;
-            return Ok(found);
+            return listed_at_once(members, keys_size(&keys), meter);
         }
         let selector = self.selector(keys, meter)?;
         self.listed(&selector, meter)
@@ -67,16 +63,19 @@ impl Space<'_> {
             meter.charge(meter.prices().select)?;
             let mut selector = bucket::agreeing(place, key);
             let mut count = self.count(&selector[0], meter)?;
-            if !self.closed_places.contains(&place) {
-                let open = selector[1..].iter().map(|bucket| self.count(bucket, meter)).sum::<Result<u64, Halt>>()?;
-                if open == 0 {
+            if self.closed_places.contains(&place) {
+                selector.truncate(1);
+            } else {
+                for index in (1..selector.len()).rev() {
+                    match self.count(&selector[index], meter)? {
+                        0 => drop(selector.remove(index)),
+                        open => count += open,
+                    }
+                }
+                if selector.len() == 1 {
                     self.closed_places.truncate(self.closed_places.inline_size() - 1);
                     self.closed_places.insert(0, place);
                 }
-                count += open;
-            }
-            if self.closed_places.contains(&place) {
-                selector.truncate(1);
             }
             if count < to_beat {
                 (best, to_beat) = (Some(selector), count);
@@ -113,8 +112,8 @@ impl Space<'_> {
             _ => return Ok(Atoms::new()),
         };
         // Unless the head is a symbol, and its equations all there are, finding them takes a search.
-        let nesting = redex.heads().count();
-        if nesting > 1 || self.count(&Bucket::Headless, meter)? > 0 {
+        let (nesting, has_headless) = (redex.heads().count(), self.count(&Bucket::Headless, meter)? > 0);
+        if nesting > 1 || has_headless {
             meter.charge(meter.prices().dispatch + meter.prices().visit * nesting as u64)?;
         }
         let mut found = match redex.innermost_head() {
@@ -122,6 +121,9 @@ impl Space<'_> {
             Term::Symbol(name) => self.equations_of(name, redex, meter)?,
             _ => Atoms::new(),
         };
+        if !has_headless {
+            return Ok(found);
+        }
         // Such an equation is chosen by the arguments alone, so they must be this space's own: a
         // literal cannot say where it came from, but a plain symbol can.
         let looks_inside = nesting > 1 && self.dialect.has(Feature::FullLibrary);
@@ -146,8 +148,7 @@ impl Space<'_> {
         }
         let has_many = count > meter.thresholds().few_equations;
         meter.charge_each(meter.prices().dispatch, has_many.into())?;
-        if has_many && let Some(selector) = self.narrowest(bucket::keys_of_left_side(redex), count, meter)? {
-            let mut found = self.listed(&selector, meter)?;
+        if has_many && let Some(mut found) = self.narrowed(redex, count, meter)? {
             found.retain(|atom| atom.role() == Some(&function));
             return Ok(found);
         }
@@ -156,6 +157,25 @@ impl Space<'_> {
         }
         self.members(&function, meter)
     }
+
+    /// The atoms that could have `redex` as a left side, if there are fewer than `to_beat`, which is more than a few.
+    fn narrowed(&mut self, redex: &Term, to_beat: u64, meter: &mut Meter) -> Result<Option<Atoms>, Halt> {
+        let keys = bucket::keys_of_left_side(redex);
+        if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
+            return listed_at_once(members, keys_size(&keys), meter).map(Some);
+        }
+        self.narrowest(keys, to_beat, meter)?.map(|selector| self.listed(&selector, meter)).transpose()
+    }
+}
+
+/// Charges what narrowing to this bucket and listing it would.
+#[inline]
+fn listed_at_once(members: &Members, keys_size: u64, meter: &mut Meter) -> Result<Atoms, Halt> {
+    let (prices, mut found) = (meter.prices(), Atoms::new());
+    members.atoms.iter().for_each(|atom| found.push(atom.clone()));
+    meter.charge_each(prices.pair, keys_size)?;
+    meter.charge(prices.select)?;
+    meter.charge_each(prices.candidate, found.len() as u64).map(|()| found)
 }
 
 fn keys_size(keys: &Keys) -> u64 {

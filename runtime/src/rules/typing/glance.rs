@@ -32,13 +32,12 @@ pub struct Passed {
     pub is_particular: bool,
 }
 
-/// The value of each variable of an equation, for a list that has not been instantiated.
-pub type Slots<'s, 't> = &'s mut dyn FnMut(Var) -> &'t Term;
-
-struct Glance<'s, 't> {
+struct Glance<'t, Slots> {
     types: &'t Types,
     bindings: &'t Bindings,
-    slots: Option<Slots<'s, 't>>,
+    slots: Option<Slots>,
+    /// Why it gave `None`.
+    gap: Gap,
     protocol: &'static Protocol,
     most: &'static Thresholds,
     price: u64,
@@ -53,62 +52,73 @@ pub fn calls_operator(term: &Term) -> bool {
     builtin_call(term).is_some_and(|(builtin, _)| builtin.is_operator)
 }
 
-/// Checks a list that is about to open.
+/// Checks a list that is about to open. If it has not been instantiated, `slots` give the values of its equation's variables.
+#[inline(always)]
 pub fn glance<'t>(
     types: &'t Types,
     bindings: &'t Bindings,
     protocol: &'static Protocol,
     term: &'t Term,
     expected: Expectation,
-    slots: Option<Slots<'_, 't>>,
+    slots: Option<impl FnMut(Var) -> &'t Term>,
 ) -> Result<Passed, Gap> {
-    let whole = (term, slots.is_some());
-    let mut glance = Glance {
-        types,
-        bindings,
-        slots,
-        protocol,
-        most: protocol.thresholds(),
-        price: 0,
-        elements: 0,
-        is_particular: false,
-    };
-    let Term::List(list) = term else { return Err(Gap::Unclear) };
-    if expected == ANYTHING && glance.needs_no_check(whole) {
-        return Ok(Passed::default());
-    }
-    let head = glance.id((&list.items()[0], whole.1), 1)?;
-    match types.profile(head).role {
-        Role::Untyped | Role::Value => return Ok(glance.passed(expected)),
-        Role::IllTyped => return Err(Gap::Unclear),
-        Role::Function => {}
-    }
-    let mut ids = glance.ids(head, list, whole.1, 0)?;
-    ids.push(expected);
-    match types.calls.get(&ids) {
-        Some(true) => Ok(glance.passed(ANYTHING)),
-        Some(false) => Err(Gap::Unclear),
-        None => Err(Gap::Call(ids)),
+    let (whole, most, gap) = ((term, slots.is_some()), protocol.thresholds(), Gap::Unclear);
+    let mut glance =
+        Glance { types, bindings, slots, gap, protocol, most, price: 0, elements: 0, is_particular: false };
+    match glance.check(whole, expected) {
+        Some(passed) => Ok(passed),
+        None => Err(glance.gap),
     }
 }
 
-impl<'t> Glance<'_, 't> {
+impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
+    #[inline(always)]
+    fn check(&mut self, whole: Part<'t>, expected: Expectation) -> Option<Passed> {
+        let Term::List(list) = whole.0 else { return None };
+        if expected == ANYTHING && self.needs_no_check(whole) {
+            return Some(Passed::default());
+        }
+        let head = self.id((&list.items()[0], whole.1), 1)?;
+        match self.types.profile(head).role {
+            Role::Untyped | Role::Value => return Some(self.passed(expected)),
+            Role::IllTyped => return None,
+            Role::Function => {}
+        }
+        let mut ids = Ids::new();
+        self.gather(head, list, whole.1, 0, &mut ids)?;
+        ids.push(expected);
+        match self.types.calls.get(&ids) {
+            Some(fits) => fits.then(|| self.passed(ANYTHING)),
+            None => self.lack(|| Gap::Call(ids.clone())),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn lack<T>(&mut self, gap: impl FnOnce() -> Gap) -> Option<T> {
+        self.gap = gap();
+        None
+    }
     fn passed(&self, expected: Expectation) -> Passed {
         Passed { price: self.price, expected, is_particular: self.is_particular }
     }
 
-    fn follow(&mut self, part: Part<'t>) -> Result<Part<'t>, Gap> {
+    #[inline(always)]
+    fn follow(&mut self, part: Part<'t>) -> Option<Part<'t>> {
         let mut term = match (part, &mut self.slots) {
             ((Term::Var(var), true), Some(slots)) => slots(*var),
             ((Term::Var(_), _), _) => part.0,
-            _ => return Ok(part),
+            _ => return Some(part),
         };
-        for _ in 0..MOST_LINKS {
-            let Term::Var(var) = term else { return Ok((term, false)) };
-            let Some(value) = self.bindings.value(*var) else { return Ok((term, false)) };
-            term = value;
+        let mut links = 0;
+        while let Term::Var(var) = term {
+            if links == MOST_LINKS {
+                return None;
+            }
+            let Some(value) = self.bindings.value(*var) else { break };
+            (term, links) = (value, links + 1);
         }
-        if matches!(term, Term::Var(_)) { Err(Gap::Unclear) } else { Ok((term, false)) }
+        Some((term, false))
     }
 
     /// Whether it is written arithmetic on integers, a comparison of such, or an `==` with `()`.
@@ -120,7 +130,7 @@ impl<'t> Glance<'_, 't> {
             && is_written(term)
             && (operands.into_iter().all(|operand| self.is_integer(operand, ARITHMETIC_LEVELS - 1))
                 || (builtin.name == "=="
-                    && operands.into_iter().any(|it| self.follow(it).is_ok_and(|it| is_unit(it.0)))))
+                    && operands.into_iter().any(|it| self.follow(it).is_some_and(|it| is_unit(it.0)))))
     }
 
     fn is_integer(&mut self, part: Part<'t>, levels: usize) -> bool {
@@ -128,43 +138,56 @@ impl<'t> Glance<'_, 't> {
             Some((builtin, [a, b])) if levels > 0 && is_arithmetic(builtin.name) && is_written(part.0) => {
                 self.is_integer((a, part.1), levels - 1) && self.is_integer((b, part.1), levels - 1)
             }
-            _ => matches!(self.follow(part), Ok((Term::Int(_), _))),
+            _ => matches!(self.follow(part), Some((Term::Int(_), _))),
         }
     }
 
     /// `level` lists are around it.
-    fn id(&mut self, part: Part<'t>, level: u64) -> Result<ProfileId, Gap> {
+    #[inline(always)]
+    fn id(&mut self, part: Part<'t>, level: u64) -> Option<ProfileId> {
         let (term, is_template) = self.follow(part)?;
-        let list = match (self.types.known(term), term) {
-            (Some(id), _) => return Ok(id),
-            (None, Term::List(list)) if level < self.most.glance_levels => list,
-            (None, Term::List(_)) => return Err(Gap::Unclear),
-            (None, _) => return Err(Gap::Symbol(term.clone())),
+        let known = match term {
+            Term::Symbol(name) => self.types.note(name, false).map(|note| note.id),
+            // Only a ground list has a mark.
+            Term::List(list) if !list.is_ground() => None,
+            _ => self.types.known(term),
         };
+        match (known, term) {
+            (Some(id), _) => Some(id),
+            (None, Term::List(list)) if level < self.most.glance_levels => self.id_of_list(list, is_template, level),
+            (None, Term::List(_)) => None,
+            (None, _) => self.lack(|| Gap::Symbol(term.clone())),
+        }
+    }
+
+    #[inline(never)]
+    fn id_of_list(&mut self, list: &'t List, is_template: bool, level: u64) -> Option<ProfileId> {
         let (head, length) = (self.follow((&list.items()[0], is_template))?, list.items().len());
         let id = self.id(head, level + 1)?;
         match self.types.note_of(head.0) {
             Some(note) if note.is_plain(length) => {}
             Some(note) if !note.declared_lengths & TypeNote::bit(length) != 0 => {
-                return Err(Gap::Length(head.0.clone(), length));
+                return self.lack(|| Gap::Length(head.0.clone(), length));
             }
-            Some(_) => return Err(Gap::Unclear),
+            Some(_) => return None,
             None => self.is_particular |= matches!(list.items()[0], Term::Var(_)),
         }
         if self.types.profile(id).role == Role::Untyped {
             self.price += self.protocol.rates().check;
-            return Ok(evident::UNTYPED);
+            return Some(evident::UNTYPED);
         }
-        let ids = self.ids(id, list, is_template, level)?;
-        self.types.facts.applications.get(&ids).copied().ok_or(Gap::Application(ids))
+        let mut ids = Ids::new();
+        self.gather(id, list, is_template, level, &mut ids)?;
+        self.types.facts.applications.get(&ids).copied().or_else(|| self.lack(|| Gap::Application(ids.clone())))
     }
 
-    /// The profiles of a list's head and arguments.
-    fn ids(&mut self, head: ProfileId, list: &'t List, is_template: bool, level: u64) -> Result<Ids, Gap> {
+    /// Adds the profiles of a list's head and arguments to `ids`.
+    #[inline(always)]
+    fn gather(&mut self, head: ProfileId, list: &'t List, is_template: bool, level: u64, ids: &mut Ids) -> Option<()> {
         let (length, rates) = (list.items().len() as u64, self.protocol.rates());
         self.elements += length;
         if self.elements > self.most.glance_elements {
-            return Err(Gap::Unclear);
+            return None;
         }
         let is_near = level < self.most.shallow_glance && self.elements <= self.most.short_glance;
         self.price += match list.origin() {
@@ -172,7 +195,7 @@ impl<'t> Glance<'_, 't> {
             _ if is_near && length <= self.most.narrow_list => rates.check,
             _ => rates.inspect * length,
         };
-        let mut ids = Ids::from_slice(&[head]);
+        ids.push(head);
         for (taken, argument) in self.types.profile(head).taken(length as usize - 1).zip(&list.items()[1..]) {
             if taken.is_partial() {
                 self.price += rates.inspect;
@@ -180,9 +203,9 @@ impl<'t> Glance<'_, 't> {
             }
             let argument =
                 if taken == Metatypes::ALL { (argument, is_template) } else { self.follow((argument, is_template))? };
-            ids.push(taken.skips(argument.0).map_or_else(|| self.id(argument, level + 1), Ok)?);
+            ids.push(if let Some(id) = taken.skips(argument.0) { id } else { self.id(argument, level + 1)? });
         }
-        Ok(ids)
+        Some(())
     }
 }
 

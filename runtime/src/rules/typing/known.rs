@@ -35,11 +35,14 @@ impl Types {
         arguments: &[Term],
         arity: usize,
         last: &Last,
-        table: impl FnOnce(Ids) -> Option<u32>,
+        table: impl FnOnce(&mut Ids) -> Option<u32>,
     ) -> Option<u32> {
-        let known = |(taken, argument): (Metatypes, &Term)| taken.skips(argument).or_else(|| self.known(argument));
-        let ids = std::iter::once(Some(id)).chain(self.profile(id).taken(arity).zip(arguments).map(known));
-        let found = table(ids.collect::<Option<_>>()?)?;
+        let mut ids = Ids::new();
+        ids.push(id);
+        for (taken, argument) in self.profile(id).taken(arity).zip(arguments) {
+            ids.push(taken.skips(argument).or_else(|| self.known(argument))?);
+        }
+        let found = table(&mut ids)?;
         last.keys.iter().zip(arguments).for_each(|(key, argument)| key.set(self.key(argument)));
         let is_whole = arguments.len() <= last.keys.len()
             && !self.profile(id).taken(arity).take(arguments.len()).any(Metatypes::is_partial)
@@ -58,7 +61,7 @@ impl Types {
     #[inline(never)]
     fn new_application(&self, id: ProfileId, arguments: &[Term]) -> Option<ProfileId> {
         let last = &self.profile(id).last_application;
-        self.looked_up(id, arguments, arguments.len(), last, |ids| self.facts.applications.get(&ids).copied())
+        self.looked_up(id, arguments, arguments.len(), last, |ids| self.facts.applications.get(ids).copied())
     }
 
     /// For an element that calls no operator. `finished` ends with the arguments before it.
@@ -78,9 +81,9 @@ impl Types {
 
     #[inline(never)]
     fn new_parameter(&self, id: ProfileId, arity: usize, finished: &[Term]) -> Option<Expectation> {
-        self.looked_up(id, finished, arity, &self.profile(id).last_parameter, |mut ids| {
+        self.looked_up(id, finished, arity, &self.profile(id).last_parameter, |ids| {
             ids.push(arity as u32);
-            self.parameters.get(&ids).copied()
+            self.parameters.get(ids).copied()
         })
     }
 

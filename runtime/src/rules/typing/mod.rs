@@ -89,7 +89,7 @@ impl<'e, 'a> Checker<'e, 'a> {
         }
         loop {
             let Env { types, bindings, meter, .. } = &*self.env;
-            match glance(types, bindings, meter.protocol(), &term, expected, None) {
+            match glance(types, bindings, meter.protocol(), &term, expected, None::<fn(_) -> _>) {
                 Ok(passed) => {
                     return self.env.meter.charge(passed.price).map(|()| Checked::Passed(term, passed.expected));
                 }

@@ -150,14 +150,14 @@ impl Checker<'_, '_> {
             }
             for instance in self.instances(&kind, arguments, Depth::Outermost, &mut faults)? {
                 let Some(wanted) = self.unmet(part(&instance, arguments.len()), *expected)? else {
-                    self.env.types.calls.insert(ids, true);
+                    self.env.types.calls.insert(&ids, true);
                     return Ok(Vec::new());
                 };
                 faults.push(Fault { within: None, reason: list!["BadType", wanted, part(&instance, arguments.len())] });
             }
             faults.truncate(if is_fallback { before } else { faults.len() });
         }
-        self.env.types.calls.insert(ids, false);
+        self.env.types.calls.insert(&ids, false);
         Ok(faults)
     }
 
@@ -208,7 +208,7 @@ impl Checker<'_, '_> {
             }
         }
         let expected = self.expectation(&kinds)?;
-        self.env.types.parameters.insert(ids, expected);
+        self.env.types.parameters.insert(&ids, expected);
         Ok(expected)
     }
 
@@ -242,7 +242,7 @@ impl Checker<'_, '_> {
             }
         }
         let id = self.profile(typings, Vec::new(), Manner::Declared)?;
-        self.env.types.facts.applications.insert(ids, id);
+        self.env.types.facts.applications.insert(&ids, id);
         Ok(id)
     }
 
