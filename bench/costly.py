@@ -159,7 +159,7 @@ UNCLOSED = {
     "constructors": nested("(S ", "@", ")", 28),
     "variable heads": nested("($u ", "@", ")", 28),
     "literal heads": nested("(1 ", "@", ")", 28),
-    "builtin heads": nested("(format-args ", "@", ")", 28),
+    "builtin heads": nested("(println! ", "@", ")", 28),
     "declared heads": nested("(held ", "@", ")", 28),
     "declared heads that hold a later argument": nested("(later ", "@", " a)", 20),
     "unbound variables": f"(S {numbered('$u', 26)} @)",
@@ -170,7 +170,7 @@ UNCLOSED = {
     "cases": f"(S {numbered('(case $x ((1 1)))', 24)} @)",
     "unifications": f"(S {numbered('(unify $x 1 1 1)', 24)} @)",
 }
-DECLARATIONS = f"(: held (-> Number Atom)) (: later (-> Number Atom Number)) (: holds (-> {numbered('Atom', 12)} Number Number))"
+DECLARATIONS = f"(: held (-> $t Atom)) (: later (-> Number Atom Number)) (: holds (-> {numbered('Atom', 12)} Number Number))"
 
 WHOLE_PROGRAMS = {
     **{f"unclosed {name} in recursion": f"{DECLARATIONS} (= (f $x) {lists.replace('@', '(f $x)')}) !(f 1)" for name, lists in UNCLOSED.items()},

@@ -24,9 +24,25 @@ type Change = fn(usize, Vec<u8>) -> Option<Vec<u8>>;
 
 impl Relay {
     fn new(node: &Node, method: &'static str, change: Change) -> Self {
-        let (listener, url, calls) =
-            (TcpListener::bind("127.0.0.1:0").unwrap(), node.url.clone(), Arc::new(AtomicUsize::new(0)));
-        let this = Self { host: listener.local_addr().unwrap().to_string(), calls: calls.clone() };
+        let (url, calls) = (node.url.clone(), Arc::new(AtomicUsize::new(0)));
+        let counted = calls.clone();
+        let host = Self::answering(move |body| {
+            let mut response = agent().post(&url).content_type("application/json").send(body).ok()?;
+            let mut reply: Value = serde_json::from_reader(BufReader::new(response.body_mut().as_reader())).ok()?;
+            if serde_json::from_slice::<Value>(body).ok()?["method"] == method {
+                let bytes = hex::decode(reply["result"]["encoded"].as_str()?).ok()?;
+                reply["result"]["encoded"] =
+                    json!(hex::encode(change(counted.fetch_add(1, Ordering::Relaxed), bytes)?));
+            }
+            Some(reply)
+        });
+        Self { host, calls }
+    }
+
+    /// The host and port of a server that gives each request's body to `reply`.
+    fn answering(reply: impl Fn(&[u8]) -> Option<Value> + Send + 'static) -> String {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let host = listener.local_addr().unwrap().to_string();
         let answer = move |mut stream: TcpStream| {
             let mut reader = BufReader::new(&stream);
             let headers =
@@ -34,18 +50,12 @@ impl Relay {
             let mut body =
                 vec![0; headers.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok())?];
             reader.read_exact(&mut body).ok()?;
-            let mut response = agent().post(&url).content_type("application/json").send(&body).ok()?;
-            let mut reply: Value = serde_json::from_reader(BufReader::new(response.body_mut().as_reader())).ok()?;
-            if serde_json::from_slice::<Value>(&body).ok()?["method"] == method {
-                let bytes = hex::decode(reply["result"]["encoded"].as_str()?).ok()?;
-                reply["result"]["encoded"] = json!(hex::encode(change(calls.fetch_add(1, Ordering::Relaxed), bytes)?));
-            }
-            let reply = reply.to_string();
+            let reply = reply(&body)?.to_string();
             write!(stream, "HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{reply}", reply.len())
                 .ok()
         };
         std::thread::spawn(move || listener.incoming().flatten().for_each(|stream| _ = answer(stream)));
-        this
+        host
     }
 }
 
@@ -104,6 +114,11 @@ fn a_join_names_a_source_that_lies_or_fails_and_goes_on_from_where_it_was() {
         assert!(ran.stderr.contains(&format!("{} is not to be trusted", liar.host)), "{index}: {}", ran.stderr);
         assert_eq!(ran.json()["state_root"], root);
     }
+
+    let error = json!({"error": {"message": "no\nerror: \u{1b}[2Jforged"}});
+    let loud = Relay::answering(move |_| Some(error.clone()));
+    let warned = join("warned", &[&loud, &node.url]).stderr;
+    assert!(warned.contains("is of no use: no\\nerror: \\u{1b}[2Jforged; trying another"), "{warned}");
 
     let whole = Relay::new(&node, "snapshot_piece", |_, bytes| Some(bytes));
     assert!(join("whole", &[&whole.host]).stderr.contains("fetching height"));

@@ -29,7 +29,8 @@ impl Drop for Process {
 }
 
 pub struct Running {
-    pub process: Process,
+    /// Dropping it kills the node.
+    _process: Process,
     pub url: String,
     pub client: Client,
 }
@@ -42,7 +43,7 @@ impl Running {
         let mut line = String::new();
         BufReader::new(process.0.stdout.take().ok_or("no stdout")?).read_line(&mut line)?;
         let url = serde_json::from_str::<serde_json::Value>(&line)?["url"].as_str().ok_or(line)?.to_owned();
-        Ok(Self { process, client: Client::new(&url)?, url })
+        Ok(Self { _process: process, client: Client::new(&url)?, url })
     }
 
     pub fn genesis_hash(&self) -> Outcome<Hash> {

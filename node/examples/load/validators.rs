@@ -1,4 +1,4 @@
-//! Four validators on this machine: time to finality, deployments a second, and what they write when idle.
+//! Four validators on this machine: time to finality, and deployments a second.
 
 use std::path::Path;
 use std::thread;
@@ -18,8 +18,6 @@ const FLOOD_DEPLOYMENTS: u64 = 2500;
 /// A flood keeps this many waiting.
 const FLOOD_WINDOW: usize = 4000;
 const PROBE_PAUSE: Duration = Duration::from_millis(100);
-const SECONDS_A_DAY: f64 = 86_400.0;
-const MIB: f64 = 1_048_576.0;
 
 fn await_final(node: &Running, signed: &[u8]) -> Outcome<()> {
     let id = Text(DeploymentId::of(signed).0);
@@ -83,42 +81,6 @@ fn feed(nodes: &[Running], signed: &[Vec<u8>], rate: Option<u64>) -> Outcome<f64
     Ok(signed.len() as f64 / start.elapsed().as_secs_f64())
 }
 
-fn folder_bytes(path: &Path) -> u64 {
-    let size = |entry: std::fs::DirEntry| match entry.metadata() {
-        Ok(metadata) if metadata.is_dir() => folder_bytes(&entry.path()),
-        other => other.map_or(0, |metadata| metadata.len()),
-    };
-    std::fs::read_dir(path).into_iter().flatten().flatten().map(size).sum()
-}
-
-/// By Linux's count, which is in whole pages.
-fn written_bytes(node: &Running) -> Outcome<u64> {
-    let counts = std::fs::read_to_string(format!("/proc/{}/io", node.process.0.id()))?;
-    Ok(counts.lines().find_map(|line| line.strip_prefix("write_bytes: ")).ok_or("no count of writes")?.parse()?)
-}
-
-fn idle(node: &Running, home: &Path, seconds: u64) -> Outcome<()> {
-    let sample = || {
-        let height = node.client.call(&GetStatus {})?.height.0;
-        Outcome::Ok([height, folder_bytes(&home.join("db")), written_bytes(node)?].map(|it| it as f64))
-    };
-    let (before, mut consensus) = (sample()?, 0);
-    for _ in 0..seconds {
-        thread::sleep(Duration::from_secs(1));
-        consensus = consensus.max(folder_bytes(&home.join("consensus")));
-    }
-    let after = sample()?;
-    let [blocks, grown, written] = [0, 1, 2].map(|at| (after[at] - before[at]) * SECONDS_A_DAY / seconds as f64);
-    println!(
-        "Idle for {seconds} s, and scaled to a day: {blocks:.0} blocks, the ledger grows by {:.1} MiB, and {:.0} MiB are \
-         written. The files of consensus took at most {:.2} MiB.",
-        grown / MIB,
-        written / MIB,
-        consensus as f64 / MIB
-    );
-    Ok(())
-}
-
 fn single_rate(binary: &str, home: &Path, funds: &Path, keys: &[SecretKey], seconds: u64) -> Outcome<f64> {
     run(binary, &["init", "--chain-id", "single"], [("--funds", funds), ("--home", home)])?;
     let node = Running::start(binary, home)?;
@@ -154,7 +116,6 @@ pub fn measure(binary: &str, seconds: u64) -> Outcome<()> {
     };
 
     thread::sleep(Duration::from_secs(5));
-    idle(&nodes[0], &home("node0"), 5 * seconds)?;
     let light = probe("One at a time", &nodes, &mut prober, one_phase())?;
     let mut loaded = |name: &str, count: u64, rate: Option<u64>| {
         let signed = crowd.next(count)?;

@@ -117,6 +117,8 @@ impl Joining<'_> {
             Setback::Lie(why) => format!("{name} is not to be trusted: {why}"),
             Setback::Stall(why) | Setback::Lack(why) => format!("{name} is of no use: {why}"),
         };
+        // A source's own words must not pass for a line of ours.
+        let problem = problem.replace('\n', "\\n");
         if !self.fetchers.is_empty() {
             note(&format!("warning: {problem}; trying another"));
         }

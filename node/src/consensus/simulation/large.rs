@@ -74,7 +74,7 @@ async fn time_for(network: &mut Network<'_>, count: usize, seat: usize) -> Durat
     network.context.current().duration_since(start).unwrap()
 }
 
-/// `VIRIYA_SEEDS=3000` and `--nocapture` give the figures for both sizes. Executing takes no simulated time, so they are what the links allow.
+/// `VIRIYA_SEEDS=2000` and `--nocapture` give the figures for both sizes. Executing takes no simulated time, so they are what the links allow.
 #[test]
 fn finality_takes_a_few_delays() {
     let burst = viriya_testing::cases(100) as usize;
