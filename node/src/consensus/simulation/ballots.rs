@@ -47,6 +47,19 @@ impl Ballots {
         self.of(seat).map(|((epoch, _), _)| epoch).collect()
     }
 
+    /// The votes of `seat` in its last three views.
+    pub fn latest(&self, seat: usize) -> String {
+        let show = |((epoch, view), it): (Place, &Ballot)| {
+            let votes = [
+                (!it.notarized.is_empty(), " notarize"),
+                (!it.finalized.is_empty(), " finalize"),
+                (it.is_nullified, " nullify"),
+            ];
+            format!(" [{epoch}.{view}{}]", String::from_iter(votes.into_iter().filter(|it| it.0).map(|it| it.1)))
+        };
+        self.of(seat).skip(self.count(seat).saturating_sub(3)).map(show).collect()
+    }
+
     pub fn count(&self, seat: usize) -> usize {
         self.of(seat).count()
     }

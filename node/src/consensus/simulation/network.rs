@@ -209,7 +209,9 @@ impl<'a> Network<'a> {
 
     #[track_caller]
     pub fn until(&self, what: &str, is_so: impl Fn() -> bool) -> impl Future<Output = ()> {
-        let (deadline, place) = (self.context.current() + Duration::from_secs(120), std::panic::Location::caller());
+        // A bare quorum needs every one of its messages, so on lossy links a larger one fails more views.
+        let patience = Duration::from_secs(24 * self.world.seats.max(SEATS) as u64);
+        let (deadline, place) = (self.context.current() + patience, std::panic::Location::caller());
         async move {
             while !is_so() {
                 assert!(
@@ -228,10 +230,11 @@ impl<'a> Network<'a> {
             let (height, pending, stance) =
                 (self.head(seat).height, service.mempool().pending(), service.progress.stance());
             format!(
-                "{seat}: height {height}, epoch {}, view {}, {pending} pending, {stance:?}, {:?}\n",
+                "{seat}: height {height}, epoch {}, view {}, {pending} pending, {stance:?}, {:?},{}\n",
                 turn.epoch,
                 turn.view,
-                service.fault()
+                service.fault(),
+                self.world.ballots.lock().latest(seat)
             )
         };
         self.running_seats().into_iter().map(line).collect()
