@@ -54,6 +54,7 @@ CASES = {
     "many symbols": Case(f"!(nop {numbered('(s#)', 120_000)})", FACTS),
     "a large program": Case(f"!(nop (noeval ({'1 ' * 400_000})))"),
     "long names of variables": Case(f"!(nop (noeval ({numbered('$' + 'x' * 240 + '#', 15_000)})))"),
+    "long strings in a program": Case(f'!(nop "{"x" * 250_000}")' * 14),
     "a large receipt": Case(loop(f'(println! "{"x" * 100_000}")')),
     "many small events": Case(loop("(emit-event $n)"), FACTS),
     "events with many keys": Case(loop(f"(emit-event ({numbered('($n (k $n) #)', 16)}))")),

@@ -13,7 +13,7 @@ pub const DEFINITION: Definition = Definition {
             select: 8,
             candidate: 12,
             emit: 140,
-            probe: 630,
+            probe: 520,
             read_symbol: 1500,
             store: 6800,
             ..BEFORE.protocol.prices
@@ -32,7 +32,7 @@ pub const DEFINITION: Definition = Definition {
         compare: 3,
         byte: 2,
         read_rule: 65,
-        reread: 290,
+        reread: 400,
         check: 1,
         inspect: 6,
         infer: 100,
