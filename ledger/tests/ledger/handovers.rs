@@ -24,7 +24,10 @@ fn approved(ledger: &Ledger, next: ValidatorSet) -> Handover {
 }
 
 fn commit(ledger: &mut Ledger, handover: Option<Handover>) {
-    let fill = |state: &mut BlockState<'_>| Ok(handover.iter().for_each(|it| state.hand_over(it).unwrap().unwrap()));
+    let fill = |state: &mut BlockState<'_>| {
+        handover.iter().for_each(|it| state.hand_over(it).unwrap().unwrap());
+        Ok(())
+    };
     let draft = ledger.draft(&[], fill).unwrap();
     let certificate = certificate_of(&ledger.view().validators().unwrap(), ledger.chain(), &draft.header);
     let (endorsement, deployments) = (Some(Endorsement::Certified(certificate)), draft.applied.entries());

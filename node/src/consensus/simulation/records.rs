@@ -1,7 +1,9 @@
 //! Validators whose record of their votes is torn, or lost.
 
-use commonware_runtime::Runner as _;
+use std::time::Duration;
+
 use commonware_runtime::deterministic::{Config, FaultConfig, PartialWriteMode, Runner, WriteConfig};
+use commonware_runtime::{Clock, Runner as _};
 use commonware_utils::Probability;
 
 use super::network::Network;
@@ -30,8 +32,17 @@ fn validators_keep_to_their_votes_through_power_cuts() {
             let ((), checkpoint) = runner.start_and_recover(|context| async {
                 let mut network = Network::new(context, &mut world, 5).await;
                 let cast = network.world.ballots.lock().count(1);
-                network.submit_anywhere();
-                network.until("votes were cast", || network.world.ballots.lock().count(1) > cast).await;
+                // The others may commit one without it, and then the chain rests.
+                for tries in 0.. {
+                    assert!(tries < 10, "it no longer votes");
+                    network.submit_anywhere();
+                    let soon = network.context.current() + Duration::from_secs(10);
+                    let has_voted = || network.world.ballots.lock().count(1) > cast;
+                    network.until("time passed", || has_voted() || network.context.current() > soon).await;
+                    if has_voted() {
+                        break;
+                    }
+                }
                 for _ in 0..3 {
                     network.submit_anywhere();
                     let pause = network.world.rng.u64(..200);
