@@ -76,6 +76,7 @@ bench-validators: build
 bench-link: build
 	python3 bench/slow_link.py $(VIRIYA) catching-up
 	python3 bench/slow_link.py $(VIRIYA) proposing --blocks 4 --kib 3840 --validators 4
+	python3 bench/slow_link.py $(VIRIYA) unread --blocks 4 --kib 3840
 
 bench-join: build
 	python3 bench/joining.py $(VIRIYA)

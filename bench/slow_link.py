@@ -1,14 +1,16 @@
 """How long blocks take to cross slow links, as a multiple of the time that the links need for them. Everything stays on loopback.
 
 `catching-up` puts a follower behind one link. `proposing` gives each validator an uplink of its own, and submits all at once to one.
+`unread` asks for blocks on many connections of the RPC port, over HTTP and alone or in batches, and reads none.
 """
 
 import argparse
+import json
 import re
 import socket
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from cluster import Cluster, cluster
 
 GIVE_UP_AT = 5.0
 STRING_KIB = 256
+UNREAD_CONNECTIONS = 300
 
 
 class Lane:
@@ -97,8 +100,23 @@ def proposing(args: argparse.Namespace, net: Cluster, source: str) -> None:
     )
 
 
+def unread(args: argparse.Namespace, net: Cluster, source: str) -> None:
+    node = net.start(net.testnet(1, 0)[0]["home"])
+    heights = [net.deploy(node, source)["height"] for _ in range(args.blocks)]
+    calls = [{"jsonrpc": "2.0", "id": 1, "method": "blocks", "params": {"from": height}} for height in heights]
+    host, growth, before = node.url.removeprefix("http://"), 0, node.resident_mib()
+    with ExitStack() as connections:
+        for number in range(UNREAD_CONNECTIONS):
+            body = json.dumps(calls * 4 if number % 10 == 9 else calls[number % len(calls)])
+            connection = connections.enter_context(socket.create_connection(("127.0.0.1", int(host.split(":")[1]))))
+            connection.sendall(f"POST / HTTP/1.1\r\nhost: {host}\r\ncontent-type: application/json\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode())
+            time.sleep(0.15)
+            growth = max(growth, node.resident_mib() - before)
+    print(f"after {UNREAD_CONNECTIONS} unread requests the validator had grown by at most {growth} MiB")
+
+
 def main() -> None:
-    cases, parser = {"catching-up": catching_up, "proposing": proposing}, argparse.ArgumentParser(description=__doc__)
+    cases, parser = {"catching-up": catching_up, "proposing": proposing, "unread": unread}, argparse.ArgumentParser(description=__doc__)
     parser.add_argument("viriya", type=Path)
     parser.add_argument("case", choices=cases)
     for name, default in (("blocks", 60), ("kib", 1024), ("mbit", 20), ("validators", 1)):

@@ -136,3 +136,29 @@ fn connections_fit_within_the_limit_on_open_files() {
         desk.ok(&format!("transfer {alice} 1 --key alice --node {}", node.url), "");
     }
 }
+
+#[test]
+fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
+    let (desk, [alice]) = Desk::with_chain(["alice"]);
+    desk.ok(
+        "deploy - --key alice --eo 100000000 --no-lint",
+        &format!("!(nop \"{}\")", "x".repeat(256 << 10)).repeat(15),
+    );
+    let (node, blocks) = (Node::start(&desk, ""), request("blocks", json!({"from": "1"})));
+    let body = blocks.to_string();
+    // Each reply has nearly 8 MB. Its head says how long it is, and the rest stays unread.
+    let ask = || {
+        let (mut stream, mut head) = (node.connect(), [0; 200]);
+        let headers =
+            format!("host: {}\r\ncontent-type: application/json\r\ncontent-length: {}", node.host(), body.len());
+        stream.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap();
+        stream.read_exact(&mut head).unwrap();
+        String::from_utf8_lossy(&head).contains("content-length: 78").then_some(stream)
+    };
+    let deaf = Vec::from_iter((0..12).map_while(|_| ask()));
+    assert_eq!(deaf.len(), 7);
+    assert_eq!(node.socket().call("blocks", blocks["params"].clone())["error"]["data"]["code"], "busy");
+    assert_eq!(node.call("balance", json!([alice]))["nonce"], "1");
+    drop(deaf);
+    assert!((0..20).any(|_| ask().is_some()));
+}

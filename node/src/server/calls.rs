@@ -1,6 +1,8 @@
 //! From the text of a JSON-RPC message to that of its answer. The library's own reading drops notifications, and takes a call
 //! whose id is negative or a fraction for one.
 
+use std::sync::Arc;
+
 use jsonrpsee_server::types::error::{
     reject_too_big_batch_request, reject_too_big_batch_response, reject_too_many_subscriptions,
 };
@@ -14,7 +16,9 @@ use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::MOST_REPLY_BYTES;
+use super::outbox::{Outbox, Reply, Share};
 use super::rpc::error_object;
+use super::syncing;
 use crate::api::{Code, Refusal};
 
 const REPLY_START: &str = r#"{"jsonrpc":"2.0","id":"#;
@@ -24,6 +28,7 @@ pub struct Calls {
     pub methods: Methods,
     pub extensions: Extensions,
     pub most_in_batch: usize,
+    pub outboxes: [Arc<Outbox>; 2],
     /// Subscriptions belong to the connection with their number.
     pub connection: ConnectionId,
     /// Only a WebSocket has these.
@@ -63,20 +68,29 @@ pub fn with_own_id(message: &RawValue) -> String {
 
 impl Calls {
     /// `None` if nothing is to be sent.
-    pub async fn answer(&self, message: &[u8]) -> Option<String> {
+    pub async fn answer(&self, message: &[u8]) -> Option<Reply> {
+        let mut share = Share::new(self.outboxes.clone());
+        Some(Reply { text: self.answer_all(message, &mut share).await?, _share: share })
+    }
+
+    pub fn small_reply(&self, text: String) -> Reply {
+        Reply { text, _share: Share::new(self.outboxes.clone()) }
+    }
+
+    async fn answer_all(&self, message: &[u8], share: &mut Share) -> Option<String> {
         let Ok(whole) = serde_json::from_slice::<&RawValue>(message) else {
             return Some(failure("null", ErrorCode::ParseError));
         };
         let batch: Vec<&RawValue> = serde_json::from_str(whole.get()).unwrap_or_default();
         if batch.is_empty() {
-            return self.answer_one(whole, false).await;
+            return self.answer_one(whole, false, share).await;
         }
         if batch.len() > self.most_in_batch {
             return Some(failure("null", reject_too_big_batch_request(self.most_in_batch)));
         }
         let mut replies = String::new();
         for call in batch {
-            let Some(reply) = self.answer_one(call, true).await else { continue };
+            let Some(reply) = self.answer_one(call, true, share).await else { continue };
             if replies.len() + reply.len() > MOST_REPLY_BYTES as usize {
                 return Some(failure("null", reject_too_big_batch_response(MOST_REPLY_BYTES as usize)));
             }
@@ -85,7 +99,7 @@ impl Calls {
         (!replies.is_empty()).then(|| replies + "]")
     }
 
-    async fn answer_one(&self, call: &RawValue, is_in_batch: bool) -> Option<String> {
+    async fn answer_one(&self, call: &RawValue, is_in_batch: bool, share: &mut Share) -> Option<String> {
         let invalid = |id| Some(failure(id, ErrorCode::InvalidRequest));
         let envelope = serde_json::from_str(call.get()).ok().filter(|_| call.get().starts_with('{'));
         let Some(Envelope { id, jsonrpc, method, params }) = envelope else { return invalid("null") };
@@ -100,7 +114,12 @@ impl Calls {
         match (id?, called) {
             // The answer to a subscription has gone out already, so that it comes before the first notification. A batch repeats it.
             (_, Ok(reply)) if reply.is_subscription() && !is_in_batch => None,
-            (_, Ok(reply)) => Some(with_own_id(reply.as_json())),
+            (id, Ok(reply)) => {
+                Some(match share.grow(reply.as_json().get().len(), syncing::METHODS.contains(&&*method)) {
+                    Ok(()) => with_own_id(reply.as_json()),
+                    Err(refusal) => failure(id, error_object(&refusal)),
+                })
+            }
             (id, Err(error)) => Some(failure(id, error)),
         }
     }

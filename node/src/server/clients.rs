@@ -1,4 +1,4 @@
-//! Each client's share of the connections and of the calls.
+//! Each client's share of the connections, of the calls and of the unsent replies.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 use prometheus_client::metrics::gauge::Gauge;
 
+use super::outbox::{CLIENT_BYTES, NODE_BYTES, Outbox};
 use crate::config::Rpc;
 use crate::service::Service;
 
@@ -19,6 +20,8 @@ pub struct Client {
     connections: AtomicUsize,
     network: IpAddr,
     calls: Arc<DefaultKeyedRateLimiter<IpAddr>>,
+    /// The node's, and its own.
+    pub outboxes: [Arc<Outbox>; 2],
 }
 
 impl Client {
@@ -45,6 +48,7 @@ pub struct Clients {
     known: HashMap<IpAddr, Arc<Client>>,
     /// A client may make a second's worth at once.
     calls: Arc<DefaultKeyedRateLimiter<IpAddr>>,
+    outbox: Arc<Outbox>,
     sweep_at: usize,
     connections: Gauge,
 }
@@ -54,7 +58,8 @@ impl Clients {
         let (config, connections) = (service.config.rpc.clone(), service.metrics.connections.clone());
         let quota =
             Quota::per_second(NonZeroU32::new(config.calls_per_second).unwrap_or(NonZeroU32::MIN).min(MOST_CALLS));
-        Self { config, known: HashMap::new(), calls: Arc::new(RateLimiter::keyed(quota)), sweep_at: 0, connections }
+        let (calls, outbox) = (Arc::new(RateLimiter::keyed(quota)), Outbox::new(NODE_BYTES));
+        Self { config, known: HashMap::new(), calls, outbox, sweep_at: 0, connections }
     }
 
     /// `None` if there is no room. Loopback may be a proxy for many, and so may take every seat.
@@ -70,7 +75,9 @@ impl Clients {
             if let IpAddr::V6(ip) = peer { Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into() } else { peer };
 
         let client = self.known.entry(network).or_insert_with(|| {
-            Arc::new(Client { connections: AtomicUsize::new(0), network, calls: self.calls.clone() })
+            let outboxes =
+                [self.outbox.clone(), Outbox::new(if peer.is_loopback() { NODE_BYTES } else { CLIENT_BYTES })];
+            Arc::new(Client { connections: AtomicUsize::new(0), network, calls: self.calls.clone(), outboxes })
         });
         let has_share =
             peer.is_loopback() || client.connections.load(Ordering::Relaxed) < self.config.connections_per_client;

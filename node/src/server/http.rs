@@ -7,14 +7,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::body::{Body, Incoming};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::{Body, Bytes, Incoming};
 use hyper::header::{self, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, Request, StatusCode};
 use jsonrpsee_server::http::content_type_is_json;
 use jsonrpsee_server::http::response::{malformed, unsupported_content_type};
-use jsonrpsee_server::{Extensions, HttpResponse, Methods, StopHandle, ws};
+use jsonrpsee_server::{Extensions, HttpBody, HttpResponse, Methods, StopHandle, ws};
 use serde_json::json;
 use tokio::sync::Semaphore;
 
@@ -52,7 +52,7 @@ pub struct Router {
     next_id: AtomicU32,
 }
 
-fn response(status: StatusCode, kind: &'static str, body: impl Into<jsonrpsee_server::HttpBody>) -> HttpResponse {
+fn response(status: StatusCode, kind: &'static str, body: impl Into<HttpBody>) -> HttpResponse {
     let mut response = HttpResponse::new(body.into());
     *response.status_mut() = status;
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(kind));
@@ -163,6 +163,7 @@ impl Router {
 
     async fn call(&self, request: Request<Incoming>, client: Arc<Client>, stop: StopHandle) -> HttpResponse {
         let mut calls = Calls {
+            outboxes: client.outboxes.clone(),
             methods: self.methods.clone(),
             extensions: Extensions::new(),
             most_in_batch: self.service.config.rpc.batch as usize,
@@ -196,7 +197,11 @@ impl Router {
             Err(_) => return malformed(),
         };
         match calls.answer(&body).await {
-            Some(reply) => response(StatusCode::OK, "application/json; charset=utf-8", reply),
+            Some(reply) => response(
+                StatusCode::OK,
+                "application/json; charset=utf-8",
+                HttpBody::new(Full::new(Bytes::from_owner(reply))),
+            ),
             None => response(StatusCode::NO_CONTENT, "application/json", ""),
         }
     }

@@ -6,6 +6,7 @@ mod following;
 mod http;
 mod lanes;
 mod openrpc;
+mod outbox;
 mod rpc;
 mod socket;
 mod stream;

@@ -18,6 +18,7 @@ use tokio_util::compat::{Compat, TokioAsyncReadCompatExt};
 
 use super::MOST_REPLY_BYTES;
 use super::calls::{Calls, failure, with_own_id};
+use super::outbox::Reply;
 
 pub const MOST_MESSAGE_BYTES: u32 = 256 << 10;
 const MOST_SUBSCRIPTIONS: u32 = 16;
@@ -53,7 +54,7 @@ pub fn accept(request: Request<Incoming>, mut calls: Calls, stop: StopHandle) ->
     Some(response.map(|()| HttpBody::default()))
 }
 
-async fn read(mut receiver: Receiver<Stream>, calls: Arc<Calls>, replies: mpsc::Sender<String>) {
+async fn read(mut receiver: Receiver<Stream>, calls: Arc<Calls>, replies: mpsc::Sender<Reply>) {
     let mut message = Vec::new();
     while let Ok(received) = tokio::time::timeout(LONGEST_SILENCE, receiver.receive(&mut message)).await {
         match received {
@@ -73,7 +74,8 @@ async fn read(mut receiver: Receiver<Stream>, calls: Arc<Calls>, replies: mpsc::
             Ok(soketto::Incoming::Pong(_)) => {}
             Err(Error::MessageTooLarge { .. }) => {
                 message.clear();
-                let _ = replies.send(failure("null", reject_too_big_request(MOST_MESSAGE_BYTES))).await;
+                let _ =
+                    replies.send(calls.small_reply(failure("null", reject_too_big_request(MOST_MESSAGE_BYTES)))).await;
             }
             Ok(soketto::Incoming::Closed(_)) | Err(_) => return,
         }
@@ -83,7 +85,7 @@ async fn read(mut receiver: Receiver<Stream>, calls: Arc<Calls>, replies: mpsc::
 /// Ends once nothing more is read, and every call is answered.
 async fn write(
     mut sender: Sender<Stream>,
-    mut replies: mpsc::Receiver<String>,
+    mut replies: mpsc::Receiver<Reply>,
     mut notifications: mpsc::Receiver<Box<RawValue>>,
 ) -> Result<(), Error> {
     let mut pings = tokio::time::interval_at(tokio::time::Instant::now() + PING_INTERVAL, PING_INTERVAL);
@@ -91,7 +93,7 @@ async fn write(
         tokio::select! {
             Some(notification) = notifications.recv() => sender.send_text_owned(with_own_id(&notification)).await?,
             reply = replies.recv() => match reply {
-                Some(reply) => sender.send_text_owned(reply).await?,
+                Some(reply) => sender.send_text(&reply.text).await?,
                 None => return sender.close().await,
             },
             _ = pings.tick() => if let Ok(nothing) = [][..].try_into() {

@@ -9,7 +9,10 @@ use viriya_ledger::Height;
 
 use super::lanes::Lane;
 use super::rpc::{Answer, Context, LONGEST_WAIT, Registered, Table, encoded};
-use crate::api::{Code, GetBlocks, GetSnapshotHead, GetSnapshotPath, GetSnapshotPiece, Read, Refusal};
+use crate::api::{Code, GetBlocks, GetSnapshotHead, GetSnapshotPath, GetSnapshotPiece, Method, Read, Refusal};
+
+/// A batch of these must fit in the outbox. The first release allowed larger batches of its methods.
+pub const METHODS: [&str; 4] = [GetBlocks::NAME, GetSnapshotHead::NAME, GetSnapshotPiece::NAME, GetSnapshotPath::NAME];
 
 /// Of replies, in all.
 const BYTES_PER_SECOND: f64 = (32 << 20) as f64;
@@ -27,29 +30,26 @@ impl Throttle {
         Ok(Self { lane: Lane::new("sync", 1, MOST_WAITING, 19)?, free_at: Mutex::new(Instant::now()) })
     }
 
-    fn admit(&self, now: Instant) -> Result<(), Refusal> {
-        let has_room = *self.free_at.lock() <= now + LONGEST_QUEUE;
-        if has_room { Ok(()) } else { Err(Refusal::of(Code::Busy, "too many nodes are catching up; try again")) }
+    /// When the reply to a call that came at `asked` may be made. Until then it takes no memory.
+    fn turn(&self, asked: Instant, now: Instant) -> Result<Instant, Refusal> {
+        let turn = now.max(*self.free_at.lock());
+        let is_soon = turn <= asked + LONGEST_QUEUE;
+        if is_soon { Ok(turn) } else { Err(Refusal::of(Code::Busy, "too many nodes are catching up; try again")) }
     }
 
-    /// When a reply of this size may be sent.
-    fn book(&self, bytes: usize, now: Instant) -> Instant {
-        let mut free_at = self.free_at.lock();
-        let turn = now.max(*free_at);
-        *free_at = turn + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND);
-        turn
+    fn book(&self, bytes: usize, turn: Instant) {
+        *self.free_at.lock() = turn + Duration::from_secs_f64(bytes as f64 / BYTES_PER_SECOND);
     }
 }
 
 async fn throttled(context: Arc<Context>, answer: impl FnOnce(&Context) -> Answer + Send + 'static) -> Answer {
-    let shared = context.clone();
+    let (shared, asked) = (context.clone(), Instant::now());
     let work = move || {
-        shared.throttle.admit(Instant::now())?;
-        answer(&shared).map(|reply| (shared.throttle.book(reply.get().len(), Instant::now()), reply))
+        let turn = shared.throttle.turn(asked, Instant::now())?;
+        std::thread::sleep(turn.saturating_duration_since(Instant::now()));
+        answer(&shared).inspect(|reply| shared.throttle.book(reply.get().len(), turn))
     };
-    let (turn, reply) = context.throttle.lane.run(work).await?;
-    tokio::time::sleep_until(turn.into()).await;
-    Ok(reply)
+    context.throttle.lane.run(work).await
 }
 
 async fn read<M: Read>(context: Arc<Context>, params: M) -> Answer {
@@ -85,8 +85,8 @@ mod tests {
     fn replies_keep_to_the_rate_and_a_long_queue_is_refused() {
         let throttle = Throttle::new().unwrap();
         let now = Instant::now();
-        let turns = std::iter::from_fn(|| throttle.admit(now).ok().map(|()| throttle.book(32 << 20, now) - now));
-        assert_eq!(Vec::from_iter(turns), [0, 1, 2, 3].map(Duration::from_secs));
-        assert!(throttle.admit(now + Duration::from_secs(1)).is_ok());
+        let turns = std::iter::from_fn(|| throttle.turn(now, now).ok()).inspect(|turn| throttle.book(32 << 20, *turn));
+        assert_eq!(Vec::from_iter(turns.map(|turn| turn - now)), [0, 1, 2, 3].map(Duration::from_secs));
+        assert!(throttle.turn(now + Duration::from_secs(1), now).is_ok());
     }
 }
