@@ -1,6 +1,7 @@
 //! The `viriya` command. Results go to stdout and everything else to stderr; [`failure::Exit`] has
 //! the exit codes.
 
+mod allocator;
 mod args;
 mod bench;
 mod checkpoint;
@@ -31,7 +32,7 @@ use report::Console;
 use crate::code::Code;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Mimalloc = allocator::Mimalloc;
 
 fn main() -> ExitCode {
     // A write past the system's limit on a file's size then gives an error to report, in place of a core dump.
