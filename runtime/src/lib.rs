@@ -31,7 +31,7 @@ mod unify;
 #[doc(hidden)]
 pub mod work;
 
-pub use env::{Answers, Observer, Output, Rule, Transition};
+pub use env::{Answers, Observer, Output, Rule, Total, Transition};
 pub use knowledge::{AtomVisitor, Bucket, EmptyStore, Filter, Scanner, SpaceChange, SpaceHeader, Store};
 pub use knowledge::{Event, Holder, Payment};
 pub use machine::{Conclusion, Ending, Engine, Machine, Run, Setup};

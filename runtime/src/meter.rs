@@ -196,6 +196,11 @@ impl Meter {
         self.charge(amount).map(|()| self.spent = before)
     }
 
+    /// Takes back what has been charged since that was `charged`, for work that is about to be done again.
+    pub(crate) fn refund_since(&mut self, charged: u64) {
+        self.spent = charged;
+    }
+
     /// A run that has met the stop must end: it might pass over a standing atom that its `e` would have paid for.
     #[cold]
     fn refuse(&mut self, total: u64) -> Halt {

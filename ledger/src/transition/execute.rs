@@ -73,7 +73,7 @@ fn load(protocol: &Protocol, state: &dyn StateView, action: &Action, machine: &m
             machine.charge(prices.deployment)?;
             let decoded = Program::decode(program).map_err(Fault::new)?;
             // Reading a program's terms costs at least the price of its bytes. Its variables' names cost more besides.
-            let for_terms = prices.read_node * decoded.inputs.iter().map(|input| input.term.size()).sum::<u64>();
+            let for_terms = Machine::price_of_terms(protocol, &decoded);
             machine.charge((protocol.rates().byte * program.len() as u64).saturating_sub(for_terms))?;
             machine.load_deployed(decoded)?;
             machine.find_standing_atoms()?;

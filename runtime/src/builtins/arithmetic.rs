@@ -6,6 +6,7 @@ use super::Arg::{Data, Value};
 use super::{Builtin, Outcome, Step, evident_type, not_of_type, truth, value};
 use crate::env::Env;
 use crate::knowledge::Meaning;
+use crate::protocol::Feature;
 use crate::term::Term;
 
 const ARITHMETIC: &str = "(-> Number Number Number)";
@@ -134,6 +135,18 @@ impl Operator {
         }
     }
 
+    /// `None` for the remainder, which has a price of its own.
+    #[inline(always)]
+    pub(crate) fn on_floats(self, a: f64, b: f64) -> Option<f64> {
+        match self {
+            Self::Add => Some(a + b),
+            Self::Subtract => Some(a - b),
+            Self::Multiply => Some(a * b),
+            Self::Divide => Some(a / b),
+            Self::Remainder => None,
+        }
+    }
+
     fn on_unsigned(self, a: u64, b: u64) -> Option<u64> {
         match self {
             Self::Add => a.checked_add(b),
@@ -151,16 +164,10 @@ impl Operator {
             Some(Operands::Int(a, b)) => (self.on_ints(a, b).map(Term::Int), b == 0),
             Some(Operands::Unsigned(a, b)) => (self.on_unsigned(a, b).map(Term::Unsigned), b == 0),
             Some(Operands::Float(a, b)) => {
-                return value(Term::float(match self {
-                    Self::Add => a + b,
-                    Self::Subtract => a - b,
-                    Self::Multiply => a * b,
-                    Self::Divide => a / b,
-                    // It can take a step for each bit between the exponents.
-                    Self::Remainder => {
-                        env.meter.charge(env.meter.thresholds().float_remainder).map(|()| libm::fmod(a, b))?
-                    }
-                }));
+                // A remainder can take a step for each bit between the exponents.
+                let mut remainder =
+                    || env.meter.charge(env.meter.thresholds().float_remainder).map(|()| libm::fmod(a, b));
+                return value(Term::float(self.on_floats(a, b).map_or_else(&mut remainder, Ok)?));
             }
         };
         result.map_or_else(|| fail_with(if is_zero { "DivisionByZero" } else { "Overflow" }), value)
@@ -183,6 +190,8 @@ fn equal(env: &mut Env<'_>, args: &[Term]) -> Outcome {
         (Some("Number"), Some("Number")) => compare(args, Ordering::is_eq),
         (Some(a), Some(b)) if a != b => not_of_type(a, args),
         _ if args.iter().all(|arg| matches!(env.knowledge.scratch().meaning(arg), Some(Meaning::Cell(_)))) => {
+            // It came here as two symbols, with no dispatch.
+            env.meter.charge_each(env.prices().dispatch, if env.meter.has(Feature::WorkPrices) { 2 } else { 0 })?;
             let (a, b) = (env.shown(&args[0])?, env.shown(&args[1])?);
             truth(env.identical(&a, &b)?)
         }

@@ -151,7 +151,7 @@ fn let_star(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 pub(crate) fn switch(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     let cases = env.follow(&args[1])?;
     for case in cases.as_list().unwrap_or_default() {
-        env.meter.charge(env.prices().visit)?;
+        env.meter.charge(env.prices().visit + env.meter.rates().arm)?;
         let followed = if matches!(case, Term::Var(_)) { Some(env.follow(case)?) } else { None };
         let Some([pattern, body]) = followed.as_ref().unwrap_or(case).as_list() else { break };
         let unifiers = env.try_unresolved(&args[0], pattern)?;

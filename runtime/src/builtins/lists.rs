@@ -3,7 +3,7 @@
 use super::Arg::{Data, Value};
 use super::arithmetic::as_float;
 use super::control::freshen;
-use super::{Builtin, Outcome, Step, fail, misfit, value};
+use super::{Builtin, Outcome, Step, fail, misfit, splicing, value};
 use crate::env::Env;
 use crate::list;
 use crate::meter::Halt;
@@ -26,7 +26,7 @@ pub const TABLE: &[Builtin] = &[
     .about("The list without its first element, evaluated.")
     .example("!(cdr-atom (a b c))", "[(b c)]"),
     Builtin::new("(cons-atom head list)", &[Data, Data], |env, args| match &args[1] {
-        Term::List(tail) => value(build(env, &[&args[..1], tail.items()])?),
+        Term::List(_) => value(prepended(env, &args[0], &args[1])?),
         Term::Multiset(rest) => value(build_multiset(env, &[&args[..1], rest.items()])?),
         _ => misfit(NOT_A_LIST),
     })
@@ -145,9 +145,19 @@ pub(super) fn build_like(env: &mut Env<'_>, model: &Term, parts: &[&[Term]]) -> 
     if matches!(model, Term::Multiset(_)) { build_multiset(env, parts) } else { build(env, parts) }
 }
 
+pub(super) fn prepended(env: &mut Env<'_>, head: &Term, list: &Term) -> Result<Term, Halt> {
+    match splicing::spliced(env, list) {
+        Some(list) if head.is_ground() => splicing::with_head(env, head, list),
+        _ => build(env, &[std::slice::from_ref(head), elements(list).unwrap_or_default()]),
+    }
+}
+
 /// The first element and the rest, which is inert if the whole is.
 fn split(env: &mut Env<'_>, term: &Term) -> Result<Option<(Term, Term)>, Halt> {
     let Some([head, tail @ ..]) = elements(term) else { return Ok(None) };
+    if let Some(list) = splicing::spliced(env, term) {
+        return Ok(Some((head.clone(), splicing::tail(env, list)?)));
+    }
     let tail = pay_to_build(env, &[tail])?;
     Ok(Some((head.clone(), term.rebuilt(tail, &mut env.meter)?)))
 }

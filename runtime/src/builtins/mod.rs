@@ -18,6 +18,7 @@ mod payments;
 mod pragma;
 mod sets;
 pub(crate) mod spaces;
+pub(crate) mod splicing;
 mod state;
 pub(crate) mod text;
 mod types;

@@ -64,7 +64,7 @@ fn append(env: &mut Env<'_>, args: &[Term]) -> Outcome {
 fn prepend(env: &mut Env<'_>, args: &[Term]) -> Outcome {
     match args {
         [Term::Str(a), Term::Str(b)] => join(env, a, b),
-        [_, Term::List(rest)] => value(super::lists::build(env, &[&args[..1], rest.items()])?),
+        [head, rest @ Term::List(_)] => value(super::lists::prepended(env, head, rest)?),
         [_, Term::Multiset(rest)] => value(super::lists::build_multiset(env, &[&args[..1], rest.items()])?),
         _ => Ok(Step::Stuck),
     }

@@ -7,7 +7,7 @@ use crate::knowledge::{Atom, Atoms, SpaceId, role};
 use crate::meter::{Halt, Limit};
 use crate::protocol::Feature;
 use crate::term::Term;
-use crate::unify::{Unifier, variants};
+use crate::unify::{Goal, Registers, Unifier, Unifiers, Verdict, variants};
 
 impl Env<'_> {
     pub fn find_space(&mut self, name: &Term) -> Result<Option<SpaceId>, Halt> {
@@ -69,7 +69,28 @@ impl Env<'_> {
         cells.iter().try_for_each(|(var, cell)| self.keep_equal_cells(found, start, *var, cell))
     }
 
-    /// The same for these atoms of it.
+    /// The unifiers of a resolved pattern with a stored atom.
+    pub fn try_atom(&mut self, atom: &Atom, pattern: &Term) -> Result<Unifiers, Halt> {
+        if atom.variables > 0
+            && self.meter.has(Feature::WorkPrices)
+            && let Some((items, compiled)) =
+                pattern.as_list().zip(atom.compiled(self.meter.thresholds().shallow_pattern))
+        {
+            let (mark, goal) = (self.bindings.mark(), Goal { items, is_inert: pattern.is_inert(), is_query: true });
+            let verdict =
+                compiled.unify(goal, &mut Registers::with_capacity(8), &mut self.bindings, &mut self.meter)?;
+            let found =
+                (verdict == Verdict::Holds).then(|| self.bindings.unifier_since(mark, &mut self.meter)).transpose()?;
+            self.bindings.undo_to(mark);
+            if verdict != Verdict::Undecided {
+                return Ok(found.into_iter().collect());
+            }
+        }
+        let stored = self.rename_apart(&atom.term, atom.variables)?;
+        self.try_pattern(&stored, pattern)
+    }
+
+    /// [`Env::match_atoms`] for these atoms of the space.
     pub fn match_among(
         &mut self,
         atoms: Atoms,
@@ -78,8 +99,7 @@ impl Env<'_> {
         found: &mut Vec<Unifier>,
     ) -> Result<(), Halt> {
         for atom in atoms {
-            let stored = self.rename_apart(&atom.term, atom.variables)?;
-            for mut unifier in self.try_pattern(&stored, pattern)? {
+            for mut unifier in self.try_atom(&atom, pattern)? {
                 self.receive(space, &mut unifier)?;
                 found.push(unifier);
             }

@@ -4,6 +4,7 @@ mod by_ids;
 mod cells;
 mod lookup;
 mod output;
+mod profile;
 mod refusals;
 mod terms;
 mod text;
@@ -11,8 +12,9 @@ mod trace;
 pub mod types;
 
 pub use output::{Answers, Output};
+pub use profile::{Profile, TOP_LEVEL};
 pub use refusals::{Handler, INPUT};
-pub use trace::{Observer, Rule, Transition};
+pub use trace::{Observer, Rule, Total, Transition};
 
 use viriya_crypto::{Address, Hash};
 
@@ -70,6 +72,8 @@ pub struct Env<'a> {
     pub may_rest: bool,
     /// Whether the last transition was such a one, and left the run at or past the mark.
     pub is_resting: bool,
+    /// If there is one, the observer is shown only that.
+    pub profile: Option<Profile>,
     /// The cost of the transition under way, so far.
     owed: u64,
     observer: Option<&'a mut dyn Observer>,
@@ -101,6 +105,7 @@ impl<'a> Env<'a> {
             has_standing: false,
             steps: 0,
             rule: None,
+            profile: None,
             owed: 0,
             observer,
             observed: Eo(0),
@@ -116,9 +121,13 @@ impl<'a> Env<'a> {
     /// Pays part of the cost of the transition under way.
     #[inline]
     pub fn pay(&mut self, cost: u64) -> Result<(), Halt> {
-        self.meter.charge_counted(cost)?;
+        self.meter.charge_counted(cost).map(|()| self.owe(cost))
+    }
+
+    /// Counts what has been charged already as part of that cost.
+    #[inline]
+    pub fn owe(&mut self, cost: u64) {
         self.owed = self.owed.saturating_add(cost);
-        Ok(())
     }
 
     /// No transition comes of what was paid since the last one, so that was a surcharge.
@@ -155,7 +164,9 @@ impl<'a> Env<'a> {
         let rule = if self.running.in_workspace { rule.in_workspace() } else { rule };
         let before = self.meter.cost();
         self.book();
-        if let Some(observer) = &mut self.observer {
+        if let Some(profile) = &mut self.profile {
+            profile.add(TOP_LEVEL, Some(rule), self.meter.charged());
+        } else if let Some(observer) = &mut self.observer {
             let cost = Eo(self.meter.cost().0 - before.0);
             let charged = self.meter.spent().0 - std::mem::replace(&mut self.observed, self.meter.spent()).0;
             observer.transition(&Transition {
@@ -173,10 +184,16 @@ impl<'a> Env<'a> {
         }
     }
 
-    /// Only the reference machine can be observed, and it builds the arms that are not taken too. Anyone may ask a
+    pub fn show_profile(&mut self) {
+        if let Some((profile, observer)) = self.profile.as_ref().zip(self.observer.as_mut()) {
+            profile.totals().for_each(|total| observer.total(total));
+        }
+    }
+
+    /// Only the reference machine can be traced, and it builds the arms that are not taken too. Anyone may ask a
     /// node for a trace, so that is bounded.
     pub fn note_unpriced_work(&mut self, nodes: u64) -> Result<(), Fault> {
-        self.unpriced += if self.observer.is_some() { nodes } else { 0 };
+        self.unpriced += if self.observer.is_some() && self.profile.is_none() { nodes } else { 0 };
         match self.unpriced > self.meter.charged().saturating_mul(4).saturating_add(1 << 29) {
             true => Err(Fault::new("this run applies very large equations too often to be traced")),
             false => Ok(()),

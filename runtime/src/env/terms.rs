@@ -78,6 +78,7 @@ impl Env<'_> {
     }
 
     /// The same for a pattern that is resolved only if it has to be unified.
+    #[inline]
     pub fn try_unresolved(&mut self, goal: &Term, pattern: &Term) -> Result<Unifiers, Halt> {
         match self.try_matching(goal, pattern)? {
             Some(unifiers) => Ok(unifiers),
@@ -86,14 +87,25 @@ impl Env<'_> {
     }
 
     /// `None` if matching cannot decide.
+    #[inline(always)]
     fn try_matching(&mut self, goal: &Term, pattern: &Term) -> Result<Option<Unifiers>, Halt> {
         if !goal.is_ground() || !self.meter.has(Feature::WorkPrices) {
             return Ok(None);
         }
         if pattern.is_ground() {
-            return Ok(Some(Unifiers::from_iter(self.identical(goal, pattern)?.then(Unifier::new))));
+            let mut tally = Tally::new(&self.meter);
+            let found = if unify::are_equal(goal, pattern, None, &mut tally) {
+                Unifiers::from_buf([Unifier::new()])
+            } else {
+                Unifiers::new()
+            };
+            return self.meter.charge_counted(tally.price).map(|()| Some(found));
         }
-        self.matched(goal, pattern, VariablePrices::new(&self.meter), 0)
+        let (prices, mut tally) = (VariablePrices::new(&self.meter), Tally::new(&self.meter));
+        match self.bindings.match_flat(goal, pattern, prices.binding, &mut tally) {
+            Some(found) => self.meter.charge_counted(tally.price).map(|()| Some(found.into_iter().collect())),
+            None => self.matched(goal, pattern, prices, 0),
+        }
     }
 
     /// Matches a ground goal, and pays for that but for its first `free` EOs. `None` if matching cannot decide.

@@ -114,10 +114,31 @@ impl Transition<'_> {
     }
 }
 
+/// The sum of some of a run's transitions: those of one function, or else its Outputs, its additions of atoms or all the rest.
+#[non_exhaustive]
+pub struct Total {
+    /// That of one such transition.
+    pub rule: Rule,
+    /// As in a [`Transition`].
+    pub function: Option<Symbol>,
+    /// How many of them apply equations.
+    pub calls: u64,
+    /// Their costs and surcharges.
+    pub eo: Eo,
+}
+
 /// Watches a run. Nothing that it does can change one.
 pub trait Observer {
     /// Is called after each transition.
     fn transition(&mut self, transition: &Transition<'_>);
+
+    /// If totals would do, the run may keep to the fast engine. It then calls [`Observer::total`], and never the above.
+    fn needs_each(&self) -> bool {
+        true
+    }
+
+    /// Is called when the run is concluded.
+    fn total(&mut self, _: &Total) {}
 }
 
 impl<F: FnMut(&Transition<'_>)> Observer for F {

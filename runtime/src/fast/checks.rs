@@ -17,6 +17,8 @@ use crate::unify::Bindings;
 
 /// A list whose arguments keep changing their types remembers only one glance in so many, since remembering doubles its time.
 const MISSES_FOR_EACH_REMEMBERED: u8 = 16;
+/// Before that, each is remembered: most lists settle on one or two kinds of arguments.
+const FIRST_MISSES_REMEMBERED: u8 = 4;
 
 /// The check of a written list.
 pub struct Check {
@@ -86,29 +88,37 @@ impl Check {
 
     /// `None` unless a glance passes. `slots` go up to the top of the stack.
     #[inline(always)]
-    pub fn passed(&self, setting: &Setting<'_>, pc: Pc, slots: &[Term], of_activation: Expectation) -> Option<Passed> {
+    pub fn passed(
+        &self,
+        setting: &Setting<'_, '_>,
+        pc: Pc,
+        slots: &[Term],
+        of_activation: Expectation,
+    ) -> Option<Passed> {
         let last = &self.glances[usize::from(self.last.get())];
         let expected = match &self.standing {
             Standing::Inside => ANYTHING,
             Standing::Tail => of_activation,
-            Standing::Argument(parameter) if parameter.is_steady && last.stamp.get() == setting.types.facts.stamp => {
+            Standing::Argument(parameter)
+                if parameter.is_steady && last.stamp.get() == setting.env.types.facts.stamp =>
+            {
                 last.expected.get()
             }
-            Standing::Argument(parameter) => parameter.expected(setting.types, slots)?,
+            Standing::Argument(parameter) => parameter.expected(&setting.env.types, slots)?,
         };
-        last.repeated(setting.types, slots, expected).or_else(|| self.passed_anew(setting, pc, slots, expected))
+        last.repeated(&setting.env.types, slots, expected).or_else(|| self.passed_anew(setting, pc, slots, expected))
     }
 
     #[inline(never)]
-    fn passed_anew(&self, setting: &Setting<'_>, pc: Pc, slots: &[Term], expected: Expectation) -> Option<Passed> {
-        let repeated = self.glances[usize::from(!self.last.get())].repeated(setting.types, slots, expected);
+    fn passed_anew(&self, setting: &Setting<'_, '_>, pc: Pc, slots: &[Term], expected: Expectation) -> Option<Passed> {
+        let repeated = self.glances[usize::from(!self.last.get())].repeated(&setting.env.types, slots, expected);
         if repeated.is_some() {
             self.last.set(!self.last.get());
             return repeated;
         }
-        let Setting { types, bindings, library, .. } = setting;
+        let (Env { types, bindings, .. }, library) = (&*setting.env, setting.library);
         let misses = self.misses.replace(self.misses.get().wrapping_add(1));
-        if misses < 4 || misses.is_multiple_of(MISSES_FOR_EACH_REMEMBERED) {
+        if misses < FIRST_MISSES_REMEMBERED || misses.is_multiple_of(MISSES_FOR_EACH_REMEMBERED) {
             return self.glance(types, bindings, library, pc, slots, expected).ok();
         }
         let places = &library.clause_at(pc).places;

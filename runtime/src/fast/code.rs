@@ -5,12 +5,16 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::checks::{Check, Parameter};
+use super::operands::Number;
+use super::outline::Outlines;
 use super::pattern::{Part, Pattern, Shape};
 use super::recursion::Recursion;
 use super::search::Match;
-use crate::builtins::Operator;
+use crate::builtins::splicing::Splicer;
+use crate::builtins::{Builtin, Operator};
 use crate::protocol::Protocol;
 use crate::term::{Symbol, Term};
+use crate::unify::Compiled;
 
 /// A library that has grown past this many units of `#` is not kept for the next run.
 const MOST_KEPT: u64 = 1 << 19;
@@ -26,6 +30,8 @@ pub struct Clause {
     /// `None` if it takes the whole redex.
     pub arity: Option<usize>,
     pub shape: Shape,
+    /// Its left side, for arguments with variables.
+    pub left: Option<Rc<Compiled>>,
     /// Of each variable.
     pub places: Box<[Place]>,
     /// The variables that get slots of their own, each with its number.
@@ -47,7 +53,7 @@ impl Clause {
     /// The values of its deep variables, in arguments that match.
     pub fn unpacked(&self, arguments: &[Term]) -> Vec<Term> {
         let mut values = Vec::with_capacity(self.deep.len());
-        self.shape.each_part(arguments, &self.deep, |value, _| values.push(value.clone()));
+        self.shape.each_part(arguments, &self.deep, |value, _| values.push(value.copied()));
         values
     }
 }
@@ -74,7 +80,7 @@ impl Place {
     }
 }
 
-/// A leaf, or integer arithmetic on leaves.
+/// A leaf, or arithmetic on leaves.
 #[repr(u8)]
 pub enum Operand {
     Slot(u32),
@@ -82,6 +88,8 @@ pub enum Operand {
     Field(u32, u32),
     Int(i64),
     Constant(Term),
+    /// A slot, and an integer other than zero to add to it.
+    Offset(u32, i64),
     Arithmetic(Box<(Operator, Operand, Operand)>),
 }
 
@@ -97,20 +105,72 @@ impl Operand {
             Self::Constant(term) => Some(term),
             Self::Slot(slot) => slots.get(*slot as usize),
             Self::Field(slot, position) => slots.get(*slot as usize)?.as_list()?.get(*position as usize),
-            Self::Int(_) | Self::Arithmetic(_) => None,
+            Self::Int(_) | Self::Offset(..) | Self::Arithmetic(_) => None,
         }
     }
 }
 
 /// Which of less, equal and greater make it true, from the lowest bit.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Comparison(pub u8);
 
 impl Comparison {
+    pub const EQUAL: Self = Self(0b010);
+
     #[inline(always)]
     pub fn holds(self, a: i64, b: i64) -> bool {
         self.0 >> (u8::from(a >= b) + u8::from(a > b)) & 1 != 0
     }
+
+    #[inline(always)]
+    pub(super) fn holds_of(self, a: Number, b: Number) -> bool {
+        match (a, b) {
+            (Number::Int(a), Number::Int(b)) => self.holds(a, b),
+            _ => a.as_float().partial_cmp(&b.as_float()).is_some_and(|order| self.holds(order as i64, 0)),
+        }
+    }
+}
+
+/// With how many true operands it is true, from the lowest bit.
+#[derive(Clone, Copy)]
+pub struct Connective(pub u8);
+
+impl Connective {
+    #[inline(always)]
+    pub fn holds(self, a: bool, b: bool) -> bool {
+        self.0 >> (u8::from(a) + u8::from(b)) & 1 != 0
+    }
+}
+
+/// An `if` on whether a slot is among the integers from `least` to `span` more.
+pub struct IntegerTest {
+    pub slot: u32,
+    pub otherwise: Pc,
+    pub least: i64,
+    pub span: u64,
+    pub price: Price,
+}
+
+impl IntegerTest {
+    #[inline(always)]
+    pub fn holds(&self, value: i64) -> bool {
+        value.wrapping_sub(self.least) as u64 <= self.span
+    }
+}
+
+pub enum Splicing {
+    Head,
+    Tail,
+    Both,
+    Prepend(Operand),
+}
+
+/// `car-atom`, `cdr-atom`, `decons-atom` or `cons-atom` on leaves.
+pub struct Splice {
+    pub splicing: Splicing,
+    pub list: Operand,
+    /// Beside that of the list that it makes.
+    pub price: u64,
 }
 
 /// An element of a list whose head is among the operands.
@@ -187,6 +247,12 @@ pub enum Kind {
         /// In checked code.
         check: Option<Box<Check>>,
     },
+    /// Shortcut for the `Call` after it, if each argument is an integer in a slot, with so much added.
+    CallOnIntegers {
+        head: Symbol,
+        arguments: Box<[(u32, i64)]>,
+        price: Price,
+    },
     /// Shortcut: a list up to the first element that needs code, which is at `next`.
     Begin {
         head: Symbol,
@@ -201,6 +267,21 @@ pub enum Kind {
     /// Closes a builtin on the top two values.
     Arithmetic(Operator, Symbol),
     Compare(Comparison, Symbol),
+    Connect(Connective, Symbol),
+    /// The same on one.
+    Negate(Symbol),
+    /// Closes a list of this many elements that surely calls this builtin, which takes no Code.
+    Fire(&'static Builtin, u32),
+    /// Shortcut: a whole list.
+    Splice(Box<Splice>),
+    /// Shortcuts for the commonest cases of the `Test` after them.
+    TestInteger(IntegerTest),
+    TestSlots {
+        comparison: Comparison,
+        slots: [u32; 2],
+        otherwise: Pc,
+        price: Price,
+    },
     /// Shortcut: an `if` on a comparison. It goes to `next` or `otherwise`.
     Test {
         comparison: Comparison,
@@ -211,9 +292,10 @@ pub enum Kind {
     /// On `True` it goes on with the next operation.
     If {
         otherwise: Pc,
-
         form: Term,
     },
+    /// Shortcut: the `Try` of each of a form's first patterns, up to one that matches.
+    Switch(Outlines),
     /// Tries a pattern on the top value; `None` ends the branch if it does not match.
     Try {
         arm: Box<Arm>,
@@ -302,6 +384,7 @@ impl Enclosing {
 /// as it runs. So it is kept from run to run by the equation's text, and can never be stale.
 pub struct Library {
     pub protocol: &'static Protocol,
+    pub splicer: Splicer,
     pub ops: Vec<Op>,
     /// One for each operation.
     pub sites: Vec<Site>,
@@ -320,7 +403,7 @@ thread_local! {
 impl Library {
     fn empty(protocol: &'static Protocol) -> Self {
         let (ops, sites, enclosures, clauses, numbers) = Default::default();
-        Self { protocol, ops, sites, enclosures, clauses, numbers, size: 0 }
+        Self { protocol, splicer: Splicer::new(protocol), ops, sites, enclosures, clauses, numbers, size: 0 }
     }
 
     pub fn take(protocol: &'static Protocol) -> Self {

@@ -7,13 +7,15 @@ use foldhash::HashMap;
 use super::code::{Clause, Library, Pc};
 use super::index::Index;
 use super::pattern::Found;
+use super::remembered::Remembered;
 use crate::builtins::{self, Arg, Builtin};
 use crate::env::Env;
 use crate::knowledge::Bucket;
 use crate::meter::Halt;
+use crate::protocol::Feature;
 use crate::rules::equations::FREE_PAIRS;
 use crate::rules::form::{self, Form};
-use crate::term::{Note, Symbol, Term, new_stamp};
+use crate::term::{Direct, Note, Symbol, Term, new_stamp};
 use crate::unify::{Tally, Verdict};
 
 /// Evaluating the bare symbol does something: it has an equation, or is `Empty`.
@@ -33,15 +35,20 @@ pub const BUILTIN: u32 = 128;
 
 #[derive(Default)]
 pub struct Function {
-    /// Its equations, unless it is irregular.
+    /// Its equations, unless it is irregular or has many.
     pub clauses: Box<[Rc<Clause>]>,
     pub index: Option<Index>,
+    /// Only if it has many.
+    pub remembered: Option<Remembered>,
+    /// Its place in the profile, if there is one.
+    pub share: u32,
     signatures: Option<Vec<Term>>,
     /// For each of those: whether it holds back each element of a call.
     held: Vec<Box<[bool]>>,
 }
 
 /// The clauses that match a redex.
+#[derive(Clone, Copy)]
 pub struct Selection {
     /// A bit for each.
     pub matched: u32,
@@ -64,8 +71,23 @@ impl Clause {
 }
 
 impl Function {
-    /// `None` if that takes more than `affordable` or a search, or leaves the redex as it is.
+    /// As [`Function::select`], by the quickest way. The space has had so many `changes`.
+    #[inline(always)]
+    pub fn choose(&self, arguments: &[Term], affordable: u64, changes: u64) -> Option<Selection> {
+        match self.index.as_ref().and_then(|index| index.entry(arguments)) {
+            Some(entry) => Some(Selection { matched: 1, cost: entry.cost, fee: entry.fee, entry: entry.code }),
+            None => self.choose_slowly(arguments, affordable, changes),
+        }
+    }
+
     #[inline(never)]
+    fn choose_slowly(&self, arguments: &[Term], affordable: u64, changes: u64) -> Option<Selection> {
+        self.remembered
+            .as_ref()
+            .map_or_else(|| self.select(arguments, affordable), |remembered| remembered.get(arguments, changes))
+    }
+    /// `None` if that takes more than `affordable` or a search, or leaves the redex as it is.
+    #[inline]
     pub fn select(&self, arguments: &[Term], affordable: u64) -> Option<Selection> {
         let mut selection = Selection { matched: 0, cost: 0, fee: 0, entry: 0 };
         for (index, clause) in
@@ -103,6 +125,10 @@ pub struct Functions {
     pub stamp: u64,
     /// Whether the space has headless equations, or includes spaces with equations, which any list might match.
     pub has_headless: bool,
+    /// Whether [spliced lists](crate::builtins::splicing) may be marked.
+    pub marks_values: bool,
+    /// How many the space has had.
+    pub changes: u64,
     /// The first is that of every symbol without equations or declarations.
     pub all: Vec<Function>,
     unused: Vec<u32>,
@@ -114,6 +140,7 @@ impl Functions {
     pub fn catch_up(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
         let (id, knowledge) = (env.knowledge.scope_id(), &mut env.knowledge);
         let (scope, includes_any) = ((knowledge.key(id), knowledge.is_checked()), knowledge.includes_any(id));
+        self.changes = knowledge.scope().changes;
         let is_unchanged = knowledge.scope().changed_rules.as_ref().is_some_and(Vec::is_empty);
         if is_unchanged && self.scope == Some(scope) && self.includes_any == includes_any {
             Ok(())
@@ -138,6 +165,7 @@ impl Functions {
         self.stamp =
             self.tables.entry(scope).or_insert_with(|| Table { stamp: new_stamp(), notes: HashMap::default() }).stamp;
         self.has_headless = includes_any || env.knowledge.scope().count(&Bucket::Headless, &mut env.meter)? > 0;
+        self.marks_values = !self.has_headless && env.knowledge.speaks(Feature::SplicedValues);
         (self.scope, self.includes_any) = (Some(scope), includes_any);
         Ok(())
     }
@@ -175,9 +203,10 @@ impl Functions {
         if flags & (DECLARED | EQUATIONS) != 0 {
             function = self.unused.pop().unwrap_or(self.all.len() as u32);
             self.all.resize_with(self.all.len().max(function as usize + 1), Function::default);
-            self.all[function as usize] = Function::default();
+            let share = env.profile.as_mut().map_or(0, |profile| profile.share_of(name));
+            self.all[function as usize] = Function { share, ..Function::default() };
         }
-        Ok(self.remember(name, Note { stamp: self.stamp, flags, function }))
+        Ok(self.remember(name, Note { stamp: self.stamp, flags, function, direct: Direct::default() }))
     }
 
     fn remember(&mut self, name: &Symbol, note: Note) -> Note {
@@ -186,6 +215,20 @@ impl Functions {
             table.notes.insert(name.clone(), note);
         }
         note
+    }
+
+    /// For a redex to which only this clause applies, if its function has many.
+    pub fn remember_selection(&mut self, redex: &Term, selection: Selection, clause: &Clause) {
+        let Some([Term::Symbol(head), ..]) = redex.as_list().filter(|_| !self.has_headless && clause.arity.is_some())
+        else {
+            return;
+        };
+        let note = head.note().get();
+        if note.stamp == self.stamp
+            && let Some(remembered) = &mut self.all[note.function as usize].remembered
+        {
+            remembered.insert(redex, selection, self.changes);
+        }
     }
 
     /// As [`Form::of`].
@@ -260,12 +303,18 @@ impl Functions {
         note.flags |= PREPARED;
         let is_checked = env.knowledge.is_checked();
         let (space, bucket, most) = (env.knowledge.scope(), Bucket::Equations(name.clone()), env.meter.thresholds());
-        if !name.is_reserved() && space.count(&bucket, &mut env.meter)? <= most.few_equations {
+        if name.is_reserved() {
+            return Ok(self.remember(name, note));
+        }
+        let (function, count) = (&mut self.all[note.function as usize], space.count(&bucket, &mut env.meter)?);
+        note.flags &= !IRREGULAR;
+        if count > most.few_equations {
+            function.remembered = Some(Remembered::new(count));
+        } else {
             let equations = space.members(&bucket, &mut env.meter)?;
-            let function = &mut self.all[note.function as usize];
             function.clauses = equations.iter().map(|equation| library.clause(equation, is_checked).clone()).collect();
             function.index = Index::new(&function.clauses);
-            note.flags &= !IRREGULAR;
+            note.direct = function.index.as_ref().and_then(Index::direct).unwrap_or_default();
         }
         Ok(self.remember(name, note))
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::code::{Clause, Pc};
 use super::pattern::{Check, Part, Test};
 use crate::rules::equations::FREE_PAIRS;
-use crate::term::{Symbol, Term};
+use crate::term::{Direct, Symbol, Term};
 
 pub struct Entry {
     /// The argument is this symbol if `length` is zero, and otherwise a list that starts with it.
@@ -75,8 +75,17 @@ impl Index {
         Some(Self { arity, slot, entries: entries.into() })
     }
 
+    pub fn direct(&self) -> Option<Direct> {
+        let ([entry], None) = (&*self.entries, self.slot) else { return None };
+        let [length, fee, cost] =
+            [1 + self.arity as u64, entry.fee, entry.cost].map(|number| u32::try_from(number).ok());
+        Some(Direct { length: length?, code: entry.code, fee: fee?, cost: cost? })
+    }
+
+    /// The one clause that matches, if an argument tells.
     #[inline(always)]
-    pub fn entry(&self, argument: &Term) -> Option<&Entry> {
+    pub fn entry(&self, arguments: &[Term]) -> Option<&Entry> {
+        let argument = arguments.get(self.slot? as usize).filter(|_| arguments.len() == self.arity)?;
         let (head, length) =
             if let Some(items @ [head, ..]) = argument.as_list() { (head, items.len()) } else { (argument, 0) };
         let Term::Symbol(name) = head else { return None };

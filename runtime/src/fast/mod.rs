@@ -2,7 +2,7 @@
 //! them, but runs equations as compiled code on a stack.
 //!
 //! - [`compile`] turns an equation into [`code`], once for each thread.
-//! - [`execute`] runs the common cases of that code: ground terms, integers and known functions.
+//! - [`inner`] runs the common cases of that code: ground terms, numbers and known functions.
 //! - [`operations`] has every other case of each operation.
 //! - [`checks`] has the operations that code needs in a space with declarations, and [`refusals`] ends a branch that fails one.
 //! - [`snapshot`] turns the stack back into terms, for a checkpoint.
@@ -14,15 +14,20 @@
 mod checks;
 mod code;
 mod compile;
+mod constructors;
 mod execute;
 mod functions;
 mod index;
+mod inner;
 mod load;
+mod open_call;
 mod operands;
 mod operations;
+mod outline;
 mod pattern;
 mod recursion;
 mod refusals;
+mod remembered;
 mod rewrite;
 mod search;
 mod snapshot;
@@ -32,6 +37,7 @@ mod window;
 
 use code::{Library, Pc};
 use functions::Functions;
+use open_call::OpenCall;
 use stack::Stack;
 
 use crate::env::Env;
@@ -69,6 +75,7 @@ pub struct Vm {
     stack: Stack,
     library: Library,
     functions: Functions,
+    open_call: OpenCall,
     turn: Turn,
     /// Whether it must stop after each transition, with no compiled code part-way through.
     is_stepping: bool,
@@ -81,6 +88,7 @@ impl Vm {
             stack: Stack::new(protocol.thresholds()),
             library,
             functions: Functions::default(),
+            open_call: OpenCall::default(),
             turn: Turn::Backtrack,
             is_stepping: false,
         }

@@ -1,17 +1,18 @@
 //! Every case of every operation that the inner loop leaves, and waking the branches that wait.
 
 use super::code::{Arm, Element, Kind, Library, Op, Operand, Pc, Place, Role, TAIL};
+use super::operands::is_ready;
 use super::pattern::{Found, any_givens};
 use super::stack::{Row, Stack, Waiting};
-use super::walk::unfolded;
+use super::walk::{Closed, unfolded};
 use super::{Turn, Turned, Vm};
-use crate::builtins::{Arg, Gathering, control};
+use crate::builtins::{Arg, Builtin, Gathering, Step, control};
 use crate::env::Env;
 use crate::env::types::ANYTHING;
 use crate::meter::Halt;
 use crate::rules::focus::{Focus, Next};
 use crate::rules::form::Form;
-use crate::rules::typing;
+use crate::rules::{dispatch, typing};
 use crate::term::{Items, Term, Var};
 use crate::unify::{Tally, Unifier, VariablePrices, Verdict};
 
@@ -75,7 +76,7 @@ impl Stack {
     /// Completes a transition that goes on with the code after `pc` for each of `rows`.
     pub(super) fn branch(&mut self, env: &mut Env<'_>, op: &Op, pc: Pc, mut rows: Vec<Row>) -> Turned {
         self.pay_for_branches(env, rows.len().saturating_sub(1), op.nesting)?;
-        env.book();
+        self.book(env);
         rows.reverse();
         let Some(first) = rows.pop() else { return Ok(Turn::Backtrack) };
         if !rows.is_empty() {
@@ -105,7 +106,7 @@ impl Stack {
         if verdict == Verdict::Holds {
             env.pay(1)?;
             env.pay((pattern.fresh.len() + env.bindings.mark() - mark) as u64)?;
-            env.book();
+            self.book(env);
             self.bind(pattern, value);
         }
         Ok(verdict)
@@ -138,14 +139,14 @@ impl Stack {
             }
         }
         self.values.push(value);
-        otherwise.map_or_else(|| fail(env), |otherwise| Ok(Turn::Code(otherwise)))
+        otherwise.map_or_else(|| fail(env, self), |otherwise| Ok(Turn::Code(otherwise)))
     }
 }
 
 /// A `let` or a `switch` that matches nothing.
-fn fail(env: &mut Env<'_>) -> Turned {
+fn fail(env: &mut Env<'_>, stack: &Stack) -> Turned {
     env.pay(1)?;
-    env.book();
+    stack.book(env);
     Ok(Turn::Backtrack)
 }
 
@@ -184,6 +185,42 @@ impl Vm {
         self.stack.pass(op, pc, value)
     }
 
+    /// Calls a builtin on the list from `start` up. If that gives a plain value, the code goes on with no frame made.
+    fn fire(&mut self, env: &mut Env<'_>, pc: Pc, builtin: &'static Builtin, start: usize) -> Turned {
+        let (op, stack) = (&self.library.ops[pc as usize], &mut self.stack);
+        let arguments = &stack.values[start + 1..];
+        if !arguments.iter().all(Term::is_ground) {
+            stack.leave(op, pc, start);
+            return self.close(env, false, false);
+        }
+        let step = dispatch::fire(env, builtin, arguments)?;
+        self.functions.catch_up(env)?;
+        let is_plain = match &step {
+            Step::Value(value) => value.is_scalar() || !(value.is_error() || value.is_symbol("Empty")),
+            Step::Evaluate(term) => is_ready(term, self.functions.stamp) && stack.expected == ANYTHING,
+            _ => false,
+        };
+        match step {
+            Step::Value(value) | Step::Evaluate(value) if is_plain && env.rule.is_none() && !env.is_past_mark() => {
+                stack.book(env);
+                stack.truncate(start);
+                stack.pass(op, pc, value)
+            }
+            step => {
+                stack.leave(op, pc, start);
+                let all_settled = stack
+                    .own()
+                    .iter()
+                    .enumerate()
+                    .all(|(index, item)| index == 0 || builtin.arg(index - 1) != Arg::Value || item.is_settled());
+                self.reduce(
+                    env,
+                    Closed { builtin: Some((builtin, step)), is_multiset: false, all_settled, next: Next::Evaluate },
+                )
+            }
+        }
+    }
+
     pub(super) fn operate(&mut self, env: &mut Env<'_>, pc: Pc) -> Turned {
         let (library, stack) = (&self.library, &mut self.stack);
         let (op, top) = (&library.ops[pc as usize], stack.values.len());
@@ -191,10 +228,15 @@ impl Vm {
         match &op.kind {
             Kind::Recur(_)
             | Kind::Call { .. }
+            | Kind::CallOnIntegers { .. }
             | Kind::Begin { .. }
             | Kind::Assign(_)
             | Kind::Select(_)
             | Kind::Compute(..)
+            | Kind::Splice(_)
+            | Kind::Switch(_)
+            | Kind::TestInteger(_)
+            | Kind::TestSlots { .. }
             | Kind::Test { .. } => Ok(Turn::Code(pc + 1)),
             Kind::Unpack => {
                 let values = library.clause_at(pc).unpacked(stack.slots());
@@ -206,7 +248,7 @@ impl Vm {
                 stack.values.extend((first..first + u64::from(*count)).map(|number| Term::Var(Var(number))));
                 Ok(Turn::Code(pc + 1))
             }
-            Kind::Pay => env.pay(1).map(|()| env.book()).map(|()| Turn::Code(pc + 1)),
+            Kind::Pay => env.pay(1).map(|()| stack.book(env)).map(|()| Turn::Code(pc + 1)),
             Kind::Literal(term) => stack.pass(op, pc, term.clone()),
             Kind::Hold(operand) => {
                 let value = env.resolve(operand.leaf(stack.slots()).unwrap_or(&Term::Bool(false)))?;
@@ -265,7 +307,7 @@ impl Vm {
             }
             Kind::Close(length) => {
                 stack.leave(op, pc, top - *length as usize);
-                self.close(env, false, false)
+                self.close_written(env)
             }
             Kind::CloseFolded { operands, folded } => {
                 let start = top - *operands as usize;
@@ -275,9 +317,11 @@ impl Vm {
                 stack.values.extend(elements);
                 self.close(env, false, false)
             }
-            Kind::Arithmetic(_, head) | Kind::Compare(_, head) => {
-                stack.values.insert(top - 2, Term::Symbol(head.clone()));
-                stack.leave(op, pc, top - 2);
+            Kind::Fire(builtin, length) => self.fire(env, pc, builtin, top - *length as usize),
+            Kind::Arithmetic(_, head) | Kind::Compare(_, head) | Kind::Connect(_, head) | Kind::Negate(head) => {
+                let start = top - if matches!(op.kind, Kind::Negate(_)) { 1 } else { 2 };
+                stack.values.insert(start, Term::Symbol(head.clone()));
+                stack.leave(op, pc, start);
                 self.close(env, false, false)
             }
             Kind::If { otherwise, form } => {
@@ -285,17 +329,17 @@ impl Vm {
                     stack.values.pop();
                     return env
                         .pay(1)
-                        .map(|()| env.book())
+                        .map(|()| stack.book(env))
                         .map(|()| Turn::Code(if condition { pc + 1 } else { *otherwise }));
                 }
                 stack.spell_out(library, op, pc, form);
                 self.close(env, false, true)
             }
             Kind::Try { arm, otherwise } => stack.try_pattern(env, library, pc, arm, *otherwise),
-            Kind::Fail => fail(env),
+            Kind::Fail => fail(env, stack),
             Kind::Case(_) => {
                 env.pay(1)?;
-                env.book();
+                stack.book(env);
                 let choice = stack.choices.len();
                 stack.wait_in_code(Waiting::OtherwiseCode, op, pc, env.bindings.mark());
                 stack.values.push(Term::Unsigned(choice as u64));
@@ -317,7 +361,7 @@ impl Vm {
                 let unifiers = control::unifiers_of(env, &a, &b)?;
                 control::pay_for_bindings(env, &unifiers)?;
                 if unifiers.is_empty() {
-                    env.book();
+                    stack.book(env);
                     return Ok(Turn::Code(*otherwise));
                 }
                 stack.branch(env, op, pc, unifiers.into_iter().map(Row::Unifier).collect())
@@ -334,7 +378,7 @@ impl Vm {
             }
             Kind::Collapse => {
                 env.pay(1)?;
-                env.book();
+                stack.book(env);
                 if op.next != TAIL {
                     stack.wait_for(op, pc, top);
                 }

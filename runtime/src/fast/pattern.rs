@@ -98,7 +98,10 @@ pub fn any_givens(slots: &[Term], bindings: &mut Bindings, prices: VariablePrice
     move |part: &Term, place: Place, heads: Heads, tally: &mut Tally| match ground_givens(slots)(
         part, place, heads, tally,
     ) {
-        Verdict::Undecided => bindings.match_ground(part, place.of(slots), heads, prices, tally),
+        Verdict::Undecided => match if let Term::Var(var) = place.of(slots) { bindings.value(*var) } else { None } {
+            Some(value) if value.is_ground() => verdict(are_equal(part, value, heads, tally)),
+            _ => bindings.match_ground(part, place.of(slots), heads, prices, tally),
+        },
         verdict => verdict,
     }
 }
@@ -236,6 +239,7 @@ fn run_rare(test: &Test, found: &mut Found<'_>, tally: &mut Tally, givens: &mut 
         }
         (Check::Equals(Term::Int(a)), Term::Int(b)) => costing(1, a == b, tally),
         (Check::Equals(Term::List(a)), Term::List(b)) if a.size() != b.size() => fails(1, tally),
+        (Check::Equals(Term::List(_)), Term::Symbol(_) | Term::Int(_)) => fails(1, tally),
         (Check::Equals(constant), term) => verdict(are_equal(term, constant, found.heads(test), tally)),
         (Check::Repeats(first), term) => verdict(are_equal(term, found.at(*first), found.heads(test), tally)),
         (Check::Given(place), term) => givens(term, *place, found.heads(test), tally),

@@ -1,6 +1,6 @@
 //! Structural recursion under a constructor, such as `(= (f (C $h $t) $y) (D $h (f $t $y)))`, as two
 //! loops: one down the argument, which leaves a frame at each step, and one back up through those.
-//! Every step is matched and paid for as it would be singly.
+//! Every step is matched and paid for as it would be singly. A run with a profile uses neither.
 //!
 //! It is `unsafe` as [`Window`] is: room is checked at each step down, and the frames say where
 //! their values are.
@@ -16,6 +16,7 @@ use super::functions::{ACTIVE, HOLDS, IRREGULAR};
 use super::operands::{is_ready, note};
 use super::stack::{Frame, Stack};
 use super::window::Window;
+use crate::env::TOP_LEVEL;
 use crate::env::types::{Expectation, Key};
 use crate::term::{Symbol, Term};
 
@@ -56,13 +57,13 @@ fn is_value(term: &Term, stamp: u64) -> bool {
 
 impl Recursion {
     /// `None` unless glances pass the checks of a step, and the next step has the same expected of it.
-    fn checked(&self, setting: &Setting<'_>, stack: &Stack, checks: [Pc; 3]) -> Option<Checked> {
+    fn checked(&self, setting: &Setting<'_, '_>, stack: &Stack, checks: [Pc; 3]) -> Option<Checked> {
         let [Kind::Check(outer), Kind::Expect(parameter), Kind::Check(inner)] =
             checks.map(|pc| &setting.ops[pc as usize].kind)
         else {
             return None;
         };
-        let (types, slots) = (setting.types, stack.slots());
+        let (types, slots) = (&setting.env.types, stack.slots());
         let (items, outer) =
             (slots[self.slot as usize].as_list()?, outer.passed(setting, checks[0], slots, stack.expected)?);
         let leaves = self.leaves.iter().filter_map(|leaf| leaf.leaf(slots).cloned());
@@ -84,7 +85,7 @@ impl Recursion {
     #[inline(never)]
     pub(super) fn descend<const CHECKED: bool>(
         &self,
-        setting: &mut Setting<'_>,
+        setting: &mut Setting<'_, '_>,
         stack: &mut Stack,
         entry: Pc,
     ) -> Option<()> {
@@ -103,19 +104,19 @@ impl Recursion {
 
         let (mut left, mut paid, mut current) = (setting.left, 0, &arguments[slot]);
         let (mut parent, mut depth) = (stack.parent, stack.depth);
-        let mut deepest = setting.deepest;
+        let (mut deepest, room) = (setting.env.deepest, setting.rates.room);
         // SAFETY: the vector is not used until the window is closed.
         let mut values = unsafe { Window::open(&mut stack.values, stack.base, stack.base) };
         'steps: while let Some(items) = current.as_list()
             && let Some(next @ Term::List(list)) = items.get(self.position as usize)
             && list.is_normal()
             && clause.matches(list.items())
-            && (!CHECKED || setting.types.have_keys(&items[1..], &checked.keys))
+            && (!CHECKED || setting.env.types.have_keys(&items[1..], &checked.keys))
             && values.has_room()
             && u64::from(depth + self.nesting) <= setting.most_depth
         {
             let new_room = u64::from(depth + self.nesting).saturating_sub(deepest);
-            let Some(rest) = left.checked_sub(price + setting.rates.room * new_room) else { break };
+            let Some(rest) = left.checked_sub(price + room * new_room) else { break };
             let bottom = values.top();
             // SAFETY: there is room, and `bottom` is not above the top.
             unsafe {
@@ -137,17 +138,28 @@ impl Recursion {
             // Nothing after the call reads a slot, so the frame keeps none.
             let (resume, detail, expected) =
                 (self.close, self.checks.map_or(self.close - 1, |checks| checks[1]), checked.expected);
-            stack.frames.push(Frame { resume, detail, slots: base, base, copied: base, top, parent, depth, expected });
+            stack.frames.push(Frame {
+                resume,
+                detail,
+                slots: base,
+                base,
+                copied: base,
+                top,
+                parent,
+                depth,
+                expected,
+                function: TOP_LEVEL,
+            });
             (parent, depth) = (stack.frames.len() as u32 - 1, depth + self.nesting);
             (left, paid, deepest, current) = (rest, paid + clause.cost, deepest + new_room, next);
         }
         (values.slots, values.base) = (values.top(), values.top());
         if depth > stack.depth {
-            setting.shallowest = setting.shallowest.min(stack.depth + self.nesting);
+            setting.env.shallowest = setting.env.shallowest.min((stack.depth + self.nesting).into());
         }
         // SAFETY: it is the vector that was opened.
         (stack.slots, stack.base) = unsafe { values.close(&mut stack.values) };
-        (stack.parent, stack.depth, setting.left, setting.deepest) = (parent, depth, left, deepest);
+        (stack.parent, stack.depth, setting.left, setting.env.deepest) = (parent, depth, left, deepest);
         setting.cost += paid;
         arguments[slot] = current.clone();
         stack.values.extend(arguments);
@@ -159,7 +171,7 @@ impl Recursion {
 /// constructor too, and goes on so for as long as it can. It stops with one about to be closed.
 #[inline(never)]
 pub(super) fn ascend<const CHECKED: bool>(
-    setting: &mut Setting<'_>,
+    setting: &mut Setting<'_, '_>,
     stack: &mut Stack,
     op: &Op,
     pc: Pc,
@@ -179,14 +191,17 @@ pub(super) fn ascend<const CHECKED: bool>(
         let mut values = Window::open(&mut stack.values, stack.slots, stack.base);
         let mut next = is_next(parent);
         while let Some(frame) = next {
-            values.remove(values.mark(frame.top), values.top().below(1));
+            if values.mark(frame.top) != values.top().below(1) {
+                values.keep_top_at(values.mark(frame.top));
+            }
             (parent, depth, expected) = (frame.parent, frame.depth, frame.expected);
             (values.slots, values.base) = (values.mark(frame.slots), values.mark(frame.base));
             let bottom = values.top().below(length);
             next = is_next(parent).filter(|_| {
                 let is_same = matches!(&values.read(bottom)[0], Term::Symbol(head) if *head == constructor);
-                let mark =
-                    || if CHECKED { setting.types.mark(&constructor, values.read(bottom.above(1))) } else { Some(0) };
+                let mark = || {
+                    if CHECKED { setting.env.types.mark(&constructor, values.read(bottom.above(1))) } else { Some(0) }
+                };
                 is_same && fee <= left && mark().is_some_and(|mark| values.close_list(bottom, mark))
             });
             left -= if next.is_some() { fee } else { 0 };

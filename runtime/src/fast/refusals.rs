@@ -14,7 +14,7 @@ impl Vm {
     /// The running activation is empty.
     pub(super) fn refuse(&mut self, env: &mut Env<'_>, errors: Vec<Term>) -> Turned {
         env.pay(1)?;
-        let stack = &mut self.stack;
+        let (function, stack) = (self.stack.function, &mut self.stack);
         let choice = loop {
             let frame = stack.frames[stack.parent as usize];
             match frame.resume {
@@ -41,7 +41,8 @@ impl Vm {
             Some(choice) if matches!(choice.waiting, Waiting::Disarmed) => {}
             choice => env.defer(choice.map_or(INPUT, |choice| choice.below), errors)?,
         }
-        env.book();
+        stack.function = function;
+        stack.book(env);
         Ok(Turn::Backtrack)
     }
 

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::code::{Clause, Pc};
-use super::functions::{Function, IRREGULAR};
+use super::functions::{Function, IRREGULAR, Selection};
 use super::stack::{Stack, Waiting};
 use super::{Turn, Turned, Vm};
 use crate::env::Env;
@@ -12,12 +12,14 @@ use crate::meter::{Halt, Limit};
 use crate::rules::equations::{self, Instance, sides};
 use crate::rules::focus::{Focus, Next};
 use crate::rules::typing::Checker;
-use crate::term::{Items, Term, Var};
+use crate::term::{Term, Var};
 use crate::unify::{Unifier, Verdict};
+
+type Bodies = SmallVec<[(Body, Unifier); 2]>;
 
 enum Body {
     /// The code, and the values of its first slots.
-    Code(Pc, Items),
+    Code(Pc, Vec<Term>),
     Term(Focus),
 }
 
@@ -32,7 +34,7 @@ impl Clause {
     }
 
     /// Slots that have these values of the left side's variables in their places.
-    fn slots_with(&self, left: &Term, values: &[Term]) -> Items {
+    fn slots_with(&self, left: &Term, values: &[Term]) -> Vec<Term> {
         let value =
             |term: &Term| if let Term::Var(var) = term { values[var.0 as usize].clone() } else { Term::Bool(false) };
         let slot = |part: &Term| match part.as_list().filter(|_| !part.is_ground()) {
@@ -62,7 +64,7 @@ impl Stack {
         env.descend(self.depth.into())?;
         let others = matched & (matched - 1);
         self.pay_for_branches(env, others.count_ones() as usize, 0)?;
-        env.book();
+        self.book_call(env, function.share);
         self.slots = self.base;
         if others != 0 {
             self.suspend(0, 0, self.base, self.values.len(), 0);
@@ -73,6 +75,38 @@ impl Stack {
             self.slots = self.base;
         }
         Ok(Turn::Code(function.clauses[matched.trailing_zeros() as usize].entry))
+    }
+
+    /// Completes a rewriting with these results. The running activation is empty.
+    fn begin(&mut self, env: &mut Env<'_>, function: u32, bodies: &mut Bodies) -> Result<Option<Turn>, Halt> {
+        env.descend(self.depth.into())?;
+        self.pay_for_branches(env, bodies.len() - 1, 0)?;
+        self.book_call(env, function);
+        let (parent, expected, mark) = (self.parent, self.expected, env.bindings.mark());
+        while let Some((body, unifier)) = bodies.pop() {
+            let turn = match body {
+                Body::Term(focus) => Turn::Focus(focus),
+                Body::Code(entry, slots) => {
+                    self.slots = self.base;
+                    self.values.extend(slots);
+                    Turn::Code(entry)
+                }
+            };
+            match turn {
+                _ if bodies.is_empty() => {
+                    env.bindings.apply(unifier);
+                    return Ok(Some(turn));
+                }
+                Turn::Code(entry) => {
+                    self.suspend(0, 0, self.base, self.values.len(), 0);
+                    self.wait(Waiting::Code(entry, unifier), mark);
+                    (self.parent, self.expected) = (parent, expected);
+                }
+                Turn::Focus(focus) => self.wait(Waiting::Terms(vec![(focus, unifier)]), mark),
+                Turn::Backtrack => {}
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -86,12 +120,15 @@ impl Vm {
         }
         let note = self.functions.prepare(env, &mut self.library, head)?;
         let function = &self.functions.all[note.function as usize];
-        if note.flags & IRREGULAR == 0 && function.clauses.is_empty() {
+        let is_regular = note.flags & IRREGULAR == 0 && function.remembered.is_none();
+        if is_regular && function.clauses.is_empty() {
             return Ok(Some(None));
         }
-        let is_too_deep = u64::from(self.stack.depth) > env.stack_depth();
-        if note.flags & IRREGULAR != 0 || self.is_stepping || is_too_deep || !arguments.iter().all(Term::is_ground) {
+        if !is_regular || self.is_stepping || u64::from(self.stack.depth) > env.stack_depth() {
             return Ok(None);
+        }
+        if !arguments.iter().all(Term::is_ground) {
+            return self.open_call.make(env, &mut self.stack, function);
         }
         let Some(selection) = function.select(arguments, env.meter.affordable()) else { return Ok(None) };
         env.meter.charge(selection.fee)?;
@@ -112,7 +149,7 @@ impl Vm {
         redex: &Term,
         equation: &Atom,
         next: Next,
-        bodies: &mut SmallVec<[(Body, Unifier); 2]>,
+        bodies: &mut Bodies,
     ) -> Result<(), Halt> {
         let (clause, left) = (self.library.clause(equation, env.knowledge.is_checked()), sides(equation).0);
         let runs_as_code = next == Next::Evaluate && !self.is_stepping && clause.reduces;
@@ -148,13 +185,20 @@ impl Vm {
 
     /// `None` if no equation applies.
     pub(super) fn rewrite(&mut self, env: &mut Env<'_>, redex: &Term, next: Next) -> Result<Option<Turn>, Halt> {
-        let mut bodies = SmallVec::new();
+        let (mut bodies, charged, reads) = (Bodies::new(), env.meter.charged(), env.knowledge.scope().reads);
         for equation in env.equations(redex)? {
             self.try_equation(env, redex, &equation, next, &mut bodies)?;
             Limit::Branches.check(bodies.len() as u64, env.meter.limits().branches)?;
         }
         if bodies.is_empty() {
             return Ok(None);
+        }
+        if let [(Body::Code(entry, _), _)] = bodies[..]
+            && reads == env.knowledge.scope().reads
+        {
+            let (clause, price) = (self.library.clause_at(entry), env.meter.charged() - charged);
+            let selection = Selection { matched: 1, cost: clause.cost, fee: price.saturating_sub(clause.cost), entry };
+            self.functions.remember_selection(redex, selection, clause);
         }
         if let Some(error) = equations::overflow(env, redex, self.stack.depth.into())? {
             return self.refuse(env, vec![error]).map(Some);
@@ -163,33 +207,10 @@ impl Vm {
         if env.knowledge.is_checked() && next == Next::Evaluate {
             stack.expected = Checker::new(env).result(redex.as_list().unwrap_or_default(), stack.expected)?;
         }
-        env.descend(stack.depth.into())?;
-        stack.pay_for_branches(env, bodies.len() - 1, 0)?;
-        env.book();
-        let (parent, expected, mark) = (stack.parent, stack.expected, env.bindings.mark());
-        while let Some((body, unifier)) = bodies.pop() {
-            let turn = match body {
-                Body::Term(focus) => Turn::Focus(focus),
-                Body::Code(entry, slots) => {
-                    stack.slots = stack.base;
-                    stack.values.extend(slots);
-                    Turn::Code(entry)
-                }
-            };
-            match turn {
-                _ if bodies.is_empty() => {
-                    env.bindings.apply(unifier);
-                    return Ok(Some(turn));
-                }
-                Turn::Code(entry) => {
-                    stack.suspend(0, 0, stack.base, stack.values.len(), 0);
-                    stack.wait(Waiting::Code(entry, unifier), mark);
-                    (stack.parent, stack.expected) = (parent, expected);
-                }
-                Turn::Focus(focus) => stack.wait(Waiting::Terms(vec![(focus, unifier)]), mark),
-                Turn::Backtrack => {}
-            }
-        }
-        Ok(None)
+        let function = match (&mut env.profile, redex.innermost_head()) {
+            (Some(profile), Term::Symbol(name)) => profile.share_of(name),
+            _ => stack.function,
+        };
+        stack.begin(env, function, &mut bodies)
     }
 }

@@ -32,6 +32,8 @@ pub struct Flat {
     /// The last element that has a value, which narrowing tries first.
     position: usize,
     key: Result<Term, Place>,
+    /// What each element is compared with, unless it is a new variable.
+    elements: Box<[Option<Result<Term, Place>>]>,
 }
 
 fn is_small_leaf(term: &Term) -> bool {
@@ -51,7 +53,8 @@ impl Match {
         let is_plain = !checks().any(|check| matches!(check, Check::Search(_))) && keeps_variables(&pattern);
         let given = |check: &Check| if let Check::Given(place) = check { Some(*place) } else { None };
         let givens = is_plain.then(|| checks().filter_map(given).collect::<Box<[_]>>());
-        let flat = givens.as_ref().and_then(|givens| Flat::new(&pattern.term, places, givens));
+        let repeats = checks().any(|check| matches!(check, Check::Repeats(_)));
+        let flat = givens.as_ref().filter(|_| !repeats).and_then(|givens| Flat::new(&pattern.term, places, givens));
         Self { surcharge, pattern, form, givens, flat }
     }
 }
@@ -65,14 +68,35 @@ impl Flat {
             .filter(|head| !pattern.is_ground() && matches!(head, Term::Symbol(name) if name.name() != ","))?;
         let key = |item: &Term| if let Term::Var(var) = item { Err(places[var.0 as usize]) } else { Ok(item.clone()) };
         let has_value = |key: &Result<Term, Place>| key.as_ref().err().is_none_or(|place| givens.contains(place));
+        let elements = items.iter().map(|item| Some(key(item)).filter(has_value)).collect();
         let (position, key) = items.iter().map(key).enumerate().rfind(|(_, key)| has_value(key))?;
-        Some(Self { length: items.len(), position, key })
+        Some(Self { length: items.len(), position, key, elements })
+    }
+
+    /// As the pattern's tests, for an atom of its length. `None` unless each comparison is of integers or of plain symbols.
+    #[inline]
+    fn matches(&self, items: &[Term], slots: &[Term], assign: u64) -> Option<(bool, u64)> {
+        let mut price = 1;
+        for (element, item) in self.elements.iter().zip(items) {
+            let Some(element) = element else {
+                price += assign;
+                continue;
+            };
+            price += 1;
+            match (element.as_ref().unwrap_or_else(|place| place.of(slots)), item) {
+                (Term::Int(a), Term::Int(b)) if a == b => {}
+                (Term::Symbol(a), Term::Symbol(b)) if a == b => {}
+                (Term::Int(_) | Term::Symbol(_), Term::Int(_) | Term::Symbol(_)) => return Some((false, price)),
+                _ => return None,
+            }
+        }
+        Some((true, price))
     }
 }
 
 impl Stack {
     /// Whether a ground atom matches a pattern whose given variables are ground.
-    #[inline]
+    #[inline(never)]
     fn matches(&self, pattern: &Pattern, atom: &Term, tally: &mut Tally) -> bool {
         let mut found = Found::new(std::slice::from_ref(atom));
         pattern.shape.run(&mut found, tally, ground_givens(self.slots())) == Verdict::Holds
@@ -94,6 +118,7 @@ impl Stack {
         if env.matches_indirectly(space) || !givens.iter().all(|place| is_value(place.of(slots))) {
             return Ok(None);
         }
+        let assign = env.meter.rates().assign;
         let key = flat.key.as_ref().unwrap_or_else(|place| place.of(slots));
         let Some(candidates) = env.knowledge.space(space).few_with(flat.length, flat.position, key, few) else {
             return Ok(None);
@@ -105,13 +130,22 @@ impl Stack {
                 return Ok(None);
             }
             tally.price += prices.candidate;
-            found.extend(self.matches(&search.pattern, &atom.term, &mut tally).then(|| atom.term.clone()));
+            let is_match = match flat.matches(atom.term.as_list().unwrap_or_default(), slots, assign) {
+                Some((is_match, price)) => {
+                    tally.price += price;
+                    is_match
+                }
+                None => self.matches(&search.pattern, &atom.term, &mut tally),
+            };
+            if is_match {
+                found.push(atom.term.copied());
+            }
         }
         let length = flat.length as u64;
         env.meter.charge(prices.copy * (1 + length) + prices.pair * length + prices.select + tally.price)?;
         env.pay((1 + search.pattern.fresh.len() as u64) * found.len() as u64)?;
         if let [atom] = &found[..] {
-            env.book();
+            self.book(env);
             self.bind(&search.pattern, atom);
             return Ok(Some(Turn::Code(pc + 1)));
         }
@@ -142,8 +176,7 @@ impl Stack {
         } else {
             for atom in env.candidates(space, &pattern)? {
                 if atom.variables > 0 {
-                    let stored = env.rename_apart(&atom.term, atom.variables)?;
-                    rows.extend(env.try_unifying(&stored, &pattern)?.into_iter().map(Row::Unifier));
+                    rows.extend(env.try_atom(&atom, &pattern)?.into_iter().map(Row::Unifier));
                 } else {
                     let mut tally = Tally::new(&env.meter);
                     let is_match = self.matches(&search.pattern, &atom.term, &mut tally);

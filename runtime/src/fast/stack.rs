@@ -6,8 +6,8 @@
 use super::code::{Op, Pc};
 use super::pattern::Pattern;
 use crate::builtins::Gathering;
-use crate::env::Env;
 use crate::env::types::{ANYTHING, Expectation};
+use crate::env::{Env, Rule, TOP_LEVEL};
 use crate::meter::Halt;
 use crate::protocol::Thresholds;
 use crate::rules::focus::Focus;
@@ -40,6 +40,7 @@ pub struct Frame {
     pub parent: u32,
     pub depth: u32,
     pub expected: Expectation,
+    pub function: u32,
 }
 
 /// One way for a `match`, a `let` or the like to go on with its body.
@@ -70,6 +71,7 @@ pub struct Choice {
     pub frame: u32,
     pub depth: u32,
     pub expected: Expectation,
+    pub function: u32,
     /// The lengths of what it protects.
     pub frames: u32,
     pub values: u32,
@@ -97,6 +99,8 @@ pub struct Stack {
     pub depth: u32,
     /// Of the value that it returns.
     pub expected: Expectation,
+    /// In a profile: the share of the function whose body it is in.
+    pub function: u32,
     /// The frames below this are protected.
     pub protected: u32,
 }
@@ -123,6 +127,7 @@ impl Stack {
             parent: 0,
             depth: 0,
             expected: ANYTHING,
+            function: TOP_LEVEL,
         };
         Self {
             values: Vec::new(),
@@ -136,6 +141,7 @@ impl Stack {
             parent: 0,
             depth: 0,
             expected: ANYTHING,
+            function: TOP_LEVEL,
             protected: 1,
         }
     }
@@ -160,6 +166,7 @@ impl Stack {
         self.choices.clear();
         self.gatherings.clear();
         self.trail.clear();
+        self.function = TOP_LEVEL;
         (self.base, self.parent, self.depth, self.expected, self.protected) = (0, 0, 0, ANYTHING, 1);
     }
 
@@ -184,9 +191,16 @@ impl Stack {
     /// Gives the pattern's new variables their parts of a value that matches it.
     #[inline]
     pub fn bind(&mut self, pattern: &Pattern, value: &Term) {
+        if let ([_], Term::List(list)) = (&*pattern.shape.lists, value) {
+            let items = list.items();
+            return pattern
+                .fresh
+                .iter()
+                .for_each(|(part, slot)| self.write_slot(*slot, items[part.position as usize].copied()));
+        }
         pattern
             .shape
-            .each_part(std::slice::from_ref(value), &pattern.fresh, |part, slot| self.write_slot(slot, part.clone()));
+            .each_part(std::slice::from_ref(value), &pattern.fresh, |part, slot| self.write_slot(slot, part.copied()));
     }
 
     #[inline]
@@ -195,6 +209,8 @@ impl Stack {
         let old = std::mem::replace(&mut self.values[index], value);
         if index < self.protected_values() {
             self.trail.push((index, old));
+        } else {
+            old.discard();
         }
     }
 
@@ -203,7 +219,7 @@ impl Stack {
         while self.trail.len() > length
             && let Some((index, old)) = self.trail.pop()
         {
-            self.values[index] = old;
+            std::mem::replace(&mut self.values[index], old).discard();
         }
     }
 
@@ -213,10 +229,29 @@ impl Stack {
         self.values.pop().unwrap_or(Term::Bool(false))
     }
 
+    /// Keeps so many values.
+    #[inline]
+    pub fn truncate(&mut self, length: usize) {
+        while self.values.len() > length
+            && let Some(value) = self.values.pop()
+        {
+            value.discard();
+        }
+    }
+
+    #[inline]
+    pub fn drop_own(&mut self) {
+        self.truncate(self.base);
+    }
+
     /// Ends the running activation, and keeps the values from `kept` up as the next one.
     #[inline]
     pub fn end_activation(&mut self, kept: usize) {
-        self.values.drain(self.base..kept);
+        if kept == self.values.len() {
+            self.drop_own()
+        } else {
+            self.values.drain(self.base..kept).for_each(Term::discard)
+        }
     }
 
     /// Makes the running activation, up to `top`, a frame that waits for what is above it.
@@ -232,6 +267,7 @@ impl Stack {
             parent: self.parent,
             depth: self.depth,
             expected: std::mem::replace(&mut self.expected, ANYTHING),
+            function: self.function,
         });
         (self.base, self.parent) = (top, self.frames.len() as u32 - 1);
         self.depth += nesting;
@@ -243,17 +279,17 @@ impl Stack {
         let frame = self.frames[self.parent as usize];
         if self.parent >= self.protected {
             self.frames.truncate(self.parent as usize);
-            self.values.truncate(frame.top as usize);
+            self.truncate(frame.top as usize);
             self.base = frame.base as usize;
         } else {
             self.frames.truncate(self.protected as usize);
             self.base = self.protected_values();
-            self.values.truncate(self.base);
+            self.drop_own();
             work::count((frame.top - frame.copied) as usize);
-            self.values.extend_from_within(frame.copied as usize..frame.top as usize);
+            (frame.copied..frame.top).for_each(|index| self.values.push(self.values[index as usize].copied()));
         }
         (self.slots, self.parent, self.depth) = (frame.slots as usize, frame.parent, frame.depth);
-        self.expected = frame.expected;
+        (self.expected, self.function) = (frame.expected, frame.function);
         frame
     }
 
@@ -263,13 +299,30 @@ impl Stack {
         if self.parent >= self.protected {
             self.frames.truncate(self.parent as usize);
             self.base = frame.base as usize;
-            self.values.truncate(self.base);
+            self.drop_own();
         }
         (self.parent, self.depth, self.expected) = (frame.parent, frame.depth, frame.expected);
+        self.function = frame.function;
     }
 
     pub fn entries(&self) -> usize {
         self.choices.last().map_or(0, |choice| choice.below + choice.entries())
+    }
+
+    /// Completes the transition under way.
+    #[inline]
+    pub fn book(&self, env: &mut Env<'_>) {
+        if let Some(profile) = &mut env.profile {
+            profile.add(self.function, env.rule, env.meter.charged());
+        }
+        env.book();
+    }
+
+    /// The same for one that applies equations.
+    #[inline]
+    pub fn book_call(&mut self, env: &mut Env<'_>, function: u32) {
+        (self.function, env.rule) = (function, Some(Rule::Chain));
+        self.book(env);
     }
 
     /// Charges for `count` branches that are about to wait, inside so much of the running activation.
@@ -290,6 +343,7 @@ impl Stack {
             frame,
             depth,
             expected: self.expected,
+            function: self.function,
             frames: self.protected,
             values: self.base as u32,
             mark,
@@ -312,10 +366,10 @@ impl Stack {
         let Some(choice) = self.choices.last() else { return };
         let (frames, trail) = (choice.frames as usize, choice.trail);
         (self.base, self.parent, self.depth) = (choice.values as usize, choice.frame, choice.depth);
-        self.expected = choice.expected;
+        (self.expected, self.function) = (choice.expected, choice.function);
         self.undo_slots(trail);
         self.frames.truncate(frames);
-        self.values.truncate(self.base);
+        self.drop_own();
     }
 
     #[inline]

@@ -1,13 +1,14 @@
 //! Evaluating terms that were not compiled. A list's finished elements wait on the stack, and a
 //! builtin takes them from there, so no redex is built unless something needs it.
 
-use super::functions::{ACTIVE, Functions};
+use super::functions::{ACTIVE, BUILTIN, DECLARED, Functions, HOLDS};
+use super::operands::note;
 use super::operations::woken;
 use super::stack::{CASE, CHAIN, FIRST_SPECIAL, FUNCTION, OPEN, ROOT, Stack, Waiting};
 use super::{Turn, Turned, Vm};
 use crate::builtins::{Arg, Builtin, Continuation, Gathering, Step, control, minimal};
-use crate::env::Env;
 use crate::env::types::ANYTHING;
+use crate::env::{Env, Rule};
 use crate::list;
 use crate::meter::{Halt, Limit};
 use crate::rules::dispatch::{self, builtin_named};
@@ -23,6 +24,16 @@ use crate::unify::Unifier;
 
 /// A frame is copied for each branch that returns to it, so it keeps no more elements loose than this.
 pub const MOST_LOOSE: usize = 12;
+
+/// A list whose elements are the running activation.
+pub struct Closed {
+    /// The one that its head names, and what came of calling that.
+    pub builtin: Option<(&'static Builtin, Step)>,
+    pub is_multiset: bool,
+    pub all_settled: bool,
+    /// What follows if an equation applies.
+    pub next: Next,
+}
 
 fn focus(focus: Focus) -> Turned {
     Ok(Turn::Focus(focus))
@@ -133,8 +144,10 @@ impl Vm {
             let checked = Checker::new(env).check(term, self.stack.expected)?;
             return self.open_checked(env, checked);
         }
-        self.open(env, term)?;
-        self.pass_elements(env, 0)
+        match self.construct(env, term)? {
+            Some(value) => self.give(env, value),
+            None => self.pass_elements(env, 0),
+        }
     }
 
     pub(super) fn open_checked(&mut self, env: &mut Env<'_>, checked: Checked) -> Turned {
@@ -162,7 +175,7 @@ impl Vm {
     }
 
     #[inline]
-    fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
+    pub(super) fn open(&mut self, env: &mut Env<'_>, term: Term) -> Result<(), Halt> {
         env.meter.charge(ListPrices::of(&env.meter, &term).open)?;
         self.stack.values.push(if matches!(term, Term::Multiset(_)) { env.resolve(&term)? } else { term });
         Ok(())
@@ -195,8 +208,12 @@ impl Vm {
                             if matches!(element, Term::Symbol(_)) {
                                 return focus(Focus::Evaluate(element));
                             }
-                            self.open(env, element)?;
-                            folded = 0;
+                            if let Some(value) = self.construct(env, element)? {
+                                folded = self.stack.resume().detail as usize;
+                                self.stack.values.push(value);
+                            } else {
+                                folded = 0;
+                            }
                             continue 'lists;
                         }
                         if element.is_ground() { element } else { env.resolve(&element)? }
@@ -232,22 +249,49 @@ impl Vm {
             all_settled &= arg != Arg::Value || items[index].is_settled();
         }
 
-        let mut misfit = None;
-        let builtin = if is_multiset { None } else { builtin_named(env, &items[0])? };
-        if let Some(builtin) = builtin {
-            match call(env, builtin, &items[1..])? {
-                Step::Stuck => env.abandon(),
-                Step::Misfit(reason) => {
-                    env.abandon();
-                    misfit = Some(reason);
-                }
-                step => {
-                    self.functions.catch_up(env)?;
-                    return self.take(env, step, Next::Evaluate);
-                }
-            }
-        }
+        let builtin = match if is_multiset { None } else { builtin_named(env, &items[0])? } {
+            Some(builtin) => Some((builtin, call(env, builtin, &items[1..])?)),
+            None => None,
+        };
         let next = if form.holds_result() { Next::Hold } else { Next::Evaluate };
+        self.reduce(env, Closed { builtin, is_multiset, all_settled, next })
+    }
+
+    /// The same for a list of code, which mostly is a call with variables.
+    pub(super) fn close_written(&mut self, env: &mut Env<'_>) -> Turned {
+        let (base, stamp) = (self.stack.base, self.functions.stamp);
+        let [Term::Symbol(head), earlier @ .., _] = &mut self.stack.values[base..] else {
+            return self.close(env, false, false);
+        };
+        if note(head, stamp, BUILTIN | HOLDS | DECLARED).is_none() {
+            return self.close(env, false, false);
+        }
+        for argument in earlier.iter_mut().rev().filter(|argument| !argument.is_ground()) {
+            std::mem::replace(argument, env.resolve(argument)?).discard();
+        }
+        let all_settled = self.stack.own().iter().all(Term::is_settled);
+        self.reduce(env, Closed { builtin: None, is_multiset: false, all_settled, next: Next::Evaluate })
+    }
+
+    /// Takes the builtin's step, or else tries the equations.
+    #[inline]
+    pub(super) fn reduce(
+        &mut self,
+        env: &mut Env<'_>,
+        Closed { builtin, is_multiset, all_settled, next }: Closed,
+    ) -> Turned {
+        let (builtin, misfit) = match builtin {
+            None => (None, None),
+            Some((builtin, Step::Stuck)) => (Some(builtin), None),
+            Some((builtin, Step::Misfit(reason))) => (Some(builtin), Some(reason)),
+            Some((_, step)) => {
+                self.functions.catch_up(env)?;
+                return self.take(env, step, Next::Evaluate);
+            }
+        };
+        if builtin.is_some() {
+            env.abandon();
+        }
         let mut is_tried = false;
         if !is_multiset && builtin.is_none() && next == Next::Evaluate {
             match self.call_function(env)? {
@@ -255,7 +299,7 @@ impl Vm {
                 tried => is_tried = tried.is_some(),
             }
         }
-        let items = self.stack.values.drain(base..);
+        let items = self.stack.values.drain(self.stack.base..);
         let mut term =
             if is_multiset { Term::multiset([]).rebuilt(items.collect(), &mut env.meter)? } else { Term::list(items) };
         if builtin.is_some_and(Builtin::takes_code) {
@@ -271,7 +315,7 @@ impl Vm {
             builtin.map_or(Ok(Vec::new()), |builtin| typing::objections(env, builtin, &term, misfit.as_ref()))?;
         match misfit {
             _ if !errors.is_empty() => self.refuse(env, errors),
-            Some(reason) => fail(env, term, reason),
+            Some(reason) => fail(env, &self.stack, term, reason),
             None => focus(Focus::Return(typing::settle(env, term, all_settled)?)),
         }
     }
@@ -309,7 +353,7 @@ impl Vm {
         let term = env.resolve(&term)?;
         match (self.rewrite(env, &term, Next::Hold)?, misfit) {
             (Some(turn), _) => Ok(turn),
-            (None, Some(reason)) => fail(env, term, reason),
+            (None, Some(reason)) => fail(env, &self.stack, term, reason),
             (None, None) => focus(Focus::Hold(otherwise)),
         }
     }
@@ -322,17 +366,17 @@ impl Vm {
                 Step::Value(env.error(&Term::list(stack.values.drain(stack.base..)), reason)?)
             }
             Step::Once(term) if next == Next::Evaluate => {
-                env.book();
+                stack.book(env);
                 return focus(Focus::Once(term, Term::list(stack.values.drain(stack.base..))));
             }
             step => step,
         };
-        stack.values.truncate(stack.base);
+        stack.drop_own();
         let mark = env.bindings.mark();
         let then = match step {
             Step::Value(value) if stack.depth == 0 && env.rule.is_some_and(|rule| rule.outputs_directly()) => {
                 env.emit(&value)?;
-                env.book();
+                stack.book(env);
                 return Ok(Turn::Backtrack);
             }
             Step::Values(values) => {
@@ -377,7 +421,7 @@ impl Vm {
                 Focus::Evaluate(term)
             }
         };
-        env.book();
+        stack.book(env);
         focus(then)
     }
 
@@ -389,20 +433,40 @@ impl Vm {
     ) -> Turned {
         let first = alternatives.next();
         self.stack.pay_for_branches(env, alternatives.len(), 0)?;
-        env.book();
+        self.stack.book(env);
         if alternatives.len() > 0 {
             self.stack.wait(Waiting::Terms(alternatives.rev().collect()), env.bindings.mark());
         }
         Ok(woken(env, first))
     }
 
+    /// Discards the frames that an error only passes through. One of code is left only if it has a `case` to take it.
+    fn leave_lists(&mut self, env: &mut Env<'_>) -> Result<(), Halt> {
+        loop {
+            let frame = &self.stack.frames[self.stack.parent as usize];
+            let lists = match (frame.resume, self.library.sites.get(frame.detail as usize)) {
+                (OPEN, _) => 1,
+                (..FIRST_SPECIAL, Some(site)) if site.handler.is_none() => site.lists,
+                _ => return Ok(()),
+            };
+            env.meter.charge_each(env.prices().visit, lists.into())?;
+            self.stack.discard_frame();
+        }
+    }
+
     /// Hands a value to the frame that the running activation returns to.
     fn give(&mut self, env: &mut Env<'_>, value: Term) -> Turned {
+        if value.is_error() {
+            self.leave_lists(env)?;
+        }
         let stack = &mut self.stack;
         let kind = stack.frames[stack.parent as usize].resume;
         if value.is_symbol("Empty") && kind != CHAIN && kind != FUNCTION {
+            if kind != ROOT {
+                stack.function = stack.frames[stack.parent as usize].function;
+            }
             env.pay(1)?;
-            env.book();
+            stack.book(env);
             return Ok(Turn::Backtrack);
         }
         if kind == ROOT {
@@ -412,20 +476,13 @@ impl Vm {
             let (ops, pc) = (&self.library.ops, stack.frames[stack.parent as usize].detail as usize);
             let site = self.library.sites[pc];
             env.meter.charge_each(env.prices().visit, site.lists.into())?;
-            let Some(case) = site.handler.map(|case| &ops[case as usize]) else {
-                stack.discard_frame();
-                return focus(Focus::Return(value));
-            };
+            let case = &ops[site.handler.unwrap_or_default() as usize];
             stack.resume();
             stack.values.truncate(stack.values.len() + 1 + case.height as usize - ops[pc].height as usize);
             stack.values.push(value);
             return Ok(Turn::Code(case.next));
         }
-        if kind == OPEN && value.is_error() {
-            env.meter.charge(env.prices().visit)?;
-            stack.discard_frame();
-            return focus(Focus::Return(value));
-        }
+
         let frame = stack.resume();
         match kind {
             OPEN => {
@@ -473,7 +530,8 @@ impl Vm {
             results.push(value);
         } else {
             paper::output(env, &value)?;
-            env.book();
+            env.rule = Some(Rule::Output);
+            stack.book(env);
         }
         Ok(Turn::Backtrack)
     }
@@ -483,9 +541,9 @@ fn call(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Result<Step, Hal
     if builtin.accepts(args.len()) { dispatch::fire(env, builtin, args) } else { Ok(builtin.miscounted()) }
 }
 
-fn fail(env: &mut Env<'_>, term: Term, reason: Term) -> Turned {
+fn fail(env: &mut Env<'_>, stack: &Stack, term: Term, reason: Term) -> Turned {
     env.pay(1)?;
     let error = env.error(&term, reason)?;
-    env.book();
+    stack.book(env);
     focus(Focus::Return(error))
 }

@@ -1,6 +1,6 @@
 //! The value stack as the inner loop sees it: three pointers that stay in registers.
 //!
-//! This is `unsafe` for speed; `execute` states the gain. The invariant: the terms from
+//! This is `unsafe` for speed; `inner` states the gain. The invariant: the terms from
 //! `start` up to `top` are initialised and owned here, `slots` and `base` lie between the two, and the vector
 //! counts as empty until the window is closed. Nothing is checked but in debug builds: callers rely
 //! on the compiler having counted each activation's values, and on [`Window::has_room`] at its entry.
@@ -9,14 +9,14 @@
 use std::mem::ManuallyDrop;
 use std::{ptr, slice};
 
-use crate::term::{List, Term, copy_term};
+use crate::term::{List, Term, copy_term, read_term};
 use crate::work;
 
 /// More than the operands of any activation, and the slots that the inner loop makes for it.
 pub const ROOM: usize = 512;
 
 /// A place on the stack.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct Mark(*mut Term);
 
 impl Mark {
@@ -72,7 +72,8 @@ impl Window {
     /// `vector` is the one that was opened.
     #[inline(always)]
     pub unsafe fn close(self, vector: &mut Vec<Term>) -> (usize, usize) {
-        // SAFETY: the invariant.
+        debug_assert!(vector.as_mut_ptr() == self.start);
+        // SAFETY: its terms up to the top are initialised, and the window gives them up.
         unsafe { vector.set_len(self.index(self.top()) as usize) };
         (self.index(self.slots) as usize, self.index(self.base) as usize)
     }
@@ -104,7 +105,7 @@ impl Window {
     #[inline(always)]
     pub unsafe fn from<'a>(&self, mark: Mark) -> &'a mut [Term] {
         debug_assert!(self.start <= mark.0 && mark.0 <= self.top);
-        // SAFETY: the invariant.
+        // SAFETY: the terms from there to the top are initialised.
         unsafe { slice::from_raw_parts_mut(mark.0, self.top.offset_from_unsigned(mark.0)) }
     }
 
@@ -115,8 +116,12 @@ impl Window {
     #[inline(always)]
     pub unsafe fn replace(&self, mark: Mark, term: Term) -> Term {
         debug_assert!(self.start <= mark.0 && mark.0 < self.top);
-        // SAFETY: the invariant.
-        unsafe { mark.0.replace(term) }
+        // SAFETY: a term below the top is initialised and owned here, and its place gets another at once.
+        unsafe {
+            let old = read_term(&*mark.0);
+            mark.0.write(term);
+            old
+        }
     }
 
     /// As [`Window::from`], for reading.
@@ -126,7 +131,7 @@ impl Window {
     #[inline(always)]
     pub unsafe fn read<'a>(&self, mark: Mark) -> &'a [Term] {
         debug_assert!(self.start <= mark.0 && mark.0 <= self.top);
-        // SAFETY: the invariant.
+        // SAFETY: the terms from there to the top are initialised.
         unsafe { slice::from_raw_parts(mark.0, self.top.offset_from_unsigned(mark.0)) }
     }
 
@@ -146,10 +151,10 @@ impl Window {
     /// As for [`Window::push`].
     #[inline(always)]
     pub unsafe fn push_copy(&mut self, term: &Term) {
-        // SAFETY: passed on to the caller.
+        // SAFETY: there is room, and a scalar has no owner.
         unsafe {
-            if let Term::Int(value) = term {
-                self.push(Term::Int(*value));
+            if term.is_scalar() {
+                self.push(read_term(term));
             } else if let Term::List(list) = term {
                 self.push(Term::List(list.clone()));
             } else if let Term::Symbol(symbol) = term {
@@ -175,13 +180,7 @@ impl Window {
             let mut place = first.0;
             work::count(self.top.offset_from_unsigned(place));
             while place != end.0 {
-                if let Term::List(list) = &*place {
-                    drop(ptr::read(list));
-                } else if let Term::Symbol(symbol) = &*place {
-                    drop(ptr::read(symbol));
-                } else if !matches!(*place, Term::Int(_)) {
-                    drop_rare(place);
-                }
+                drop_term(place);
                 place = place.add(1);
             }
             let mut to = first.0;
@@ -190,6 +189,26 @@ impl Window {
                 (place, to) = (place.add(1), to.add(1));
             }
             self.top = to;
+        }
+    }
+
+    /// Drops the terms from `first` up but for the top one, which takes their place.
+    ///
+    /// # Safety
+    /// `first` is below the top.
+    #[inline(always)]
+    pub unsafe fn keep_top_at(&mut self, first: Mark) {
+        debug_assert!(self.start <= first.0 && first.0 < self.top);
+        // SAFETY: each term under the top one is dropped once, before that is moved.
+        unsafe {
+            let (mut place, last) = (first.0, self.top.sub(1));
+            work::count(self.top.offset_from_unsigned(place));
+            while place != last {
+                drop_term(place);
+                place = place.add(1);
+            }
+            copy_term(last, first.0);
+            self.top = first.0.add(1);
         }
     }
 
@@ -219,7 +238,7 @@ impl Window {
         debug_assert!(self.base.0 <= self.top);
     }
 
-    /// Replaces the terms from `first` up by the list of them, if they are a symbol and some ground terms.
+    /// Replaces the terms from `first` up by the list of them, if they are ground.
     ///
     /// # Safety
     /// `first` is below the top.
@@ -245,14 +264,29 @@ fn grow(vector: &mut Vec<Term>) {
 #[inline(never)]
 unsafe fn clone_rare(term: &Term, place: *mut Term) {
     let copy = ManuallyDrop::new(term.clone());
-    // SAFETY: passed on to the caller; the copy is moved.
+    // SAFETY: the place is writable, and the copy is never dropped.
     unsafe { copy_term(&*copy, place) }
 }
 
 /// # Safety
 /// As for [`std::ptr::drop_in_place`].
+#[inline(always)]
+unsafe fn drop_term(place: *mut Term) {
+    // SAFETY: the term is initialised, and the caller gives it up.
+    unsafe {
+        match &*place {
+            term if term.is_scalar() => {}
+            Term::List(list) => drop(ptr::read(list)),
+            Term::Symbol(symbol) => drop(ptr::read(symbol)),
+            _ => drop_rare(place),
+        }
+    }
+}
+
+/// # Safety
+/// The same.
 #[inline(never)]
 unsafe fn drop_rare(term: *mut Term) {
-    // SAFETY: passed on to the caller.
+    // SAFETY: the term is initialised, and the caller gives it up.
     unsafe { term.drop_in_place() }
 }

@@ -116,6 +116,11 @@ impl<'a> Knowledge<'a> {
         &mut self.active.scratch
     }
 
+    #[inline]
+    pub fn is_cell(&self, name: &Term) -> bool {
+        !self.active.scratch.cells.is_empty() && self.active.scratch.cell(name).is_some()
+    }
+
     /// Makes a scratch space or a cell, and gives its handle.
     pub fn make(&mut self, make: impl FnOnce(&mut Scratch<'a>) -> Symbol, meter: &mut Meter) -> Result<Term, Halt> {
         let handle = Term::Symbol(make(self.scratch()));

@@ -72,6 +72,7 @@ impl Machine<'_> {
             Err(Halt::OutOfEo) => self.return_to_checkpoint().map_or(Ending::OutOfEo, Ending::Suspended),
             Err(Halt::Fault(fault)) => return Err(fault),
         };
+        self.env.show_profile();
         let Env { meter, knowledge, output, log_writers, .. } = self.env;
         let is_kept = matches!(ending, Ending::Ok | Ending::Suspended(_));
         let changes = if is_kept { knowledge.changes() } else { Vec::new() };

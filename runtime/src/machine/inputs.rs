@@ -34,6 +34,11 @@ impl Machine<'_> {
         program.inputs.iter().map(|input| reading_price(&protocol.prices, input)).sum()
     }
 
+    /// The part of that which is for its terms, and not for its variables' names.
+    pub fn price_of_terms(protocol: &Protocol, program: &Program) -> u64 {
+        program.inputs.iter().map(|input| price_of_term(&protocol.prices, input)).sum()
+    }
+
     /// Makes this run a deployment, for which the signer's standing atoms fire.
     pub fn find_standing_atoms(&mut self) -> Result<(), Halt> {
         self.standing = standing::find(&mut self.env)?;
@@ -112,5 +117,9 @@ impl Machine<'_> {
 }
 
 fn reading_price(prices: &Prices, input: &Input) -> u64 {
-    prices.read_node * input.term.size() + prices.name * input.names.len() as u64
+    price_of_term(prices, input) + prices.name * input.names.len() as u64
+}
+
+fn price_of_term(prices: &Prices, input: &Input) -> u64 {
+    prices.read_node * input.term.size()
 }

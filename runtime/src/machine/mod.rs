@@ -15,10 +15,10 @@ pub use setup::{Engine, Setup};
 use viriya_crypto::Hash;
 use workspace::Work;
 
-use crate::env::{Env, Output};
+use crate::env::{Env, Output, Profile};
 use crate::fast::{Pace, Vm};
 use crate::knowledge::{Atoms, Knowledge};
-use crate::meter::{Eo, Fault, Halt, Meter};
+use crate::meter::{Budget, Eo, Fault, Halt, Meter};
 use crate::protocol::Feature;
 use crate::reference::Workspace;
 use crate::rules::standing;
@@ -39,14 +39,16 @@ impl<'a> Machine<'a> {
     /// A machine with no inputs. It fails if the store does.
     pub fn new(setup: Setup<'a>) -> Result<Self, Fault> {
         let knowledge = Knowledge::new(setup.signer, setup.store, setup.protocol)?;
-        let workspace = match setup.engine {
-            Engine::Fast if setup.observer.is_none() && setup.protocol.has(Feature::WorkPrices) => {
-                Work::Fast(Box::new(Vm::new(setup.protocol)))
-            }
-            _ => Work::Reference(Workspace::default()),
-        };
+        let is_traced =
+            setup.observer.as_ref().is_some_and(|observer| observer.needs_each() || setup.budget == Budget::Unmetered);
+        let is_fast = setup.engine == Engine::Fast && !is_traced && setup.protocol.has(Feature::WorkPrices);
+        let workspace =
+            if is_fast { Work::Fast(Box::new(Vm::new(setup.protocol))) } else { Work::Reference(Workspace::default()) };
+        let profile = (is_fast && setup.observer.is_some()).then(Profile::new);
+        let mut env = Env::new(Meter::new(setup.protocol, setup.budget), knowledge, setup.height, setup.observer);
+        env.profile = profile;
         Ok(Self {
-            env: Env::new(Meter::new(setup.protocol, setup.budget), knowledge, setup.height, setup.observer),
+            env,
             inputs: VecDeque::new(),
             workspace,
             standing: Atoms::new(),

@@ -13,7 +13,7 @@ pub enum Engine {
     /// Compiles equations, and runs them on a stack. It leaves protocol 1's runs to the other.
     #[default]
     Fast,
-    /// The readable specification. An observer always gets this one, which stops at every transition.
+    /// The readable specification. An observer that needs each transition always gets this one.
     Reference,
 }
 

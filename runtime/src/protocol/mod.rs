@@ -59,6 +59,8 @@ pub enum Feature {
     ExactTransfers,
     /// A block may hand the chain over to other validators.
     Handovers,
+    /// The tail of a list of data is a value, and so is such a list with data put in front. This one belongs to a space's dialect.
+    SplicedValues,
 }
 
 impl Feature {

@@ -95,12 +95,20 @@ table! {
         open,
         /// each written list that nests, when it opens
         nest,
+        /// each written list that nests, when it closes
+        resume,
+        /// each `case` whose term is a written list, when it opens
+        guard,
+        /// each case that is tried, beside `visit`
+        arm,
         /// each element of a written list after the first `narrow_list`, when it is passed and when the list closes
         wide,
         /// each element of an indirect written list, in place of `wide` when it is passed
         indirect,
         /// each variable that a match binds, outside an equation's left side
         assign,
+        /// each variable of a left side that is not used where it is
+        unpack,
         /// each variable that only the right side of an equation has, when that equation applies
         local,
         /// each unit of depth that the run reaches for the first time, or that a waiting branch keeps
@@ -109,6 +117,8 @@ table! {
         splice,
         /// each comparison in a sort, beside its pairs
         compare,
+        /// each unit of a pair that a sort compares
+        order,
         /// each byte of a deployment's program
         byte,
         /// each unit of `#` of an equation that is read from the ledger or added to a scratch space, since it may be compiled
@@ -119,6 +129,8 @@ table! {
         check,
         /// each element of any other written list that it looks into, and each argument that may be taken by its metatype
         inspect,
+        /// each list that it looks into whose result type follows from its arguments
+        generic,
         /// each fact about types that a run finds out, and each type that it tries or makes for that
         infer,
         /// each different term in a checkpoint
@@ -186,6 +198,10 @@ table! {
         few_equations,
         /// how many times `dispatch` is charged for making an error
         error_dispatches,
+        /// how many times it is charged for each equation of a constant
+        constant_dispatches,
+        /// how many times it is charged for `NotReducible`, and for a function that has a builtin's name
+        odd_dispatches,
         /// how many times removing a ledger atom pays the price of adding it
         removal_writes,
         /// how many sorts a tally is charged as
@@ -200,6 +216,10 @@ table! {
         checkpoint_backoff,
         /// the elements of a written list that do not pay `wide`
         narrow_list,
+        /// the most elements of a list that is copied when it is taken from another, or gets a new head
+        short_list,
+        /// the most lists around a variable of a left side or a stored atom that is unified in place
+        shallow_pattern,
         /// the most lists of its equation that may be open around a written list that is not indirect
         shallow_list,
         /// the depth of an open list, beside its finished elements

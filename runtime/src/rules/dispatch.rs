@@ -19,9 +19,30 @@ pub fn builtin_named(env: &mut Env<'_>, head: &Term) -> Result<Option<&'static B
     }
 }
 
+/// Whether `==` takes these two without a dispatch, beside numbers.
+#[inline]
+pub fn are_simply_compared(a: &Term, b: &Term) -> bool {
+    let is_term = |term: &Term| matches!(term, Term::Symbol(_)) || matches!(term, Term::List(list) if list.is_ground());
+    let is_literal = |term: &Term| matches!(term, Term::Int(_) | Term::Float(_) | Term::Bool(_));
+    (is_term(a) && (is_term(b) || is_literal(b)))
+        || (is_literal(a) && is_term(b))
+        || matches!((a, b), (Term::Bool(_), Term::Bool(_)))
+}
+
+fn are_simple_operands(env: &Env<'_>, operator: &Builtin, args: &[Term]) -> bool {
+    match args {
+        [Term::Int(_), Term::Int(_)] => true,
+        _ if !env.meter.has(Feature::WorkPrices) => false,
+        [Term::Int(_) | Term::Float(_), Term::Int(_) | Term::Float(_)] | [Term::Bool(_)] => true,
+        [a, b] if operator.name == "==" => are_simply_compared(a, b),
+        [Term::Bool(_), Term::Bool(_)] => matches!(operator.name, "and" | "or" | "xor"),
+        _ => false,
+    }
+}
+
 /// Charges the builtin's price and runs it, on as many arguments as it accepts.
 pub fn fire(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Outcome {
-    let is_direct = builtin.takes_code() || (builtin.is_operator && matches!(args, [Term::Int(_), Term::Int(_)]));
+    let is_direct = builtin.takes_code() || (builtin.is_operator && are_simple_operands(env, builtin, args));
     let flat = env.meter.protocol().definition().builtins.surcharge(builtin.id);
     env.meter.charge(flat + if is_direct { 0 } else { env.prices().dispatch })?;
     env.may_rest = !is_direct;

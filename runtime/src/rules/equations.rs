@@ -1,5 +1,7 @@
 //! Applying one equation to a redex.
 
+use std::rc::Rc;
+
 use smallvec::SmallVec;
 
 use super::light::{breadth, is_light, list_breadth};
@@ -8,10 +10,10 @@ use crate::env::Env;
 use crate::knowledge::Atom;
 use crate::list;
 use crate::meter::Halt;
-use crate::protocol::Feature;
+use crate::protocol::{Feature, Thresholds};
 use crate::rules::focus::{Focus, Next};
 use crate::term::{Symbol, Term, Var, Visit};
-use crate::unify::{Unifier, VariablePrices, unify};
+use crate::unify::{Compiled, Goal, Registers, Unifier, VariablePrices, Verdict, unify};
 
 /// What the right side of an equation is, as it was written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,17 +88,52 @@ pub fn instances(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<Ins
         let left = if left.as_list().is_some() { left.marked_unresolved(0) } else { left };
         // An argument of a named function, or an element of one, is used where it is.
         let free_levels = if matches!(left.as_list(), Some([Term::Symbol(_), ..])) { 2 } else { 0 };
-        if let Some(found) =
-            env.matched(redex, &left, VariablePrices { binding: 1, free_levels, link: 0 }, FREE_PAIRS)?
-        {
+        if let Some(found) = env.matched(
+            redex,
+            &left,
+            VariablePrices { binding: env.meter.rates().unpack, free_levels, link: 0 },
+            FREE_PAIRS,
+        )? {
             return Ok(found.into_iter().map(|whole| Instance::new(env, equation, base, whole)).collect());
         }
     }
     unified(env, redex, equation)
 }
 
+pub fn compiled_left(equation: &Atom, most: &Thresholds) -> Option<Rc<Compiled>> {
+    equation.noted(|notes| &notes.left, || Compiled::new(sides(equation).0, most.shallow_pattern).map(Rc::new))
+}
+
 /// [`instances`] by unifying.
 pub fn unified(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<Instances, Halt> {
+    if env.meter.has(Feature::WorkPrices)
+        && !redex.is_ground()
+        && let Some((items, left)) = redex.as_list().zip(compiled_left(equation, env.meter.thresholds()))
+    {
+        let (mark, mut registers) = (env.bindings.mark(), Registers::new());
+        let verdict = left.unify(
+            Goal { items, is_inert: false, is_query: false },
+            &mut registers,
+            &mut env.bindings,
+            &mut env.meter,
+        )?;
+        let unifier = env.bindings.take_since(mark);
+        match verdict {
+            Verdict::Holds => {
+                let (base, size) = (env.bindings.fresh(equation.variables).0, registers.len() + unifier.len());
+                let mut instance = Instance { unifier, ..Instance::unbound(base, equation.variables, size as u64) };
+                registers.into_iter().zip(base..).for_each(|(value, var)| instance.set(base, Var(var), value));
+                return Ok(smallvec::smallvec![instance]);
+            }
+            Verdict::Fails => return Ok(Instances::new()),
+            Verdict::Undecided => {}
+        }
+    }
+    searched(env, redex, equation)
+}
+
+/// [`instances`] by renaming the left side, and searching for its unifiers.
+fn searched(env: &mut Env<'_>, redex: &Term, equation: &Atom) -> Result<Instances, Halt> {
     let (left, prices) = (sides(equation).0, env.prices());
     env.meter.charge_each(prices.try_equation, left.size())?;
     let is_explicit = !redex.is_ground() || !is_compiled(env, equation);
@@ -176,8 +213,11 @@ pub fn rewrite(env: &mut Env<'_>, equation: &Atom, instance: Instance, next: Nex
             *local = Term::Var(env.bindings.fresh(1));
         }
         let written = written::body(equation, env.meter.thresholds());
+        env.meter.charge_each(env.prices().dispatch, (next != Next::Evaluate).into())?;
         match next {
-            _ if body == Body::NotReducible => env.meter.charge_each(env.prices().dispatch, 2)?,
+            _ if body == Body::NotReducible => {
+                env.meter.charge_each(env.prices().dispatch, env.meter.thresholds().odd_dispatches)?
+            }
             _ if written.is_ground() => {}
             Next::Evaluate => env.note_unpriced_work(written.size())?,
             _ => env.meter.charge_each(env.prices().copy, written.size())?,

@@ -1,7 +1,7 @@
 //! What evaluating a list or multiset is charged.
 
 use super::light;
-use super::written::{is_indirect, is_nesting};
+use super::written::{is_guarding, is_indirect, is_nesting};
 use crate::meter::Meter;
 use crate::protocol::{Feature, Prices, Protocol};
 use crate::term::{List, Term};
@@ -28,8 +28,9 @@ impl ListPrices {
     pub fn written(protocol: &Protocol, list: &List) -> Self {
         let (rates, narrow) = (protocol.rates(), protocol.thresholds().narrow_list as usize);
         let (element, free_elements) = if is_indirect(list) { (rates.indirect, 0) } else { (rates.wide, narrow) };
-        let close = rates.wide * list.items().len().saturating_sub(narrow) as u64;
-        let (head, open) = (&list.items()[0], rates.open + if is_nesting(list) { rates.nest } else { 0 });
+        let (nest, resume) = if is_nesting(list) { (rates.nest, rates.resume) } else { (0, 0) };
+        let close = resume + rates.wide * list.items().len().saturating_sub(narrow) as u64;
+        let (head, open) = (&list.items()[0], rates.open + nest + if is_guarding(list) { rates.guard } else { 0 });
         // These hold nothing while they are open, and each branch of their value comes back to them.
         let (open, close) =
             if head.is_symbol("if") || head.is_symbol("let") { (0, close + open) } else { (open, close) };

@@ -18,6 +18,8 @@ const WITHOUT_PAIRS: u32 = 2;
 const INDIRECT: u32 = 3;
 /// That of any other which is no builtin's call, and waits for a written element that is no operator's.
 const NESTING: u32 = 4;
+/// That of a `case` whose term is written, and so needs an alternative to wait while it runs.
+const GUARDING: u32 = 5;
 
 /// What a term is to the list around it.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,6 +50,10 @@ pub fn is_indirect(list: &List) -> bool {
 
 pub fn is_nesting(list: &List) -> bool {
     list.origin() == NESTING
+}
+
+pub fn is_guarding(list: &List) -> bool {
+    list.origin() == GUARDING
 }
 
 /// Whether a list that is being evaluated leaves a builtin's Code arguments as they are.
@@ -111,7 +117,12 @@ impl<'t> Open<'t> {
                 && !builtin_call(item).is_some_and(|call| call.0.is_operator)
         };
         let is_plain = self.origin == WRITTEN && self.part == Part::Code && self.builtin.is_none();
-        let origin = if is_plain && self.done.iter().any(is_awaited) { NESTING } else { self.origin };
+        let is_case = self.origin == WRITTEN && self.builtin.is_some_and(|builtin| builtin.name == "case");
+        let origin = match self.origin {
+            _ if is_plain && self.done.iter().any(is_awaited) => NESTING,
+            _ if is_case && self.done[1].elements().is_some_and(|list| list.origin() > 0) => GUARDING,
+            origin => origin,
+        };
         Term::List(List::new(self.done)).marked_unresolved(origin)
     }
 

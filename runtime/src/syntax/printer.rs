@@ -139,7 +139,7 @@ fn write_string(text: &str, out: &mut String) -> fmt::Result {
             '\n' => out.push_str("\\n"),
             '\r' => out.push_str("\\r"),
             '\t' => out.push_str("\\t"),
-            _ if is_control(c) => out.extend(c.escape_unicode()),
+            _ if is_control(c) => write!(out, "{}", c.escape_unicode())?,
             _ => out.push(c),
         }
     }

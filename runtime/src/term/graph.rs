@@ -7,7 +7,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{DecodeError, Decoder, Encoder, Term};
+use super::{DecodeError, Decoder, Encoder, List, Term};
 use crate::meter::{Halt, Meter};
 
 /// A node that has been written.
@@ -25,6 +25,55 @@ struct Table<'a> {
     by_bytes: HashMap<SmallVec<[u8; 24]>, u32>,
     /// Spares a shared node a second walk.
     by_address: HashMap<usize, u32>,
+    suffixes: Suffixes,
+}
+
+/// Many lists may be suffixes of one run of elements, and each was made at one price. So each element is walked once, and
+/// equal suffixes get one number.
+#[derive(Default)]
+struct Suffixes {
+    /// For each run, by where it ends: the numbers of its suffixes, shortest first.
+    runs: HashMap<usize, Vec<u32>>,
+    /// By the place of the first element, and the number of the rest.
+    numbers: HashMap<(u32, Option<u32>), u32>,
+    parts: Vec<(u32, Option<u32>)>,
+    /// By number, and by whether the list is inert and is normal.
+    places: HashMap<(u32, bool, bool), u32>,
+}
+
+impl Suffixes {
+    /// How many of a view's first elements have no place yet, as far as this knows.
+    fn unplaced(&self, view: &[Term]) -> usize {
+        view.len().saturating_sub(self.runs.get(&view.as_ptr_range().end.addr()).map_or(0, Vec::len))
+    }
+
+    /// `first` has at least the places that were lacking.
+    fn number(&mut self, view: &[Term], first: &[u32]) -> u32 {
+        let run = self.runs.entry(view.as_ptr_range().end.addr()).or_default();
+        for place in first[..view.len().saturating_sub(run.len())].iter().rev() {
+            let parts = (*place, run.last().copied());
+            run.push(*self.numbers.entry(parts).or_insert_with(|| {
+                self.parts.push(parts);
+                self.parts.len() as u32 - 1
+            }));
+        }
+        run[view.len() - 1]
+    }
+
+    fn elements(&self, number: u32) -> Vec<u32> {
+        let parts = |number: u32| self.parts[number as usize];
+        std::iter::successors(Some(parts(number)), |(_, rest)| rest.map(parts)).map(|(place, _)| place).collect()
+    }
+}
+
+fn as_view(term: &Term) -> Option<&[Term]> {
+    if let Term::List(list) = term
+        && list.0.is_view()
+    {
+        Some(list.items())
+    } else {
+        None
+    }
 }
 
 /// What tells a term's text or elements from all others, if that may be met again.
@@ -63,6 +112,16 @@ impl Table<'_> {
         *self.by_bytes.entry(SmallVec::from_slice(&bytes[start..])).or_insert(next)
     }
 
+    fn place_of_view(&mut self, node: &Term, view: &[Term], first: &[u32], meter: &mut Meter) -> Result<u32, Halt> {
+        let key = (self.suffixes.number(view, first), node.is_inert(), node.elements().is_some_and(List::is_normal));
+        if let Some(place) = self.suffixes.places.get(&key) {
+            return Ok(*place);
+        }
+        let place = self.place(node, &self.suffixes.elements(key.0), meter)?;
+        self.suffixes.places.insert(key, place);
+        Ok(place)
+    }
+
     /// The place of a node whose elements have these places.
     fn place(&mut self, node: &Term, elements: &[u32], meter: &mut Meter) -> Result<u32, Halt> {
         let start = self.encoder.bytes.len();
@@ -86,11 +145,13 @@ impl Table<'_> {
 pub fn write(term: &Term, encoder: &mut Encoder, meter: &mut Meter) -> Result<(), Halt> {
     let (count_at, most_nodes) = (encoder.bytes.len(), meter.headroom() / meter.rates().keep_node.max(1));
     encoder.length(0);
-    let mut table = Table { encoder, nodes: Vec::new(), by_bytes: HashMap::default(), by_address: HashMap::default() };
+    let (nodes, by_bytes, by_address, suffixes) = Default::default();
+    let mut table = Table { encoder, nodes, by_bytes, by_address, suffixes };
     // Each open node, and where the places of its elements start.
     let (mut open, mut places) = (vec![(term, 0)], Vec::new());
     while let Some(&(node, first)) = open.last() {
-        match node.elements().and_then(|list| list.items().get(places.len() - first)) {
+        let (view, items) = (as_view(node), node.elements().map_or(&[][..], |list| list.items()));
+        match view.map_or(items, |view| &view[..table.suffixes.unplaced(view)]).get(places.len() - first) {
             Some(element) => match address(element).and_then(|address| table.by_address.get(&address)) {
                 Some(known) => places.push(*known),
                 None => {
@@ -102,7 +163,10 @@ pub fn write(term: &Term, encoder: &mut Encoder, meter: &mut Meter) -> Result<()
                 }
             },
             None => {
-                let place = table.place(node, &places[first..], meter)?;
+                let place = match view {
+                    Some(view) => table.place_of_view(node, view, &places[first..], meter)?,
+                    None => table.place(node, &places[first..], meter)?,
+                };
                 places.truncate(first);
                 places.push(place);
                 open.pop();

@@ -8,14 +8,17 @@ use super::{Term, text_size};
 /// The elements of a list that is being built.
 pub type Items = SmallVec<[Term; 6]>;
 
+/// The finished elements of all the lists that a traversal has open.
+pub(crate) type Finished = Vec<Term>;
+
 /// The shared elements of a list or a multiset.
 #[derive(Clone)]
 pub struct List(pub(super) Node);
 
 const HAS_VARIABLE: u32 = 1;
-const HAS_INERT: u32 = 2;
-const INERT: u32 = 4;
-const NORMAL: u32 = 8;
+pub(super) const HAS_INERT: u32 = 2;
+pub(super) const INERT: u32 = 4;
+pub(super) const NORMAL: u32 = 8;
 /// From this bit up is the origin of an unresolved list, or the type mark of a ground one.
 const NOTE_SHIFT: u32 = 8;
 const BITS: u32 = (1 << NOTE_SHIFT) - 1;
@@ -32,13 +35,14 @@ fn as_note(mark: u32) -> u32 {
 fn measure(items: &[Term]) -> (u32, u32, bool) {
     let (mut size, mut flags, mut all_settled) = (1u64, 0, true);
     for item in items {
-        size += item.size();
-        if let Term::List(list) | Term::Multiset(list) = item {
-            flags |= list.0.flags();
-            all_settled &= list.is_settled();
+        if let Term::Symbol(name) = item {
+            size += text_size(name.name().len());
+        } else if item.is_scalar() {
+            (size, flags) = (size + 1, flags | if matches!(item, Term::Var(_)) { HAS_VARIABLE } else { 0 });
+        } else if let Term::List(list) | Term::Multiset(list) = item {
+            (size, flags, all_settled) = (size + list.size(), flags | list.0.flags(), all_settled & list.is_settled());
         } else {
-            flags |= if matches!(item, Term::Var(_)) { HAS_VARIABLE } else { 0 }
-                | if matches!(item, Term::Inert(_)) { HAS_INERT } else { 0 };
+            (size, flags) = (size + item.size(), flags | if matches!(item, Term::Inert(_)) { HAS_INERT } else { 0 });
         }
     }
     (u32::try_from(size).unwrap_or(u32::MAX), flags & INHERITED, all_settled)
@@ -57,18 +61,26 @@ impl List {
         Self(Node::new(items, size, flags))
     }
 
-    /// Takes a symbol and some terms, if they are ground, as a list that no equation applies to. It is
-    /// normal if they are all settled.
+    /// Takes the terms from `start` up. With `is_value`, it is normal if they are ground and settled.
+    #[inline(always)]
+    pub(crate) fn of_top(stack: &mut Finished, start: usize, is_value: bool) -> Self {
+        let (size, flags, all_settled) = measure(&stack[start..]);
+        let is_normal = is_value && all_settled && flags & HAS_VARIABLE == 0;
+        Self(Node::of_top(stack, start, size, if is_normal { flags | NORMAL } else { flags }))
+    }
+
+    /// Takes some terms, if they are ground, as a list that no equation applies to. It is normal if they are all settled.
     ///
     /// # Safety
     /// If it gives a list, the caller must not use or drop the terms afterwards.
     #[allow(unsafe_code)]
     #[inline(always)]
     pub(crate) unsafe fn closed(items: &[Term], type_mark: u32) -> Option<Self> {
-        let [Term::Symbol(head), rest @ ..] = items else { return None };
-        let (mut size, mut flags) = (1 + text_size(head.name().len()), NORMAL | as_note(type_mark));
-        for item in rest {
-            if let Term::Int(_) = item {
+        let (mut size, mut flags) = (1, NORMAL | as_note(type_mark));
+        for item in items {
+            if let Term::Symbol(name) = item {
+                size += text_size(name.name().len());
+            } else if let Term::Bool(_) | Term::Int(_) | Term::Unsigned(_) | Term::Float(_) = item {
                 size += 1;
             } else if let Term::List(list) = item
                 && list.0.flags() & BITS == NORMAL
@@ -81,7 +93,7 @@ impl List {
             }
         }
         let size = u32::try_from(size).unwrap_or(u32::MAX);
-        // SAFETY: passed on to the caller.
+        // SAFETY: a slice is initialised, and the caller gives its terms up.
         (flags & HAS_VARIABLE == 0).then(|| Self(unsafe { Node::taking(items.as_ptr(), items.len(), size, flags) }))
     }
 
@@ -89,6 +101,11 @@ impl List {
     #[inline(always)]
     pub fn items(&self) -> &[Term] {
         self.0.items()
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
     }
 
     /// Its `#`.
@@ -123,7 +140,7 @@ impl List {
 
     #[inline(always)]
     pub(super) fn is_settled(&self) -> bool {
-        self.0.flags() & (NORMAL | INERT) != 0 || self.items().is_empty()
+        self.0.flags() & (NORMAL | INERT) != 0 || self.len() == 0
     }
 
     /// Zero, unless it stands for a part of an equation's right side, which an engine need not have built.
@@ -157,8 +174,8 @@ impl List {
 
     #[inline]
     fn set_flags(&mut self, flags: u32) {
-        if !self.0.try_set_flags(flags) {
-            self.0 = Node::new(self.items().into(), self.0.size(), flags);
+        if flags != self.0.flags() {
+            self.0.set_flags(flags);
         }
     }
 
@@ -208,6 +225,13 @@ impl Term {
             Self::Multiset(_) => Self::multiset(items),
             _ => Self::List(List::new(items)),
         };
+        if self.is_inert() { built.marked_inert() } else { built }
+    }
+
+    /// For a list: [`Term::with_elements`], taking those from `start` up.
+    #[inline]
+    pub(super) fn with_top(&self, stack: &mut Finished, start: usize) -> Self {
+        let built = Self::List(List::of_top(stack, start, false));
         if self.is_inert() { built.marked_inert() } else { built }
     }
 

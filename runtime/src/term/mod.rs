@@ -8,6 +8,7 @@ mod node;
 mod order;
 mod rewrite;
 mod sorting;
+mod splicing;
 mod symbol;
 pub(crate) mod word;
 
@@ -16,14 +17,15 @@ use std::rc::Rc;
 use viriya_crypto::Address;
 
 pub use codec::{DecodeError, Decoder, Dialect, Encoder, encoded_size};
+pub(crate) use list::Finished;
 pub use list::{Items, List};
-pub(crate) use node::copy_term;
+pub(crate) use node::{copy_term, read_term};
 pub(crate) use order::leaves_tie;
 pub use order::{Strictness, compare, sort_price};
 pub use rewrite::Visit;
 pub(crate) use sorting::{classes, pay_to_sort, sorted};
 pub use symbol::Symbol;
-pub(crate) use symbol::{Note, Significance, TypeNote, new_stamp};
+pub(crate) use symbol::{Direct, Note, Significance, TypeNote, new_stamp};
 
 use crate::protocol::encoding::BYTES_PER_UNIT;
 use crate::work;
@@ -120,10 +122,12 @@ impl Term {
     #[inline(always)]
     pub fn size(&self) -> u64 {
         // Tests in order of frequency are faster here than the jump table of a `match`.
-        if let Self::Int(_) = self {
+        if self.is_scalar() {
             1
         } else if let Self::List(list) = self {
             list.size()
+        } else if let Self::Symbol(symbol) = self {
+            text_size(symbol.name().len())
         } else {
             self.other_size()
         }
@@ -143,6 +147,12 @@ impl Term {
     #[inline(always)]
     pub fn is_ground(&self) -> bool {
         self.elements().map_or(!matches!(self, Self::Var(_)), List::is_ground)
+    }
+
+    /// Whether it owns no memory. These kinds come first, so it is one comparison.
+    #[inline(always)]
+    pub(crate) fn is_scalar(&self) -> bool {
+        matches!(self, Self::Bool(_) | Self::Int(_) | Self::Unsigned(_) | Self::Float(_) | Self::Var(_))
     }
 
     /// Whether it is a Boolean, a number, a string or a URI.

@@ -1,16 +1,20 @@
 //! A list's one allocation: a header, and then its elements.
 //!
 //! This is `unsafe` for speed. Against an `Rc` around a small vector it saves a third of the memory,
-//! and it takes elements straight off the engine's stack; `fast::execute` states the gain.
+//! and it takes elements straight off the engine's stack; `fast::inner` states the gain.
 //!
-//! The invariant: a [`Node`] points to a live allocation of `layout(length)`, whose `length`
-//! elements are initialised and never change, and whose `owners` counts the `Node`s that point to it.
+//! The invariant: a [`Node`] points to a live allocation whose `owners` counts the `Node`s that point to it. Its elements are
+//! initialised and never change. They follow the header, in `layout(length)`, unless it is a [`View`].
 #![allow(unsafe_code)]
+
+mod view;
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
+
+use view::View;
 
 use super::Term;
 use crate::work;
@@ -20,9 +24,16 @@ struct Header {
     /// Once it is zero, this and `size` are free to link the nodes that wait to be freed.
     owners: Cell<u32>,
     size: u32,
+    /// With [`IS_VIEW`].
     length: u32,
     flags: Cell<u32>,
 }
+
+/// No list is so long that it needs this bit.
+const IS_VIEW: u32 = 1 << 31;
+
+/// A longer list is not copied to change its marks.
+const LONGEST_COPY: usize = 8;
 
 pub struct Node(NonNull<Header>);
 
@@ -38,6 +49,54 @@ pub(crate) unsafe fn copy_term(from: *const Term, to: *mut Term) {
         // SAFETY: both point to a whole term, and `MaybeUninit` allows for its padding.
         unsafe { to.add(word).write(from.add(word).read_volatile()) };
     }
+}
+
+/// [`copy_term`] to a value.
+///
+/// # Safety
+/// The caller must not use or drop `from` afterwards, unless it is a scalar.
+#[inline(always)]
+pub(crate) unsafe fn read_term(from: &Term) -> Term {
+    let mut copy = MaybeUninit::uninit();
+    // SAFETY: both are whole terms, and all of the second is written.
+    unsafe {
+        copy_term(from, copy.as_mut_ptr());
+        copy.assume_init()
+    }
+}
+
+impl Term {
+    /// As `clone`, with the common kinds written out.
+    #[inline(always)]
+    pub(crate) fn copied(&self) -> Self {
+        match self {
+            // SAFETY: it is a scalar.
+            _ if self.is_scalar() => unsafe { read_term(self) },
+            Self::List(list) => Self::List(list.clone()),
+            Self::Symbol(name) => Self::Symbol(name.clone()),
+            _ => self.cloned_apart(),
+        }
+    }
+
+    #[inline(never)]
+    fn cloned_apart(&self) -> Self {
+        self.clone()
+    }
+
+    /// As `drop`, with the common kinds written out.
+    #[inline(always)]
+    pub(crate) fn discard(self) {
+        if self.is_scalar() {
+            std::mem::forget(self);
+        } else if let Self::List(list) = self {
+            drop(list);
+        }
+    }
+}
+
+#[inline(always)]
+fn checked_length(length: usize) -> u32 {
+    if length < IS_VIEW as usize { length as u32 } else { std::process::abort() }
 }
 
 #[inline(always)]
@@ -56,7 +115,7 @@ struct Spare {
     count: Cell<u32>,
 }
 
-const SPARE_LENGTHS: usize = 5;
+const SPARE_LENGTHS: usize = 10;
 const MOST_SPARE: u32 = 1 << 13;
 
 thread_local! {
@@ -103,7 +162,7 @@ impl Node {
     /// They must be initialised, and the caller must not use or drop them afterwards.
     #[inline(always)]
     pub(crate) unsafe fn taking(items: *const Term, length: usize, size: u32, flags: u32) -> Self {
-        let Ok(length) = u32::try_from(length) else { std::process::abort() };
+        let length = checked_length(length);
         let node = allocate(length);
         work::count(length as usize);
         // SAFETY: the allocation has room for the header and `length` terms.
@@ -131,17 +190,53 @@ impl Node {
         }
     }
 
+    /// Takes the terms from `start` up.
+    #[inline(always)]
+    pub fn of_top(stack: &mut Vec<Term>, start: usize, size: u32, flags: u32) -> Self {
+        let length = stack[start..].len();
+        // SAFETY: they are initialised, and the stack no longer drops them once it is shorter.
+        unsafe {
+            stack.set_len(start);
+            Self::taking(stack.as_ptr().add(start), length, size, flags)
+        }
+    }
+
     #[inline(always)]
     fn header(&self) -> &Header {
-        // SAFETY: the invariant.
+        // SAFETY: this share keeps the allocation alive, and the header changes only through its cells.
         unsafe { self.0.as_ref() }
     }
 
     #[inline(always)]
     pub fn items(&self) -> &[Term] {
         work::count(1);
-        // SAFETY: the invariant.
-        unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), self.header().length as usize) }
+        if let Some(view) = self.view() {
+            std::hint::cold_path();
+            return view.items();
+        }
+        // SAFETY: it is no view, so that many terms follow the header.
+        unsafe { std::slice::from_raw_parts(self.first_place().as_ptr(), self.header().length as usize) }
+    }
+
+    #[inline(always)]
+    fn first_place(&self) -> NonNull<Term> {
+        // SAFETY: the allocation is at least a header long.
+        unsafe { self.0.add(1).cast() }
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        (self.header().length & !IS_VIEW) as usize
+    }
+
+    #[inline(always)]
+    fn view(&self) -> Option<&View> {
+        // SAFETY: only a view has that bit, and it starts with its header.
+        (self.header().length & IS_VIEW != 0).then(|| unsafe { self.0.cast().as_ref() })
+    }
+
+    pub fn is_view(&self) -> bool {
+        self.view().is_some()
     }
 
     #[inline(always)]
@@ -154,14 +249,16 @@ impl Node {
         self.header().flags.get()
     }
 
-    /// Changes nothing, and gives `false`, if the node is shared.
+    /// Other owners keep the old ones. It has no room afterwards, whether or not it had other owners.
     #[inline]
-    pub fn try_set_flags(&mut self, flags: u32) -> bool {
-        let is_unique = self.header().owners.get() == 1;
-        if is_unique {
+    pub fn set_flags(&mut self, flags: u32) {
+        if self.header().owners.get() == 1 && !self.is_view() {
             self.header().flags.set(flags);
+        } else if self.is_view() || self.len() > LONGEST_COPY {
+            *self = self.suffix(0, self.size(), flags);
+        } else {
+            *self = Self::new(self.items().into(), self.size(), flags);
         }
-        is_unique
     }
 
     /// Its address, unless only one term holds it.
@@ -210,25 +307,32 @@ impl Drop for Node {
 unsafe fn free(mut node: *mut Header) {
     let mut waiting: *mut Header = ptr::null_mut();
     loop {
-        // SAFETY: `node` has no owner, so its elements are ours to drop, once each. A child that
+        // SAFETY: `node` has no owner, so the elements that it owns are ours to drop, once each. A child that
         // loses its last owner is linked through its first word, which leaves its length intact.
         unsafe {
-            let length = (*node).length;
-            let elements = node.add(1).cast::<Term>();
-            for index in 0..length as usize {
+            let mut release = |child: &Node| {
+                if child.release() {
+                    child.0.cast::<*mut Header>().write(std::mem::replace(&mut waiting, child.0.as_ptr()));
+                }
+            };
+            let (mut elements, mut owned, mut places) = (node.add(1).cast::<Term>(), (*node).length, (*node).length);
+            if owned & IS_VIEW != 0 {
+                let view = &*node.cast::<View>();
+                // The keeper is freed later, so the place of an element in its memory is still there.
+                view.keeper.iter().for_each(&mut release);
+                (elements, owned, places) = (view.first.as_ptr(), view.owned, view.places);
+            }
+            for index in 0..owned as usize {
                 let element = elements.add(index);
                 if let Term::List(child) | Term::Multiset(child) = &*element {
-                    if child.0.release() {
-                        let child = child.0.0.as_ptr();
-                        child.cast::<*mut Header>().write(std::mem::replace(&mut waiting, child));
-                    }
+                    release(&child.0);
                 } else if let Term::Symbol(symbol) = &*element {
                     drop(ptr::read(symbol));
-                } else if !matches!(*element, Term::Int(_)) {
+                } else if !(*element).is_scalar() {
                     ptr::drop_in_place(element);
                 }
             }
-            deallocate(node, length);
+            deallocate(node, places);
             if waiting.is_null() {
                 return;
             }

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{Items, Term, Var, sorted};
+use super::{Finished, Items, List, Term, Var, sorted};
 use crate::meter::{Halt, Meter};
 
 /// What to do with a subterm.
@@ -18,10 +18,11 @@ pub enum Visit {
 
 impl Visit {
     /// Enters `term` if it has elements and variables, and otherwise keeps it.
+    #[inline]
     pub fn unless_ground(term: &Term) -> Self {
         match term.elements() {
             Some(list) if !list.is_ground() => Self::Enter(term.clone()),
-            _ => Self::Put(term.clone()),
+            _ => Self::Put(term.copied()),
         }
     }
 
@@ -40,26 +41,30 @@ impl Term {
         rate: u64,
         mut visit: impl FnMut(&Term, &mut Meter) -> Result<Visit, Halt>,
     ) -> Result<Term, Halt> {
-        let mut open: SmallVec<[(Term, Items, Option<u32>); 4]> = SmallVec::new();
+        // Each open list, with where its elements start among the finished ones.
+        let (mut open, mut done) = (SmallVec::<[(Term, usize, Option<u32>); 8]>::new(), Finished::new());
         let mut next = visit(self, meter)?;
         loop {
             let body = if let Visit::EnterUnresolved(_, breadth) = next { Some(breadth) } else { None };
-            match (next, open.last_mut()) {
-                (Visit::Put(term), None) => return Ok(term),
-                (Visit::Put(term), Some((_, done, _))) => done.push(term),
-                (Visit::Enter(term) | Visit::EnterUnresolved(term, _), _) => {
-                    let width = term.elements().map_or(0, |list| list.items().len());
+            match next {
+                Visit::Put(term) if open.is_empty() => return Ok(term),
+                Visit::Put(term) => done.push(term),
+                Visit::Enter(term) | Visit::EnterUnresolved(term, _) => {
+                    let width = term.elements().map_or(0, List::len);
                     meter.charge(rate * (1 + width as u64))?;
-                    open.push((term, Items::with_capacity(width), body));
+                    done.reserve(width.max(16));
+                    open.push((term, done.len(), body));
                 }
             }
-            let last = open.len() - 1;
-            let (source, done, _) = &open[last];
-            next = match source.elements().and_then(|list| list.items().get(done.len())) {
+            let (ref source, start, body) = open[open.len() - 1];
+            next = match source.elements().and_then(|list| list.items().get(done.len() - start)) {
                 Some(element) => visit(element, meter)?,
                 None => {
-                    let (source, done, body) = open.remove(last);
-                    let built = source.rebuilt(done, meter)?;
+                    let built = match source {
+                        Self::List(_) => source.with_top(&mut done, start),
+                        _ => source.rebuilt(done.drain(start..).collect(), meter)?,
+                    };
+                    open.pop();
                     Visit::Put(if let Some(breadth) = body { built.marked_unresolved(breadth) } else { built })
                 }
             };

@@ -19,9 +19,9 @@ pub(crate) fn pay_to_sort(items: &[Term], times: u64, meter: &mut Meter) -> Resu
 
 #[inline]
 fn paid_compare(a: &Term, b: &Term, strictness: Strictness, meter: &mut Meter) -> Result<Ordering, Halt> {
-    let (mut price, most) = (meter.rates().compare, meter.affordable());
+    let (mut price, rate, most) = (meter.rates().compare, meter.rates().order, meter.affordable());
     let order = compare_while(a, b, strictness, |units| {
-        price += units;
+        price += rate * units;
         price <= most
     });
     meter.charge_counted(price).map(|()| order)

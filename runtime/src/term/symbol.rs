@@ -52,6 +52,17 @@ pub(crate) struct Note {
     pub stamp: u64,
     pub flags: u32,
     pub function: u32,
+    pub direct: Direct,
+}
+
+/// The call of a function whose one equation matches any arguments.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Direct {
+    /// Zero if it is no such function.
+    pub length: u32,
+    pub code: u32,
+    pub fee: u32,
+    pub cost: u32,
 }
 
 /// What a run has found out about a symbol's types. The copy that is kept here holds only while its stamp is the run's.
@@ -119,6 +130,12 @@ impl Symbol {
     #[inline]
     pub fn name(&self) -> &str {
         &self.0.text
+    }
+
+    /// What tells it from every other symbol that is in use.
+    #[inline]
+    pub(crate) fn identity(&self) -> u64 {
+        Rc::as_ptr(&self.0).addr() as u64
     }
 
     #[inline]

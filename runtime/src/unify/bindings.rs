@@ -1,14 +1,13 @@
 //! The substitution of the running branch. Applying σ to a whole context at once would cost its
 //! full depth at every step, so bindings are recorded here and applied where a term is next used.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasher, Hasher};
+use super::table::Table;
 
 use crate::meter::{Halt, Meter};
-use crate::term::{Term, Var, Visit};
+use crate::term::{List, Term, Var, Visit};
 use crate::work;
 
-/// An idempotent substitution.
+/// A substitution. It is idempotent, unless it is what applying an equation binds in the redex.
 pub type Unifier = Vec<(Var, Term)>;
 
 /// The paper's `#(σ)`.
@@ -16,40 +15,9 @@ pub fn unifier_size(unifier: &[(Var, Term)]) -> u64 {
     unifier.iter().map(|(_, value)| 1 + value.size()).sum()
 }
 
-/// Keeps variables that were made together side by side. A branch mostly uses its newest, and in a large
-/// table each would otherwise be a cache miss.
-#[derive(Clone, Default)]
-struct Neighbourly {
-    blocks: foldhash::fast::RandomState,
-    hash: u64,
-}
-
-impl BuildHasher for Neighbourly {
-    type Hasher = Self;
-
-    fn build_hasher(&self) -> Self {
-        self.clone()
-    }
-}
-
-impl Hasher for Neighbourly {
-    /// The table takes a place from the low bits, and tells neighbours apart by the high ones.
-    fn write_u64(&mut self, number: u64) {
-        self.hash = self.blocks.hash_one(number / 16).wrapping_add(number % 16 * (1 << 60 | 1));
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        self.hash = self.blocks.hash_one((self.hash, bytes));
-    }
-
-    fn finish(&self) -> u64 {
-        self.hash
-    }
-}
-
 #[derive(Clone, Default)]
 pub struct Bindings {
-    values: HashMap<Var, Term, Neighbourly>,
+    values: Table,
     /// The variables bound since the oldest waiting branch, in order.
     trail: Vec<Var>,
     /// The variables below this are the input's own.
@@ -73,12 +41,14 @@ impl Bindings {
         Var(self.next - count)
     }
 
+    #[inline]
     pub fn bind(&mut self, var: Var, value: Term) {
         work::count(1);
         self.values.insert(var, value);
         self.trail.push(var);
     }
 
+    #[inline]
     pub fn apply(&mut self, unifier: impl IntoIterator<Item = (Var, Term)>) {
         unifier.into_iter().for_each(|(var, value)| self.bind(var, value));
     }
@@ -90,14 +60,23 @@ impl Bindings {
 
     #[inline]
     pub fn undo_to(&mut self, mark: usize) {
-        for var in self.trail.drain(mark..) {
-            self.values.remove(&var);
+        while self.trail.len() > mark
+            && let Some(var) = self.trail.pop()
+        {
+            self.values.remove(var).into_iter().for_each(Term::discard);
         }
     }
 
-    /// Undoes the bindings made since `mark`, and gives them. Their values are ground.
+    /// Undoes the bindings made since `mark`, and gives them as they are.
     pub fn take_since(&mut self, mark: usize) -> Unifier {
-        self.trail.drain(mark..).filter_map(|var| self.values.remove_entry(&var)).collect()
+        let mut taken = Unifier::with_capacity(self.trail.len() - mark);
+        for var in &self.trail[mark..] {
+            if let Some(value) = self.values.remove(*var) {
+                taken.push((*var, value));
+            }
+        }
+        self.trail.truncate(mark);
+        taken
     }
 
     /// Keeps the present bindings for good: no branch is waiting to undo them.
@@ -107,13 +86,13 @@ impl Bindings {
 
     #[inline]
     pub fn value(&self, var: Var) -> Option<&Term> {
-        self.values.get(&var)
+        self.values.get(var)
     }
 
     /// Follows bound variables without paying; for display and for checks that follow a paid walk.
     pub fn peek<'a>(&'a self, mut term: &'a Term) -> &'a Term {
         while let Term::Var(var) = term
-            && let Some(value) = self.values.get(var)
+            && let Some(value) = self.values.get(*var)
         {
             term = value;
         }
@@ -121,10 +100,10 @@ impl Bindings {
     }
 
     /// Follows bound variables, paying `copy` for each that leads to another variable.
-    #[inline]
+    #[inline(always)]
     pub fn follow<'a>(&'a self, mut term: &'a Term, meter: &mut Meter) -> Result<&'a Term, Halt> {
         while let Term::Var(var) = term
-            && let Some(value) = self.values.get(var)
+            && let Some(value) = self.values.get(*var)
         {
             if matches!(value, Term::Var(_)) {
                 meter.charge(meter.prices().copy)?;
@@ -137,9 +116,11 @@ impl Bindings {
     /// Applies the bindings throughout `term`.
     #[inline]
     pub fn resolve(&self, term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
-        if term.is_ground() {
-            return Ok(term.clone());
-        }
+        let term = self.follow(term, meter)?;
+        if term.elements().is_none_or(List::is_ground) { Ok(term.clone()) } else { self.rebuild(term, meter) }
+    }
+
+    fn rebuild(&self, term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
         term.rewrite(meter, meter.prices().copy, |term, meter| Ok(Visit::unless_ground(self.follow(term, meter)?)))
     }
 

@@ -3,9 +3,11 @@
 
 use smallvec::SmallVec;
 
-use super::Bindings;
+use super::{Bindings, Unifier};
 use crate::meter::Meter;
 use crate::term::{List, Significance, Term, leaves_tie};
+
+const LONGEST_FLAT: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -58,7 +60,18 @@ fn of_one_kind<'t>(a: &'t Term, b: &'t Term) -> Option<(&'t List, &'t List)> {
 }
 
 /// Whether two ground terms are equal. If they are, that comes to their `#`, whichever of their nodes are shared.
-pub fn are_equal(a: &Term, b: &Term, mut heads: Heads, tally: &mut Tally) -> bool {
+#[inline(always)]
+pub fn are_equal(a: &Term, b: &Term, heads: Heads, tally: &mut Tally) -> bool {
+    let (is_equal, price) = match (a, b) {
+        (Term::Int(a), Term::Int(b)) => (a == b, 1),
+        (Term::Symbol(name), Term::Symbol(other)) => (name == other, if name == other { a.size() } else { 1 }),
+        _ => return are_equal_throughout(a, b, heads, tally),
+    };
+    tally.price += price;
+    is_equal && tally.price <= tally.most
+}
+
+fn are_equal_throughout(a: &Term, b: &Term, mut heads: Heads, tally: &mut Tally) -> bool {
     let mut pending: SmallVec<[(&[Term], &[Term]); 8]> = SmallVec::new();
     let (mut left, mut right) = (std::slice::from_ref(a), std::slice::from_ref(b));
     loop {
@@ -119,6 +132,29 @@ impl VariablePrices {
 }
 
 impl Bindings {
+    /// As [`Bindings::match_ground`] with nothing bound, for a short list of ground terms and of different, unbound variables.
+    pub fn match_flat(&self, goal: &Term, pattern: &Term, binding: u64, tally: &mut Tally) -> Option<Option<Unifier>> {
+        let (Term::List(goal), Term::List(pattern)) = (goal, pattern) else { return None };
+        if goal.len() != pattern.len() || goal.len() > LONGEST_FLAT || pattern.is_ground() {
+            return None;
+        }
+        let mut unifier = Unifier::with_capacity(goal.len());
+        tally.price += 1;
+        for (position, (item, part)) in goal.items().iter().zip(pattern.items()).enumerate() {
+            match (item, part) {
+                (_, Term::Var(var)) if self.value(*var).is_none() && unifier.iter().all(|(other, _)| other != var) => {
+                    tally.price += binding;
+                    unifier.push((*var, item.copied()));
+                }
+                (Term::Symbol(a), Term::Symbol(b)) if a == b => tally.price += item.size(),
+                // What is compared here may be compared again, so it is small.
+                _ if !part.is_ground() || part.size() > 1 => return None,
+                _ if are_equal(item, part, (position == 0).then(|| (goal.is_inert(), pattern.is_inert())), tally) => {}
+                _ => return Some(None),
+            }
+        }
+        Some(Some(unifier))
+    }
     /// Binds the variables of `pattern` to parts of the ground `goal`. Unless it holds, the caller undoes that.
     pub fn match_ground(
         &mut self,

@@ -1,10 +1,15 @@
 //! The two engines give the same results in the same order, the same `k`, the same EOs, the same
-//! point of running out and the same suspended state. `VIRIYA_SEEDS=N` tries N generated programs.
+//! point of running out, the same suspended state and the same profile. `VIRIYA_SEEDS=N` tries N generated programs.
+
+use std::collections::BTreeMap;
 
 use proptest::array::uniform3;
 use proptest::strategy::Strategy;
 use viriya_runtime::syntax::parse_program;
-use viriya_runtime::{Budget, Ending, Engine, Eo, Limits, Machine, Program, Protocol, Run, Setup};
+use viriya_runtime::term::Symbol;
+use viriya_runtime::{
+    Budget, Ending, Engine, Eo, Limits, Machine, Observer, Program, Protocol, Rule, Run, Setup, Total, Transition,
+};
 use viriya_testing::{cases, for_all};
 
 use crate::generator::{programs, small_programs};
@@ -39,6 +44,52 @@ pub fn load(program: &Program, suspend: bool) -> impl Fn(&mut Machine<'_>) -> Re
     }
 }
 
+/// For each function, or else for Outputs and additions: its calls and its EOs.
+#[derive(Debug, Default, PartialEq)]
+struct Profile(BTreeMap<String, (u64, u64)>);
+
+impl Profile {
+    fn add(&mut self, rule: Rule, function: Option<&Symbol>, calls: u64, eo: u64) {
+        let name = match (function, rule) {
+            (_, Rule::Output) | (None, Rule::AddAtom1) => format!("({rule})"),
+            _ => function.map_or("", Symbol::name).to_owned(),
+        };
+        let share = self.0.entry(name).or_default();
+        *share = (share.0 + calls, share.1 + eo);
+    }
+}
+
+impl Observer for Profile {
+    fn transition(&mut self, step: &Transition<'_>) {
+        self.add(
+            step.rule,
+            step.function,
+            matches!(step.rule, Rule::Query | Rule::Chain).into(),
+            step.cost.0 + step.surcharge.0,
+        );
+    }
+
+    fn needs_each(&self) -> bool {
+        false
+    }
+
+    fn total(&mut self, total: &Total) {
+        self.add(total.rule, total.function.as_ref(), total.calls, total.eo.0);
+    }
+}
+
+fn agree_on_the_profile(source: &str, e: u64, suspend: bool) {
+    let [fast, reference] = [Engine::Fast, Engine::Reference].map(|engine| {
+        let mut profile = Profile::default();
+        let mut machine =
+            Machine::new(Setup { engine, observer: Some(&mut profile), ..Setup::standalone(Budget::Capped(Eo(e))) })
+                .unwrap();
+        let result = load(&parse_program(source).unwrap(), suspend)(&mut machine).and_then(|()| machine.run());
+        (machine.finish(result).unwrap().eo_used, profile)
+    });
+    assert_eq!(fast, reference, "e = {e}, on\n{source}");
+}
+
 /// How far from the end of a run each of three budgets falls short, as a part of the whole.
 fn cuts() -> impl Strategy<Value = [f64; 3]> {
     // Most of a small program's EOs go to storing it, so the cuts are nearer the end.
@@ -54,6 +105,7 @@ fn check(source: &str, most: u64, tight: &'static Protocol, cuts: [f64; 3]) -> V
         agree(source, Protocol::LATEST, e[0], load(&program, false)),
         agree(source, tight, most, load(&program, false)),
     ];
+    agree_on_the_profile(source, e[0] + 1, e[0] % 2 == 0);
     // The first checkpoint is half-way through a budget, so this one has it at the cut.
     agree(source, Protocol::LATEST, 2 * e[2], load(&program, true));
     runs.push(agree(source, Protocol::LATEST, e[1], load(&program, true)));
@@ -92,7 +144,7 @@ fn on_every_fixture() {
 
 #[test]
 fn on_generated_programs_at_random_budgets() {
-    let (mut endings, tight, cases) = (std::collections::BTreeMap::<_, u32>::new(), tight(), cases(2500));
+    let (mut endings, tight, cases) = (BTreeMap::<_, u32>::new(), tight(), cases(2500));
     for_all(cases, (programs(), cuts()), |(source, cuts)| {
         check(&source, 600_000, tight, cuts).into_iter().for_each(|ending| *endings.entry(ending).or_default() += 1);
     });
@@ -145,6 +197,30 @@ fn on_lookups_that_repeat() {
                  !(case (look (superpose (1 1 2 2 a a b b (k 3) (k 3) $v $v 7 7 1))) (($r $r)))"
             );
             check(&source, 10_000_000, tight, [(); 3].map(|()| cut.next().unwrap()));
+        }
+    }
+}
+
+#[test]
+fn on_flat_lists_that_share_their_elements() {
+    let (tight, mut cut) = (tight(), (0..97).cycle().step_by(31).map(|n| (f64::from(n) / 97.0).powi(3)));
+    let lists = "(= (fill $n $x) (if (== $n 0) () (let $t (fill (- $n 1) $x) (cons-atom $x $t))))
+                 (= (count $l) (if (== $l ()) 0 (let $t (cdr-atom $l) (+ (count $t) (size-atom $l)))))
+                 (export same) (= (same $x) $x) (= (spin $l $m) (spin $m $l))";
+    for declarations in ["", "(: count (-> $t Number)) (: K (-> Number T))"] {
+        for element in
+            ["1", "a", "same", "+", "(K 1)", "((1) 2)", "$v", "{1}", "(call (caller) (same a))", "(fill 9 1)"]
+        {
+            for body in [
+                "(count $l)",
+                "(let $h (superpose (1 same Error (K 2))) (let $m (cons-atom $h $l) (P $m (count $m))))",
+                "(let* (($t (cdr-atom $l)) ($m (cons-atom $l $t)) ($n (cons-atom $m $m))) (count $n))",
+                "(let $m (call (caller) (same $l)) (let $n (cons-atom 1 $m) (count $n)))",
+                "(let* (($t (cdr-atom $l)) ($u (cdr-atom $l)) ($m (cons-atom 1 $l))) (spin (P $t $u) (P $m $l)))",
+            ] {
+                let source = format!("{declarations} {lists} (= (go $l) {body}) !(collapse (go (fill 20 {element})))");
+                check(&source, 400_000, tight, [(); 3].map(|()| cut.next().unwrap()));
+            }
         }
     }
 }

@@ -17,7 +17,7 @@ struct Generator {
 
 const FUNCTIONS: [(&str, usize); 5] = [("f", 1), ("g", 1), ("h", 2), ("c", 0), ("k", 2)];
 
-/// `E` is an expression, `P` a pattern, `V` a variable, `N` a number, `B` a test, `S` a space and
+/// `E` is an expression, `P` a pattern, `V` a variable, `N` a number, `B` a test, `S` a space, `L` a long list,
 /// `A` an atom to store, `T` a type and `D` a declaration.
 #[rustfmt::skip]
 const FORMS: &[&str] = &[
@@ -42,21 +42,47 @@ const FORMS: &[&str] = &[
     "(let (S (S (S V))) (S (S (S E))) E)", "(case E (V (P E)))", "(let* (V) E)", "(call (caller) (h E E))", "(let {V 1} {1 N} E)",
     "(metta E T S)", "(evalc E S)", "(type-cast E T &self)", "(get-type-space S E)", "(chain (collapse-bind (eval E)) V (superpose-bind V))",
     "(switch-minimal E ((P E) (V E)))", "(parse (repr E))", "(add-atom S S)", "(new-state E)", "(add-atom S (p cell N))", "(PI EXP)",
-    "(pragma! max-stack-depth 3)", "(add-atom S D)", "(= E E)", "(== E ())", "(and E B)",
+    "(pragma! max-stack-depth 3)", "(add-atom S D)", "(= E E)", "(== E ())", "(and E B)", "(cons-atom V V)", "(cdr-atom V)", "(decons-atom V)",
+    "(let V L E)", "(let V (cons-atom N L) (P (cons-atom V V) (cons-atom 1 V) (cdr-atom V)))", "(let (V V) (decons-atom L) E)", "(:: V V)",
+    "(let V L (if (== V ()) E (f (cdr-atom V))))", "(many V)", "(many N)", "(xor B E)", "(match &self (r P P) E)", "(match &self (r V V) (P V V))",
+    "((N N) E)", "((S a) E E)", "(case E ((0 E) (True E) (() E) (a E) ((V V) E) ((Cons V V) E) (V E)))",
 ];
 
 #[rustfmt::skip]
 const LEAVES: &[&str] = &["V", "V", "V", "V", "V", "0", "1", "2", "a", "b", "Nil", "Nil", "()", "True", "f", "+", "if", "w", "Empty", "1.0", "\"s\"", "=", "Error"];
 #[rustfmt::skip]
 const PATTERNS: &[&str] = &["V", "V", "V", "V", "0", "1", "a", "Nil", "(Cons P P)", "(S P)", "(P P)", "(p P P)", "{P P}", "(Error V V)", "(S a)", "(S (S P))", "(V V)", "Empty", "(= P P)"];
-const NUMBERS: &[&str] = &["0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)"];
-const TESTS: &[&str] = &["(< N N)", "(== N N)", "(>= N N)", "(> V 0)", "(== V Nil)", "(not B)", "(and B B)", "True"];
+const NUMBERS: &[&str] = &[
+    "0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)", "0.5", "-0.0", "(+ V 1)",
+];
+/// Around the length above which lists share their elements.
+const LONG_LISTS: &[&str] = &[
+    "(1 2 3 4 5 6 7)",
+    "(a b a b a b a b a)",
+    "(1 f 1 2 3 4 5 6 7 8)",
+    "((S a) (1 2) () b 1 2 3 E E)",
+    "(quote 1 2 3 4 5 6 7 8)",
+];
+const TESTS: &[&str] = &[
+    "(< N N)",
+    "(== N N)",
+    "(>= N N)",
+    "(> V 0)",
+    "(== V Nil)",
+    "(not B)",
+    "(and B B)",
+    "(or B B)",
+    "(== V V)",
+    "(== V cell)",
+    "(< V V)",
+    "True",
+];
 #[rustfmt::skip]
 const ATOMS: &[&str] = &[
     "(p N N)", "(p N N)", "(p a P)", "P", "(= (c) E)", "(= (g P) E)", "(= w E)", "(= w f)", "(: g (-> Atom Atom))",
     "(: h (-> Atom Number Number))", "(: f (-> Number Number))", "(: h (-> Number Atom Atom))", "(: f (-> Number Atom))",
     "(= (V a) E)", "(= (k (:: V V) V) E)", "(= ((h V) V) E)", "(= (is-integer P) E)", "(export h)", "(payable h)", "(= (g P) (function (return E)))",
-    "(= (f 0) NotReducible)",
+    "(= (f 0) NotReducible)", "(r P P)", "(r P P)", "(r $x $x)", "(= (many 1) E)", "(= (many V) E)",
 ];
 
 #[rustfmt::skip]
@@ -96,7 +122,7 @@ const BINDERS: &[&str] = &[
 #[rustfmt::skip]
 const VALUES: &[&str] = &[
     "1", "0", "a", "True", "is-integer", "+", "if", "f", "()", "(1 2)", "((1 a) ($z b))", "(+ 1 2)", "(S $z)", "$z", "{1 2}", "Empty",
-    "(Error a b)", "&self", "(p 1 $z)", "1.0", "=", "(= 1 2)", "Error",
+    "(Error a b)", "&self", "(p 1 $z)", "1.0", "=", "(= 1 2)", "Error", "(1 2 3 4 5 6 7 8 9)", "(a f 1 2 3 4 5 6 7 8)", "(a Error 1 2 3 4 5 6 7)", "2.5",
 ];
 
 impl Generator {
@@ -117,6 +143,7 @@ impl Generator {
                 "P" => self.pick(PATTERNS, depth.min(2)),
                 "N" => self.pick(NUMBERS, depth.min(2)),
                 "B" => self.pick(TESTS, depth.min(2)),
+                "L" => self.pick(LONG_LISTS, 1),
                 "A" => self.pick(ATOMS, 2),
                 "T" => self.pick(TYPES, usize::from(!TYPES.contains(&template))),
                 "D" => self.pick(DECLARATIONS, 2),
@@ -169,6 +196,13 @@ impl Generator {
                 _ => self.choices.one_of(&["(f $x)", "(g $x)", "(h $x $y)", "(k $x $y)"]).to_owned(),
             };
             lines.push(format!("(= {left} {})", self.expression(depth)));
+        }
+        if self.choices.one_in(4) {
+            lines.extend(
+                ["0", "1", "2", "3", "a", "b", "Nil", "(S $x)", "1.5"]
+                    .map(|key| format!("(= (many {key}) {})", self.expression(1))),
+            );
+            lines.push("!(collapse (f (many (superpose (1 a 1 a 2)))))".to_owned());
         }
         if self.choices.one_in(3) {
             // Structural recursion down a list long enough for the fast engine's loops.

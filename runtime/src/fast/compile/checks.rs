@@ -9,7 +9,7 @@ use crate::rules::typing::{Control, calls_operator, control};
 use crate::rules::written::builtin_call;
 use crate::term::Term;
 
-/// Whether its check waits until its shortcut has been tried, since arithmetic on integers needs none.
+/// Whether its check waits until its shortcut has been tried, since arithmetic on numbers needs none.
 fn is_checked_later(list: &Term, spot: Spot) -> bool {
     !spot.is_expected
         && builtin_call(list).is_some_and(|(builtin, _)| operator(builtin).is_some() || comparison(builtin).is_some())

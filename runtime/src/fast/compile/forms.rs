@@ -1,9 +1,10 @@
 //! The builtins whose names are written out. Those that take Code become control flow.
 
-use super::shortcuts::{comparison, operator};
+use super::shortcuts::{comparison, connective, operator};
 use super::{Compiler, Spot, items};
 use crate::builtins::Builtin;
 use crate::fast::code::{Arm, Enclosing, Kind, Pc, Price, Role, TAIL};
+use crate::fast::outline::Outlines;
 use crate::fast::pattern::Part;
 use crate::fast::search::Match;
 use crate::list;
@@ -30,7 +31,9 @@ impl Compiler<'_> {
             ("if", _) => self.conditional(form, surcharge, spot),
             ("let", _) => self.evaluate_one(term, 2, spot, move |compiler| {
                 compiler.fee += surcharge;
-                compiler.attempt(&items(&form)[1], &items(&form)[3], spot);
+                let pattern = &items(&form)[1];
+                let switch = (!matches!(pattern, Term::Var(_))).then(|| compiler.switch(spot));
+                compiler.attempt(pattern, &items(&form)[3], switch, 0, spot);
                 compiler.later(&items(&form)[3], Role::Whole, spot);
             }),
             ("let*", [pairs, body]) => {
@@ -46,7 +49,7 @@ impl Compiler<'_> {
             }
             ("switch", _) => self.evaluate_one(term, 1, spot, move |compiler| {
                 compiler.fee += surcharge;
-                compiler.cases(items(&form)[2].clone(), 0, spot);
+                compiler.cases(items(&form)[2].clone(), spot);
             }),
             ("unify", [a, b, then, otherwise]) => {
                 self.fee += self.whole_fee(term) + surcharge;
@@ -71,14 +74,21 @@ impl Compiler<'_> {
                 let apart = self.apart();
                 self.later(inner, Role::Whole, apart);
             }
-            (_, [_, _]) if operator(builtin).is_some() || comparison(builtin).is_some() => {
+            ("not", [_]) => self.evaluate_one(term, 1, spot, move |compiler| {
+                if let Term::Symbol(head) = &items(&form)[0] {
+                    compiler.emit_exit(Kind::Negate(head.clone()), spot);
+                }
+            }),
+            (_, [_, _])
+                if operator(builtin).is_some() || comparison(builtin).is_some() || connective(builtin).is_some() =>
+            {
                 self.binary(form, builtin, spot)
             }
             _ => self.builtin_application(term, builtin, spot),
         }
     }
 
-    /// Arithmetic or a comparison, whose head is not among the operands.
+    /// Arithmetic, a comparison or a connective, whose head is not among the operands.
     fn binary(&mut self, form: Term, builtin: &'static Builtin, spot: Spot) {
         let (fees, mut price) = (self.fees(&form), Price::default());
         if let Some(whole) = self.operand(&form, &mut price, 4) {
@@ -89,7 +99,9 @@ impl Compiler<'_> {
             .map(|index| self.inside(spot, Enclosing::List { list: form.clone(), index, unstacked: 1, folded: 0 }));
         let [Term::Symbol(head), a, b] = items(&form) else { return };
         let arithmetic = operator(builtin).map(|operator| Kind::Arithmetic(operator, head.clone()));
-        let (kind, b) = (arithmetic.or(comparison(builtin).map(|test| Kind::Compare(test, head.clone()))), b.clone());
+        let logic = connective(builtin).map(|connective| Kind::Connect(connective, head.clone()));
+        let (kind, b) =
+            (arithmetic.or(logic).or(comparison(builtin).map(|test| Kind::Compare(test, head.clone()))), b.clone());
         self.fee += fees.through(2);
         self.value(a, Role::Operand, first, move |compiler| {
             compiler.fee += fees.before(2);
@@ -102,12 +114,12 @@ impl Compiler<'_> {
 
     fn conditional(&mut self, form: Term, surcharge: u64, spot: Spot) {
         debug_assert_eq!(surcharge, 0, "the inner loop charges `if` only its cost");
-        let shortcut = self.test(&form, spot);
+        let shortcuts = self.tests(&form, spot).unwrap_or_default();
         self.evaluate_one(&form.clone(), 1, spot, move |compiler| {
             // If the condition is no Boolean, the operation itself gives the form's value.
             let branch = compiler.emit_exit(Kind::If { otherwise: TAIL, form: form.clone() }, spot);
-            shortcut.into_iter().for_each(|test| compiler.op(test).next = branch + 1);
-            let branches = shortcut.into_iter().chain([branch]).collect();
+            shortcuts.iter().for_each(|test| compiler.op(*test).next = branch + 1);
+            let branches = shortcuts.into_iter().chain([branch]).collect();
             compiler.either(branches, &items(&form)[2], items(&form)[3].clone(), spot);
         });
     }
@@ -130,34 +142,46 @@ impl Compiler<'_> {
             let handler = compiler.emit_exit(Kind::CaseValue, spot);
             compiler.op(case).next = handler;
             shortcut.into_iter().for_each(|select| compiler.op(select).next = handler + 1);
-            compiler.cases(cases, 0, spot);
+            compiler.cases(cases, spot);
         });
     }
 
-    /// Tries a pattern on the value on top.
-    fn attempt(&mut self, pattern: &Term, body: &Term, spot: Spot) -> Pc {
+    fn switch(&mut self, spot: Spot) -> Pc {
+        self.emit(Kind::Switch(Outlines::default()), spot)
+    }
+
+    /// Tries a pattern on the value on top, after charging `fee`.
+    fn attempt(&mut self, pattern: &Term, body: &Term, switch: Option<Pc>, fee: u64, spot: Spot) -> Pc {
         let pattern = self.pattern(pattern);
+        self.fee += fee;
         if let [(Part::ROOT, slot)] = *pattern.fresh {
             self.emit(Kind::Assign(slot), spot);
+        }
+        let attempt = self.here();
+        if let Some(Kind::Switch(outlines)) = switch.map(|switch| &mut self.op(switch).kind) {
+            outlines.add(&pattern, fee, attempt + 1);
         }
         self.emit(Kind::Try { arm: Box::new(Arm { pattern, body: body.clone() }), otherwise: None }, spot)
     }
 
-    /// Selects among the cases from `index` on, by the value on top.
-    fn cases(&mut self, cases: Term, index: usize, spot: Spot) {
-        if index == 0 {
-            self.seen.begin_arms();
-        }
+    /// Selects among the cases by the value on top.
+    fn cases(&mut self, cases: Term, spot: Spot) {
+        let switch = self.switch(spot);
+        self.seen.begin_arms();
+        self.cases_from(cases, 0, switch, spot);
+    }
+
+    fn cases_from(&mut self, cases: Term, index: usize, switch: Pc, spot: Spot) {
         let Some([pattern, body]) = items(&cases).get(index).map(items) else {
             self.emit(Kind::Fail, spot);
             return self.seen.end_arms();
         };
-        self.fee += self.library.protocol.prices.visit;
-        let (attempt, body) = (self.attempt(pattern, body, spot), body.clone());
+        let visit = self.library.protocol.prices.visit + self.library.protocol.rates().arm;
+        let (attempt, body) = (self.attempt(pattern, body, Some(switch), visit, spot), body.clone());
         self.tail(&body, spot, move |compiler| {
             compiler.seen.finish_arm();
             compiler.land_otherwise(attempt);
-            compiler.cases(cases, index + 1, spot);
+            compiler.cases_from(cases, index + 1, switch, spot);
         });
     }
 }

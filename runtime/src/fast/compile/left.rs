@@ -14,7 +14,7 @@ pub struct Left {
 }
 
 impl Left {
-    pub fn new(left: &Term) -> Self {
+    pub fn new(left: &Term, unpack: u64) -> Self {
         // Even a ground left side is matched element by element.
         let whole = [if left.as_list().is_some() { left.clone().marked_unresolved(0) } else { left.clone() }];
         let (arity, roots, head) = match left.as_list() {
@@ -39,7 +39,7 @@ impl Left {
                         Place::slot(roots.len() + deep.len() - 1)
                     }
                 });
-                Err((arity.is_none() || ![0, own_list].contains(&part.list)).into())
+                Err(if arity.is_none() || ![0, own_list].contains(&part.list) { unpack } else { 0 })
             });
         }
         Self { arity, shape, places, slots: roots.len() + deep.len(), deep }

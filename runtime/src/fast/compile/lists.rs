@@ -42,6 +42,17 @@ impl Compiler<'_> {
             && 1 + arguments.len() == items(list).len()
         {
             price.total += self.whole_fee(list) as u32;
+            let with_offset = |argument: &Operand| match *argument {
+                Operand::Slot(slot) => Some((slot, 0)),
+                Operand::Offset(slot, offset) => Some((slot, offset)),
+                _ => None,
+            };
+            if let Some(arguments) = arguments.iter().map(with_offset).collect::<Option<Box<_>>>()
+                && !self.is_checked
+                && arguments.iter().any(|(_, offset)| *offset != 0)
+            {
+                self.emit_exit(Kind::CallOnIntegers { head: head.clone(), arguments, price }, spot);
+            }
             let check = self
                 .is_checked
                 .then(|| Check::new(list.clone(), parameter.map_or(spot.standing(), Standing::Argument)));
@@ -66,6 +77,9 @@ impl Compiler<'_> {
 
     /// A call of a builtin that has no operations of its own.
     pub(super) fn builtin_application(&mut self, list: &Term, builtin: &'static Builtin, spot: Spot) {
+        if let Some(splice) = self.splice(list, builtin) {
+            self.emit_exit(Kind::Splice(Box::new(splice)), spot);
+        }
         self.fee += self.fees(list).open;
         self.pass(Passing { list: list.clone(), spot, builtin: Some(builtin), begin: None, folded: 0 }, 0);
     }
@@ -77,10 +91,12 @@ impl Compiler<'_> {
         let Some(item) = items(&list).get(index) else {
             self.fee += fees.close;
             let (operands, folded) = (loose as u32, passing.folded as u32);
-            self.emit_exit(
-                if folded == 0 { Kind::Close(operands) } else { Kind::CloseFolded { operands, folded } },
-                spot,
-            );
+            let kind = match passing.builtin {
+                _ if folded > 0 => Kind::CloseFolded { operands, folded },
+                Some(builtin) if !builtin.takes_code() => Kind::Fire(builtin, operands),
+                _ => Kind::Close(operands),
+            };
+            self.emit_exit(kind, spot);
             return;
         };
         if loose > MOST_OPERANDS as usize {

@@ -17,7 +17,7 @@ use super::code::{Clause, Element, Enclosing, Kind, Library, Op, Operand, Pc, Pl
 use super::pattern::{Check, Part, Pattern, Shape};
 use crate::builtins::Builtin;
 use crate::knowledge::Atom;
-use crate::rules::equations::{Body, names_builtin, sides};
+use crate::rules::equations::{Body, compiled_left, names_builtin, sides};
 use crate::rules::lists::ListPrices;
 use crate::rules::written::{self, builtin_call};
 use crate::term::Term;
@@ -40,7 +40,7 @@ impl Library {
 
     fn compile(&mut self, equation: &Atom, is_checked: bool) -> u32 {
         let (number, body) = (self.clauses.len() as u32, written::body(equation, self.protocol.thresholds()));
-        let Left { arity, shape, mut places, deep, slots } = Left::new(sides(equation).0);
+        let Left { arity, shape, mut places, deep, slots } = Left::new(sides(equation).0, self.protocol.rates().unpack);
         let (bound, variables) = (places.len(), equation.variables as usize);
         let locals = (variables - bound) as u32;
         places.extend((slots..).take(variables - bound).map(Place::slot));
@@ -82,6 +82,7 @@ impl Library {
         self.clauses.push(Rc::new(Clause {
             arity,
             shape,
+            left: compiled_left(equation, self.protocol.thresholds()),
             places,
             deep,
             locals,
@@ -180,9 +181,11 @@ impl Compiler<'_> {
     fn land_otherwise(&mut self, branch: Pc) {
         let here = self.here();
         match &mut self.op(branch).kind {
-            Kind::Test { otherwise, .. } | Kind::If { otherwise, .. } | Kind::Unify { otherwise, .. } => {
-                *otherwise = here
-            }
+            Kind::TestInteger(test) => test.otherwise = here,
+            Kind::TestSlots { otherwise, .. }
+            | Kind::Test { otherwise, .. }
+            | Kind::If { otherwise, .. }
+            | Kind::Unify { otherwise, .. } => *otherwise = here,
             Kind::Try { otherwise, .. } => *otherwise = Some(here),
             _ => {}
         }

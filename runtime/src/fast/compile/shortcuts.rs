@@ -2,7 +2,7 @@
 
 use super::{Compiler, Spot, items};
 use crate::builtins::{Builtin, Operator};
-use crate::fast::code::{Comparison, Kind, Operand, Pc, Price, TAIL};
+use crate::fast::code::{Comparison, Connective, IntegerTest, Kind, Operand, Pc, Price, Splice, Splicing, TAIL};
 use crate::fast::pattern::{Check, Shape, Test};
 use crate::fast::recursion::Recursion;
 use crate::fast::walk::MOST_LOOSE;
@@ -31,13 +31,35 @@ pub fn comparison(builtin: &Builtin) -> Option<Comparison> {
     }))
 }
 
+pub fn connective(builtin: &Builtin) -> Option<Connective> {
+    Some(Connective(match builtin.name {
+        "and" => 0b100,
+        "or" => 0b110,
+        "xor" => 0b010,
+        _ => return None,
+    }))
+}
+
+/// The least and the greatest integer that stand in this relation to `value`, if any do.
+fn range(comparison: Comparison, value: i64) -> Option<(i64, i64)> {
+    let [less, equal, greater] = [-1, 0, 1].map(|order| comparison.holds(order, 0));
+    let least = if less { i64::MIN } else { value.checked_add((!equal).into())? };
+    let greatest = if greater { i64::MAX } else { value.checked_sub((!equal).into())? };
+    Some((least, greatest))
+}
+
 impl Compiler<'_> {
     /// A leaf, or arithmetic of so many levels. What evaluating it charges is added to `price`.
     pub(super) fn operand(&self, term: &Term, price: &mut Price, levels: usize) -> Option<Operand> {
         let Some((builtin, [a, b])) = builtin_call(term).filter(|_| levels > 0) else { return self.leaf(term) };
         let parts = (operator(builtin)?, self.operand(a, price, levels - 1)?, self.operand(b, price, levels - 1)?);
         self.add_binary(term, builtin, price);
-        Some(Operand::Arithmetic(Box::new(parts)))
+        Some(match parts {
+            // Adding a negative zero is not the same as subtracting a zero.
+            (Operator::Add, Operand::Slot(slot), Operand::Int(offset @ 1..)) => Operand::Offset(slot, offset),
+            (Operator::Subtract, Operand::Slot(slot), Operand::Int(offset @ 1..)) => Operand::Offset(slot, -offset),
+            _ => Operand::Arithmetic(Box::new(parts)),
+        })
     }
 
     fn add_binary(&self, term: &Term, builtin: &Builtin, price: &mut Price) {
@@ -86,12 +108,38 @@ impl Compiler<'_> {
         })
     }
 
-    pub(super) fn test(&mut self, form: &Term, spot: Spot) -> Option<Pc> {
+    /// The shortcuts of an `if`.
+    pub(super) fn tests(&mut self, form: &Term, spot: Spot) -> Option<Vec<Pc>> {
         let condition = &items(form)[1];
         let (builtin, [a, b]) = builtin_call(condition)? else { return None };
         let mut price = Price { total: self.whole_fee(form) as u32 + 1, cost: 1 };
         self.add_binary(condition, builtin, &mut price);
         let operands = Box::new((self.operand(a, &mut price, 4)?, self.operand(b, &mut price, 4)?));
-        Some(self.emit(Kind::Test { comparison: comparison(builtin)?, operands, otherwise: TAIL, price }, spot))
+        let (comparison, otherwise) = (comparison(builtin)?, TAIL);
+        let commonest = match *operands {
+            (Operand::Slot(slot), Operand::Int(value)) => range(comparison, value).map(|(least, greatest)| {
+                Kind::TestInteger(IntegerTest { slot, otherwise, least, span: greatest.abs_diff(least), price })
+            }),
+            (Operand::Slot(a), Operand::Slot(b)) => {
+                Some(Kind::TestSlots { comparison, slots: [a, b], otherwise, price })
+            }
+            _ => None,
+        };
+        let tests = commonest.into_iter().chain([Kind::Test { comparison, operands, otherwise, price }]);
+        Some(tests.map(|test| self.emit(test, spot)).collect())
+    }
+
+    pub(super) fn splice(&self, call: &Term, builtin: &Builtin) -> Option<Splice> {
+        let leaf =
+            |term: &Term| if let Term::Int(_) = term { Some(Operand::Constant(term.clone())) } else { self.leaf(term) };
+        let (splicing, list) = match (builtin.name, &items(call)[1..]) {
+            ("car-atom", [list]) => (Splicing::Head, list),
+            ("cdr-atom", [list]) => (Splicing::Tail, list),
+            ("decons-atom", [list]) => (Splicing::Both, list),
+            ("cons-atom", [head, list]) => (Splicing::Prepend(leaf(head)?), list),
+            _ => return None,
+        };
+        let price = self.whole_fee(call) + self.surcharge(builtin) + self.library.protocol.prices.dispatch + 1;
+        Some(Splice { splicing, list: leaf(list)?, price })
     }
 }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::{Bucket, role};
 use crate::term::{Symbol, Term};
+use crate::unify::Compiled;
 
 pub struct Atom {
     pub serial: u64,
@@ -15,6 +16,8 @@ pub struct Atom {
     pub variables: u64,
     /// `None` for data.
     pub rule: Option<Box<RuleNotes>>,
+    /// For a `match`, if it has variables.
+    compiled: OnceCell<Box<Option<Compiled>>>,
 }
 
 /// Each of these takes a walk of the atom to find, which only its writing or reading pays for.
@@ -22,6 +25,8 @@ pub struct RuleNotes {
     pub role: Bucket,
     /// Of an equation, under protocol 1.
     pub is_light: OnceCell<bool>,
+    /// An equation's left side, for redexes with variables.
+    pub left: OnceCell<Option<Rc<Compiled>>>,
     /// How many variables only an equation's right side has.
     pub locals: OnceCell<u64>,
     /// An equation's right side, with its written lists marked.
@@ -35,10 +40,14 @@ pub type Atoms = SmallVec<[Rc<Atom>; 4]>;
 impl Atom {
     pub(super) fn new(serial: u64, term: Term, variables: u64) -> Rc<Self> {
         let notes = |role| {
-            let (is_light, locals, body, code) = Default::default();
-            Box::new(RuleNotes { role, is_light, locals, body, code })
+            let (is_light, left, locals, body, code) = Default::default();
+            Box::new(RuleNotes { role, is_light, left, locals, body, code })
         };
-        Rc::new(Self { serial, rule: role(&term).map(notes), term, variables })
+        Rc::new(Self { serial, rule: role(&term).map(notes), term, variables, compiled: OnceCell::new() })
+    }
+
+    pub(crate) fn compiled(&self, levels: u64) -> Option<&Compiled> {
+        self.compiled.get_or_init(|| Box::new(Compiled::new(&self.term, levels))).as_ref().as_ref()
     }
 
     pub fn role(&self) -> Option<&Bucket> {

@@ -10,7 +10,7 @@ use crate::protocol::encoding::{INDEXED_ELEMENTS, LARGEST_KEY};
 use crate::term::{Dialect, Encoder, Symbol, Term};
 
 /// A set of a space's atoms, from which lookups are made.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq)]
 pub enum Bucket {
     /// Every atom.
     All,
@@ -30,6 +30,25 @@ pub enum Bucket {
     Export(Symbol),
     /// Atoms that make the name of a yielding builtin the program's own.
     Claim(Symbol),
+}
+
+impl Hash for Bucket {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let wide = |high: u64, low: u64| u128::from(high) << u64::BITS | u128::from(low);
+        match self {
+            Self::At(Place([outer, inner]), key) => {
+                state.write_u128(wide(outer.0, inner.0));
+                key.hash(state);
+            }
+            Self::Equations(name)
+            | Self::Constant(name)
+            | Self::Signature(name)
+            | Self::Export(name)
+            | Self::Claim(name) => (std::mem::discriminant(self), name).hash(state),
+            Self::All | Self::Headless | Self::Standing => std::mem::discriminant(self).hash(state),
+        }
+    }
 }
 
 /// The length of a list and a position in it, at most twice over.
@@ -86,11 +105,13 @@ impl PartialEq for Key {
 impl Eq for Key {}
 
 impl Hash for Key {
+    #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
         match self {
             Self::Open => {}
+            Self::Small(Term::Symbol(name) | Term::Inert(name)) => name.hash(state),
             Self::Small(term) => term.hash_value(state),
-            Self::Large(size) => size.hash(state),
+            Self::Large(size) => (u8::MAX, size).hash(state),
         }
     }
 }

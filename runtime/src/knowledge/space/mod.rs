@@ -51,6 +51,10 @@ pub struct Space<'a> {
     pub changed_rules: Option<Vec<Bucket>>,
     /// How many times a declaration has been added or removed.
     pub declaration_changes: u64,
+    /// The same for any atom.
+    pub changes: u64,
+    /// How many times the store has been asked. A lookup that did not ask it has the same price until the next change.
+    pub reads: u64,
 }
 
 impl<'a> Space<'a> {
@@ -68,6 +72,8 @@ impl<'a> Space<'a> {
             closed_places: SmallVec::new(),
             changed_rules: None,
             declaration_changes: 0,
+            changes: 0,
+            reads: 0,
         }
     }
 
@@ -115,6 +121,7 @@ impl<'a> Space<'a> {
         if probes > 0 {
             meter.charge_each(meter.prices().probe, probes)?;
         }
+        self.reads += 1;
         let stored = if self.original.next_serial == 0 { 0 } else { store.count(&address, bucket)? };
         let members = self.buckets.entry(bucket.clone()).or_default();
         members.stored = Some(stored);
@@ -146,6 +153,7 @@ impl<'a> Space<'a> {
         }
         let Some(members) = self.buckets.get_mut(bucket) else { return Ok(()) };
         if let Some((address, store)) = self.home.filter(|_| !members.is_read) {
+            self.reads += 1;
             let read = self.reader.read(store, address, bucket, members.stored.unwrap_or(0), meter)?;
             read.into_iter()
                 .filter(|atom| !self.removed.contains_key(&atom.serial))
@@ -206,6 +214,7 @@ impl<'a> Space<'a> {
     }
 
     fn note_change(&mut self, atom: &Atom, buckets: &[Bucket]) {
+        self.changes += 1;
         self.declaration_changes += u64::from(atom.is_about_types());
         if buckets.iter().any(|bucket| matches!(bucket, Bucket::At(_, Key::Open))) {
             self.closed_places.clear();

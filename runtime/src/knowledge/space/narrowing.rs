@@ -17,12 +17,7 @@ type Selector = SmallVec<[Bucket; 4]>;
 impl Space<'_> {
     /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
     pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
-        let keys = bucket::keys_of(pattern);
-        if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
-            return listed_at_once(members, keys_size(&keys), meter);
-        }
-        let selector = self.selector(keys, meter)?;
-        self.listed(&selector, meter)
+        self.narrowed(bucket::keys_of(pattern), u64::MAX, meter)?.map_or_else(|| self.listed(&[Bucket::All], meter), Ok)
     }
 
     /// The usual outcome of narrowing, found with one lookup: the first selector is one bucket, with
@@ -106,7 +101,8 @@ impl Space<'_> {
                     }
                     None => self.members(&Bucket::Constant(name.clone()), meter)?,
                 };
-                return meter.charge_each(meter.prices().dispatch, found.len() as u64).map(|()| found);
+                let dispatches = meter.thresholds().constant_dispatches * found.len() as u64;
+                return meter.charge_each(meter.prices().dispatch, dispatches).map(|()| found);
             }
             Term::List(list) | Term::Multiset(list) if !list.is_inert() => list,
             _ => return Ok(Atoms::new()),
@@ -121,6 +117,9 @@ impl Space<'_> {
             Term::Symbol(name) => self.equations_of(name, redex, meter)?,
             _ => Atoms::new(),
         };
+        if nesting > 1 && meter.has(Feature::WorkPrices) {
+            meter.charge_each(meter.prices().dispatch, 2 * found.len() as u64)?;
+        }
         if !has_headless {
             return Ok(found);
         }
@@ -143,12 +142,12 @@ impl Space<'_> {
         let function = Bucket::Equations(name.clone());
         let count = self.count(&function, meter)?;
         // Code expects the builtin there, and has to search for what else has its name.
-        if count > 0 && name.is_reserved() && meter.has(Feature::WorkPrices) {
-            meter.charge_each(meter.prices().dispatch, 2)?;
+        if count > 0 && name.is_reserved() {
+            meter.charge_each(meter.prices().dispatch, meter.thresholds().odd_dispatches)?;
         }
         let has_many = count > meter.thresholds().few_equations;
         meter.charge_each(meter.prices().dispatch, has_many.into())?;
-        if has_many && let Some(mut found) = self.narrowed(redex, count, meter)? {
+        if has_many && let Some(mut found) = self.narrowed(bucket::keys_of_left_side(redex), count, meter)? {
             found.retain(|atom| atom.role() == Some(&function));
             return Ok(found);
         }
@@ -158,9 +157,9 @@ impl Space<'_> {
         self.members(&function, meter)
     }
 
-    /// The atoms that could have `redex` as a left side, if there are fewer than `to_beat`, which is more than a few.
-    fn narrowed(&mut self, redex: &Term, to_beat: u64, meter: &mut Meter) -> Result<Option<Atoms>, Halt> {
-        let keys = bucket::keys_of_left_side(redex);
+    /// The atoms that could have these keys, if there are fewer than `to_beat`, which is more than a few.
+    #[inline]
+    fn narrowed(&mut self, keys: Keys, to_beat: u64, meter: &mut Meter) -> Result<Option<Atoms>, Halt> {
         if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
             return listed_at_once(members, keys_size(&keys), meter).map(Some);
         }

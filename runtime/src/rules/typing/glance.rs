@@ -9,7 +9,7 @@ use crate::unify::Bindings;
 /// A glance follows no more variables in a row than this.
 const MOST_LINKS: usize = 4;
 
-/// The levels of integer arithmetic that need no check. Compiled code does no more at once.
+/// The levels of arithmetic that need no check. Compiled code does no more at once.
 const ARITHMETIC_LEVELS: usize = 5;
 
 /// What has to be found out before a glance can decide.
@@ -121,24 +121,24 @@ impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
         Some((term, false))
     }
 
-    /// Whether it is written arithmetic on integers, a comparison of such, or an `==` with `()`.
+    /// Whether it is written arithmetic on integers and floats, a comparison of such, or an `==` with `()`.
     fn needs_no_check(&mut self, (term, is_template): Part<'t>) -> bool {
         let Some((builtin, [a, b])) = builtin_call(term) else { return false };
         let is_unit = |term: &Term| matches!(term.as_list(), Some([]));
         let operands = [(a, is_template), (b, is_template)];
         (matches!(builtin.name, "==" | "<" | ">" | "<=" | ">=") || is_arithmetic(builtin.name))
             && is_written(term)
-            && (operands.into_iter().all(|operand| self.is_integer(operand, ARITHMETIC_LEVELS - 1))
+            && (operands.into_iter().all(|operand| self.is_number(operand, ARITHMETIC_LEVELS - 1))
                 || (builtin.name == "=="
                     && operands.into_iter().any(|it| self.follow(it).is_some_and(|it| is_unit(it.0)))))
     }
 
-    fn is_integer(&mut self, part: Part<'t>, levels: usize) -> bool {
+    fn is_number(&mut self, part: Part<'t>, levels: usize) -> bool {
         match builtin_call(part.0) {
             Some((builtin, [a, b])) if levels > 0 && is_arithmetic(builtin.name) && is_written(part.0) => {
-                self.is_integer((a, part.1), levels - 1) && self.is_integer((b, part.1), levels - 1)
+                self.is_number((a, part.1), levels - 1) && self.is_number((b, part.1), levels - 1)
             }
-            _ => matches!(self.follow(part), Some((Term::Int(_), _))),
+            _ => matches!(self.follow(part), Some((Term::Int(_) | Term::Float(_), _))),
         }
     }
 
@@ -195,6 +195,9 @@ impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
             _ if is_near && length <= self.most.narrow_list => rates.check,
             _ => rates.inspect * length,
         };
+        if self.types.profile(head).arity(length as usize - 1).is_some_and(|arity| arity.result.is_none()) {
+            self.price += rates.generic;
+        }
         ids.push(head);
         for (taken, argument) in self.types.profile(head).taken(length as usize - 1).zip(&list.items()[1..]) {
             if taken.is_partial() {
