@@ -97,6 +97,37 @@ impl Connection {
         }
     }
 
+    pub fn page<M: api::Traced>(&self, call: M, page: api::Page) -> Result<api::Trace, Refusal> {
+        let mut reply = self.read(call.with_page(page))?;
+        let trace =
+            M::trace_in(&mut reply).ok_or_else(|| Refusal::of(api::Code::NodeFault, "the node gave no trace"))?;
+        Ok(api::Trace {
+            lines: std::mem::take(&mut trace.lines),
+            next: trace.next,
+            profile: std::mem::take(&mut trace.profile),
+        })
+    }
+
+    /// Shows `sink` each line of a trace for as long as it says to go on, and gives the profile.
+    pub fn trace<M: api::Traced>(
+        &self,
+        call: M,
+        mut sink: impl FnMut(&api::TraceLine) -> bool,
+    ) -> Result<Vec<api::Share>, Refusal> {
+        if let Self::Local(ledger) = self {
+            let mut goes_on = true;
+            return call.stream(&ledger.view(), ALLOWANCE, 0, |line| goes_on = goes_on && sink(&line));
+        }
+        let mut after = None;
+        loop {
+            let page = self.page(call.clone(), api::Page { after, limit: None })?;
+            after = page.next;
+            if !page.lines.iter().all(&mut sink) || after.is_none() {
+                return Ok(page.profile);
+            }
+        }
+    }
+
     pub fn next_nonce(&self, address: Address) -> Result<u64, Refusal> {
         Ok(match self {
             Self::Local(ledger) => ledger.state().account(&address)?.nonce,

@@ -6,9 +6,10 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
-use viriya_node::api::{Page, Refusal, Share, Trace, TraceLine, grouped};
+use viriya_node::api::{Page, Refusal, Share, TraceLine, Traced, grouped};
 
 use crate::args::Watch;
+use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::report::note;
 use crate::source::refuse_to_overwrite;
@@ -51,14 +52,15 @@ impl Recorder {
         }
     }
 
-    /// Asks for each page that it needs.
-    pub fn record(&mut self, mut fetch: impl FnMut(Page) -> Result<Trace, Refusal>) -> Result<(), Refusal> {
-        let limit = (!self.wants_lines()).then_some(0);
-        let mut page = self.is_watching().then_some(Page { after: None, limit });
-        while let Some(Trace { lines, next, profile }) = page.map(&mut fetch).transpose()? {
-            lines.iter().for_each(|line| self.write(line));
-            (self.profile, page) =
-                (profile, next.filter(|_| self.wants_lines()).map(|next| Page { after: Some(next), limit }));
+    /// Executes the run of `call` again, if anything is wanted of it.
+    pub fn record<M: Traced>(&mut self, chain: &Connection, call: M) -> Result<(), Refusal> {
+        if self.wants_lines() {
+            self.profile = chain.trace(call, |line| {
+                self.write(line);
+                true
+            })?;
+        } else if self.wants_profile {
+            self.profile = chain.page(call, Page::PROFILE)?.profile;
         }
         Ok(())
     }

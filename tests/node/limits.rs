@@ -162,3 +162,35 @@ fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
     drop(deaf);
     assert!((0..20).any(|_| ask().is_some()));
 }
+
+#[test]
+fn the_pages_of_a_trace_come_from_one_run_or_from_several_and_are_the_same() {
+    let (desk, [alice]) = Desk::with_chain(["alice"]);
+    let count = "(= (count $n) (if (> $n 0) (count (- $n 1)) done))";
+    let id = text(&desk.ok("deploy - --key alice", &format!("{count} !(count 30)"))["id"]);
+    let whole = Vec::from_iter(
+        desk.run(&format!("trace {id}"), "").stdout.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()),
+    );
+    let node = Node::start(&desk, "[rpc]\nruns = 1");
+    let profile = node.call("trace", json!({"id": id, "limit": 0}))["profile"].clone();
+    // The one paused run goes to whichever reader comes first.
+    let mut readers = [7, 9, whole.len() / 2].map(|limit| (limit, json!("0"), Vec::new()));
+    while let Some((limit, after, lines)) =
+        readers.iter_mut().filter(|reader| !reader.1.is_null()).min_by_key(|reader| reader.2.len())
+    {
+        let page = node.call("trace", json!({"id": id, "after": after, "limit": limit}));
+        assert_eq!(page["profile"], profile);
+        lines.extend(page["lines"].as_array().unwrap().clone());
+        *after = page["next"].clone();
+    }
+    assert!(whole.len() > 100 && readers.iter().all(|reader| reader.2 == whole));
+
+    let [here, there] = [String::new(), format!("--node {}", node.url)].map(|place| {
+        let profile =
+            desk.ok(&format!("query - --space {alice} --trace steps --profile {place}"), "!(count 6000)")["profile"]
+                .clone();
+        (profile, std::fs::read_to_string(desk.path("steps")).unwrap())
+    });
+    assert!(here == there && here.1.lines().count() > 20_000);
+    assert_eq!(node.stop(), Some(0));
+}

@@ -201,13 +201,13 @@ pub fn receipt(id: Hash, proof: Option<&Path>, place: &Place, console: Console) 
 }
 
 pub fn trace(id: Hash, place: &Place) -> Outcome {
-    let (chain, mut after) = (Connection::open(place, Access::Read)?, None);
-    loop {
-        let page =
-            chain.read(api::GetTrace { id: Text(id), after, limit: None }).map_err(|refusal| chain.unfound(refusal))?;
-        after = page.next;
-        if !write(&page.lines.iter().map(json_line).collect::<String>())? || after.is_none() {
-            return Ok(Exit::Success);
-        }
-    }
+    const BATCH_BYTES: usize = 64 << 10;
+    let (chain, mut batch, mut failure) = (Connection::open(place, Access::Read)?, String::new(), None);
+    let traced = chain.trace(api::GetTrace { id: Text(id), after: None, limit: None }, |line| {
+        batch += &json_line(line);
+        batch.len() < BATCH_BYTES
+            || write(&std::mem::take(&mut batch)).map_err(|error| failure = Some(error)) == Ok(true)
+    });
+    traced.map_err(|refusal| chain.unfound(refusal))?;
+    failure.map_or_else(|| write(&batch), Err).map(|_| Exit::Success)
 }

@@ -95,14 +95,7 @@ pub fn query(args: &Query, console: Console) -> Outcome {
     }
     let whole = chain.read(supposing.clone().with(params.clone()))?;
     let reply = &whole.query;
-    recorder.record(|page| {
-        let watched = chain.read(supposing.clone().with(api::Query {
-            height: Some(reply.height),
-            trace: Some(page),
-            ..params.clone()
-        }))?;
-        watched.query.trace.ok_or_else(|| api::Refusal::of(api::Code::NodeFault, "the node gave no trace"))
-    })?;
+    recorder.record(&chain, supposing.with(api::Query { height: Some(reply.height), ..params }))?;
     if !console.json {
         print(&output_lines(&attributed_log(&reply.outcome.log, &whole.effects, space), &reply.outcome.results))?;
         note_effects(&whole.effects);

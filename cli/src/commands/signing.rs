@@ -113,8 +113,7 @@ impl<'a> Signing<'a> {
         let whole = chain.wait(id)?;
 
         let (mut report, receipt, mut recorder) = (json!(whole), &whole.receipt, std::mem::take(&mut self.recorder));
-        let recorded =
-            recorder.record(|page| chain.read(api::GetTrace { id: receipt.id, after: page.after, limit: page.limit }));
+        let recorded = recorder.record(&chain, api::GetTrace { id: receipt.id, after: None, limit: None });
         // The deployment is committed whatever became of its trace, so the receipt must get out.
         if let Err(failure) =
             recorded.map_err(Failure::from).and_then(|()| recorder.finish(self.console.json.then_some(&mut report)))

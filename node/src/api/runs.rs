@@ -5,6 +5,7 @@ use viriya_ledger::{Action, Fault, Position, Rejection, View, simulate};
 use viriya_runtime::syntax::{self, SyntaxError};
 use viriya_runtime::{Ending, Eo, Feature, Input, Observer, Program};
 
+use super::Traced;
 use super::{Allowance, Bytes, Code, Outcome, Page, Read, Refusal, Text, Trace, at, eo, params, replies};
 use super::{Effects, Slips, Supposing, Suppositions};
 
@@ -50,7 +51,7 @@ params! {
     pub struct GetTrace {
         /// The deployment's id.
         pub id: Text<Hash>,
-        /// The `next` of the page before. Each page executes the deployment again.
+        /// The `next` of the page before.
         #[serde(default)]
         pub after: Option<Text<u64>>,
         /// As many lines as the node allows, if left out. With 0, there is only the profile.
@@ -172,6 +173,38 @@ impl Read for Query {
 
 impl Read for Supposing<Query> {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<FullQueryOutcome, Refusal> {
+        self.run(view, allowance, None)
+    }
+}
+
+impl Traced for Supposing<Query> {
+    fn page(&self) -> Option<Page> {
+        self.call.trace
+    }
+
+    fn with_page(mut self, page: Page) -> Self {
+        self.call.trace = Some(page);
+        self
+    }
+
+    fn trace_in(reply: &mut FullQueryOutcome) -> Option<&mut Trace> {
+        reply.query.trace.as_mut()
+    }
+
+    fn observe(mut self, view: &View<'_>, allowance: Allowance, observer: &mut dyn Observer) -> Result<Eo, Refusal> {
+        self.call.trace = None;
+        self.run(view, allowance, Some(observer)).map(|ran| Eo(ran.query.outcome.eo_used.0))
+    }
+}
+
+impl Supposing<Query> {
+    /// `observer` is for a call that asks for no page.
+    fn run(
+        self,
+        view: &View<'_>,
+        allowance: Allowance,
+        observer: Option<&mut dyn Observer>,
+    ) -> Result<FullQueryOutcome, Refusal> {
         let Query { space, source, program, height, eo, trace } = self.call;
         let (program, at) = (given_program(source, program)?, view.state_at(at(height))?);
         // At the head, a query shows what a deployment would get.
@@ -190,7 +223,7 @@ impl Read for Supposing<Query> {
                 })?;
                 (ended, Some(trace))
             }
-            None => (run(None)?, None),
+            None => (run(observer)?, None),
         };
         let effects = Effects::of_run(&ended, space.0);
         let time = (trace.is_some() && chain.protocol.has(Feature::BlockTime)).then_some(Text(trial.time.0));
@@ -208,8 +241,25 @@ pub(super) fn repeatable(view: &View<'_>, id: Text<Hash>, allowance: Allowance) 
 
 impl Read for GetTrace {
     fn answer(self, view: &View<'_>, allowance: Allowance) -> Result<Trace, Refusal> {
-        let at = repeatable(view, self.id, allowance)?;
-        let retrace = |observer: &mut dyn Observer| view.retrace(at, observer).map(|receipt| ((), receipt.eo_used));
-        Ok(Page { after: self.after, limit: self.limit }.watch(allowance, retrace)?.1)
+        let page = Page { after: self.after, limit: self.limit };
+        Ok(page.watch(allowance, |observer| self.observe(view, allowance, observer).map(|eo_used| ((), eo_used)))?.1)
+    }
+}
+
+impl Traced for GetTrace {
+    fn page(&self) -> Option<Page> {
+        Some(Page { after: self.after, limit: self.limit })
+    }
+
+    fn with_page(self, Page { after, limit }: Page) -> Self {
+        Self { after, limit, ..self }
+    }
+
+    fn trace_in(reply: &mut Trace) -> Option<&mut Trace> {
+        Some(reply)
+    }
+
+    fn observe(self, view: &View<'_>, allowance: Allowance, observer: &mut dyn Observer) -> Result<Eo, Refusal> {
+        Ok(view.retrace(repeatable(view, self.id, allowance)?, observer)?.eo_used)
     }
 }

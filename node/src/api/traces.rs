@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use viriya_runtime::{Eo, Observer, Rule, Transition};
+use viriya_ledger::View;
+use viriya_runtime::term::Symbol;
+use viriya_runtime::{Eo, Observer, Rule, Total, Transition};
 
-use super::{Allowance, Text, params, replies};
+use super::{Allowance, Read, Refusal, Text, params, replies};
 
 params! {
-    /// Which lines of a trace to give. Each page executes the whole run again.
+    /// Which lines of a trace to give. A node goes on from the page before if it still can, and otherwise executes the run again.
     #[derive(Copy, Default)]
     pub struct Page {
         /// The `next` of the page before.
@@ -61,6 +63,34 @@ replies! {
     }
 }
 
+/// A call that can give a page of a trace.
+pub trait Traced: Read + Clone {
+    /// The page that it asks for, if any.
+    fn page(&self) -> Option<Page>;
+
+    /// The same call for another page.
+    fn with_page(self, page: Page) -> Self;
+
+    /// The trace in its reply.
+    fn trace_in(reply: &mut Self::Reply) -> Option<&mut Trace>;
+
+    /// Executes its run for `observer`, and gives the EOs that it used.
+    fn observe(self, view: &View<'_>, allowance: Allowance, observer: &mut dyn Observer) -> Result<Eo, Refusal>;
+
+    /// Hands `sink` each line after so many, from one run, and gives the profile.
+    fn stream(
+        self,
+        view: &View<'_>,
+        allowance: Allowance,
+        after: u64,
+        sink: impl FnMut(TraceLine),
+    ) -> Result<Vec<Share>, Refusal> {
+        let mut watcher = Watcher::new(after.saturating_add(1)..u64::MAX, sink);
+        let eo_used = self.observe(view, allowance, &mut watcher)?;
+        Ok(watcher.finish(eo_used).0)
+    }
+}
+
 /// Makes a profile, and hands some steps' lines to `sink`.
 pub struct Watcher<F> {
     sink: F,
@@ -85,21 +115,34 @@ impl<F: FnMut(TraceLine)> Observer for Watcher<F> {
                 remaining: transition.remaining.map(|remaining| Text(remaining.0)),
             });
         }
-        let name = match (transition.function, transition.rule) {
+        let calls = u64::from(matches!(transition.rule, Rule::Query | Rule::Chain));
+        self.add(transition.function, transition.rule, calls, charged);
+    }
+
+    /// Totals do not say how many steps there were, but only that there were some.
+    fn needs_each(&self) -> bool {
+        self.wanted.end > 1
+    }
+
+    fn total(&mut self, total: &Total) {
+        (self.steps, self.charged) = (1, self.charged + total.eo.0);
+        self.add(total.function.as_ref(), total.rule, total.calls, total.eo.0);
+    }
+}
+
+impl<F: FnMut(TraceLine)> Watcher<F> {
+    fn add(&mut self, function: Option<&Symbol>, rule: Rule, calls: u64, eo: u64) {
+        let name = match (function, rule) {
             (_, Rule::Output) => "(output)",
             (Some(function), _) => function.name(),
             (None, Rule::AddAtom1) => "(adding atoms)",
             (None, _) => "(top level)",
         };
-        let calls = u64::from(matches!(transition.rule, Rule::Query | Rule::Chain));
         match self.shares.get_mut(name) {
-            Some(share) => *share = (share.0 + calls, share.1 + charged),
-            None => drop(self.shares.insert(name.to_owned(), (calls, charged))),
+            Some(share) => *share = (share.0 + calls, share.1 + eo),
+            None => drop(self.shares.insert(name.to_owned(), (calls, eo))),
         }
     }
-}
-
-impl<F: FnMut(TraceLine)> Watcher<F> {
     /// Steps count from 1.
     pub fn new(wanted: Range<u64>, sink: F) -> Self {
         Self { sink, wanted, shares: BTreeMap::new(), steps: 0, charged: 0 }
@@ -125,6 +168,8 @@ impl<F: FnMut(TraceLine)> Watcher<F> {
 }
 
 impl Page {
+    /// No lines, and so only the profile.
+    pub const PROFILE: Self = Self { after: None, limit: Some(0) };
     /// Watches `run`, which gives something and the EOs that it used.
     pub(super) fn watch<T, E>(
         self,

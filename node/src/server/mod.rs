@@ -7,6 +7,7 @@ mod http;
 mod lanes;
 mod openrpc;
 mod outbox;
+mod paging;
 mod rpc;
 mod socket;
 mod stream;

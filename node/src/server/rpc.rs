@@ -19,6 +19,7 @@ use viriya_runtime::Eo;
 use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
+use super::paging::{PausedTraces, traced};
 use super::syncing::Throttle;
 use crate::api::*;
 use crate::dev::Order;
@@ -41,12 +42,13 @@ pub struct Context {
     /// For what executes MeTTa.
     pub runs: Lane,
     pub throttle: Throttle,
+    pub traces: PausedTraces,
     /// The height of the snapshot that the ledger began with, if it did.
     first_height: Option<Text<u64>>,
 }
 
 impl Context {
-    fn allowance(&self) -> Allowance {
+    pub fn allowance(&self) -> Allowance {
         Allowance { eo: Eo(self.service.config.rpc.eo_cap), rows: MOST_ROWS }
     }
 
@@ -224,8 +226,8 @@ fn register(table: &mut Table) -> Registered {
     table.add_in::<GetAtoms>(|context| &context.runs)?;
     table.add_in::<Full<GetDiff>>(|context| &context.runs)?;
     table.add_in::<Supposing<GetEstimate>>(|context| &context.runs)?;
-    table.add_in::<Supposing<Query>>(|context| &context.runs)?;
-    table.add_in::<GetTrace>(|context| &context.runs)?;
+    table.add(traced::<Supposing<Query>>)?;
+    table.add(traced::<GetTrace>)?;
     table.add(|context, GetValidators {}| async move {
         let heard = context.service.approvals.all_but(context.service.public_key);
         encoded(Validators::new(&context.service.reader.view()?, heard)?)
@@ -253,6 +255,7 @@ pub fn methods(service: &Arc<Service>) -> io::Result<Methods> {
         reads: Lane::new("read", cores.max(2), 512, 5)?,
         runs: Lane::new("run", rpc.runs, rpc.waiting_runs, 19)?,
         throttle: Throttle::new()?,
+        traces: PausedTraces::new(rpc.runs),
         first_height: service
             .reader
             .view()
