@@ -1,7 +1,7 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py search.py shapes.py slow_link.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py programs.py search.py shapes.py slow_link.py speed.py timing.py)
 
 .PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators bench-link bench-join bench-idle compare-types fuzz
 
@@ -52,9 +52,10 @@ lint: setup client
 	target/python/bin/mypy --strict --cache-dir target/mypy $(TYPED_PYTHON)
 	cd client && $(WITH_NODE) npm run lint && $(WITH_NODE) npm run check
 
+# `PETTA='swipl … -- FILE --silent'` runs PeTTa in the same turns.
 bench: build
 	@scripts/setup.sh peers
-	python3 bench/speed.py $(VIRIYA) --hyperon target/hyperon/bin/metta-py
+	python3 bench/speed.py $(VIRIYA) --hyperon target/hyperon/bin/metta-py --petta "$(PETTA)"
 
 # `RELEASED=path` names the first release's binary, to compare full blocks with.
 bench-meter: build

@@ -69,6 +69,9 @@ CASES = {
     "a large suspended state": Case("(= (f $n $l) (f (+ $n 1) (if (< $n 200000) (S $n $l) $l))) !(f 0 Z)", flags=("--suspend",)),
     "a suspended state of equal copies": Case("(= (f $l) (f (C (K (K (K (K (K (K (K (K a)))))))) $l))) !(f Z)", flags=("--suspend",)),
     "a suspended state of deep copies": Case("(= (k $n) (if (== $n 0) a (K (K (K (K (K (K (K (k (- $n 1))))))))))) (= (f $l) (f (C (k 200) $l))) !(f Z)", flags=("--suspend",)),
+    "suspended tails of equal lists": Case(
+        "(= (fill $n) (if (== $n 0) () (let $t (fill (- $n 1)) (cons-atom $n $t)))) (= (tails $l $all) (if (== $l ()) $all (let $t (cdr-atom $l) (tails $t (C $t $all)))))"
+        " (= (f $all) (f (tails (fill 1000) $all))) !(f Nil)", flags=("--suspend",)),
     "suspended text": Case(f'(= (f $n $l) (f (+ $n 1) (if (< $n 200) (S (+ "{"x" * 100_000}" (repr $n)) $l) $l))) !(f 0 Z)', flags=("--suspend",)),
 }
 

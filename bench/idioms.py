@@ -46,36 +46,36 @@ DECLARATIONS = {
 }
 # The multiset is never reached, and must not slow the rest of its equation.
 UNREACHED = "(= (fib $n) (if (< $n 2) $n (if True (+ (fib (- $n 1)) (fib (- $n 2))) {$n})))\n"
-REPEAT = "(= (repeat $i $total) (if (== $i 0) $total (let $n (once $i) (repeat (- $i 1) (+ $total $n)))))\n"
+REPEAT = "(= (repeat $i $total) (if (== $i 0) $total (let $n (task $i) (repeat (- $i 1) (+ $total $n)))))\n"
 UPTO = "(= (upto $n) (if (== $n 0) () (let $t (upto (- $n 1)) (cons-atom $n $t))))\n"
 LINKED = "(= (linked $n) (if (== $n 0) Nil (Cons $n (linked (- $n 1)))))\n"
 
-# Name: equations that define `(once $i)`, how often it is repeated, and its value.
+# Name: equations that define `(task $i)`, how often it is repeated, and its value.
 REPEATED: dict[str, tuple[str, int, Callable[[int], int]]] = {
     "higher-order": (
         LINKED + """(= (over $f Nil) Nil) (= (over $f (Cons $h $t)) (Cons ($f $h) (over $f $t))) (= (twice $x) (* 2 $x))
         (= (fold $f $a Nil) $a) (= (fold $f $a (Cons $h $t)) (fold $f ($f $a $h) $t))
-        (= (once $i) (fold + 0 (over twice (linked 100))))""", 8000, lambda i: 10100),
-    "curried": ("(= ((add $a) $b) (+ $a $b)) (= ((both $f $g) $x) ($f ($g $x))) (= (once $i) ((both (add 1) (add 2)) $i))", 150_000, lambda i: i + 3),
-    "lets": ("(= (once $i) (let* (($a (+ $i 1)) ($b (* $a 2)) ($c (- $b $i)) ($d (+ $c $a)) ($e (% $d 7))) $e))", 1_500_000, lambda i: (2 * i + 3) % 7),
-    "tuples": ("(= (swap ($a $b)) ($b $a)) (= (once $i) (let ($x $y) (swap (swap ($i 1))) (- $x $y)))", 600_000, lambda i: i - 1),
-    "logic": ("(= (once $i) (if (and (> $i 5) (or (== (% $i 2) 0) (not (< $i 9)))) 1 0))", 1_000_000, lambda i: int(i > 5 and i != 7)),
-    "map-and-fold": (UPTO + "(= (once $i) (let* (($l (upto 50)) ($m (map-atom $l $x (* $x $x)))) (foldl-atom $m 0 $s $x (+ $s $x))))", 3000, lambda i: 42925),
-    "sets": (UPTO + "(= (once $i) (let* (($a (upto 60)) ($b (upto 40)) ($c (subtraction-atom $a $b)) ($d (union-atom $c $a)) ($e (unique-atom $d))) (size-atom $e)))", 4000, lambda i: 60),
-    "sets-of-trees": (LINKED + "(= (once $i) (let* (($t (linked 30)) ($all (collapse (P (superpose (1 2 3 4 5 6 7 8 1 2 3 4)) $t))) ($e (unique-atom $all))) (size-atom $e)))", 8000, lambda i: 8),
-    "strings": ('(= (once $i) (let $s (format-args "item {} of {}" ($i "many")) (if (== (+ $s "!") "item 1 of many!") 1 0)))', 300_000, lambda i: int(i == 1)),
-    "cells": ("!(bind! &c (new-state 0)) (= (once $i) (let $r (change-state! &c (+ (get-state &c) 1)) 1))", 500_000, lambda i: 1),
-    "scratch": ("!(bind! &s (new-space)) (= (once $i) (let () (add-atom &s (seen $i (k $i))) (match &s (seen $i $k) 1)))", 100_000, lambda i: 1),
-    "table": ("".join(f"(= (digit {n}) {n * n})" for n in range(50)) + "(= (once $i) (digit (% $i 50)))", 600_000, lambda i: (i % 50) ** 2),
+        (= (task $i) (fold + 0 (over twice (linked 100))))""", 8000, lambda i: 10100),
+    "curried": ("(= ((add $a) $b) (+ $a $b)) (= ((both $f $g) $x) ($f ($g $x))) (= (task $i) ((both (add 1) (add 2)) $i))", 150_000, lambda i: i + 3),
+    "lets": ("(= (task $i) (let* (($a (+ $i 1)) ($b (* $a 2)) ($c (- $b $i)) ($d (+ $c $a)) ($e (% $d 7))) $e))", 1_500_000, lambda i: (2 * i + 3) % 7),
+    "tuples": ("(= (swap ($a $b)) ($b $a)) (= (task $i) (let ($x $y) (swap (swap ($i 1))) (- $x $y)))", 600_000, lambda i: i - 1),
+    "logic": ("(= (task $i) (if (and (> $i 5) (or (== (% $i 2) 0) (not (< $i 9)))) 1 0))", 1_000_000, lambda i: int(i > 5 and i != 7)),
+    "map-and-fold": (UPTO + "(= (task $i) (let* (($l (upto 50)) ($m (map-atom $l $x (* $x $x)))) (foldl-atom $m 0 $s $x (+ $s $x))))", 3000, lambda i: 42925),
+    "sets": (UPTO + "(= (task $i) (let* (($a (upto 60)) ($b (upto 40)) ($c (subtraction-atom $a $b)) ($d (union-atom $c $a)) ($e (unique-atom $d))) (size-atom $e)))", 4000, lambda i: 60),
+    "sets-of-trees": (LINKED + "(= (task $i) (let* (($t (linked 30)) ($all (collapse (P (superpose (1 2 3 4 5 6 7 8 1 2 3 4)) $t))) ($e (unique-atom $all))) (size-atom $e)))", 8000, lambda i: 8),
+    "strings": ('(= (task $i) (let $s (format-args "item {} of {}" ($i "many")) (if (== (+ $s "!") "item 1 of many!") 1 0)))', 300_000, lambda i: int(i == 1)),
+    "cells": ("!(bind! &c (new-state 0)) (= (task $i) (let $r (change-state! &c (+ (get-state &c) 1)) 1))", 500_000, lambda i: 1),
+    "scratch": ("!(bind! &s (new-space)) (= (task $i) (let () (add-atom &s (seen $i (k $i))) (match &s (seen $i $k) 1)))", 100_000, lambda i: 1),
+    "table": ("".join(f"(= (digit {n}) {n * n})" for n in range(50)) + "(= (task $i) (digit (% $i 50)))", 600_000, lambda i: (i % 50) ** 2),
     "joins": (
         "".join(f"(parent p{n // 2} p{n})" for n in range(2, 64))
-        + "(= (once $i) (let $all (collapse (match &self (, (parent $a $b) (parent $b $c)) $c)) (size-atom $all)))", 2500, lambda i: 60),
-    "minimal": ("(= (next $x) (+ $x 1)) (= (once $i) (function (chain (eval (next $i)) $e (chain (eval $e) $v (return $v)))))", 150_000, lambda i: i + 1),
-    "multisets": ("(= (once $i) (let {$a 0 (k $b)} {(k 2) $i 0} (+ $a $b)))", 100_000, lambda i: i + 2),
-    "equal-trees": (LINKED + "(= (once $i) (if (== (linked 200) (linked 200)) 1 0))", 10_000, lambda i: 1),
+        + "(= (task $i) (let $all (collapse (match &self (, (parent $a $b) (parent $b $c)) $c)) (size-atom $all)))", 2500, lambda i: 60),
+    "minimal": ("(= (next $x) (+ $x 1)) (= (task $i) (function (chain (eval (next $i)) $e (chain (eval $e) $v (return $v)))))", 150_000, lambda i: i + 1),
+    "multisets": ("(= (task $i) (let {$a 0 (k $b)} {(k 2) $i 0} (+ $a $b)))", 100_000, lambda i: i + 2),
+    "equal-trees": (LINKED + "(= (task $i) (if (== (linked 200) (linked 200)) 1 0))", 10_000, lambda i: 1),
     "records": (
         """(= (aged (Person $n $a $s $c $z $p $e $k)) (Person $n (+ $a 1) $s $c $z $p $e $k)) (= (age (Person $n $a $s $c $z $p $e $k)) $a)
-        (= (once $i) (age (aged (aged (Person ann $i street city 1000 phone mail (kids a b))))))""", 700_000, lambda i: i + 2),
+        (= (task $i) (age (aged (aged (Person ann $i street city 1000 phone mail (kids a b))))))""", 700_000, lambda i: i + 2),
 }
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import blocks
 import costly
 from idioms import DECLARATIONS, idioms
+from programs import programs
 from timing import LOOKUPS, MOST_EO, Chain, Rate, Runner, median_per_eo, quickest, the_nine
 from workloads import workloads
 
@@ -41,17 +42,17 @@ def ordinary_programs(runner: Runner, report: Report) -> None:
     table(nine, median)
     report.figure("spread of time for each EO among the nine", rates[-1] / rates[0], 4)
     print("Idioms:")
-    others = [runner.rate(name, f"{program}!{query}", tries=3, answer=answer) for name, (program, query, answer) in idioms().items()]
+    others = [runner.rate(name, f"{program}!{query}", tries=3, answer=answer) for name, (program, query, answer) in (idioms() | programs()).items()]
     table(others, median)
     furthest = max((max(rate.per_eo / median, median / rate.per_eo), rate.name) for rate in others)
     report.figure("furthest of an idiom from the median, in times", furthest[0], 4, furthest[1])
 
 
 def declared_programs(runner: Runner, report: Report) -> None:
-    programs = {name: source for name, (source, _) in the_nine().items()} | {name: f"{it[0]}!{it[1]}" for name, it in idioms().items()}
+    sources = {name: source for name, (source, _) in the_nine().items()} | {name: f"{it[0]}!{it[1]}" for name, it in idioms().items()}
     print("With every type declared:")
     for name, declarations in DECLARATIONS.items():
-        bare = programs[name].replace(declarations, "")
+        bare = sources[name].replace(declarations, "")
         turns = [[runner.rate(name, source) for source in (bare, declarations + bare)] for _ in range(7)]
         plain, typed = (min(rates, key=lambda rate: rate.seconds) for rates in zip(*turns, strict=True))
         print(f"{typed.eo / plain.eo:.2f} x the EOs and {typed.seconds / plain.seconds:.2f} x the time  {name}", flush=True)
@@ -95,10 +96,10 @@ def workloads_on_a_ledger(runner: Runner, report: Report) -> None:
 
 def costly_programs(runner: Runner, released: Runner, report: Report, only: str, show: int) -> None:
     median = median_per_eo(runner.nine(2))
-    programs = {name: source for name, source in costly.programs().items() if re.search(only, name)}
-    first = [runner.rate(name, source, COSTLY_EO) for name, source in programs.items()]
+    sources = {name: source for name, source in costly.programs().items() if re.search(only, name)}
+    first = [runner.rate(name, source, COSTLY_EO) for name, source in sources.items()]
     largest = sorted(first, key=lambda rate: -rate.mib)[:8]
-    held = [runner.rate(rate.name, programs[rate.name], MOST_EO) for rate in largest]
+    held = [runner.rate(rate.name, sources[rate.name], MOST_EO) for rate in largest]
 
     cases = {name: case for name, case in blocks.CASES.items() if re.search(only, f"{name} (ledger)")}
     filled = {name: blocks.fill(Chain(runner, "block"), name, case) for name, case in cases.items()}
@@ -109,7 +110,7 @@ def costly_programs(runner: Runner, released: Runner, report: Report, only: str,
     for _ in range(2):
         median = min(median, median_per_eo(runner.nine(1)))
         for rates in again:
-            rates.append(runner.rate(rates[0].name, programs[rates[0].name], COSTLY_EO))
+            rates.append(runner.rate(rates[0].name, sources[rates[0].name], COSTLY_EO))
         for name in slowest:
             filled[name] = min(filled[name], blocks.fill(Chain(runner, "block"), name, cases[name]), key=lambda it: it[0].per_eo)
         before.append(blocks.fill(Chain(released, "block", protocol=1), "", blocks.LARGE_WRITES)[1])

@@ -1,22 +1,30 @@
 #!/usr/bin/env python3
-"""Runs the workloads on Viriya, Maude and Hyperon, checks every answer, and prints the ratios of their CPU times."""
+"""Runs programs on Viriya and its peers in turns, checks every answer, and prints the ratios of their CPU times."""
 import argparse
 import re
+import shlex
 import statistics
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import workloads
+from idioms import idioms
 from measure import Measured, measure, median
+from programs import programs
 
-# Whole-process CPU seconds of PeTTa on SWI-Prolog 10 and of Maude 3.2, from one run on a machine with two cores.
-PETTA = {"fib": 1.45, "tak": 2.32, "ackermann": 2.19, "peano": 0.90, "reverse": 1.81, "sort": 1.29, "queens": 1.52,
-         "chainer": 1.94, "closure": 1.81, "lookup": 4.26, "join": 4.91}
-MAUDE = {"fib": 5.01, "tak": 4.89, "ackermann": 6.38, "peano": 0.74, "reverse": 0.73, "sort": 1.51}
-MOST_MIB = {"chainer": 465, "lookup": 584, "join": 584}
-LEAST_MEAN_RATIO = 3
+LEAST_RATIO = 2
+LEAST_MEAN_RATIO = 5
+# Or as much as the peer takes.
+MOST_MIB = 256
 MOST_START_UP_SECONDS = 0.01
+# PeTTa lacks what these use, or means something else by it.
+WITHOUT_PETTA = {"declared", "unreached", "curried", "strings", "scratch", "minimal", "multisets"}
+LUA = {
+    "fib": "local function fib(n) if n < 2 then return n else return fib(n - 1) + fib(n - 2) end end print(fib(32))",
+    "tak": "local function tak(x, y, z) if y < x then return tak(tak(x - 1, y, z), tak(y - 1, z, x), tak(z - 1, x, y)) else return z end end print(tak(27, 18, 9))",
+}
 
 
 def small_workloads() -> dict[str, tuple[str, int]]:
@@ -40,35 +48,74 @@ def run_metta(binary: Path, *arguments: str | Path, answer: int) -> Measured:
     return checked(measure(binary, *arguments), r"\[(\d+)\]", answer, f"{binary.name} on {arguments[-1]}")
 
 
-def compare_with_peers(binary: Path, folder: Path, runs: int) -> bool:
-    ours, maude = {}, {}
-    for name, (program, query, maude_query, answer) in workloads.workloads().items():
-        source, module = folder / f"{name}.metta", folder / f"{name}.maude"
-        source.write_text(f"{program}!{query}\n")
-        module.write_text(f"{workloads.MAUDE}red {maude_query} .\nquit\n")
-        our_runs, their_runs = [], []
-        # In turns, so that a noisy minute falls on both.
-        for _ in range(51 if name == "startup" else runs):
-            our_runs.append(run_metta(binary, "run", source, answer=answer))
-            if name in MAUDE:
-                run = measure("maude", "-no-banner", "-no-advise", module, deep_stack=True)
-                their_runs.append(checked(run, r"result \w+: (\d+)", answer, f"Maude on {name}"))
-        ours[name] = median(our_runs)
-        if their_runs:
-            maude[name] = median(their_runs).cpu
+def in_turns(runners: dict[str, Callable[[], Measured]], runs: int) -> dict[str, Measured]:
+    """So that a noisy minute falls on them all."""
+    turns = [{who: run() for who, run in runners.items()} for _ in range(runs)]
+    return {who: median([turn[who] for turn in turns]) for who in runners}
 
-    scale = statistics.geometric_mean(maude[name] / seconds for name, seconds in MAUDE.items())
-    print("| Workload | Viriya, s | MiB | Maude, s | PeTTa, scaled, s | Times the better peer |\n|---|--:|--:|--:|--:|--:|")
-    ratios, fits = [], True
-    for name, seconds in PETTA.items():
-        run, petta = ours[name], seconds * scale
-        ratios.append(min(petta, maude.get(name, petta)) / run.cpu)
-        fits &= run.mib <= MOST_MIB.get(name, 256)
-        theirs = f"{maude[name]:.2f}" if name in maude else ""
-        print(f"| {name} | {run.cpu:.2f} | {run.mib:.0f} | {theirs} | {petta:.2f} | {ratios[-1]:.1f} |")
-    mean, start_up = statistics.geometric_mean(ratios), ours["startup"].wall
-    print(f"\nGeometric mean {mean:.2f}. PeTTa's times are scaled by {scale:.2f}. Start-up takes {start_up * 1000:.1f} ms.")
-    return fits and min(ratios) > 1 and mean >= LEAST_MEAN_RATIO and start_up < MOST_START_UP_SECONDS
+
+def run_everywhere(args: argparse.Namespace, folder: Path, name: str, text: str, maude_query: str | None, answer: int) -> dict[str, Measured]:
+    source, module = folder / f"{name}.metta", folder / f"{name}.maude"
+    source.write_text(text)
+    module.write_text(f"{workloads.MAUDE}red {maude_query} .\nquit\n")
+    petta = [source if word == "FILE" else word for word in shlex.split(args.petta)]
+    runners = {"Viriya": lambda: run_metta(args.binary.resolve(), "run", source, answer=answer)}
+    if petta and name not in WITHOUT_PETTA:
+        runners["PeTTa"] = lambda: checked(measure(*petta), r"(\d+)\s*\Z", answer, f"PeTTa on {name}")
+    if maude_query:
+        maude = ("maude", "-no-banner", "-no-advise", module)
+        runners["Maude"] = lambda: checked(measure(*maude, deep_stack=True), r"result \w+: (\d+)", answer, f"Maude on {name}")
+    return in_turns(runners, args.runs)
+
+
+def compare_with_peers(args: argparse.Namespace, folder: Path) -> bool:
+    groups = {
+        "workloads": {name: load for name, load in workloads.workloads().items() if name != "startup"},
+        "idioms": {name: (program, query, None, answer) for name, (program, query, answer) in idioms().items()},
+        "programs": {name: (program, query, None, answer) for name, (program, query, answer) in programs().items()},
+    }
+    print("| Program | Viriya, s | MiB | PeTTa, s | Maude, s | Times the better peer |\n|---|--:|--:|--:|--:|--:|")
+    ratios: dict[str, dict[str, float]] = {group: {} for group in groups}
+    too_large = []
+    for group, cases in groups.items():
+        for name, (program, query, maude_query, answer) in cases.items():
+            peers = run_everywhere(args, folder, name, f"{program}!{query}\n", maude_query, answer)
+            ours, ratio = peers.pop("Viriya"), ""
+            if peers:
+                best = min(peers.values(), key=lambda run: run.cpu)
+                ratios[group][name] = best.cpu / ours.cpu
+                too_large += [name] * (ours.mib > max(best.mib, MOST_MIB))
+                ratio = f"{best.cpu / ours.cpu:.1f}"
+            theirs = " | ".join(f"{peers[who].cpu:.2f}" if who in peers else "" for who in ("PeTTa", "Maude"))
+            print(f"| {name} | {ours.cpu:.2f} | {ours.mib:.0f} | {theirs} | {ratio} |", flush=True)
+    print()
+    everything = {name: ratio for group in ratios.values() for name, ratio in group.items()}
+    for group, found in [*ratios.items(), ("all", everything)]:
+        if found:
+            least = min(found, key=found.__getitem__)
+            print(f"Of {len(found)} ({group}), the geometric mean is {statistics.geometric_mean(found.values()):.2f} and the least {found[least]:.2f} ({least}).")
+    print(f"Too much memory: {', '.join(too_large) or 'none'}.")
+    return not too_large and min(everything.values()) >= LEAST_RATIO and statistics.geometric_mean(everything.values()) >= LEAST_MEAN_RATIO
+
+
+def against_lua(binary: Path, folder: Path, name: str) -> float:
+    program, query, _, answer = workloads.workloads()[name]
+    source = folder / "small.metta"
+    source.write_text(f"{program}!{query}\n")
+    ours, lua = in_turns({
+        "Viriya": lambda: run_metta(binary, "run", source, answer=answer),
+        "Lua": lambda: checked(measure("lua5.4", "-e", LUA[name]), r"\d+", answer, f"Lua on {name}"),
+    }, 15).values()
+    print(f"{name} takes {ours.cpu:.2f} s, which is {ours.cpu / lua.cpu:.2f} times as long as in Lua.")
+    return ours.cpu / lua.cpu
+
+
+def starts_soon(binary: Path, folder: Path) -> bool:
+    source = folder / "small.metta"
+    source.write_text("!(+ 40 2)")
+    seconds = median([run_metta(binary, "run", source, answer=42) for _ in range(51)]).wall
+    print(f"Start-up takes {seconds * 1000:.1f} ms.")
+    return seconds < MOST_START_UP_SECONDS
 
 
 def compare_with_hyperon(binary: Path, hyperon: Path, folder: Path) -> None:
@@ -85,10 +132,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
     parser.add_argument("--hyperon", type=Path, help="Hyperon's metta-py")
+    parser.add_argument("--petta", default="", help="PeTTa's command line, with FILE for the program")
     parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        meets_targets = compare_with_peers(args.binary.resolve(), Path(folder), args.runs)
+        meets_targets = compare_with_peers(args, Path(folder))
+        meets_targets &= max(against_lua(args.binary.resolve(), Path(folder), name) for name in LUA) <= 1
+        meets_targets &= starts_soon(args.binary.resolve(), Path(folder))
         if args.hyperon:
             compare_with_hyperon(args.binary.resolve(), args.hyperon, Path(folder))
     print("\nEvery target is met." if meets_targets else "\nA target is missed.")

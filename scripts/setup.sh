@@ -89,6 +89,7 @@ fi
 
 if [ "${1:-}" = peers ]; then
   has maude || install_missing maude
+  has lua5.4 || install_missing lua5.4
   if [ ! -x target/hyperon/bin/metta-py ]; then
     echo "Installing Hyperon from PyPI into target/hyperon" >&2
     python3 -m venv target/hyperon
