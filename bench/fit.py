@@ -24,7 +24,7 @@ PROBES: dict[str, Probe] = {
     "wide, build": lambda n: ("", "a", f"(W {numbered('$a', n)})"),
     "indirect, build": lambda n: ("", "a", nested("(S ", "$a", ")", n)),
     "operators": lambda n: ("", "1", numbered("(+ $a (* $a 2))", n)),
-    "dispatch": lambda n: ("", "1.5", numbered("(+ $a $a)", n)),
+    "dispatch": lambda n: ("", "1.5", numbered("(abs-math $a)", n)),
     "walk, visit": lambda n: ("(: main (-> Number Atom Number))", nested("(S ", "(id a)", ")", n), "(id $a)"),
     "a match of an equation": lambda n: (f"(= (f (Q {numbered('#', n)})) a)", f"(Q {numbered('#', n - 1)} no)", "(f $a)"),
     "local": lambda n: (f"(= (f) (if True a ({numbered('$v#', n)})))", "a", "(f)"),

@@ -115,8 +115,7 @@ impl Connection {
         mut sink: impl FnMut(&api::TraceLine) -> bool,
     ) -> Result<Vec<api::Share>, Refusal> {
         if let Self::Local(ledger) = self {
-            let mut goes_on = true;
-            return call.stream(&ledger.view(), ALLOWANCE, 0, |line| goes_on = goes_on && sink(&line));
+            return call.stream(&ledger.view(), ALLOWANCE, 0, |line| sink(&line));
         }
         let mut after = None;
         loop {

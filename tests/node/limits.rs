@@ -185,7 +185,7 @@ fn the_pages_of_a_trace_come_from_one_run_or_from_several_and_are_the_same() {
     }
     assert!(whole.len() > 100 && readers.iter().all(|reader| reader.2 == whole));
 
-    let [here, there] = [String::new(), format!("--node {}", node.url)].map(|place| {
+    let [here, there] = ["--home chain".to_owned(), format!("--node {}", node.url)].map(|place| {
         let profile =
             desk.ok(&format!("query - --space {alice} --trace steps --profile {place}"), "!(count 6000)")["profile"]
                 .clone();

@@ -1,5 +1,6 @@
 //! Traces and profiles.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -77,16 +78,23 @@ pub trait Traced: Read + Clone {
     /// Executes its run for `observer`, and gives the EOs that it used.
     fn observe(self, view: &View<'_>, allowance: Allowance, observer: &mut dyn Observer) -> Result<Eo, Refusal>;
 
-    /// Hands `sink` each line after so many, from one run, and gives the profile.
+    /// Hands `sink` each line after so many, from one run, for as long as it says to go on. If it always does, this gives the profile.
     fn stream(
         self,
         view: &View<'_>,
         allowance: Allowance,
         after: u64,
-        sink: impl FnMut(TraceLine),
+        mut sink: impl FnMut(TraceLine) -> bool,
     ) -> Result<Vec<Share>, Refusal> {
-        let mut watcher = Watcher::new(after.saturating_add(1)..u64::MAX, sink);
-        let eo_used = self.observe(view, allowance, &mut watcher)?;
+        let goes_on = Cell::new(true);
+        let mut watcher =
+            Watcher::new(after.saturating_add(1)..u64::MAX, |line| goes_on.set(goes_on.get() && sink(line)));
+        let mut observer = |transition: &Transition<'_>| {
+            if goes_on.get() {
+                watcher.transition(transition)
+            }
+        };
+        let eo_used = self.observe(view, allowance, &mut observer)?;
         Ok(watcher.finish(eo_used).0)
     }
 }

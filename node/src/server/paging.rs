@@ -57,20 +57,18 @@ fn key<M: Traced>(context: &Context, call: &M) -> Result<(String, u64), Refusal>
 
 /// A run that fails answers no more, so its caller executes it again and learns why.
 fn serve<M: Traced>(context: &Context, call: M, after: u64, rows: usize, requests: Receiver<Sender<Lines>>) {
-    let (mut lines, mut requests) = (Vec::new(), Some(requests));
-    let mut hand_over = |lines: Vec<TraceLine>, has_more: bool| {
-        let reader = requests.as_ref().and_then(|requests| requests.recv_timeout(PATIENCE).ok());
-        requests.take_if(|_| reader.is_none_or(|reader| reader.send((lines, has_more)).is_err()));
+    let hand_over = |lines: Vec<TraceLine>, has_more: bool| {
+        requests.recv_timeout(PATIENCE).is_ok_and(|reader| reader.send((lines, has_more)).is_ok())
     };
+    let (mut lines, mut is_read) = (Vec::new(), true);
     let ended = context.service.reader.view().map_err(Refusal::from).and_then(|view| {
         call.stream(&view, context.allowance(), after, |line| {
-            if lines.len() == rows {
-                hand_over(std::mem::take(&mut lines), true);
-            }
+            is_read = lines.len() < rows || hand_over(std::mem::take(&mut lines), true);
             lines.push(line);
+            is_read
         })
     });
-    if ended.is_ok() {
+    if ended.is_ok() && is_read {
         hand_over(lines, false);
     }
 }

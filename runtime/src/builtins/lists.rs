@@ -22,7 +22,7 @@ pub const TABLE: &[Builtin] = &[
         Some((_, tail)) => Ok(Step::Evaluate(tail)),
         None => misfit("cdr-atom expects a non-empty expression as an argument"),
     })
-    .rule("Evaluates the tail: the list without its first element, rebuilt.")
+    .rule("Evaluates the tail: the list without its first element, rebuilt or [shared](metering-2.md#builtins).")
     .about("The list without its first element, evaluated.")
     .example("!(cdr-atom (a b c))", "[(b c)]"),
     Builtin::new("(cons-atom head list)", &[Data, Data], |env, args| match &args[1] {
@@ -31,7 +31,7 @@ pub const TABLE: &[Builtin] = &[
         _ => misfit(NOT_A_LIST),
     })
     .instruction()
-    .rule("Gives the list rebuilt with `head` in front.")
+    .rule("Gives the list with `head` in front, rebuilt or [shared](metering-2.md#builtins).")
     .about("The list with `head` in front.")
     .example("!(cons-atom a (b c))", "[(a b c)]"),
     Builtin::new("(decons-atom list)", &[Data], |env, args| match split(env, &args[0])? {

@@ -5,7 +5,7 @@ use crate::env::{Answers, Env, INPUT, Rule, Running};
 use crate::knowledge::Meaning;
 use crate::list;
 use crate::meter::Halt;
-use crate::protocol::{Prices, Protocol};
+use crate::protocol::Protocol;
 use crate::reference::Workspace;
 use crate::rules::typing::Checker;
 use crate::rules::{paper, standing};
@@ -20,9 +20,9 @@ impl Machine<'_> {
 
     /// [`Machine::load`] for a deployment, which pays for being read.
     pub fn load_deployed(&mut self, program: Program) -> Result<(), Halt> {
-        let (prices, Env { knowledge, meter, .. }) = (self.env.prices(), &mut self.env);
+        let Env { knowledge, meter, .. } = &mut self.env;
         for input in &program.inputs {
-            meter.charge(reading_price(prices, input))?;
+            meter.charge(reading_price(meter.protocol(), input))?;
             knowledge.own().meet(&input.term, meter)?;
         }
         self.load(program);
@@ -31,12 +31,12 @@ impl Machine<'_> {
 
     /// What [`Machine::load_deployed`] charges for a program, beside its symbols.
     pub fn reading_price(protocol: &Protocol, program: &Program) -> u64 {
-        program.inputs.iter().map(|input| reading_price(&protocol.prices, input)).sum()
+        program.inputs.iter().map(|input| reading_price(protocol, input)).sum()
     }
 
     /// The part of that which is for its terms, and not for its variables' names.
     pub fn price_of_terms(protocol: &Protocol, program: &Program) -> u64 {
-        program.inputs.iter().map(|input| price_of_term(&protocol.prices, input)).sum()
+        program.inputs.iter().map(|input| price_of_term(protocol, input)).sum()
     }
 
     /// Makes this run a deployment, for which the signer's standing atoms fire.
@@ -116,10 +116,10 @@ impl Machine<'_> {
     }
 }
 
-fn reading_price(prices: &Prices, input: &Input) -> u64 {
-    price_of_term(prices, input) + prices.name * input.names.len() as u64
+fn reading_price(protocol: &Protocol, input: &Input) -> u64 {
+    price_of_term(protocol, input) + protocol.prices.name * input.names.len() as u64
 }
 
-fn price_of_term(prices: &Prices, input: &Input) -> u64 {
-    prices.read_node * input.term.size()
+fn price_of_term(protocol: &Protocol, input: &Input) -> u64 {
+    (protocol.prices.read_node + protocol.rates().load) * input.term.size()
 }

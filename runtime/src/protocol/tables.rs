@@ -91,12 +91,16 @@ table! {
     /// More surcharges, in EOs. One that a version does not have is zero.
     #[non_exhaustive]
     Rates {
-        /// each written list when it opens, or if it starts with `if` or `let`, when it closes
+        /// each written list that is not simple, when it opens, or if it starts with `if` or `let`, when it closes
         open,
         /// each written list that nests, when it opens
         nest,
         /// each written list that nests, when it closes
         resume,
+        /// each redex of a function with many equations, beside `dispatch`
+        table,
+        /// as `candidate`, for such a function
+        alternative,
         /// each `case` whose term is a written list, when it opens
         guard,
         /// each case that is tried, beside `visit`
@@ -121,6 +125,8 @@ table! {
         order,
         /// each byte of a deployment's program
         byte,
+        /// each unit of `#` of a deployment's terms, beside `read_node`
+        load,
         /// each unit of `#` of an equation that is read from the ledger or added to a scratch space, since it may be compiled
         read_rule,
         /// each atom of a bucket that the run has read through another, in place of all that reading it is charged

@@ -1,7 +1,7 @@
 //! What evaluating a list or multiset is charged.
 
 use super::light;
-use super::written::{is_guarding, is_indirect, is_nesting};
+use super::written::{is_guarding, is_indirect, is_nesting, is_simple};
 use crate::meter::Meter;
 use crate::protocol::{Feature, Prices, Protocol};
 use crate::term::{List, Term};
@@ -30,7 +30,10 @@ impl ListPrices {
         let (element, free_elements) = if is_indirect(list) { (rates.indirect, 0) } else { (rates.wide, narrow) };
         let (nest, resume) = if is_nesting(list) { (rates.nest, rates.resume) } else { (0, 0) };
         let close = resume + rates.wide * list.items().len().saturating_sub(narrow) as u64;
-        let (head, open) = (&list.items()[0], rates.open + nest + if is_guarding(list) { rates.guard } else { 0 });
+        let (head, open) = (
+            &list.items()[0],
+            if is_simple(list) { 0 } else { rates.open } + nest + if is_guarding(list) { rates.guard } else { 0 },
+        );
         // These hold nothing while they are open, and each branch of their value comes back to them.
         let (open, close) =
             if head.is_symbol("if") || head.is_symbol("let") { (0, close + open) } else { (open, close) };

@@ -20,6 +20,8 @@ const INDIRECT: u32 = 3;
 const NESTING: u32 = 4;
 /// That of a `case` whose term is written, and so needs an alternative to wait while it runs.
 const GUARDING: u32 = 5;
+/// That of an operator or an `if` with nothing to wait for: each list that it evaluates first is such an operator's.
+const SIMPLE: u32 = 6;
 
 /// What a term is to the list around it.
 #[derive(Clone, Copy, PartialEq)]
@@ -50,6 +52,10 @@ pub fn is_indirect(list: &List) -> bool {
 
 pub fn is_nesting(list: &List) -> bool {
     list.origin() == NESTING
+}
+
+pub fn is_simple(list: &List) -> bool {
+    list.origin() == SIMPLE
 }
 
 pub fn is_guarding(list: &List) -> bool {
@@ -117,8 +123,15 @@ impl<'t> Open<'t> {
                 && !builtin_call(item).is_some_and(|call| call.0.is_operator)
         };
         let is_plain = self.origin == WRITTEN && self.part == Part::Code && self.builtin.is_none();
-        let is_case = self.origin == WRITTEN && self.builtin.is_some_and(|builtin| builtin.name == "case");
+        let builtin = self.builtin.filter(|_| self.origin == WRITTEN);
+        let is_case = builtin.is_some_and(|builtin| builtin.name == "case");
+        let is_simple_operator = |item: &Term| item.elements().is_some_and(is_simple) && !is_awaited(item);
+        let is_simple = builtin.is_some_and(|builtin| match builtin.name {
+            "if" => is_simple_operator(&self.done[1]),
+            _ => builtin.is_operator && self.done.iter().all(|item| item.is_settled() || is_simple_operator(item)),
+        });
         let origin = match self.origin {
+            _ if is_simple => SIMPLE,
             _ if is_plain && self.done.iter().any(is_awaited) => NESTING,
             _ if is_case && self.done[1].elements().is_some_and(|list| list.origin() > 0) => GUARDING,
             origin => origin,

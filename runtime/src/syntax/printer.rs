@@ -139,7 +139,15 @@ fn write_string(text: &str, out: &mut String) -> fmt::Result {
             '\n' => out.push_str("\\n"),
             '\r' => out.push_str("\\r"),
             '\t' => out.push_str("\\t"),
-            _ if is_control(c) => write!(out, "{}", c.escape_unicode())?,
+            // The library's escaping is too slow for the price of text.
+            _ if is_control(c) => {
+                out.push_str("\\u{");
+                let digits = (0..=u32::from(c).checked_ilog(16).unwrap_or(0)).rev();
+                digits
+                    .filter_map(|digit| char::from_digit(u32::from(c) >> (4 * digit) & 15, 16))
+                    .for_each(|digit| out.push(digit));
+                out.push('}');
+            }
             _ => out.push(c),
         }
     }

@@ -4,6 +4,7 @@ mod builtins;
 mod cases;
 mod comprehensions;
 mod engines;
+mod flat_lists;
 mod generator;
 mod language;
 mod limits;

@@ -4,6 +4,8 @@ use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Machine, Protocol, Run, Setup, VersionError, builtins};
 
 use crate::engines::{agree, load};
+use viriya_testing::{Choices, choices, for_all};
+
 use crate::support::line;
 
 fn run(source: &str, protocol: &'static Protocol) -> Run {
@@ -14,6 +16,36 @@ fn last(source: &str, protocol: &'static Protocol) -> String {
     run(source, protocol);
     let setup = Setup { protocol, ..Setup::standalone(Budget::Uncapped) };
     line(Machine::evaluate(setup, parse_program(source).unwrap()).unwrap().output.queries.last().unwrap())
+}
+
+fn term(choices: &mut Choices, variables: &[&str], depth: usize) -> String {
+    match choices.number(0..if depth == 0 { 5 } else { 8 }) {
+        0..4 => choices.one_of(variables).to_owned(),
+        4 => choices.one_of(&["a", "a", "1", "1.0", "()", "(S a)", "{a 1}"]).to_owned(),
+        5 | 6 => format!("(S {})", term(choices, variables, depth - 1)),
+        _ => format!("({} {})", term(choices, variables, depth - 1), term(choices, variables, depth - 1)),
+    }
+}
+
+#[test]
+fn unifying_in_place_finds_what_the_search_of_protocol_1_does() {
+    let mut unified = 0;
+    for_all(3000, choices(80), |mut choices| {
+        let [stored, other, goal] = [["$x", "$y", "$z"], ["$x", "$y", "$z"], ["$a", "$b", "$c"]]
+            .map(|variables| [(); 3].map(|()| term(&mut choices, &variables, 2)).join(" "));
+        for source in [
+            format!(
+                "(= (f {stored}) (R $x $y $z)) (= (f {other}) (Q $x $y $z)) !(let (f $p $q $r) (noeval (f {goal})) (P (f $p $q $r) $a $b $c))"
+            ),
+            format!("(= (f {stored}) (R $x $y $z)) (= (g) (P (f {goal}) $a $b $c)) !(g)"),
+            format!("(p {stored}) (p {other}) !(match &self (p {goal}) (R $a $b $c))"),
+        ] {
+            let [searched, in_place] = [Protocol::FIRST, Protocol::LATEST].map(|protocol| last(&source, protocol));
+            assert_eq!(searched, in_place, "{source}");
+            unified += usize::from(searched.contains("(R "));
+        }
+    });
+    assert!((2000..8000).contains(&unified), "{unified}");
 }
 
 #[test]

@@ -17,7 +17,9 @@ type Selector = SmallVec<[Bucket; 4]>;
 impl Space<'_> {
     /// The atoms to try against `pattern`, oldest first: all that could match, and few others.
     pub fn candidates(&mut self, pattern: &Term, meter: &mut Meter) -> Result<Atoms, Halt> {
-        self.narrowed(bucket::keys_of(pattern), u64::MAX, meter)?.map_or_else(|| self.listed(&[Bucket::All], meter), Ok)
+        let price = meter.prices().candidate;
+        self.narrowed(bucket::keys_of(pattern), u64::MAX, price, meter)?
+            .map_or_else(|| self.listed(&[Bucket::All], price, meter), Ok)
     }
 
     /// The usual outcome of narrowing, found with one lookup: the first selector is one bucket, with
@@ -82,10 +84,10 @@ impl Space<'_> {
         Ok(best)
     }
 
-    fn listed(&mut self, buckets: &[Bucket], meter: &mut Meter) -> Result<Atoms, Halt> {
+    fn listed(&mut self, buckets: &[Bucket], price: u64, meter: &mut Meter) -> Result<Atoms, Halt> {
         let mut found = Atoms::new();
         buckets.iter().try_for_each(|bucket| self.collect(bucket, usize::MAX, &mut found, meter))?;
-        meter.charge_each(meter.prices().candidate, found.len() as u64)?;
+        meter.charge_each(price, found.len() as u64)?;
         found.sort_by_key(|atom| atom.serial);
         Ok(found)
     }
@@ -146,35 +148,36 @@ impl Space<'_> {
             meter.charge_each(meter.prices().dispatch, meter.thresholds().odd_dispatches)?;
         }
         let has_many = count > meter.thresholds().few_equations;
-        meter.charge_each(meter.prices().dispatch, has_many.into())?;
-        if has_many && let Some(mut found) = self.narrowed(bucket::keys_of_left_side(redex), count, meter)? {
+        meter.charge_each(meter.prices().dispatch + meter.rates().table, has_many.into())?;
+        let price = if meter.has(Feature::WorkPrices) { meter.rates().alternative } else { meter.prices().candidate };
+        if has_many && let Some(mut found) = self.narrowed(bucket::keys_of_left_side(redex), count, price, meter)? {
             found.retain(|atom| atom.role() == Some(&function));
             return Ok(found);
         }
         if has_many && meter.has(Feature::WorkPrices) {
-            return self.listed(&[function], meter);
+            return self.listed(&[function], price, meter);
         }
         self.members(&function, meter)
     }
 
     /// The atoms that could have these keys, if there are fewer than `to_beat`, which is more than a few.
     #[inline]
-    fn narrowed(&mut self, keys: Keys, to_beat: u64, meter: &mut Meter) -> Result<Option<Atoms>, Halt> {
+    fn narrowed(&mut self, keys: Keys, to_beat: u64, price: u64, meter: &mut Meter) -> Result<Option<Atoms>, Halt> {
         if let Some(members) = self.narrow_at_once(&keys, meter.thresholds().few_candidates) {
-            return listed_at_once(members, keys_size(&keys), meter).map(Some);
+            return listed_at_once(members, keys_size(&keys), price, meter).map(Some);
         }
-        self.narrowest(keys, to_beat, meter)?.map(|selector| self.listed(&selector, meter)).transpose()
+        self.narrowest(keys, to_beat, meter)?.map(|selector| self.listed(&selector, price, meter)).transpose()
     }
 }
 
 /// Charges what narrowing to this bucket and listing it would.
 #[inline]
-fn listed_at_once(members: &Members, keys_size: u64, meter: &mut Meter) -> Result<Atoms, Halt> {
+fn listed_at_once(members: &Members, keys_size: u64, price: u64, meter: &mut Meter) -> Result<Atoms, Halt> {
     let (prices, mut found) = (meter.prices(), Atoms::new());
     members.atoms.iter().for_each(|atom| found.push(atom.clone()));
     meter.charge_each(prices.pair, keys_size)?;
     meter.charge(prices.select)?;
-    meter.charge_each(prices.candidate, found.len() as u64).map(|()| found)
+    meter.charge_each(price, found.len() as u64).map(|()| found)
 }
 
 fn keys_size(keys: &Keys) -> u64 {
