@@ -13,12 +13,14 @@ import workloads
 from idioms import idioms
 from measure import Measured, measure, median
 from programs import programs
+from timing import MOST_EO, the_nine
 
 LEAST_RATIO = 2
 LEAST_MEAN_RATIO = 5
 # Or as much as the peer takes.
 MOST_MIB = 256
 MOST_START_UP_SECONDS = 0.01
+MOST_PROFILE_RATIO = 3
 # PeTTa lacks what these use, or means something else by it.
 WITHOUT_PETTA = {"declared", "unreached", "curried", "strings", "scratch", "minimal", "multisets"}
 LUA = {
@@ -110,6 +112,18 @@ def against_lua(binary: Path, folder: Path, name: str) -> float:
     return ours.cpu / lua.cpu
 
 
+def profiles_soon(binary: Path, folder: Path) -> bool:
+    source, ratios = folder / "small.metta", {}
+    command = (binary, "run", source, "--eo", str(MOST_EO))
+    for name, (text, _) in the_nine().items():
+        source.write_text(text)
+        plain, profiled = in_turns({"plain": lambda: measure(*command), "profiled": lambda: measure(*command, "--profile")}, 3).values()
+        ratios[name] = profiled.cpu / plain.cpu
+    slowest = max(ratios, key=ratios.__getitem__)
+    print(f"A profile takes at most {ratios[slowest]:.2f} times its run ({slowest}).")
+    return ratios[slowest] < MOST_PROFILE_RATIO
+
+
 def starts_soon(binary: Path, folder: Path) -> bool:
     source = folder / "small.metta"
     source.write_text("!(+ 40 2)")
@@ -138,6 +152,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         meets_targets = compare_with_peers(args, Path(folder))
         meets_targets &= max(against_lua(args.binary.resolve(), Path(folder), name) for name in LUA) <= 1
+        meets_targets &= profiles_soon(args.binary.resolve(), Path(folder))
         meets_targets &= starts_soon(args.binary.resolve(), Path(folder))
         if args.hyperon:
             compare_with_hyperon(args.binary.resolve(), args.hyperon, Path(folder))

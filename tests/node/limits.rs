@@ -145,22 +145,20 @@ fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
         &format!("!(nop \"{}\")", "x".repeat(256 << 10)).repeat(15),
     );
     let (node, blocks) = (Node::start(&desk, ""), request("blocks", json!({"from": "1"})));
-    let body = blocks.to_string();
-    // Each reply has nearly 8 MB. Its head says how long it is, and the rest stays unread.
-    let ask = || {
-        let (mut stream, mut head) = (node.connect(), [0; 200]);
-        let headers =
-            format!("host: {}\r\ncontent-type: application/json\r\ncontent-length: {}", node.host(), body.len());
-        stream.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap();
-        stream.read_exact(&mut head).unwrap();
-        String::from_utf8_lossy(&head).contains("content-length: 78").then_some(stream)
-    };
-    let deaf = Vec::from_iter((0..12).map_while(|_| ask()));
-    assert_eq!(deaf.len(), 7);
-    assert_eq!(node.socket().call("blocks", blocks["params"].clone())["error"]["data"]["code"], "busy");
+    // The head says how long the reply is, and the rest stays unread.
+    let (mut deaf, mut head, body) = (node.connect(), [0; 200], Value::from(vec![blocks.clone(); 9]).to_string());
+    let headers = format!("host: {}\r\ncontent-type: application/json\r\ncontent-length: {}", node.host(), body.len());
+    deaf.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap();
+    deaf.read_exact(&mut head).unwrap();
+    let head = String::from_utf8_lossy(&head);
+    let bytes: usize = head.split_once("content-length: ").unwrap().1.lines().next().unwrap().parse().unwrap();
+    assert_eq!(bytes / (2 * (15 << 18)), 7, "{head}");
+
+    let again = || node.socket().call("blocks", blocks["params"].clone());
+    assert_eq!(again()["error"]["data"]["code"], "busy");
     assert_eq!(node.call("balance", json!([alice]))["nonce"], "1");
     drop(deaf);
-    assert!((0..20).any(|_| ask().is_some()));
+    assert!((0..20).any(|_| again()["result"].is_object()));
 }
 
 #[test]
@@ -185,12 +183,11 @@ fn the_pages_of_a_trace_come_from_one_run_or_from_several_and_are_the_same() {
     }
     assert!(whole.len() > 100 && readers.iter().all(|reader| reader.2 == whole));
 
-    let [here, there] = ["--home chain".to_owned(), format!("--node {}", node.url)].map(|place| {
-        let profile =
-            desk.ok(&format!("query - --space {alice} --trace steps --profile {place}"), "!(count 6000)")["profile"]
-                .clone();
-        (profile, std::fs::read_to_string(desk.path("steps")).unwrap())
-    });
-    assert!(here == there && here.1.lines().count() > 20_000);
+    let traced = |place: &str| {
+        let query = format!("query - --space {alice} --trace steps --profile {place}");
+        (desk.ok(&query, "!(count 6000)")["profile"].clone(), std::fs::read_to_string(desk.path("steps")).unwrap())
+    };
+    let there = traced(&format!("--node {}", node.url));
     assert_eq!(node.stop(), Some(0));
+    assert!(there == traced("--home chain") && there.1.lines().count() > 20_000);
 }

@@ -82,7 +82,7 @@ fn a_suspended_run_goes_on_under_the_protocol_that_it_began_with() {
         assert_eq!(world.root(), never_upgraded.root());
 
         let new = suspend(&mut world, BOB);
-        assert!(matches!(world.act(BOB, 300_000, new.clone()).unwrap().status, Status::Suspended(_)));
+        assert!(matches!(world.act(BOB, 100_000, new.clone()).unwrap().status, Status::Suspended(_)));
         assert_eq!(lines(&world.act(BOB, AMPLE, new).unwrap()), ["[True]"]);
         assert_eq!(world.state.keys().filter(|key| key[0] >= 128).count(), 1, "only Bob's dialect is left");
     });

@@ -202,6 +202,20 @@ fn on_lookups_that_repeat() {
 }
 
 #[test]
+fn on_checks_that_meet_each_kind_of_number_in_turn() {
+    let numbers = ["1", "2.5", "3u"];
+    for body in ["(< $x $y)", "(P (== $x $y))", "(+ $x $y)", "(g (- $x $y))", "(if (< $x 2) (g (% $x 2)) (* $y $y))"] {
+        for first in 0..numbers.len() {
+            let all = numbers.iter().cycle().skip(first).take(5).fold(String::new(), |all, number| all + " " + number);
+            let source = format!(
+                "(: g (-> Number Number)) (= (f $x $y) {body}) !(collapse (f (superpose ({all})) (superpose ({all}))))"
+            );
+            agree(&source, Protocol::LATEST, 400_000, load(&parse_program(&source).unwrap(), false));
+        }
+    }
+}
+
+#[test]
 fn on_flat_lists_that_share_their_elements() {
     let (tight, mut cut) = (tight(), (0..97).cycle().step_by(31).map(|n| (f64::from(n) / 97.0).powi(3)));
     let lists = "(= (fill $n $x) (if (== $n 0) () (let $t (fill (- $n 1) $x) (cons-atom $x $t))))

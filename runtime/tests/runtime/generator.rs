@@ -53,7 +53,8 @@ const LEAVES: &[&str] = &["V", "V", "V", "V", "V", "0", "1", "2", "a", "b", "Nil
 #[rustfmt::skip]
 const PATTERNS: &[&str] = &["V", "V", "V", "V", "0", "1", "a", "Nil", "(Cons P P)", "(S P)", "(P P)", "(p P P)", "{P P}", "(Error V V)", "(S a)", "(S (S P))", "(V V)", "Empty", "(= P P)"];
 const NUMBERS: &[&str] = &[
-    "0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)", "0.5", "-0.0", "(+ V 1)",
+    "0", "1", "2", "3", "V", "V", "V", "(+ N N)", "(- N 1)", "(* N N)", "(% N N)", "(/ N N)", "0.5", "-0.0", "1u",
+    "(+ V 1)",
 ];
 /// Around the length above which lists share their elements.
 const LONG_LISTS: &[&str] = &[

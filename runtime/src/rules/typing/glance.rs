@@ -2,7 +2,7 @@
 
 use crate::env::types::{ANYTHING, Expectation, Ids, Metatypes, ProfileId, Role, Types, evident};
 use crate::protocol::{Protocol, Thresholds};
-use crate::rules::written::builtin_call;
+use crate::rules::written::{builtin_call, is_simple};
 use crate::term::{List, Term, TypeNote, Var};
 use crate::unify::Bindings;
 
@@ -121,7 +121,7 @@ impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
         Some((term, false))
     }
 
-    /// Whether it is written arithmetic on integers and floats, a comparison of such, or an `==` with `()`.
+    /// Whether it is written arithmetic on numbers, a comparison of such, or an `==` with `()`.
     fn needs_no_check(&mut self, (term, is_template): Part<'t>) -> bool {
         let Some((builtin, [a, b])) = builtin_call(term) else { return false };
         let is_unit = |term: &Term| matches!(term.as_list(), Some([]));
@@ -133,12 +133,13 @@ impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
                     && operands.into_iter().any(|it| self.follow(it).is_some_and(|it| is_unit(it.0)))))
     }
 
+    /// Floats and unsigned integers have one key, so a glance must not tell them apart.
     fn is_number(&mut self, part: Part<'t>, levels: usize) -> bool {
         match builtin_call(part.0) {
             Some((builtin, [a, b])) if levels > 0 && is_arithmetic(builtin.name) && is_written(part.0) => {
                 self.is_number((a, part.1), levels - 1) && self.is_number((b, part.1), levels - 1)
             }
-            _ => matches!(self.follow(part), Some((Term::Int(_) | Term::Float(_), _))),
+            _ => matches!(self.follow(part), Some((Term::Int(_) | Term::Unsigned(_) | Term::Float(_), _))),
         }
     }
 
@@ -190,8 +191,12 @@ impl<'t, Slots: FnMut(Var) -> &'t Term> Glance<'t, Slots> {
             return None;
         }
         let is_near = level < self.most.shallow_glance && self.elements <= self.most.short_glance;
+        let is_trivial = level > 0
+            && is_simple(list)
+            && list.items()[1..].iter().all(|item| matches!(self.follow((item, is_template)), Some((Term::Int(_), _))));
         self.price += match list.origin() {
             0 => self.protocol.prices.visit * length,
+            _ if is_near && is_trivial => 0,
             _ if is_near && length <= self.most.narrow_list => rates.check,
             _ => rates.inspect * length,
         };
