@@ -71,7 +71,7 @@ def run_everywhere(args: argparse.Namespace, folder: Path, name: str, text: str,
 
 
 def compare_with_peers(args: argparse.Namespace, folder: Path) -> bool:
-    groups = {
+    groups: dict[str, dict[str, tuple[str, str, str | None, int]]] = {
         "workloads": {name: load for name, load in workloads.workloads().items() if name != "startup"},
         "idioms": {name: (program, query, None, answer) for name, (program, query, answer) in idioms().items()},
         "programs": {name: (program, query, None, answer) for name, (program, query, answer) in programs().items()},
