@@ -3,7 +3,7 @@
 use super::Turn;
 use super::code::{Clause, Pc};
 use super::functions::Function;
-use super::stack::{Stack, Waiting};
+use super::stack::Stack;
 use crate::env::Env;
 use crate::meter::{Halt, Limit};
 use crate::rules::typing::Checker;
@@ -87,7 +87,6 @@ impl OpenCall {
         env.descend(stack.depth.into())?;
         stack.pay_for_branches(env, others, 0)?;
         stack.book_call(env, function.share);
-        let (parent, expected) = (stack.parent, stack.expected);
         while let Some((entry, start, unifier)) = self.bodies.pop() {
             stack.slots = stack.base;
             stack.values.extend(self.slots.drain(start..));
@@ -95,9 +94,7 @@ impl OpenCall {
                 env.bindings.apply(unifier);
                 return Ok(Some(Some(Turn::Code(entry))));
             }
-            stack.suspend(0, 0, stack.base, stack.values.len(), 0);
-            stack.wait(Waiting::Code(entry, unifier), mark);
-            (stack.parent, stack.expected) = (parent, expected);
+            stack.leave_waiting(entry, unifier, mark);
         }
         Ok(Some(None))
     }

@@ -77,12 +77,21 @@ impl Stack {
         Ok(Turn::Code(function.clauses[matched.trailing_zeros() as usize].entry))
     }
 
+    /// Makes a waiting branch of the running activation, which is to start at `entry`.
+    #[inline]
+    pub(super) fn leave_waiting(&mut self, entry: Pc, unifier: Unifier, mark: usize) {
+        let (parent, expected) = (self.parent, self.expected);
+        self.suspend(0, 0, self.base, self.values.len(), 0);
+        self.wait(Waiting::Code(entry, unifier), mark);
+        (self.parent, self.expected) = (parent, expected);
+    }
+
     /// Completes a rewriting with these results. The running activation is empty.
     fn begin(&mut self, env: &mut Env<'_>, function: u32, bodies: &mut Bodies) -> Result<Option<Turn>, Halt> {
         env.descend(self.depth.into())?;
         self.pay_for_branches(env, bodies.len() - 1, 0)?;
         self.book_call(env, function);
-        let (parent, expected, mark) = (self.parent, self.expected, env.bindings.mark());
+        let mark = env.bindings.mark();
         while let Some((body, unifier)) = bodies.pop() {
             let turn = match body {
                 Body::Term(focus) => Turn::Focus(focus),
@@ -97,11 +106,7 @@ impl Stack {
                     env.bindings.apply(unifier);
                     return Ok(Some(turn));
                 }
-                Turn::Code(entry) => {
-                    self.suspend(0, 0, self.base, self.values.len(), 0);
-                    self.wait(Waiting::Code(entry, unifier), mark);
-                    (self.parent, self.expected) = (parent, expected);
-                }
+                Turn::Code(entry) => self.leave_waiting(entry, unifier, mark),
                 Turn::Focus(focus) => self.wait(Waiting::Terms(vec![(focus, unifier)]), mark),
                 Turn::Backtrack => {}
             }

@@ -9,7 +9,7 @@ use crate::meter::{Halt, Meter};
 use crate::protocol::Thresholds;
 use crate::reference::suspension::{as_count, count, tagged};
 use crate::rules::focus::{Focus, Next};
-use crate::term::Term;
+use crate::term::{Items, List, Term};
 use crate::unify::Bindings;
 
 const GATHERINGS: [(Gathering, &str); 5] = [
@@ -77,13 +77,15 @@ impl Workspace {
 
 impl Writer<'_> {
     fn tagged<'t>(&mut self, tag: &str, terms: impl IntoIterator<Item = &'t Term>) -> Result<Term, Halt> {
-        let mut items = vec![Term::symbol(tag)];
+        let terms = terms.into_iter();
+        let mut items = Items::with_capacity(1 + terms.size_hint().0);
+        items.push(Term::symbol(tag));
         self.meter.charge(self.meter.prices().branch)?;
         for term in terms {
             self.meter.charge(self.meter.prices().visit)?;
             items.push(self.bindings.resolve(term, self.meter)?);
         }
-        Ok(Term::list(items))
+        Ok(Term::List(List::new(items)))
     }
 
     pub fn otherwise(&mut self, cases: Option<&Term>) -> Result<Term, Halt> {
@@ -150,7 +152,10 @@ fn read_waiting(term: &Term) -> Option<Waiting> {
         ("hold", [term]) => branch(Focus::Hold(term.clone())),
         ("otherwise", cases) => Some(Waiting::Otherwise(cases.first().cloned())),
         (tag, results) => {
-            Some(Waiting::Gathering(GATHERINGS.iter().find(|(_, name)| *name == tag)?.0, results.to_vec()))
+            // It may hold millions, which the next result would otherwise move.
+            let mut gathered = Vec::with_capacity(2 * results.len());
+            gathered.extend_from_slice(results);
+            Some(Waiting::Gathering(GATHERINGS.iter().find(|(_, name)| *name == tag)?.0, gathered))
         }
     }
 }

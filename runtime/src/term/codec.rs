@@ -239,9 +239,13 @@ impl<'a> Decoder<'a> {
             return self.leaf(tag);
         }
         let length = self.short_number()?;
-        let element =
-            |_| earlier.get(self.short_number()?).cloned().ok_or(NonCanonical("an element comes after its list"));
-        Ok(marked(tag, List::new((0..length).map(element).collect::<Result<_, _>>()?)))
+        // Each element takes a byte at least, which bounds the room.
+        let mut items = Items::with_capacity(length.min(self.rest.len()));
+        for _ in 0..length {
+            let element = earlier.get(self.short_number()?).ok_or(NonCanonical("an element comes after its list"))?;
+            items.push(element.clone());
+        }
+        Ok(marked(tag, List::new(items)))
     }
 
     fn leaf(&mut self, tag: u8) -> Result<Term, DecodeError> {

@@ -28,7 +28,7 @@ impl List {
 
     /// For any ground list with elements.
     pub(crate) fn copied_tail(&self, is_normal: bool) -> Term {
-        let mut items = Items::new();
+        let mut items = Items::with_capacity(self.len() - 1);
         self.items()[1..].iter().for_each(|item| items.push(item.copied()));
         let tail = Term::List(Self::new(items));
         let tail = if self.is_inert() { tail.marked_inert() } else { tail };
