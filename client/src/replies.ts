@@ -24,7 +24,7 @@ export interface Status {
   upgrade?: UpgradeStatus;
   /** The head's time, in Unix seconds. Null under protocol 1. */
   time?: bigint | null;
-  /** Only while the node's answers may be out of date. `missing` has the validators that it is not connected to. */
+  /** Only while the node's answers may be out of date. `missing` has the validators that it has not heard from lately. */
   trouble?: { kind: string; reason: string; since: bigint | null; missing: string[] };
 }
 

@@ -77,7 +77,7 @@ async function home() {
       Chain: `${status.chain_id} (protocol version ${status.protocol_version})`,
       Trouble: trouble && element("span.problem", `${trouble.kind}: ${trouble.reason}`),
       Since: moment(trouble?.since),
-      "Not connected": trouble?.missing.length > 0 && trouble.missing.map((key) => element("div", hash(key))),
+      Missing: trouble?.missing.length > 0 && trouble.missing.map((key) => element("div", hash(key))),
       Upgrade: upgrade(status),
       Time: moment(status.time),
       "Genesis hash": hash(status.genesis_hash),

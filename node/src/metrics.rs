@@ -74,7 +74,7 @@ impl Metrics {
             lag: add(to, "lag_blocks", "Blocks known to be final, and not committed here", Gauge::default()),
             epoch: add(to, "epoch", "How often the validators have changed", Gauge::default()),
             tolerated: add(to, "tolerated_faults", "How many validators may be faulty", Gauge::default()),
-            missing: add(to, "missing_validators", "Validators that are not connected", Gauge::default()),
+            missing: add(to, "missing_validators", "Validators that have not been heard from lately", Gauge::default()),
             stalled: add(to, "stalled", "1 while this node sees no progress", Gauge::default()),
             voting: add(to, "voting", "1 if this node is a validator that votes", Gauge::default()),
             refused_blocks: add(to, "refused_blocks", "Proposals that were found invalid", Counter::default()),

@@ -48,7 +48,7 @@ pub fn status(chain: &Connection, console: Console) -> Outcome {
         if let Some(api::Trouble { kind, reason, since, missing, .. }) = trouble {
             lines.push(("trouble", format!("{kind}: {reason}")));
             lines.extend(since.map(|since| ("since", time_text(since.0))));
-            lines.extend(missing.iter().map(|key| ("not connected", key.to_string())));
+            lines.extend(missing.iter().map(|key| ("missing", key.to_string())));
         }
         rows(&lines)
     })

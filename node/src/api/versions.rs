@@ -50,7 +50,7 @@ replies! {
         pub reason: String,
         /// If it is stalled: when it last saw progress, or else started, in Unix seconds.
         pub since: Option<Text<u64>>,
-        /// The validators that it is not connected to.
+        /// The validators that it is not connected to, or has not heard from lately.
         pub missing: Vec<Text<PublicKey>>,
     }
 

@@ -22,6 +22,7 @@ use viriya_crypto::SecretKey;
 use viriya_ledger::{Fault, Genesis, Height, Ledger, LedgerError};
 
 use super::application::Application;
+use super::backlogs::Sparing;
 use super::delivery::{Delivery, Marshal};
 use super::epochs::{Conductor, Parts, Schedule};
 use super::executor::Executor;
@@ -249,7 +250,7 @@ pub async fn start<E: Runtime, A: Conduct<E>>(
     let conductor = Conductor::new(context.child("epochs"), parts, admit, [votes, certificates, fetching]).await?;
     let (sending, receiving, key) = (service.clone(), service.clone(), SecretKey::from_seed(key.seed()));
     Ok(vec![
-        broadcast.start(blocks),
+        broadcast.start((Sparing::new(blocks.0), blocks.1)),
         actor.start(delivery, buffer, resolver),
         context.child("pacing").spawn(|clock| pacer.run(clock, backfill.0, backfill.1)),
         context.child("conductor").spawn(|context| conductor.run(context)),

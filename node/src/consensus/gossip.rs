@@ -3,12 +3,9 @@
 //! go the same way. A deployment that stands twice in a row is to take the place of any other with its nonce, which an earlier
 //! release takes for a mere repeat.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use bytes::Bytes;
 use commonware_p2p::{Blocker, CheckedSender, Receiver, Recipients, Sender};
 use commonware_runtime::{IoBuf, Spawner};
 use tokio::sync::mpsc;
@@ -16,6 +13,7 @@ use viriya_crypto::{Address, PublicKey, SecretKey};
 use viriya_ledger::{ClockSetting, DeploymentId, Time, Verified, encode};
 
 use super::approvals;
+use super::backlogs::{Backlogs, Counted};
 use super::notices::signed_notice;
 use super::time::{self, Calendar};
 use super::wire::{self, Peer, read_deployments};
@@ -37,39 +35,6 @@ const MOST_REPLACEMENT_BYTES: usize = 2 << 20;
 const MOST_UNSENT_BYTES: usize = 1 << 20;
 /// Once so much of a peer's waits to be checked, more is dropped.
 const MOST_UNREAD_BYTES: usize = 8 << 20;
-/// What a message takes beside its bytes.
-const OVERHEAD_BYTES: usize = 256;
-
-/// How many bytes wait for each peer.
-#[derive(Default)]
-struct Backlogs(BTreeMap<Peer, Arc<AtomicUsize>>);
-
-/// A message that counts toward a backlog for as long as it is kept.
-struct Counted(IoBuf, Arc<AtomicUsize>);
-
-impl Backlogs {
-    /// `None` if the peer's backlog has reached `most`.
-    fn add(&mut self, peer: &Peer, message: IoBuf, most: usize) -> Option<Counted> {
-        let backlog = self.0.entry(peer.clone()).or_default();
-        (backlog.load(Ordering::Relaxed) < most).then(|| {
-            backlog.fetch_add(message.len() + OVERHEAD_BYTES, Ordering::Relaxed);
-            Counted(message, backlog.clone())
-        })
-    }
-}
-
-impl AsRef<[u8]> for Counted {
-    fn as_ref(&self) -> &[u8] {
-        self.0.as_ref()
-    }
-}
-
-impl Drop for Counted {
-    fn drop(&mut self) {
-        self.1.fetch_sub(self.0.len() + OVERHEAD_BYTES, Ordering::Relaxed);
-    }
-}
-
 fn batch<'a>(mempool: &Mempool, deployments: impl Iterator<Item = &'a Arc<Verified>>) -> Vec<Arc<Verified>> {
     let (mut batch, mut bytes) = (Vec::new(), 0);
     for deployment in deployments {
@@ -135,11 +100,8 @@ pub async fn send(
         };
         if !deployments.is_empty() {
             let message = IoBuf::from(encode(&Vec::from_iter(deployments.iter().map(|deployment| deployment.bytes()))));
-            for peer in connected(&mut sender) {
-                if let Some(counted) = backlogs.add(&peer, message.clone(), MOST_UNSENT_BYTES) {
-                    sender.send(Recipients::One(peer), Bytes::from_owner(counted), false);
-                }
-            }
+            let peers = connected(&mut sender);
+            backlogs.send(&mut sender, peers, &message, MOST_UNSENT_BYTES);
             clock.sleep(PAUSE).await;
         } else if service.unsent().is_empty() {
             tokio::select! {
@@ -158,15 +120,18 @@ pub async fn receive(
     mut blocker: impl Blocker<PublicKey = Peer>,
 ) {
     let ((queue, mut unread), mut backlogs) = (mpsc::unbounded_channel::<(Peer, Counted)>(), Backlogs::default());
+    let (checking, progress) = (service.clone(), &service.progress);
     context.child("checking").dedicated().spawn(|clock| async move {
         while let Some((peer, message)) = unread.recv().await {
-            if let Err(why) = admit(&service, wire::public_key(&peer), message.0.clone(), time::own(&clock, &service)) {
+            let now = time::own(&clock, &checking);
+            if let Err(why) = admit(&checking, wire::public_key(&peer), message.0.clone(), now) {
                 tracing::warn!(%peer, why, "a peer sent what no node would, and is cut off for a while");
                 blocker.block(peer);
             }
         }
     });
     while let Ok((peer, message)) = receiver.recv().await {
+        progress.hear(wire::public_key(&peer));
         if backlogs.add(&peer, message, MOST_UNREAD_BYTES).is_some_and(|counted| queue.send((peer, counted)).is_err()) {
             return;
         }

@@ -12,6 +12,7 @@
 
 mod application;
 mod approvals;
+mod backlogs;
 mod clocks;
 mod delivery;
 mod engine;

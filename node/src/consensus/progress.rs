@@ -1,6 +1,6 @@
 //! How consensus is going. Operators and timeouts go by it, and no vote does.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -24,6 +24,8 @@ use crate::service::Service;
 const STALLED_TIMEOUTS: u32 = 5;
 /// That they are held may take a few notices to get round.
 const LEAST_STALL: Duration = Duration::from_secs(3);
+const SILENT_TIMEOUTS: u32 = 3;
+const LEAST_SILENCE: Duration = Duration::from_millis(2500);
 
 /// Where simplex is.
 #[derive(Clone, Default)]
@@ -45,7 +47,8 @@ pub struct Progress {
     stance: Mutex<Stance>,
     is_waiting_waived: AtomicBool,
     final_height: AtomicU64,
-    peers: Mutex<BTreeSet<PublicKey>>,
+    /// Those that are connected, and when each was last heard.
+    peers: Mutex<BTreeMap<PublicKey, Instant>>,
     pub evidence: Evidence,
 }
 
@@ -88,7 +91,20 @@ impl Progress {
 
     /// As of the last second.
     pub fn is_connected(&self, peer: PublicKey) -> bool {
-        self.peers.lock().contains(&peer)
+        self.peers.lock().contains_key(&peer)
+    }
+
+    /// A frozen process or a cut cable leaves its connections open for long. A validator speaks every second, or in
+    /// Viriya 0.1.0 every view, so one that has stalled the chain is silent before the stall is noticed.
+    pub fn is_in_touch(&self, peer: PublicKey, leader_timeout: Duration) -> bool {
+        let longest = LEAST_SILENCE.max(SILENT_TIMEOUTS * leader_timeout);
+        self.peers.lock().get(&peer).is_some_and(|heard| heard.elapsed() <= longest)
+    }
+
+    pub(super) fn hear(&self, peer: PublicKey) {
+        if let Some(heard) = self.peers.lock().get_mut(&peer) {
+            *heard = Instant::now();
+        }
     }
 
     /// How many blocks after `head` are known to be final.
@@ -106,8 +122,10 @@ impl Progress {
     }
 
     pub(super) fn set_peers(&self, peers: BTreeSet<PublicKey>) {
-        let count = peers.len();
-        if std::mem::replace(&mut *self.peers.lock(), peers).len() != count {
+        let (count, mut known) = (peers.len(), self.peers.lock());
+        let peers =
+            peers.into_iter().map(|peer| (peer, known.get(&peer).copied().unwrap_or_else(Instant::now))).collect();
+        if std::mem::replace(&mut *known, peers).len() != count {
             tracing::info!(peers = count, "the number of connected peers changed");
         }
     }

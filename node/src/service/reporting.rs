@@ -36,7 +36,8 @@ impl Service {
     }
 
     fn missing_validators(&self) -> Vec<Text<PublicKey>> {
-        let is_missing = |key: &PublicKey| *key != self.public_key && !self.progress.is_connected(*key);
+        let timeout = self.config.consensus.leader_timeout();
+        let is_missing = |key: &PublicKey| *key != self.public_key && !self.progress.is_in_touch(*key, timeout);
         self.validators().keys().filter(|key| self.sources.is_none() && is_missing(key)).map(Text).collect()
     }
 
@@ -62,7 +63,7 @@ impl Service {
         let (present, waiting) = (all - self.missing_validators().len().min(all), self.notices.waiting(&validators));
         let reason = match self.is_validator() {
             false if present == 0 => format!(
-                "no validator is connected; those in `consensus.validators` must be up, and list {} in `consensus.followers`",
+                "no validator is in touch; those in `consensus.validators` must be up, and list {} in `consensus.followers`",
                 self.public_key
             ),
             false => "the validators that it follows report no progress".to_owned(),
@@ -71,7 +72,7 @@ impl Service {
                 the others make a block without it; if they never can, start it with --vote-now"
                 .to_owned(),
             true if waiting > 0 => format!("{waiting} of {present} in touch have no record of their votes, and wait"),
-            true => "a quorum is connected and does not agree; see the validators' logs and clocks".to_owned(),
+            true => "a quorum is in touch and does not agree; see the validators' logs and clocks".to_owned(),
         };
         Some((reason, lasted))
     }

@@ -121,11 +121,11 @@ where
                 _ = &mut simplex => return Ok(()),
                 () = head.reaches(height + 1) => {}
                 () = context.sleep_until(tick_at) => {}
-                heard = self.router.next() => match heard {
-                    Some((peer, Some(sign))) => self.heed(peer, sign, context.current())?,
-                    Some(_) => {}
-                    None => return Ok(()),
-                },
+                heard = self.router.next() => {
+                    let Some((peer, sign)) = heard else { return Ok(()) };
+                    service.progress.hear(wire::public_key(&peer));
+                    sign.map_or(Ok(()), |sign| self.heed(peer, sign, context.current()))?;
+                }
             }
         }
     }
