@@ -1,7 +1,8 @@
 """How long blocks take to cross slow links, as a multiple of the time that the links need for them. Everything stays on loopback.
 
 `catching-up` puts a follower behind one link. `proposing` gives each validator an uplink of its own, and submits all at once to one.
-`unread` asks for blocks on many connections of the RPC port, over HTTP and alone or in batches, and reads none.
+`lagging` makes blocks with no follower, and then faster than a follower's link carries them. `unread` asks for blocks on many connections of the RPC port, alone or in batches,
+and reads none.
 """
 
 import argparse
@@ -100,14 +101,28 @@ def proposing(args: argparse.Namespace, net: Cluster, source: str) -> None:
     )
 
 
+def lagging(args: argparse.Namespace, net: Cluster, source: str) -> None:
+    validator, follower = net.testnet(1, 1)
+    relay(net, follower, validator, Lane(args.mbit), Lane(args.mbit))
+    node = net.start(validator["home"])
+
+    def peak_mib() -> int:
+        return max(net.deploy(node, source) and node.resident_mib() for _ in range(args.blocks))
+
+    alone = peak_mib()
+    net.start(follower["home"])
+    print(f"over {args.blocks} blocks the validator held at most {alone} MiB alone, and {peak_mib()} with a follower that cannot keep up")
+
+
 def unread(args: argparse.Namespace, net: Cluster, source: str) -> None:
     node = net.start(net.testnet(1, 0)[0]["home"])
-    heights = [net.deploy(node, source)["height"] for _ in range(args.blocks)]
-    calls = [{"jsonrpc": "2.0", "id": 1, "method": "blocks", "params": {"from": height}} for height in heights]
+    receipts = [net.deploy(node, source) for _ in range(args.blocks)]
+    asked = [call for it in receipts for call in (("blocks", {"from": it["height"]}), ("deployment", {"id": it["id"]}))]
+    calls = [{"jsonrpc": "2.0", "id": 1, "method": method, "params": params} for method, params in asked]
     host, growth, before = node.url.removeprefix("http://"), 0, node.resident_mib()
     with ExitStack() as connections:
         for number in range(UNREAD_CONNECTIONS):
-            body = json.dumps(calls * 4 if number % 10 == 9 else calls[number % len(calls)])
+            body = json.dumps(calls[1:2] * 100 if number % 10 == 0 else calls[number % len(calls)])
             connection = connections.enter_context(socket.create_connection(("127.0.0.1", int(host.split(":")[1]))))
             connection.sendall(f"POST / HTTP/1.1\r\nhost: {host}\r\ncontent-type: application/json\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode())
             time.sleep(0.15)
@@ -116,7 +131,8 @@ def unread(args: argparse.Namespace, net: Cluster, source: str) -> None:
 
 
 def main() -> None:
-    cases, parser = {"catching-up": catching_up, "proposing": proposing, "unread": unread}, argparse.ArgumentParser(description=__doc__)
+    cases = {"catching-up": catching_up, "proposing": proposing, "lagging": lagging, "unread": unread}
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("viriya", type=Path)
     parser.add_argument("case", choices=cases)
     for name, default in (("blocks", 60), ("kib", 1024), ("mbit", 20), ("validators", 1)):

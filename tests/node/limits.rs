@@ -1,6 +1,7 @@
 //! What a node refuses, and that it goes on.
 
 use std::io::{Read, Write};
+use std::net::TcpStream;
 
 use serde_json::{Value, json};
 
@@ -137,28 +138,56 @@ fn connections_fit_within_the_limit_on_open_files() {
     }
 }
 
-#[test]
-fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
+/// With a call whose reply has megabytes.
+fn with_large_reply() -> (Desk, Node, String, Value) {
     let (desk, [alice]) = Desk::with_chain(["alice"]);
-    desk.ok(
-        "deploy - --key alice --eo 100000000 --no-lint",
-        &format!("!(nop \"{}\")", "x".repeat(256 << 10)).repeat(15),
-    );
-    let (node, blocks) = (Node::start(&desk, ""), request("blocks", json!({"from": "1"})));
-    // The head says how long the reply is, and the rest stays unread.
-    let (mut deaf, mut head, body) = (node.connect(), [0; 200], Value::from(vec![blocks.clone(); 9]).to_string());
+    let source = format!("!(nop \"{}\")", "x".repeat(256 << 10)).repeat(15);
+    let id = desk.ok("deploy - --key alice --eo 100000000 --no-lint", &source)["id"].clone();
+    let node = Node::start(&desk, "");
+    (desk, node, alice, request("deployment", json!([id])))
+}
+
+/// Reads only the start of the answer.
+fn unread(node: &Node, body: &Value) -> TcpStream {
+    let (mut deaf, body) = (node.connect(), body.to_string());
     let headers = format!("host: {}\r\ncontent-type: application/json\r\ncontent-length: {}", node.host(), body.len());
     deaf.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap();
-    deaf.read_exact(&mut head).unwrap();
-    let head = String::from_utf8_lossy(&head);
-    let bytes: usize = head.split_once("content-length: ").unwrap().1.lines().next().unwrap().parse().unwrap();
-    assert_eq!(bytes / (2 * (15 << 18)), 7, "{head}");
+    deaf.read_exact(&mut [0; 200]).unwrap();
+    deaf
+}
 
-    let again = || node.socket().call("blocks", blocks["params"].clone());
+#[test]
+fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
+    let (_desk, node, alice, large) = with_large_reply();
+    let (batch, again) = (Value::from(vec![large.clone(); 100]), || node.post(&large));
+    let room = (48 << 20) / again().to_string().len();
+    // Each holds one reply, however long its batch.
+    let mut deaf = Vec::from_iter((1..room).map(|_| unread(&node, &batch)));
+    assert!(again()["result"].is_object());
+    deaf.extend((0..3).map(|_| unread(&node, &large)));
     assert_eq!(again()["error"]["data"]["code"], "busy");
     assert_eq!(node.call("balance", json!([alice]))["nonce"], "1");
     drop(deaf);
     assert!((0..20).any(|_| again()["result"].is_object()));
+}
+
+#[test]
+fn a_batch_that_is_larger_than_the_outbox_arrives_whole() {
+    let (_desk, node, alice, large) = with_large_reply();
+    let (one, notification) = (node.post(&large), json!({"jsonrpc": "2.0", "method": "status"}));
+    let count = 2 + (48 << 20) / one.to_string().len();
+    let calls = [vec![large; count], vec![notification, request("balance", json!([alice]))]].concat();
+    let is_whole = |all: &[Value]| all[..count].iter().all(|it| *it == one) && all[count]["result"]["nonce"] == "1";
+    let replies = node.post(&calls.clone().into());
+    assert!(replies.as_array().is_some_and(|replies| replies.len() == count + 1 && is_whole(replies)));
+
+    // A subscription also has an answer of its own, which must not come between the batch's frames.
+    let (mut socket, subscriptions) = (node.socket(), vec![request("subscribe_heads", json!([])); 16]);
+    socket.0.send(tungstenite::Message::text(json!([calls, subscriptions].concat()).to_string())).unwrap();
+    let (batches, answers): (Vec<_>, Vec<_>) = (0..17).map(|_| socket.next()).partition(Value::is_array);
+    assert!(batches[0].as_array().is_some_and(|replies| replies.len() == count + 17 && is_whole(replies)));
+    assert_eq!(batches[0].as_array().unwrap()[count + 1..], answers);
+    assert_eq!(socket.call("balance", json!([alice]))["result"]["nonce"], "1");
 }
 
 #[test]

@@ -21,6 +21,8 @@ use std::process::{Child, Command};
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use tungstenite::client::client_with_config;
+use tungstenite::protocol::WebSocketConfig;
 use tungstenite::{Message, WebSocket};
 
 use crate::support::{Desk, text};
@@ -69,7 +71,7 @@ impl Node {
 
     pub fn post(&self, body: &Value) -> Value {
         let mut response = self.agent.post(&self.url).content_type("application/json").send(body.to_string()).unwrap();
-        serde_json::from_str(&response.body_mut().read_to_string().unwrap()).unwrap()
+        serde_json::from_slice(&response.body_mut().with_config().read_to_vec().unwrap()).unwrap()
     }
 
     #[track_caller]
@@ -91,12 +93,17 @@ impl Node {
     }
 
     pub fn socket(&self) -> Socket {
-        Socket(tungstenite::client(format!("ws://{}", self.host()), self.connect()).unwrap().0)
+        let config = WebSocketConfig::default().max_message_size(None).max_frame_size(None);
+        Socket(client_with_config(format!("ws://{}", self.host()), self.connect(), Some(config)).unwrap().0)
+    }
+
+    pub fn signal(&self, name: &str) {
+        assert!(Command::new("kill").args([name, &self.child.id().to_string()]).status().unwrap().success());
     }
 
     /// Sends SIGTERM, and gives the exit code.
     pub fn stop(self) -> Option<i32> {
-        assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
+        self.signal("-TERM");
         self.exit()
     }
 

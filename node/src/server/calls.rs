@@ -3,9 +3,7 @@
 
 use std::sync::Arc;
 
-use jsonrpsee_server::types::error::{
-    reject_too_big_batch_request, reject_too_big_batch_response, reject_too_many_subscriptions,
-};
+use jsonrpsee_server::types::error::{reject_too_big_batch_request, reject_too_many_subscriptions};
 use jsonrpsee_server::types::{ErrorCode, ErrorObjectOwned, Id, Params};
 use jsonrpsee_server::{
     BoundedSubscriptions, ConnectionId, Extensions, MethodCallback, MethodResponse, MethodSink, Methods,
@@ -16,9 +14,10 @@ use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::MOST_REPLY_BYTES;
+use super::batches::{self, Message};
 use super::outbox::{Outbox, Reply, Share};
 use super::rpc::error_object;
-use super::syncing;
+
 use crate::api::{Code, Refusal};
 
 const REPLY_START: &str = r#"{"jsonrpc":"2.0","id":"#;
@@ -68,38 +67,33 @@ pub fn with_own_id(message: &RawValue) -> String {
 
 impl Calls {
     /// `None` if nothing is to be sent.
-    pub async fn answer(&self, message: &[u8]) -> Option<Reply> {
-        let mut share = Share::new(self.outboxes.clone());
-        Some(Reply { text: self.answer_all(message, &mut share).await?, _share: share })
-    }
-
-    pub fn small_reply(&self, text: String) -> Reply {
-        Reply { text, _share: Share::new(self.outboxes.clone()) }
-    }
-
-    async fn answer_all(&self, message: &[u8], share: &mut Share) -> Option<String> {
+    pub async fn answer(self: &Arc<Self>, message: &[u8]) -> Option<Message> {
         let Ok(whole) = serde_json::from_slice::<&RawValue>(message) else {
-            return Some(failure("null", ErrorCode::ParseError));
+            return Some(self.reply(failure("null", ErrorCode::ParseError)).into());
         };
         let batch: Vec<&RawValue> = serde_json::from_str(whole.get()).unwrap_or_default();
         if batch.is_empty() {
-            return self.answer_one(whole, false, share).await;
+            let mut reply = self.reply(String::new());
+            reply.text = self.answer_one(whole, false, &mut reply.share).await?;
+            return Some(reply.into());
         }
         if batch.len() > self.most_in_batch {
-            return Some(failure("null", reject_too_big_batch_request(self.most_in_batch)));
+            return Some(self.reply(failure("null", reject_too_big_batch_request(self.most_in_batch))).into());
         }
-        let mut replies = String::new();
-        for call in batch {
-            let Some(reply) = self.answer_one(call, true, share).await else { continue };
-            if replies.len() + reply.len() > MOST_REPLY_BYTES as usize {
-                return Some(failure("null", reject_too_big_batch_response(MOST_REPLY_BYTES as usize)));
-            }
-            replies.extend([if replies.is_empty() { "[" } else { "," }, &reply]);
-        }
-        (!replies.is_empty()).then(|| replies + "]")
+        batches::answer(self, batch).await
     }
 
-    async fn answer_one(&self, call: &RawValue, is_in_batch: bool, share: &mut Share) -> Option<String> {
+    /// For a text that is small.
+    pub fn reply(&self, text: String) -> Reply {
+        Reply { text, share: Share::new(self.outboxes.clone()), turn: None }
+    }
+
+    pub fn is_subscription(&self, call: &RawValue) -> bool {
+        let method = serde_json::from_str(call.get()).ok().and_then(|it: Envelope<'_>| string(it.method));
+        method.is_some_and(|method| matches!(self.methods.method(&method), Some(MethodCallback::Subscription(_))))
+    }
+
+    pub async fn answer_one(&self, call: &RawValue, is_in_batch: bool, share: &mut Share) -> Option<String> {
         let invalid = |id| Some(failure(id, ErrorCode::InvalidRequest));
         let envelope = serde_json::from_str(call.get()).ok().filter(|_| call.get().starts_with('{'));
         let Some(Envelope { id, jsonrpc, method, params }) = envelope else { return invalid("null") };
@@ -110,16 +104,18 @@ impl Calls {
         let Some(method) = string(method).filter(|_| string(jsonrpc).as_deref() == Some("2.0")) else {
             return invalid(id.unwrap_or("null"));
         };
+        if is_in_batch {
+            // A call may never wait, and other clients must have their turns.
+            tokio::task::yield_now().await;
+        }
         let called = self.call(&method, Params::new(params.map(RawValue::get)), id).await;
         match (id?, called) {
             // The answer to a subscription has gone out already, so that it comes before the first notification. A batch repeats it.
             (_, Ok(reply)) if reply.is_subscription() && !is_in_batch => None,
-            (id, Ok(reply)) => {
-                Some(match share.grow(reply.as_json().get().len(), syncing::METHODS.contains(&&*method)) {
-                    Ok(()) => with_own_id(reply.as_json()),
-                    Err(refusal) => failure(id, error_object(&refusal)),
-                })
-            }
+            (id, Ok(reply)) => Some(match share.grow(reply.as_json().get().len()) {
+                Ok(()) => with_own_id(reply.as_json()),
+                Err(refusal) => failure(id, error_object(&refusal)),
+            }),
             (id, Err(error)) => Some(failure(id, error)),
         }
     }

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
-use hyper::body::{Body, Bytes, Incoming};
+use futures::{StreamExt, stream};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited, StreamBody};
+use hyper::body::{Body, Bytes, Frame, Incoming};
 use hyper::header::{self, HeaderValue};
 use hyper::http::uri::Authority;
 use hyper::{Method, Request, StatusCode};
@@ -18,6 +19,7 @@ use jsonrpsee_server::{Extensions, HttpBody, HttpResponse, Methods, StopHandle, 
 use serde_json::json;
 use tokio::sync::Semaphore;
 
+use super::batches::Message;
 use super::calls::Calls;
 use super::clients::Client;
 use super::rpc::{error_object, methods};
@@ -196,14 +198,15 @@ impl Router {
             Err(error) if error.is::<LengthLimitError>() => return too_large(),
             Err(_) => return malformed(),
         };
-        match calls.answer(&body).await {
-            Some(reply) => response(
-                StatusCode::OK,
-                "application/json; charset=utf-8",
-                HttpBody::new(Full::new(Bytes::from_owner(reply))),
-            ),
-            None => response(StatusCode::NO_CONTENT, "application/json", ""),
-        }
+        let body = match Arc::new(calls).answer(&body).await {
+            Some(Message { first, rest: None }) => HttpBody::new(Full::new(Bytes::from_owner(first))),
+            Some(Message { first, rest: Some(rest) }) => {
+                let frame = |piece| Ok::<_, Infallible>(Frame::data(Bytes::from_owner(piece)));
+                HttpBody::new(StreamBody::new(stream::iter([first]).chain(rest).map(frame)))
+            }
+            None => return response(StatusCode::NO_CONTENT, "application/json", ""),
+        };
+        response(StatusCode::OK, "application/json; charset=utf-8", body)
     }
 }
 

@@ -1,8 +1,10 @@
 //! The node's one port: JSON-RPC over HTTP and WebSocket, the explorer, health and metrics.
 
+mod batches;
 mod calls;
 mod clients;
 mod following;
+mod fragments;
 mod http;
 mod lanes;
 mod openrpc;

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use tokio::sync::OwnedSemaphorePermit;
+
 use crate::api::{Code, Refusal};
 
 /// A reply up to this size is always sent, so a call that changes something never loses its answer.
@@ -33,23 +35,23 @@ impl Share {
         Self { outboxes, bytes: 0 }
     }
 
-    /// Makes room for one more reply. With `counts_own`, the earlier replies of its batch can crowd it out.
-    pub fn grow(&mut self, bytes: usize, counts_own: bool) -> Result<(), Refusal> {
-        if bytes <= SMALL_BYTES {
-            return Ok(());
-        }
-        let own = if counts_own { 0 } else { self.bytes };
-        let are_full =
-            self.outboxes.each_ref().map(|it| it.unsent.fetch_add(bytes, Ordering::Relaxed) - own >= it.capacity);
-        if are_full.contains(&true) {
+    /// Makes room for one more reply.
+    pub fn grow(&mut self, bytes: usize) -> Result<(), Refusal> {
+        if bytes > SMALL_BYTES && self.take(bytes) {
             self.give_back(bytes);
             return Err(Refusal::of(Code::Busy, "too many large replies are waiting to be read; try again"));
         }
-        self.bytes += bytes;
         Ok(())
     }
 
-    fn give_back(&self, bytes: usize) {
+    /// Says whether an outbox was full already.
+    pub fn take(&mut self, bytes: usize) -> bool {
+        self.bytes += bytes;
+        self.outboxes.each_ref().map(|it| it.unsent.fetch_add(bytes, Ordering::Relaxed) >= it.capacity).contains(&true)
+    }
+
+    fn give_back(&mut self, bytes: usize) {
+        self.bytes -= bytes;
         self.outboxes.iter().for_each(|outbox| _ = outbox.unsent.fetch_sub(bytes, Ordering::Relaxed));
     }
 }
@@ -60,10 +62,12 @@ impl Drop for Share {
     }
 }
 
-/// A message to a client. Whoever writes it drops it afterwards.
+/// A message to a client, or a piece of one. Whoever writes it drops it afterwards.
 pub struct Reply {
     pub text: String,
-    pub _share: Share,
+    pub share: Share,
+    /// The next piece is made once this is free.
+    pub turn: Option<OwnedSemaphorePermit>,
 }
 
 impl AsRef<[u8]> for Reply {
@@ -83,7 +87,7 @@ mod tests {
         let (node, deaf) = (Outbox::new(NODE_BYTES), Outbox::new(CLIENT_BYTES));
         let reply = |client: &Arc<Outbox>, bytes| {
             let mut share = Share::new([node.clone(), client.clone()]);
-            share.grow(bytes, false).ok().map(|()| share)
+            share.grow(bytes).ok().map(|()| share)
         };
         let unread = Vec::from_iter((0..100).filter_map(|_| reply(&deaf, LARGE)));
         assert_eq!(unread.len(), 2);
@@ -92,13 +96,5 @@ mod tests {
         assert_eq!(others.len(), 3);
         drop((unread, others));
         assert_eq!([&node, &deaf].map(|outbox| outbox.unsent.load(Ordering::Relaxed)), [0, 0]);
-    }
-
-    #[test]
-    fn a_batch_outgrows_the_outbox_only_if_its_own_replies_do_not_count() {
-        for (counts_own, taken) in [(true, 2), (false, 20)] {
-            let mut batch = Share::new([NODE_BYTES, CLIENT_BYTES].map(Outbox::new));
-            assert_eq!((0..20).filter(|_| batch.grow(LARGE, counts_own).is_ok()).count(), taken);
-        }
     }
 }

@@ -30,12 +30,14 @@ const MOST_ROWS: u32 = 10_000;
 pub const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const CERTIFICATE_WAIT: Duration = Duration::from_secs(2);
 const LONGEST_MESSAGE_BYTES: usize = 1000;
+/// Admitting one takes about as long as reading its request, and handing it to a lane would add half as much again.
+const SMALL_DEPLOYMENT_BYTES: usize = 2 << 10;
 
 pub type Answer = Result<Box<RawValue>, Refusal>;
 
 pub struct Context {
     pub service: Arc<Service>,
-    /// For checking signatures.
+    /// For deployments that are large, or must wait for the mempool.
     submissions: Lane,
     /// For what may be large.
     reads: Lane,
@@ -152,8 +154,9 @@ async fn status(context: Arc<Context>, params: Full<GetStatus>) -> Answer {
 }
 
 async fn submit(context: Arc<Context>, signed: Bytes, if_taken: IfTaken) -> Result<Replacement, Refusal> {
-    let service = context.service.clone();
-    context.submissions.run(move || service.submit(Verified::new(signed.0, WIDEST_LIMITS)?, if_taken)).await
+    let (service, is_small) = (context.service.clone(), signed.0.len() <= SMALL_DEPLOYMENT_BYTES);
+    let admit = move || service.submit(Verified::new(signed.0, WIDEST_LIMITS)?, if_taken);
+    if is_small && context.service.is_mempool_free() { admit() } else { context.submissions.run(admit).await }
 }
 
 async fn waiting(context: Arc<Context>, GetWaiting { id }: GetWaiting) -> Answer {

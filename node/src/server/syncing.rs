@@ -9,10 +9,7 @@ use viriya_ledger::Height;
 
 use super::lanes::Lane;
 use super::rpc::{Answer, Context, LONGEST_WAIT, Registered, Table, encoded};
-use crate::api::{Code, GetBlocks, GetSnapshotHead, GetSnapshotPath, GetSnapshotPiece, Method, Read, Refusal};
-
-/// A batch of these must fit in the outbox. The first release allowed larger batches of its methods.
-pub const METHODS: [&str; 4] = [GetBlocks::NAME, GetSnapshotHead::NAME, GetSnapshotPiece::NAME, GetSnapshotPath::NAME];
+use crate::api::{Code, GetBlocks, GetSnapshotHead, GetSnapshotPath, GetSnapshotPiece, Read, Refusal};
 
 /// Of replies, in all.
 const BYTES_PER_SECOND: f64 = (32 << 20) as f64;

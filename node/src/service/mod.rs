@@ -98,6 +98,10 @@ impl Service {
         self.mempool.lock()
     }
 
+    pub fn is_mempool_free(&self) -> bool {
+        !self.mempool.is_locked()
+    }
+
     /// Those who make the next block.
     pub fn validators(&self) -> Arc<ValidatorSet> {
         self.validators.read().clone()
