@@ -1,9 +1,9 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py programs.py search.py shapes.py slow_link.py speed.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py record_protocol.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py programs.py search.py shapes.py slow_link.py speed.py timing.py)
 
-.PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-validators bench-link bench-join bench-idle compare-types fuzz
+.PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-rpc bench-validators bench-link bench-join bench-idle compare-types fuzz
 
 build: setup
 	cargo build --release --locked
@@ -71,12 +71,17 @@ bench-events: build
 bench-node: build
 	cargo run --locked --example load -- reads $(VIRIYA) 900
 
+# `RELEASED=path` names the first release's binary.
+bench-rpc: build
+	cargo run --locked --example load -- transfers $(VIRIYA) $(RELEASED)
+
 bench-validators: build
 	cargo run --locked --example load -- validators $(VIRIYA) 60
 
 bench-link: build
 	python3 bench/slow_link.py $(VIRIYA) catching-up
 	python3 bench/slow_link.py $(VIRIYA) proposing --blocks 4 --kib 3840 --validators 4
+	python3 bench/slow_link.py $(VIRIYA) lagging --blocks 150 --kib 3840
 	python3 bench/slow_link.py $(VIRIYA) unread --blocks 4 --kib 3840
 
 bench-join: build

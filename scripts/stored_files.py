@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -59,14 +60,18 @@ def single_chain() -> list[str]:
     viriya(f"issue {bob} 777 --key alice.key")
     for action, address in [("freeze", bob), ("unfreeze", bob), ("freeze", token)]:
         viriya(f"{action} {address} --key alice.key")
+    vault = viriya("key new vault.key --unencrypted")["address"]
+    viriya(f"transfer {vault} 100000000 --key alice.key --memo welcome")
+    viriya("deploy - --key vault.key", "(export put) (payable put) (= (put) (emit-event (Put (caller) (eo-received))))")
     with node("chain") as ready:
         at = f"--node {ready['url']}"
         endless, total = "(= (loop $n) (loop (+ $n 1))) !(loop 0)", "(= (sum $n) (if (== $n 0) 0 (+ $n (sum (- $n 1)))))"
         given_up = viriya(f"deploy - --key alice.key --suspend --eo 200000 {at}", endless)["id"]
         viriya(f"resume {given_up} --key alice.key --eo 200000 {at}")
         viriya(f"cancel {given_up} --key alice.key {at}")
-        suspended = viriya(f"deploy - --key bob.key --suspend --eo 400000 {at}", f"{total} !(sum 2000)")["id"]
+        suspended = viriya(f"deploy - --key bob.key --suspend --eo 400000 {at}", total + " !(sum 300)" * 80)["id"]
         viriya(f"deploy - --key bob.key {at}", f"!(call {token} (transfer {alice} 40))")
+        paid = viriya(f"deploy - --key bob.key --send 500 --memo rent {at}", f"!(call-paying 500 {vault} (put))")["id"]
         early = int(viriya(f"balance {alice} {at}")["nonce"]) + 1
         viriya(f"sign - --key alice.key --eo 100000 --nonce {early} --genesis-hash {ready['genesis_hash']} --out early", "(a)")
         viriya(f"submit early --no-wait {at}")
@@ -75,7 +80,10 @@ def single_chain() -> list[str]:
     viriya(f"balance {bob} --proof balance.proof")
     viriya(f"prove {bob} tick --out present.proof")
     viriya(f"prove {alice} (lost) --out absent.proof")
+    viriya(f"balance {vault} --proof purse.proof")
+    viriya(f"receipt {paid} --proof receipt.proof")
     viriya("prune --keep 15")
+    os.remove("vault.key")
     os.remove("early")
     os.remove("token.key")
     return [
@@ -85,9 +93,10 @@ def single_chain() -> list[str]:
         f"restore head.snapshot --home from-snapshot --root {root}",
         f"restore chain.archive --home from-archive --root {root}",
         *["key address alice.key", "key phrase alice.key", "key address bob.key"],
-        *[f"balance {alice}", f"balance {bob} --height 5", f"balance {token}"],
-        *[f"receipt {failed['id']}", f"receipt {contract['id']}"],
-        *(f"verify {name}.proof --root {root}" for name in ["balance", "present", "absent"]),
+        *[f"balance {alice}", f"balance {bob} --height 9", f"balance {token}"],
+        *[f"receipt {failed['id']}", f"receipt {contract['id']}", f"receipt {paid}", f"events {vault}", f"history {bob}", "diff 10 17"],
+        *(f"verify {name}.proof --root {root}" for name in ["balance", "present", "absent", "purse"]),
+        f"verify receipt.proof --signer {ready['signer']}",
         f"verify balance.proof --signer {ready['signer']}",
         f"resume {suspended} --key bob.key --home from-snapshot",
         f"transfer {alice} 1 --key bob.key --home from-archive",
@@ -103,6 +112,15 @@ def validator_chains() -> list[str]:
         urls = [running.enter_context(node(home))["url"] for home in [*homes, "lone/node0"]]
         for index, url in enumerate(urls):
             viriya(f"deploy - --key bob.key --node {url}", f"(note {index})")
+        leaving = viriya(f"key public {homes[0]}/node.key")["public_key"]
+        for home in homes[1:]:
+            viriya(f"validators change --remove {leaving} --home {home}")
+        while (checkpoint := viriya(f"validators --node {urls[3]}"))["epoch"] == "0":
+            time.sleep(0.1)
+        viriya(f"deploy - --key bob.key --node {urls[3]}", "(after the handover)")
+    Path("validators/checkpoint.json").write_text(json.dumps(checkpoint))
+    viriya(f"balance {bob} --proof validators/later.proof --home {homes[3]}")
+    viriya(f"snapshot validators/head.snapshot --home {homes[3]}")
     viriya(f"balance {bob} --height 0 --proof validators/linked.proof --home {homes[3]}")
     viriya(f"export validators/chain.archive --home {homes[3]}")
     for home in homes:
@@ -111,13 +129,16 @@ def validator_chains() -> list[str]:
     os.remove("lone/node0/node.toml")
     return [
         "verify validators/linked.proof --genesis validators/genesis.json",
+        "verify validators/later.proof --genesis validators/genesis.json",
+        "verify validators/later.proof --genesis validators/genesis.json --checkpoint validators/checkpoint.json",
+        "restore validators/head.snapshot --home from-validators --genesis validators/genesis.json",
         "replay --archive validators/chain.archive --genesis validators/genesis.json",
         "replay --home lone/node0 --genesis lone/genesis.json",
     ]
 
 
 def main() -> None:
-    OUT.mkdir()
+    OUT.mkdir(exist_ok=True)
     os.environ.update(VIRIYA_HOME="chain", VIRIYA_PASSPHRASE="for tests", VIRIYA_NODE="")
     os.chdir(OUT)
     commands = single_chain() + validator_chains()

@@ -124,8 +124,12 @@ fn the_root_does_not_depend_on_the_number_of_threads() {
 
 /// What users have stored must open in every later version, so these files are never made anew.
 #[test]
-fn the_stored_ledger_and_archives_open_and_replay_to_their_roots() {
-    let (desk, stored) = (Desk::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/format-1"));
+fn the_stored_ledgers_and_archives_open_and_replay_to_their_roots() {
+    ["format-1", "format-2"].into_iter().for_each(assert_opens);
+}
+
+fn assert_opens(format: &str) {
+    let (desk, stored) = (Desk::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(format));
     crate::support::copy_folder(&stored, &desk.path(""));
     let expected: Value = serde_json::from_slice(&fs::read(stored.join("expected.json")).unwrap()).unwrap();
     for (args, fields) in expected.as_object().unwrap() {

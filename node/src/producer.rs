@@ -88,15 +88,18 @@ fn make_block(
     executor.follow_readiness()?;
     let (mut block, mut included, mut tried) = (executor.next_block(), 0, 0);
     block.follow_clock(service.reader.clock().now());
-    for deployment in &proposed {
-        match block.include(deployment, None) {
-            Ok(()) => included += 1,
-            Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
-            Err(ApplyError::Rejected { reason, .. }) => service.mempool().reject(deployment, reason),
-            Err(ApplyError::Fault(fault)) => return Err(fault),
+    block.expecting(&proposed, |block| {
+        for deployment in &proposed {
+            match block.include(deployment, None) {
+                Ok(()) => included += 1,
+                Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
+                Err(ApplyError::Rejected { reason, .. }) => service.mempool().reject(deployment, reason),
+                Err(ApplyError::Fault(fault)) => return Err(fault),
+            }
+            tried += 1;
         }
-        tried += 1;
-    }
+        Ok(())
+    })?;
     service.mempool().end_proposal(&proposed, tried);
     if included < tried {
         service.announce_departures();

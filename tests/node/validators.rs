@@ -176,9 +176,13 @@ fn the_testnet_script_starts_four_and_stops_them_cleanly() {
 }
 
 #[test]
-fn a_validator_of_format_1_goes_on_from_its_stored_votes() {
+fn a_validator_of_each_format_goes_on_from_its_stored_votes() {
+    ["format-1", "format-2"].into_iter().for_each(assert_goes_on);
+}
+
+fn assert_goes_on(format: &str) {
     let (desk, port) = (Desk::new(), free_ports());
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/format-1"), &desk.path(""));
+    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(format), &desk.path(""));
     desk.write("lone/node0/node.toml", format!("[consensus]\nlisten = \"127.0.0.1:{port}\"\n"));
     let node = Node::spawn(&desk, &["--home", "lone/node0"]);
     desk.ok(&format!("deploy - --key bob.key --node {}", node.url), "(later)");
@@ -255,14 +259,11 @@ fn a_replacement_that_loses_says_which_was_committed() {
     let replacing =
         desk.command().args(["submit", "new", "--replace", "--json", "--node", &alone.url]).spawn().unwrap();
     until("it was replaced", || state(&alone, &id) == "dropped");
-    let signal = |name: &str| {
-        assert!(Command::new("kill").args([name, &alone.child.id().to_string()]).status().unwrap().success())
-    };
-    signal("-STOP");
+    alone.signal("-STOP");
     let others = [1, 2, 3].map(|index| net.start(index));
     others[0].call("submit", old);
     until("the others committed the old one", || state(&others[0], &id) == "committed");
-    signal("-CONT");
+    alone.signal("-CONT");
     let output = replacing.wait_with_output().unwrap();
     assert_eq!(
         (output.status.code(), &serde_json::from_slice::<Value>(&output.stdout).unwrap()["committed"]),
@@ -281,11 +282,17 @@ fn a_stalled_node_says_why_and_since_when() {
     assert!(text(&trouble(&unlisted)["reason"]).contains(&format!("list {}", text(&unlisted.ready["public_key"]))));
     let (shown, missing) =
         (net.desk.run(&format!("status --node {}", first.url), "").stdout, trouble(&first)["missing"].clone());
-    assert!(
-        shown.contains("stalled") && shown.contains("since") && shown.matches("not connected").count() == 2,
-        "{shown}"
-    );
+    assert!(shown.contains("stalled") && shown.contains("since") && shown.matches("\nmissing").count() == 2, "{shown}");
     assert!(!missing.as_array().unwrap().contains(&second.ready["public_key"]));
-    let _third = net.start(2);
+    let third = net.start(2);
     until("it recovered", || has_logged("up to date again") && trouble(&first).is_null());
+
+    // Its connections stay open.
+    third.signal("-STOP");
+    until("it stalled again", || trouble(&first).is_object());
+    let again = trouble(&first);
+    assert!(again["missing"].as_array().unwrap().contains(&third.ready["public_key"]), "{again}");
+    assert!(text(&again["reason"]).contains("in touch, and 3 must be"), "{again}");
+    third.signal("-CONT");
+    until("it recovered again", || trouble(&first).is_null());
 }

@@ -116,7 +116,7 @@ pub struct Bench {
     /// Deployments to time [default: 150000, or three for each account if fewer]
     #[arg(long, value_name = "N", value_parser = within::<u32>(3..=5_000_000))]
     pub deployments: Option<u32>,
-    /// Open the ledger anew before timing, so that its caches start empty
+    /// Open the ledger anew before timing, so that its caches start empty, and on Linux the system's too
     #[arg(long)]
     pub cold: bool,
     /// Keep the ledger in this new folder [default: a temporary one]

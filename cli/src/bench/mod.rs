@@ -59,6 +59,8 @@ pub fn bench(args: &Bench, console: Console) -> Outcome {
     let bytes_before = size_on_disk()?;
     if args.cold {
         drop(ledger);
+        #[cfg(target_os = "linux")]
+        forget_pages(&home).with_context(|| format!("cannot read {}", home.display()))?;
         ledger = open_ledger(&home, Access::Write)?;
     }
 
@@ -137,9 +139,7 @@ fn commit(ledger: &mut Ledger, blocks: Vec<Vec<Vec<u8>>>) -> Result<Duration, Fa
             |executor| {
                 verified.into_iter().try_for_each(|deployments| {
                     let mut block = executor.next_block();
-                    for deployment in deployments {
-                        block.include(&Arc::new(deployment?), None)?;
-                    }
+                    block.include_all(deployments.into_iter().map(|checked| checked.map(Arc::new)).collect())?;
                     Ok(executor.submit(block.finish(), ())?)
                 })
             },
@@ -167,6 +167,14 @@ fn disk_bytes(path: &Path) -> io::Result<u64> {
         other => Ok(other.map_or(0, |data| data.len())),
     };
     fs::read_dir(path)?.map(|entry| size(entry?)).sum()
+}
+
+#[cfg(target_os = "linux")]
+fn forget_pages(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        return fs::read_dir(path)?.try_for_each(|entry| forget_pages(&entry?.path()));
+    }
+    Ok(rustix::fs::fadvise(File::open(path)?, 0, None, rustix::fs::Advice::DontNeed)?)
 }
 
 /// Where the system says.

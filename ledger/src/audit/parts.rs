@@ -139,7 +139,7 @@ impl View<'_> {
 
     fn changes(&self, height: Height) -> Result<Changes, LedgerError> {
         let state = self.state_at(Some(height))?;
-        let keys = self.undo(height)?.keys.into_iter().map(|(key, _)| key).filter(|key| is_in_tree(key));
+        let keys = self.moment.undo(height)?.keys.into_iter().map(|(key, _)| key).filter(|key| is_in_tree(key));
         keys.map(|key| Ok((key.clone(), state.get(&key)?))).collect()
     }
 }

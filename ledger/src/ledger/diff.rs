@@ -8,7 +8,6 @@ use viriya_runtime::{Eo, Fault};
 use crate::chain::{DeploymentId, Height, decode, encode};
 use crate::ledger::{LedgerError, View};
 use crate::state::{Account, AtomRecord, Key, PurseKey, StateView, Supply, VersionKey, is_in_tree, serial_key};
-use crate::storage::{ChainKey, Undo};
 
 /// A page ends once its atoms have this many bytes.
 const PAGE_BYTES: usize = 4 << 20;
@@ -73,10 +72,6 @@ pub struct ChangePage {
 }
 
 impl View<'_> {
-    pub(crate) fn undo(&self, height: Height) -> Result<Undo, Fault> {
-        self.moment.require(&format!("the record of block {height}"), ChainKey::Undo(height))
-    }
-
     /// The changes to up to `most` keys above `after`, from the first of `heights` to the second, which may be the
     /// earlier. `None` if the blocks between them have more than `budget` changes to look through.
     pub fn diff(
@@ -101,7 +96,7 @@ impl View<'_> {
         let (before, now) = (self.state_at(Some(from))?, self.state_at(Some(to))?);
         let (mut keys, mut has_more) = (BTreeSet::new(), false);
         for parent in from.min(to).0..from.max(to).0 {
-            let changed = self.undo(Height(parent + 1))?.keys;
+            let changed = self.moment.undo(Height(parent + 1))?.keys;
             let Some(rest) = budget.checked_sub(changed.len() as u64 + 20) else { return Ok(None) };
             budget = rest;
             for (key, _) in changed.into_iter().filter(|(key, _)| is_listed(key) && **key > *after) {

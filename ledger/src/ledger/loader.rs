@@ -77,7 +77,7 @@ impl<'a> Loader<'a> {
 
     pub fn finish(mut self, head: Header, endorsement: Option<Endorsement>) -> Result<Ledger, LedgerError> {
         self.chain.protocol = head.protocol()?;
-        self.database.home.fit_format(self.chain.protocol)?;
+
         self.database.set_head(&head);
         if let Some(proof) = &self.time {
             self.state.stage(&mut Changes::from([(TIME_KEY.to_vec(), Some(encode(&proof.time)))]), self.height)?;
@@ -92,6 +92,7 @@ impl<'a> Loader<'a> {
         let keeping = match self.folder {
             Some(_) => Keeping::Scratch(self.height),
             None => {
+                self.database.fit_format(self.chain.protocol)?;
                 self.state.hand_over()?;
                 self.tree.flush()?;
                 let mut batch = start_batch(&self.database, self.genesis, &head, endorsement.as_ref())?;

@@ -169,6 +169,6 @@ impl Ledger {
         self.chain.protocol = self.head.protocol()?;
         self.drop_caches();
         undone?;
-        Ok(self.database.home.fit_format(self.chain.protocol)?)
+        Ok(self.database.fit_format(self.chain.protocol)?)
     }
 }

@@ -12,8 +12,8 @@ use crate::chain::{Chain, Endorsement, Header, Height, Root};
 use crate::ledger::threads::{join, spawn};
 use crate::ledger::{Keeping, Ledger};
 use crate::state::StateView;
-use crate::storage::tree::Tree;
-use crate::storage::{Committed, Database, Replaced, StateCache, block_batch, readiness};
+use crate::storage::tree::{Grown, Tree};
+use crate::storage::{Committed, Database, Layout, Replaced, StateCache, block_batch, readiness};
 use crate::transition::{Applied, BlockState};
 
 /// How many blocks may wait between two steps.
@@ -82,7 +82,7 @@ pub(crate) fn stopped() -> Fault {
 fn absorb(state: &mut StateCache, keeping: Keeping, applied: &mut Applied, height: Height) -> Result<Replaced, Fault> {
     applied.with_state_changes(|changes| match keeping {
         Keeping::Blocks(_) => state.absorb(changes, height),
-        Keeping::Scratch(version) => state.stage(changes, version).map(|()| Replaced::new()),
+        Keeping::Scratch(version) => state.stage(changes, version).map(|()| Replaced::default()),
     })
 }
 
@@ -111,30 +111,32 @@ struct Hashing<'a> {
 }
 
 impl Hashing<'_> {
-    fn hash(&mut self, protocol: &Protocol, applied: Applied) -> Result<Committed, Fault> {
+    /// Also gives the tree's part of the block's batch, if it has one.
+    fn hash(&mut self, protocol: &Protocol, applied: Applied) -> Result<(Committed, Option<Grown>), Fault> {
         let height = self.parent.height.next();
         if protocol.has(Feature::BlockTime) != applied.time().is_some() {
             return Err(Fault::new(format!("block {height} was not executed under protocol {}", protocol.version)));
         }
-        let version = if let Keeping::Scratch(version) = self.keeping { version } else { height };
-        let state_root = self.tree.update(&applied.changes, version)?;
+        let (state_root, grown) = match self.keeping {
+            Keeping::Scratch(version) => (self.tree.update(&applied.changes, version)?, None),
+            Keeping::Blocks(_) => self
+                .tree
+                .grow(&applied.changes, height, Layout::of(protocol))
+                .map(|(root, grown)| (root, Some(grown)))?,
+        };
         self.parent = header(protocol, height, self.parent.hash(), &applied, state_root);
-        Ok(Committed { header: self.parent, endorsement: None, applied })
+        Ok((Committed { header: self.parent, endorsement: None, applied }, grown))
     }
 
-    fn batch(&mut self, block: &Committed, replaced: &Replaced) -> Result<WriteBatch, Fault> {
-        match self.keeping {
-            Keeping::Blocks(_) => block_batch(self.database, block, replaced, self.tree),
-            Keeping::Scratch(_) => Ok(WriteBatch::default()),
-        }
+    fn batch(&self, block: &Committed, replaced: &Replaced, grown: Option<Grown>) -> Result<WriteBatch, Fault> {
+        grown.map_or_else(|| Ok(WriteBatch::default()), |grown| block_batch(self.database, block, replaced, grown))
     }
 }
 
 /// The third step.
 fn store(database: &Database, keeping: Keeping, batch: WriteBatch, header: &Header) -> Result<(), Fault> {
     if let Keeping::Blocks(durability) = keeping {
-        let unmarked = |error| Fault::new(format!("the ledger's FORMAT file cannot be written: {error}"));
-        database.home.fit_format(header.protocol().map_err(Fault::new)?).map_err(unmarked)?;
+        database.fit_format(header.protocol().map_err(Fault::new)?)?;
         database.write(batch, durability)?;
         database.set_head(header);
         // The block is committed whatever comes of this, and an earlier note is still true.
@@ -155,9 +157,9 @@ impl Ledger {
         let steps = || {
             let replaced = absorb(state, *keeping, &mut applied, head.height.next())?;
             let mut hashing = Hashing { keeping: *keeping, database, tree, parent: *head };
-            let mut block = hashing.hash(protocol, applied)?;
+            let (mut block, grown) = hashing.hash(protocol, applied)?;
             block.endorsement = approve(&block)?;
-            store(database, *keeping, hashing.batch(&block, &replaced)?, &block.header)?;
+            store(database, *keeping, hashing.batch(&block, &replaced, grown)?, &block.header)?;
             (*head, chain.protocol) = (block.header, protocol);
             Ok(block)
         };
@@ -181,9 +183,9 @@ impl Ledger {
             let (to_writer, hashed) = sync_channel(WAITING_BLOCKS);
             let hasher = spawn(scope, "hash", move || {
                 executed.into_iter().try_for_each(|(protocol, applied, replaced, note)| {
-                    let mut block = hashing.hash(protocol, applied)?;
+                    let (mut block, grown) = hashing.hash(protocol, applied)?;
                     block.endorsement = approve(&block, note)?;
-                    let batch = hashing.batch(&block, &replaced)?;
+                    let batch = hashing.batch(&block, &replaced, grown)?;
                     to_writer.send((protocol, block, batch)).map_err(|_| E::from(stopped()))
                 })
             })?;

@@ -4,6 +4,8 @@ use std::thread::{Builder, Scope, ScopedJoinHandle};
 
 use viriya_runtime::Fault;
 
+pub use crate::storage::yield_priority;
+
 /// Blocks execute on one thread, and a core goes idle whenever that falls behind. Signatures can be
 /// checked on any core, so they get the time that is left.
 pub const CHECKING_NICENESS: i32 = 5;
@@ -25,12 +27,3 @@ pub(crate) fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
 pub fn check_signatures_in_spare_time() {
     let _ = rayon::ThreadPoolBuilder::new().start_handler(|_| yield_priority(CHECKING_NICENESS)).build_global();
 }
-
-/// For the calling thread alone, which only Linux can do. Without it, work is only less smooth.
-#[cfg(target_os = "linux")]
-pub fn yield_priority(niceness: i32) {
-    let _ = rustix::process::nice(niceness);
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn yield_priority(_: i32) {}

@@ -255,8 +255,7 @@ impl<'a> View<'a> {
 
     /// One for each deployment of the block at `height`.
     pub fn briefs(&self, height: Height) -> Result<Vec<Brief>, LedgerError> {
-        let read = || self.moment.require(&format!("the list of block {height}"), ChainKey::Briefs(height));
-        Ok(self.has_contents(height)?.then(read).transpose()?.unwrap_or_default())
+        Ok(self.has_contents(height)?.then(|| self.moment.briefs(height)).transpose()?.unwrap_or_default())
     }
 
     /// That of a committed deployment, and where that is.
@@ -298,7 +297,7 @@ impl<'a> View<'a> {
         while let Some((key, brief)) = cursor.item()?.filter(|_| found.len() < most) {
             let (_, _, height, index): (u8, Address, [u8; 8], [u8; 4]) = decode("an address's history", key)?;
             let at = Position { height: Height(u64::from_be_bytes(height)), index: u32::from_be_bytes(index) };
-            found.push((at, decode("an address's history", brief)?));
+            found.push((at, self.moment.party_brief(at, brief)?));
             cursor.go_back();
         }
         Ok(found)

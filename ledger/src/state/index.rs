@@ -147,8 +147,8 @@ impl BucketId {
         }))
     }
 
-    /// `serial` is above every member.
-    pub(super) fn append(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
+    /// `serial` is above every member. Says whether it is the only one.
+    pub(super) fn append(self, state: &mut Overlay<'_>, serial: u64) -> Result<bool, Fault> {
         let number = serial / PAGE_SERIALS;
         let mut ends =
             self.ends(state)?.unwrap_or(Ends { count: 0, first: number, last: number, last_page: Page::default() });
@@ -158,15 +158,16 @@ impl BucketId {
         }
         ends.last_page.members.flip(serial);
         ends.count += 1;
-        state.write(&Key::Bucket(self), Some(ends));
-        Ok(())
+        state.write(&Key::Bucket(self), Some(&ends));
+        Ok(ends.count == 1)
     }
 
-    pub(super) fn remove(self, state: &mut Overlay<'_>, serial: u64) -> Result<(), Fault> {
+    /// Says whether it was the only member.
+    pub(super) fn remove(self, state: &mut Overlay<'_>, serial: u64) -> Result<bool, Fault> {
         let mut ends: Ends = state.view().require(&Key::Bucket(self))?;
         if ends.count <= 1 {
             state.delete(&Key::Bucket(self));
-            return Ok(());
+            return Ok(true);
         }
         let number = serial / PAGE_SERIALS;
         let mut page = self.page(state, &ends, number)?;
@@ -178,7 +179,7 @@ impl BucketId {
         }
         ends.count -= 1;
         state.write(&Key::Bucket(self), Some(ends));
-        Ok(())
+        Ok(false)
     }
 
     fn unlink(self, state: &mut Overlay<'_>, ends: &mut Ends, number: u64, page: Page) -> Result<(), Fault> {
@@ -228,11 +229,13 @@ mod tests {
             let (mut state, mut members, mut serial) = (Overlay::new(&nothing), BTreeSet::new(), 0);
             for (removed, gap, after) in steps {
                 match removed.and_then(|it| members.iter().copied().nth(it.index(members.len().max(1)))) {
-                    Some(old) => bucket.remove(&mut state, members.take(&old).unwrap()).unwrap(),
+                    Some(old) => {
+                        assert_eq!(bucket.remove(&mut state, members.take(&old).unwrap()), Ok(members.is_empty()));
+                    }
                     None => {
                         serial += 1 + gap.index(widest_gap) as u64;
                         members.insert(serial);
-                        bucket.append(&mut state, serial).unwrap();
+                        assert_eq!(bucket.append(&mut state, serial), Ok(members.len() == 1));
                     }
                 }
                 let after = after.map(|it| it.index(serial as usize + 1) as u64);
@@ -241,7 +244,7 @@ mod tests {
                 assert_eq!(bucket.count(&state), Ok(members.len() as u64));
             }
             let mut fresh = Overlay::new(&nothing);
-            members.iter().for_each(|serial| bucket.append(&mut fresh, *serial).unwrap());
+            members.iter().for_each(|serial| _ = bucket.append(&mut fresh, *serial).unwrap());
             assert_eq!(present(state), present(fresh));
         });
     }

@@ -14,6 +14,7 @@ mod versions;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use foldhash::HashMap;
@@ -30,7 +31,7 @@ pub use spaces::{AtomRecord, Spaces, atom_hash};
 pub(crate) use validators::VALIDATORS_KEY;
 pub(crate) use versions::VersionKey;
 
-use crate::chain::{DeploymentId, Time, damaged, decode, encode};
+use crate::chain::{Chain, DeploymentId, Height, Time, Verified, damaged, decode, encode};
 
 /// A key of protocol 1's state, or of an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
@@ -157,6 +158,19 @@ pub trait StateView {
 
     /// Says that `key` has no value and is about to get one, which spares a cache from asking the disk.
     fn note_absent(&self, _key: &[u8]) {}
+
+    /// Calls `work`, which is to execute these deployments on this state. A view of a disk may read ahead meanwhile.
+    fn expecting(&self, _upcoming: Upcoming<'_>, work: &mut dyn FnMut()) {
+        work();
+    }
+}
+
+/// Deployments that are about to be executed.
+#[derive(Clone, Copy)]
+pub struct Upcoming<'a> {
+    pub(crate) chain: &'a Chain,
+    pub(crate) height: Height,
+    pub(crate) deployments: &'a [Arc<Verified>],
 }
 
 impl dyn StateView + '_ {
@@ -212,6 +226,16 @@ impl StateView for Layered<'_> {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
         BTreeMap::get(self.0, key).map_or_else(|| self.1.get(key), |value| Ok(value.clone()))
     }
+
+    fn note_absent(&self, key: &[u8]) {
+        if !self.0.contains_key(key) {
+            self.1.note_absent(key);
+        }
+    }
+
+    fn expecting(&self, upcoming: Upcoming<'_>, work: &mut dyn FnMut()) {
+        self.1.expecting(upcoming, work);
+    }
 }
 
 /// Writes on top of a view, which stays as it is.
@@ -258,6 +282,11 @@ impl<'a> Overlay<'a> {
         fresh.changes.keys().for_each(|key| self.base.note_absent(key));
         self.changes.extend(fresh.changes);
         Ok(())
+    }
+
+    /// Says that `key` has no value here. Unless this overlay has deleted it, it has none below either.
+    fn note_new(&self, key: &Key) {
+        key.encoded(|key| (!self.changes.contains_key(key)).then(|| self.base.note_absent(key)));
     }
 
     fn delete(&mut self, key: &Key) {

@@ -122,17 +122,29 @@ impl Overlay<'_> {
 
     fn add_atom(&mut self, space: &Address, term: &Term, record: AtomRecord) -> Result<(), Fault> {
         let (hash, serial) = (atom_hash(term), record.serial);
-        let copy = self.copies(*space, hash)?;
-        serial_key(space, serial).encoded(|key| self.base.note_absent(key));
+        let is_alone = self.change_buckets(space, term, serial, BucketId::append)?;
+        let copy = if is_alone { 0 } else { self.copies(*space, hash)? };
+        [Key::Atom { space: *space, hash, copy }, serial_key(space, serial)].iter().for_each(|key| self.note_new(key));
         self.put_copy(*space, hash, copy, record);
         if copy > 0 {
             self.write(&Key::Copies { space: *space, hash }, Some(copy + 1));
         }
-        self.append_to_buckets(space, term, serial)
+        Ok(())
     }
 
-    fn append_to_buckets(&mut self, space: &Address, term: &Term, serial: u64) -> Result<(), Fault> {
-        Bucket::all_of(term).iter().try_for_each(|bucket| BucketId::new(space, bucket).append(self, serial))
+    /// Says whether the atom is alone in a bucket that its copies would share, which spares looking for those on disk.
+    fn change_buckets(
+        &mut self,
+        space: &Address,
+        term: &Term,
+        serial: u64,
+        change: fn(BucketId, &mut Overlay<'_>, u64) -> Result<bool, Fault>,
+    ) -> Result<bool, Fault> {
+        Bucket::all_of(term).iter().try_fold(false, |is_alone, bucket| {
+            // Copies may differ in their inert marks, on which the other buckets depend.
+            let is_shared = matches!(bucket, Bucket::All | Bucket::At(..));
+            Ok((change(BucketId::new(space, bucket), self, serial)? && is_shared) || is_alone)
+        })
     }
 
     /// The first step of rebuilding the indexes, for each atom of the tree.
@@ -153,14 +165,15 @@ impl Overlay<'_> {
     pub(crate) fn index_by_bucket(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
         let Key::Serial { space, serial } = decode("a key of the state", key)? else { return Ok(()) };
         let (term, _) = stored_term(&decode::<BySerial>("an atom", value)?.term)?;
-        self.append_to_buckets(&space, &term, u64::from_be_bytes(serial))
+        self.change_buckets(&space, &term, u64::from_be_bytes(serial), BucketId::append).map(drop)
     }
 
     /// The last copy takes the place of the removed one.
     fn remove_atom(&mut self, space: &Address, serial: u64, term: &Term) -> Result<(), Fault> {
         let hash = atom_hash(term);
         let BySerial { copy, .. } = self.view().require(&serial_key(space, serial))?;
-        let last = self.copies(*space, hash)?.saturating_sub(1);
+        let is_alone = self.change_buckets(space, term, serial, BucketId::remove)?;
+        let last = if is_alone { 0 } else { self.copies(*space, hash)?.saturating_sub(1) };
         let last_key = Key::Atom { space: *space, hash, copy: last };
         if copy != last {
             let moved = self.view().require(&last_key)?;
@@ -171,6 +184,6 @@ impl Overlay<'_> {
         if last > 0 {
             self.write(&Key::Copies { space: *space, hash }, Some(last).filter(|left| *left > 1));
         }
-        Bucket::all_of(term).iter().try_for_each(|bucket| BucketId::new(space, bucket).remove(self, serial))
+        Ok(())
     }
 }

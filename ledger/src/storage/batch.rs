@@ -1,13 +1,11 @@
 //! The one batch that commits a block.
 
-use borsh::{BorshDeserialize, BorshSerialize};
 use rocksdb::WriteBatch;
-use viriya_crypto::Address;
 use viriya_runtime::Fault;
 
 use super::keys::history_key;
-use super::tree::Tree;
-use super::{ChainKey, Database, Family, Replaced, Stored, addendum_entries};
+use super::tree::Grown;
+use super::{ChainKey, Database, Family, Layout, Replaced, Stored, addendum_entries};
 use crate::chain::{Brief, Endorsement, FinalHandover, Genesis, Header, Position, decode, encode};
 use crate::transition::Applied;
 
@@ -27,16 +25,6 @@ impl Committed {
         let Applied { deployments, receipts, .. } = &self.applied;
         deployments.iter().zip(receipts).map(|(deployment, receipt)| Brief::new(deployment, receipt))
     }
-}
-
-/// What a block wrote, for pruning, rolling back and comparing heights.
-#[derive(BorshSerialize, BorshDeserialize)]
-pub struct Undo {
-    /// The keys of the state that it changed, in order, and whether each had a value before.
-    pub keys: Vec<(Vec<u8>, bool)>,
-    /// The keys of the tree's nodes that only earlier heights need.
-    pub stale: Vec<Vec<u8>>,
-    pub parties: Vec<Vec<Address>>,
 }
 
 fn put_header(
@@ -66,29 +54,28 @@ pub fn start_batch(
     put_header(database, &mut batch, header, endorsement).map(|()| batch)
 }
 
-/// `tree` has had the block's changes, and `replaced` is what they replaced.
+/// `replaced` is what the block's changes replaced.
 pub fn block_batch(
     database: &Database,
     block: &Committed,
     replaced: &Replaced,
-    tree: &mut Tree,
+    Grown { mut batch, stale }: Grown,
 ) -> Result<WriteBatch, Fault> {
-    let (mut batch, height, applied) = (WriteBatch::default(), block.header.height, &block.applied);
+    let (height, applied) = (block.header.height, &block.applied);
+    let layout = Layout::of(block.header.protocol().map_err(Fault::new)?);
     let (state, history) = (database.family(Family::State)?, database.family(Family::History)?);
-    let (mut keys, mut bytes) = (Vec::with_capacity(replaced.len()), Vec::new());
+    let (mut keys, mut bytes) = (Vec::with_capacity(applied.changes.len()), Vec::new());
     // `replaced` ends where the changes to the state do.
-    for ((key, value), before) in applied.changes.iter().zip(replaced) {
+    for ((key, value), before) in applied.changes.iter().zip(replaced.iter()) {
         match value {
             Some(value) => batch.put_cf(state, key, Stored { value, since: height }.encode_in(&mut bytes)),
             None => batch.delete_cf(state, key),
         }
-        if let Some(before) = before.stored() {
-            batch.put_cf(history, history_key(key, height), before.encode_in(&mut bytes));
-        }
-        keys.push((key, before.stored().is_some()));
+        before.inspect(|before| batch.put_cf(history, history_key(key, height), before));
+        keys.push((key, before.is_some()));
     }
-    let stale = tree.drain_into(&mut batch)?;
-    database.put(&mut batch, ChainKey::Undo(height), &(keys, stale, &applied.parties))?;
+    let (family, key) = ChainKey::Undo(height).place();
+    batch.put_cf(database.family(family)?, key, layout.undo_value(&(keys, stale, &applied.parties))?);
 
     let briefs: Vec<Brief> = block.briefs().collect();
     put_header(database, &mut batch, &block.header, block.endorsement.as_ref())?;
@@ -102,14 +89,16 @@ pub fn block_batch(
     let entries =
         Vec::from_iter(applied.deployments.iter().map(|it| it.bytes()).chain(system.iter().map(Vec::as_slice)));
     database.put(&mut batch, ChainKey::Deployments(height), &entries)?;
-    database.put(&mut batch, ChainKey::Briefs(height), &briefs)?;
+    for (page, number) in layout.pages(&briefs).zip(0..) {
+        database.put(&mut batch, ChainKey::Briefs(height, number), &page)?;
+    }
     applied.time().map_or(Ok(()), |time| database.put(&mut batch, ChainKey::Time(height), &time))?;
 
     let mut lookups = Vec::new();
     for (((receipt, parties), brief), index) in applied.receipts.iter().zip(&applied.parties).zip(&briefs).zip(0..) {
         let position = Position { height, index };
         lookups.push((ChainKey::Receipt(receipt.id).place().1, encode(&(position, receipt))));
-        lookups.extend(parties.iter().map(|party| (ChainKey::Party(*party, position).place().1, encode(brief))));
+        lookups.extend(parties.iter().map(|it| (ChainKey::Party(*it, position).place().1, layout.party_value(brief))));
         let Some(addendum) = applied.encoded_addendum(index as usize) else { continue };
         for (key, value) in addendum_entries(position, receipt.id, decode("an addendum", addendum)?)? {
             match key.place() {

@@ -1,27 +1,24 @@
-//! RocksDB: opening it, tuning it, and writing to it.
+//! RocksDB: opening it, and writing to it.
 
+use std::io;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use borsh::BorshSerialize;
-use rocksdb::WriteOptions;
 use rocksdb::checkpoint::Checkpoint;
-use rocksdb::{BlockBasedOptions, BottommostLevelCompaction, Cache, ColumnFamily, ColumnFamilyDescriptor};
-use rocksdb::{CompactOptions, DB, DBCompressionType, DBRecoveryMode, ErrorKind, LogLevel, Options, WriteBatch};
-use viriya_runtime::Fault;
+use rocksdb::{BottommostLevelCompaction, Cache, ColumnFamily, CompactOptions, DB, DBPinnableSlice, DBRecoveryMode};
+use rocksdb::{ErrorKind, Options, WriteBatch, WriteOptions};
+use viriya_runtime::{Fault, Protocol};
 
-use super::{Access, ChainKey, Clock, Family, Home, Moment, OpenFiles};
+use super::tuning::{BLOCK_CACHE_BYTES, MEMTABLE_BYTES, database_options, families_to_read, families_to_write};
+use super::{Access, ChainKey, Clock, Family, Home, Layout, Moment};
 use crate::chain::{Header, Height, damaged, encode};
 
-/// The newest that both Debian 12's RocksDB and the bundled one read.
-const TABLE_FORMAT: i32 = 5;
-const BLOCK_CACHE_BYTES: RangeInclusive<usize> = 8 << 20..=96 << 20;
-/// Each family has up to three.
-const MEMTABLE_BYTES: RangeInclusive<usize> = 2 << 20..=32 << 20;
-/// Bounds what a restart must read, whichever family is written least.
-const LOG_BYTES: u64 = 256 << 20;
+/// A read that takes longer has probably waited for the disk.
+const SLOW_READ: Duration = Duration::from_micros(40);
 /// After this much, the log is flushed into tables on closing, or else the next open would replay it.
 const FLUSH_AFTER_BYTES: usize = 1 << 20;
 
@@ -35,43 +32,6 @@ pub enum Durability {
     Unlogged,
 }
 
-fn table_options(family: Family, cache: &Cache) -> Options {
-    let (mut options, mut tables) = (Options::default(), BlockBasedOptions::default());
-    tables.set_format_version(TABLE_FORMAT);
-    tables.set_block_cache(cache);
-    // The other families are asked only for keys that they have, or are read by range.
-    if matches!(family, Family::Lookups | Family::State) {
-        tables.set_bloom_filter(10.0, false);
-    }
-    if matches!(family, Family::State) {
-        options.set_memtable_prefix_bloom_ratio(0.02);
-        options.set_memtable_whole_key_filtering(true);
-    }
-    // Keys are mostly hashes, so each compaction of the first level rewrites all of the next.
-    options.set_level_zero_file_num_compaction_trigger(8);
-    options.set_block_based_table_factory(&tables);
-    // The bundled build has no compression libraries, and hashes do not compress.
-    options.set_compression_type(DBCompressionType::None);
-    options.set_write_buffer_size(*MEMTABLE_BYTES.end());
-    options.set_max_write_buffer_number(3);
-    options.set_level_compaction_dynamic_level_bytes(true);
-    options
-}
-
-fn database_options() -> Options {
-    let mut options = Options::default();
-    // The default would silently drop every block after a damaged one, so it is used only once that is known to lose nothing.
-    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-    // Errors reach us anyway, and Debian's build aborts if it logs one twice to a full disk.
-    options.set_log_level(LogLevel::Header);
-    options.set_keep_log_file_num(2);
-    options.set_max_open_files(OpenFiles::allowed().for_database() as i32);
-    options.set_max_total_wal_size(LOG_BYTES);
-    // That would read from many tables, and so grow with the state.
-    options.set_skip_stats_update_on_db_open(true);
-    options
-}
-
 fn fault(error: &rocksdb::Error) -> Fault {
     let text = error.as_ref();
     match error.kind() {
@@ -81,12 +41,28 @@ fn fault(error: &rocksdb::Error) -> Fault {
     }
 }
 
-fn open_files(home: &Home, options: &Options, access: Access, cache: &Cache) -> Result<DB, rocksdb::Error> {
-    let families = Family::ALL.map(|it| ColumnFamilyDescriptor::new(it.name(), table_options(it, cache)));
-    match access {
-        Access::Write => DB::open_cf_descriptors(options, home.database_path(), families),
-        Access::Read => DB::open_cf_descriptors_read_only(options, home.database_path(), families, false),
+fn file_fault(error: &io::Error) -> Fault {
+    match error.kind() {
+        io::ErrorKind::StorageFull => Fault::new(format!("the ledger's disk is full: {error}")),
+        _ => Fault::new(format!("the ledger's folder cannot be written: {error}")),
     }
+}
+
+fn open_files(
+    home: &Home,
+    options: &Options,
+    access: Access,
+    cache: &Cache,
+) -> Result<Result<DB, rocksdb::Error>, Fault> {
+    Ok(match access {
+        Access::Write => {
+            let families = families_to_write(home.path(), home.layout(), cache).map_err(|error| file_fault(&error))?;
+            DB::open_cf_descriptors(options, home.database_path(), families)
+        }
+        Access::Read => {
+            DB::open_cf_descriptors_read_only(options, home.database_path(), families_to_read(cache), false)
+        }
+    })
 }
 
 /// A power cut can leave any part of the last write, which nobody was told of. This reads the log up to its first damage, unless that
@@ -95,11 +71,11 @@ fn open_torn(home: &Home, access: Access, cache: &Cache) -> Option<DB> {
     let mut options = database_options();
     options.set_wal_recovery_mode(DBRecoveryMode::PointInTime);
     // Opening for writing would delete the rest of the log.
-    let db = open_files(home, &options, Access::Read, cache).ok()?;
+    let db = open_files(home, &options, Access::Read, cache).ok()?.ok()?;
     let (family, key) = ChainKey::Head.place();
     let head: Header = borsh::from_slice(&db.get_cf(db.cf_handle(family.name())?, key).ok()??).ok()?;
     home.check_height(head.height).ok()?;
-    if access == Access::Read { Some(db) } else { open_files(home, &options, access, cache).ok() }
+    if access == Access::Read { Some(db) } else { open_files(home, &options, access, cache).ok()?.ok() }
 }
 
 pub struct Database {
@@ -111,6 +87,7 @@ pub struct Database {
     written: AtomicU64,
     head_version: AtomicU32,
     logged_bytes: AtomicUsize,
+    slow_reads: AtomicUsize,
     failure: OnceLock<Fault>,
 }
 
@@ -120,13 +97,13 @@ impl Database {
         options.create_if_missing(true);
         options.create_missing_column_families(true);
         let cache = Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end());
-        let db = open_files(&home, &options, Access::Write, &cache).map_err(|error| fault(&error))?;
+        let db = open_files(&home, &options, Access::Write, &cache)?.map_err(|error| fault(&error))?;
         Ok(Self::new(db, cache, home))
     }
 
     pub fn open(home: Home, access: Access) -> Result<Self, Fault> {
         let cache = Cache::new_lru_cache(*BLOCK_CACHE_BYTES.end());
-        let db = open_files(&home, &database_options(), access, &cache).or_else(|error| {
+        let db = open_files(&home, &database_options(), access, &cache)?.or_else(|error| {
             let may_be_torn = error.kind() == ErrorKind::Corruption;
             may_be_torn.then(|| open_torn(&home, access, &cache)).flatten().ok_or_else(|| fault(&error))
         })?;
@@ -134,8 +111,8 @@ impl Database {
     }
 
     fn new(db: DB, block_cache: Cache, home: Home) -> Self {
-        let (clock, written, head_version, logged_bytes, failure) = Default::default();
-        Self { db, block_cache, home, clock, written, head_version, logged_bytes, failure }
+        let (clock, written, head_version, logged_bytes, slow_reads, failure) = Default::default();
+        Self { db, block_cache, home, clock, written, head_version, logged_bytes, slow_reads, failure }
     }
 
     /// Keeps RocksDB's own memory in proportion to caches of `bytes`.
@@ -148,6 +125,30 @@ impl Database {
         Family::ALL
             .into_iter()
             .try_for_each(|it| self.db.set_options_cf(self.family(it)?, &options).map_err(|error| fault(&error)))
+    }
+
+    /// To be called before a head of this protocol is written, and after later ones have been taken back.
+    pub fn fit_format(&self, protocol: &Protocol) -> Result<(), Fault> {
+        let layout = Layout::of(protocol);
+        if layout == self.home.layout() {
+            return Ok(());
+        }
+        // It is marked as packed for as long as it may have a compressed table, so if this is cut short it is done again.
+        let mark = || self.home.set_layout(layout).map_err(|error| file_fault(&error));
+        if layout == Layout::Packed {
+            mark()?;
+        }
+        for family in
+            Family::ALL.into_iter().filter(|it| it.compression(Layout::Packed) != it.compression(Layout::Plain))
+        {
+            let (handle, compression) = (self.family(family)?, [("compression", family.compression(layout))]);
+            self.db.set_options_cf(handle, &compression).map_err(|error| self.fail(error))?;
+            if layout == Layout::Plain {
+                self.db.flush_cf(handle).map_err(|error| self.fail(error))?;
+                self.compact_with(family, BottommostLevelCompaction::Force)?;
+            }
+        }
+        mark()
     }
 
     pub fn family(&self, family: Family) -> Result<&ColumnFamily, Fault> {
@@ -173,6 +174,21 @@ impl Database {
 
     pub fn snapshot(&self) -> Moment<'_> {
         Moment { database: self, snapshot: Some(self.db.snapshot()) }
+    }
+
+    /// The encoded [`Stored`](super::Stored) value that was last written for a key of the state.
+    pub fn read_state(&self, key: &[u8]) -> Result<Option<DBPinnableSlice<'_>>, Fault> {
+        let (family, start) = (self.family(Family::State)?, Instant::now());
+        let found = self.db.get_pinned_cf(family, key).map_err(|error| self.fail(error));
+        if start.elapsed() > SLOW_READ {
+            self.slow_reads.fetch_add(1, Ordering::Relaxed);
+        }
+        found
+    }
+
+    /// How many of those have been slow since this was last asked.
+    pub fn take_waits(&self) -> usize {
+        self.slow_reads.swap(0, Ordering::Relaxed)
     }
 
     /// The caches must keep what later heights changed, which is still on its way here.
@@ -224,9 +240,14 @@ impl Database {
     }
 
     pub fn compact(&self, family: Family) -> Result<(), Fault> {
-        let mut options = CompactOptions::default();
         // Or else a table of deletions could be moved to the last level whole.
-        options.set_bottommost_level_compaction(BottommostLevelCompaction::ForceOptimized);
+        self.compact_with(family, BottommostLevelCompaction::ForceOptimized)
+    }
+
+    fn compact_with(&self, family: Family, last_level: BottommostLevelCompaction) -> Result<(), Fault> {
+        let mut options = CompactOptions::default();
+        options.set_bottommost_level_compaction(last_level);
+        options.set_exclusive_manual_compaction(true);
         self.db.compact_range_cf_opt(self.family(family)?, None::<&[u8]>, None::<&[u8]>, &options);
         // That call reports nothing, but RocksDB refuses every write after a compaction has failed.
         self.write(WriteBatch::default(), Durability::Synced)

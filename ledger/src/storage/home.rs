@@ -8,11 +8,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use viriya_runtime::Protocol;
-
+use super::Layout;
 use crate::chain::Height;
 
-/// Format 2 differs only in allowing blocks of later protocols than the first. Programs that read format 1 look no
+/// Format 2 allows blocks of later protocols than the first, which are packed, and compressed tables.
+/// Programs that read format 1 look no
 /// further than the genesis's version, and would put a block of protocol 1 on top of them.
 const FORMATS: RangeInclusive<u32> = 1..=2;
 const MARKER: &str = "FORMAT";
@@ -150,9 +150,13 @@ impl Home {
         }
     }
 
-    /// To be called before a head of this protocol is written, and after later ones have been taken back.
-    pub fn fit_format(&self, protocol: &Protocol) -> io::Result<()> {
-        let format = if protocol.is_after(Protocol::FIRST) { 2 } else { 1 };
+    pub fn layout(&self) -> Layout {
+        if self.format.load(Ordering::Relaxed) > 1 { Layout::Packed } else { Layout::Plain }
+    }
+
+    /// Marks it as having blocks of this layout, and none of a later one.
+    pub(super) fn set_layout(&self, layout: Layout) -> io::Result<()> {
+        let format = if layout == Layout::Packed { 2 } else { 1 };
         if self.format.load(Ordering::Relaxed) != format && !self.is_unfinished.load(Ordering::Relaxed) {
             // In place, since the file is the lock too. One byte changes, so no crash can tear it.
             let mut marker = File::options().write(true).open(self.path.join(MARKER))?;

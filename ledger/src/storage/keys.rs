@@ -41,7 +41,7 @@ pub enum ChainKey {
     Swept,
     /// To its position and its receipt.
     Receipt(DeploymentId),
-    /// To the brief of a deployment that concerns the address.
+    /// To the brief of a deployment that concerns the address, or in a packed block, to nothing.
     Party(Address, Position),
     /// To the height of the block that has this hash, by which validators ask each other for blocks.
     Height(Hash),
@@ -52,8 +52,8 @@ pub enum ChainKey {
     Header(Height),
     /// To its signed deployments.
     Deployments(Height),
-    /// To a [`Brief`](crate::Brief) of each of the block's deployments.
-    Briefs(Height),
+    /// To a numbered page of the [`Brief`](crate::Brief)s of the block's deployments.
+    Briefs(Height, u32),
     /// To its time, if it has one.
     Time(Height),
     /// To the proof of its time, for the block of a snapshot.
@@ -85,7 +85,8 @@ impl ChainKey {
             Self::Genesis => (Family::Blocks, by_height(Height(0), 0)),
             Self::Header(height) => (Family::Blocks, by_height(height, 1)),
             Self::Deployments(height) => (Family::Blocks, by_height(height, 2)),
-            Self::Briefs(height) => (Family::Blocks, by_height(height, 3)),
+            Self::Briefs(height, 0) => (Family::Blocks, by_height(height, 3)),
+            Self::Briefs(height, page) => (Family::Blocks, [&by_height(height, 3)[..], &page.to_be_bytes()].concat()),
             Self::Time(height) => (Family::Blocks, by_height(height, 4)),
             Self::TimeProof(height) => (Family::Blocks, by_height(height, 5)),
             Self::Addendum(at) => (Family::Blocks, [&by_height(at.height, 6)[..], &at.index.to_be_bytes()].concat()),
@@ -118,8 +119,12 @@ impl<'a> Stored<'a> {
 
     pub fn encode_in(self, buffer: &mut Vec<u8>) -> &[u8] {
         buffer.clear();
+        self.append_to(buffer);
+        buffer
+    }
+
+    pub fn append_to(self, buffer: &mut Vec<u8>) {
         buffer.extend_from_slice(self.value);
         buffer.extend(self.since.0.to_le_bytes());
-        buffer
     }
 }

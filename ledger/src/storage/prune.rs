@@ -6,7 +6,7 @@ use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
 use super::keys::history_key;
-use super::{ChainKey, Database, Durability, Family, Undo};
+use super::{ChainKey, Database, Durability, Family};
 use crate::chain::Height;
 
 const BATCH_KEYS: usize = 10_000;
@@ -29,7 +29,7 @@ pub fn prune(database: &Database, floor: Height, stop: &AtomicBool) -> Result<()
             return Ok(());
         }
         height = height.next();
-        let undo: Undo = moment.require(&format!("the record of block {height}"), ChainKey::Undo(height))?;
+        let undo = moment.undo(height)?;
         undo.stale.iter().for_each(|node| batch.delete_cf(tree, node));
         let replaced = undo.keys.iter().filter(|(_, had_value)| *had_value);
         replaced.for_each(|(key, _)| batch.delete_cf(history, history_key(key, height)));

@@ -4,14 +4,14 @@ use rocksdb::WriteBatch;
 use viriya_runtime::Fault;
 
 use super::keys::history_key;
-use super::{ChainKey, Database, Durability, Family, Undo, addendum_entries};
-use crate::chain::{Brief, Endorsement, Handover, Header, Height, Position, damaged};
+use super::{ChainKey, Database, Durability, Family, addendum_entries};
+use crate::chain::{Endorsement, Handover, Header, Height, Position, damaged};
 
 /// Deletes all that the head at `height` wrote, in one batch, and gives the header before it.
 pub fn undo_head(database: &Database, height: Height, durability: Durability) -> Result<Header, Fault> {
     let (moment, mut batch) = (database.latest(), WriteBatch::default());
     let what = format!("the record of block {height}");
-    let undo: Undo = moment.require(&what, ChainKey::Undo(height))?;
+    let undo = moment.undo(height)?;
     let (state, history) = (database.family(Family::State)?, database.family(Family::History)?);
     for (key, had_value) in &undo.keys {
         if *had_value {
@@ -23,7 +23,7 @@ pub fn undo_head(database: &Database, height: Height, durability: Durability) ->
             batch.delete_cf(state, key);
         }
     }
-    let briefs: Vec<Brief> = moment.require(&what, ChainKey::Briefs(height))?;
+    let briefs = moment.briefs(height)?;
     for ((brief, parties), index) in briefs.iter().zip(&undo.parties).zip(0..) {
         database.delete(&mut batch, ChainKey::Receipt(brief.id))?;
         let at = Position { height, index };

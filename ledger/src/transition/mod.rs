@@ -2,6 +2,7 @@
 
 mod annex;
 mod execute;
+mod rehearsal;
 pub(crate) mod simulate;
 pub(crate) mod validity;
 
@@ -9,12 +10,13 @@ use std::sync::Arc;
 
 pub use execute::fixed_fee;
 use execute::{Around, Signed, execute};
+pub(crate) use rehearsal::rehearse;
 use viriya_crypto::Address;
 use viriya_runtime::{Conclusion, Ending, Eo, Fault, Feature, Holder, Observer, Run, Term};
 
 use crate::chain::{Action, Addendum, Chain, DeploymentId, EncodedEvent, Height, Receipt, Rejection, Time, TimeError};
 use crate::chain::{Handover, SetError, Verified, encode};
-use crate::state::{Changes, Overlay, StateView, Suspension, TIME_KEY, VersionKey};
+use crate::state::{Changes, Overlay, StateView, Suspension, TIME_KEY, Upcoming, VersionKey};
 use crate::transition::validity::rejection;
 
 /// Why a block cannot be executed.
@@ -63,6 +65,7 @@ pub fn apply(
 pub struct BlockState<'a> {
     chain: &'a Chain,
     height: Height,
+    before: &'a dyn StateView,
     state: Overlay<'a>,
     done: Applied,
     bytes: u64,
@@ -79,6 +82,7 @@ impl<'a> BlockState<'a> {
         Self {
             chain,
             height,
+            before,
             state: Overlay::new(before),
             done: Applied::default(),
             bytes: 0,
@@ -171,10 +175,28 @@ impl<'a> BlockState<'a> {
 
     /// Stops at the first that failed its checks, or is rejected in its turn.
     pub fn include_all(&mut self, deployments: Vec<Result<Arc<Verified>, Rejection>>) -> Result<(), ApplyError> {
-        deployments.into_iter().try_for_each(|checked| {
-            let index = self.done.receipts.len();
-            self.include(&checked.map_err(|reason| ApplyError::Rejected { index, reason })?, None)
+        let upcoming = Vec::from_iter(deployments.iter().flatten().cloned());
+        self.expecting(&upcoming, |block| {
+            deployments.into_iter().try_for_each(|checked| {
+                let index = block.done.receipts.len();
+                block.include(&checked.map_err(|reason| ApplyError::Rejected { index, reason })?, None)
+            })
         })
+    }
+
+    /// Calls `fill`, which is likely to include `deployments`. Meanwhile a ledger may read ahead for them, which changes no result.
+    pub fn expecting<E>(
+        &mut self,
+        deployments: &[Arc<Verified>],
+        fill: impl FnOnce(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (before, upcoming) = (self.before, Upcoming { chain: self.chain, height: self.height, deployments });
+        let (mut fill, mut result) = (Some(fill), Ok(()));
+        let mut work = || fill.take().into_iter().for_each(|fill| result = fill(self));
+        before.expecting(upcoming, &mut work);
+        // In case the view has not.
+        work();
+        result
     }
 
     /// Ends the block.

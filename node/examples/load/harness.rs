@@ -30,7 +30,7 @@ impl Drop for Process {
 
 pub struct Running {
     /// Dropping it kills the node.
-    _process: Process,
+    process: Process,
     pub url: String,
     pub client: Client,
 }
@@ -43,7 +43,14 @@ impl Running {
         let mut line = String::new();
         BufReader::new(process.0.stdout.take().ok_or("no stdout")?).read_line(&mut line)?;
         let url = serde_json::from_str::<serde_json::Value>(&line)?["url"].as_str().ok_or(line)?.to_owned();
-        Ok(Self { _process: process, client: Client::new(&url)?, url })
+        Ok(Self { process, client: Client::new(&url)?, url })
+    }
+
+    /// As Linux counts it, in hundredths of a second.
+    pub fn cpu_time(&self) -> Outcome<Duration> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.0.id()))?;
+        let fields = stat.rsplit_once(')').ok_or("the node's `stat` is malformed")?.1.split_whitespace();
+        Ok(Duration::from_millis(10 * fields.skip(11).take(2).map(str::parse::<u64>).sum::<Result<u64, _>>()?))
     }
 
     pub fn genesis_hash(&self) -> Outcome<Hash> {

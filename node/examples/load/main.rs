@@ -2,6 +2,7 @@
 
 mod harness;
 mod reads;
+mod transfers;
 mod validators;
 
 fn main() -> harness::Outcome<()> {
@@ -9,6 +10,7 @@ fn main() -> harness::Outcome<()> {
     match &args[..] {
         [what, binary, seconds] if what == "reads" => reads::measure(binary, seconds.parse()?),
         [what, binary, seconds] if what == "validators" => validators::measure(binary, seconds.parse()?),
-        _ => Err("usage: load reads|validators BINARY SECONDS".into()),
+        [what, binary, released] if what == "transfers" => transfers::measure(binary, released),
+        _ => Err("usage: load reads|validators BINARY SECONDS, or load transfers BINARY RELEASED".into()),
     }
 }

@@ -204,14 +204,16 @@ impl Worker {
         let mut tried = 0;
         let fill = |state: &mut BlockState<'_>| {
             state.follow_clock(now);
-            for deployment in &picked {
-                match state.include(deployment, None) {
-                    Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
-                    Ok(()) | Err(ApplyError::Rejected { .. }) => tried += 1,
-                    Err(fault) => return Err(fault),
+            state.expecting(&picked, |state| {
+                for deployment in &picked {
+                    match state.include(deployment, None) {
+                        Err(ApplyError::Rejected { reason: Rejection::BlockFull(_), .. }) => break,
+                        Ok(()) | Err(ApplyError::Rejected { .. }) => tried += 1,
+                        Err(fault) => return Err(fault),
+                    }
                 }
-            }
-            Ok(())
+                Ok(())
+            })
         };
         let draft = self.ledger.draft(&ancestors, fill).map_err(Fault::new)?;
         self.service.mempool().take_turns(&picked, tried);

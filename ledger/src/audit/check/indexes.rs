@@ -113,7 +113,7 @@ fn mend(view: &View<'_>, database: &Database, mut mends: Mends) -> Result<u64, L
     };
     let (oldest, mut height) = (view.oldest()?, view.head.height);
     while height > oldest && !mends.is_empty() {
-        let changed = view.undo(height)?.keys.into_iter().filter_map(|(key, _)| mends.remove_entry(&key));
+        let changed = view.moment.undo(height)?.keys.into_iter().filter_map(|(key, _)| mends.remove_entry(&key));
         changed.for_each(|(key, value)| write(&key, value, height));
         height = height.previous();
     }

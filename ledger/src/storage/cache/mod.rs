@@ -1,231 +1,180 @@
 //! The state as execution sees it: the database, behind what was lately read or written. RocksDB takes
 //! microseconds even for a key in memory, and blocks that are not on disk yet are here alone.
 
-use std::borrow::Borrow;
-use std::cell::{Cell, RefCell};
-use std::hash::{Hash, Hasher};
+mod shelf;
+
+use std::cell::{RefCell, RefMut};
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use rocksdb::WriteBatch;
+use shelf::{Entry, Shelf};
 use viriya_runtime::Fault;
 
-use super::{Database, Durability, Family, Stored};
-use crate::chain::{Height, damaged};
-use crate::state::{Changes, StateView, is_in_tree};
+use super::{Database, Durability, Family, Stored, scouts};
+use crate::chain::Height;
+use crate::state::{ATOM_TAGS, Changes, StateView, Upcoming, is_in_tree};
 
-/// What an entry takes beyond its key and its value, with the table's free slots.
-const OVERHEAD_BYTES: usize = 72;
 const BATCH_BYTES: usize = 4 << 20;
-
-/// What a key holds, or that it holds nothing.
-pub struct Entry {
-    key_and_value: Box<[u8]>,
-    since: Height,
-    key_length: u8,
-    is_present: bool,
-    /// No batch is on its way with it.
-    is_staged: Cell<bool>,
-    is_used: Cell<bool>,
-}
+/// Once the cache is full, the tree's atoms get only one part in so many.
+const ATOM_SHARE: usize = 16;
 
 /// For each change of a block, what the key held before.
-pub type Replaced = Vec<Entry>;
-
-impl Entry {
-    fn new(key: &[u8], value: Option<&[u8]>, since: Height) -> Result<Self, Fault> {
-        Ok(Self {
-            key_and_value: [key, value.unwrap_or_default()].concat().into(),
-            since,
-            key_length: key.len().try_into().map_err(|_| damaged("a key of the state is too long"))?,
-            is_present: value.is_some(),
-            is_staged: Cell::new(false),
-            is_used: Cell::new(false),
-        })
-    }
-
-    fn key(&self) -> &[u8] {
-        &self.key_and_value[..self.key_length.into()]
-    }
-
-    pub fn stored(&self) -> Option<Stored<'_>> {
-        self.is_present.then(|| Stored { value: &self.key_and_value[self.key_length.into()..], since: self.since })
-    }
-
-    fn value(&self) -> Option<&[u8]> {
-        self.stored().map(|stored| stored.value)
-    }
-
-    fn bytes(&self) -> usize {
-        OVERHEAD_BYTES + self.key_and_value.len()
-    }
+#[derive(Default)]
+pub struct Replaced {
+    bytes: Vec<u8>,
+    lengths: Vec<usize>,
 }
 
-impl Borrow<[u8]> for Entry {
-    fn borrow(&self) -> &[u8] {
-        self.key()
+impl Replaced {
+    fn push(&mut self, stored: Option<Stored<'_>>) {
+        let start = self.bytes.len();
+        stored.inspect(|stored| stored.append_to(&mut self.bytes));
+        self.lengths.push(self.bytes.len() - start);
     }
-}
 
-impl PartialEq for Entry {
-    fn eq(&self, other: &Self) -> bool {
-        self.key() == other.key()
-    }
-}
-
-impl Eq for Entry {}
-
-impl Hash for Entry {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.key().hash(state);
+    /// Each is an encoded [`Stored`], if the key had a value.
+    pub fn iter(&self) -> impl Iterator<Item = Option<&[u8]>> {
+        self.lengths
+            .iter()
+            .scan(&self.bytes[..], |rest, length| Some(rest.split_off(..*length).filter(|_| *length > 0)))
     }
 }
 
 pub struct StateCache {
     database: Arc<Database>,
-    entries: RefCell<HashSet<Entry>>,
-    bytes: Cell<usize>,
+    /// The tree's entries for atoms. They are the largest, and runs read atoms through the indexes.
+    atoms: RefCell<Shelf>,
+    others: RefCell<Shelf>,
     pub most_bytes: usize,
-    /// The database has no entry that is not here too, so it need not be asked.
-    is_whole: bool,
+}
+
+fn is_atom(key: &[u8]) -> bool {
+    key.first().is_some_and(|tag| ATOM_TAGS.contains(tag))
+}
+
+fn write_entries(database: &Database, entries: &[Entry<'_>]) -> Result<(), Fault> {
+    if entries.is_empty() {
+        return Ok(());
+    }
+    let (state, mut batch, mut bytes) = (database.family(Family::State)?, WriteBatch::default(), Vec::new());
+    for entry in entries {
+        if batch.size_in_bytes() > BATCH_BYTES {
+            database.write(std::mem::take(&mut batch), Durability::Unlogged)?;
+        }
+        match entry.stored() {
+            Some(stored) => batch.put_cf(state, entry.key, stored.encode_in(&mut bytes)),
+            None => batch.delete_cf(state, entry.key),
+        }
+    }
+    database.write(batch, Durability::Unlogged)
 }
 
 impl StateCache {
     pub fn new(database: Arc<Database>, most_bytes: usize, is_empty: bool) -> Self {
-        Self { database, entries: RefCell::default(), bytes: Cell::new(0), most_bytes, is_whole: is_empty }
+        let mut cache = Self { database, atoms: RefCell::default(), others: RefCell::default(), most_bytes };
+        cache.set_whole(is_empty);
+        cache
     }
 
-    fn load(&self, key: &[u8]) -> Result<Entry, Fault> {
-        let bytes = if self.is_whole { None } else { self.database.latest().get(Family::State, key)? };
-        let stored = bytes.as_deref().map(Stored::decode).transpose()?;
-        Entry::new(key, stored.map(|it| it.value), stored.map_or(Height(0), |it| it.since))
+    fn set_whole(&mut self, is_whole: bool) {
+        (self.atoms.get_mut().is_whole, self.others.get_mut().is_whole) = (is_whole, is_whole);
     }
 
-    fn replace(&self, entry: Entry) -> Option<Entry> {
-        let added = entry.bytes();
-        let old = self.entries.borrow_mut().replace(entry);
-        self.bytes.set(self.bytes.get() + added - old.as_ref().map_or(0, Entry::bytes));
-        old
+    fn shelf(&self, key: &[u8]) -> RefMut<'_, Shelf> {
+        if is_atom(key) { self.atoms.borrow_mut() } else { self.others.borrow_mut() }
     }
 
     /// Takes in changes that a batch will write, and strikes out those that change nothing.
     pub fn absorb(&mut self, changes: &mut Changes, height: Height) -> Result<Replaced, Fault> {
-        self.take_in(changes, height, false)
+        let mut replaced = Replaced::default();
+        self.take_in(changes, height, Some(&mut replaced)).map(|()| replaced)
     }
 
     /// The same for changes that are written only by [`StateCache::flush`], or to make room.
     pub fn stage(&mut self, changes: &mut Changes, height: Height) -> Result<(), Fault> {
-        self.take_in(changes, height, true).map(drop)
+        self.take_in(changes, height, None)
     }
 
-    fn take_in(&mut self, changes: &mut Changes, height: Height, is_staged: bool) -> Result<Replaced, Fault> {
+    fn take_in(
+        &mut self,
+        changes: &mut Changes,
+        since: Height,
+        mut replaced: Option<&mut Replaced>,
+    ) -> Result<(), Fault> {
         self.make_room()?;
-        let (mut replaced, mut idle) = (Vec::with_capacity(changes.len()), Vec::new());
+        let (is_staged, mut idle) = (replaced.is_none(), Vec::new());
         for (key, value) in changes.iter() {
-            let entry = Entry { is_staged: is_staged.into(), ..Entry::new(key, value.as_deref(), height)? };
-            let old = match self.replace(entry) {
-                Some(old) => old,
-                None if is_staged && !is_in_tree(key) => continue,
-                None => self.load(key)?,
+            let (mut shelf, value) = (self.shelf(key), value.as_deref());
+            let mut differs_from = |old: Option<Stored<'_>>| {
+                let differs = old.map(|it| it.value) != value;
+                replaced.iter_mut().filter(|_| differs).for_each(|replaced| replaced.push(old));
+                differs
             };
-            if old.value() == value.as_deref() {
-                idle.push(key.clone());
-                self.replace(old);
+            let is_change = match (shelf.is_whole, shelf.get(key)) {
+                (_, Some(old)) => differs_from(old.stored()),
+                (true, None) => differs_from(None),
+                // With no history to keep, it is not worth a read to be sure.
+                _ if is_staged && (!is_in_tree(key) || (is_atom(key) && value.is_none())) => true,
+                _ => differs_from(self.database.read_state(key)?.as_deref().map(Stored::decode).transpose()?),
+            };
+            if is_change {
+                shelf.put(Entry { key, value, since, is_staged })?;
             } else {
-                replaced.push(old);
+                idle.push(key.clone());
             }
         }
         idle.iter().for_each(|key| _ = changes.remove(key));
-        Ok(replaced)
+        Ok(())
     }
 
     pub fn flush(&mut self) -> Result<(), Fault> {
-        let mut staged: Vec<&Entry> = self.entries.get_mut().iter().filter(|it| it.is_staged.take()).collect();
-        staged.sort_unstable_by(|a, b| a.key().cmp(b.key()));
-        let (state, mut batch) = (self.database.family(Family::State)?, WriteBatch::default());
-        let mut bytes = Vec::new();
-        for entry in staged {
-            match entry.stored() {
-                Some(stored) => batch.put_cf(state, entry.key(), stored.encode_in(&mut bytes)),
-                None => batch.delete_cf(state, entry.key()),
-            }
-            if batch.size_in_bytes() > BATCH_BYTES {
-                self.database.write(std::mem::take(&mut batch), Durability::Unlogged)?;
-            }
-        }
-        if batch.is_empty() { Ok(()) } else { self.database.write(batch, Durability::Unlogged) }
+        let write = &mut |entries: &[Entry<'_>]| write_entries(&self.database, entries);
+        [&mut self.atoms, &mut self.others].into_iter().try_for_each(|shelf| shelf.get_mut().flush(write))
     }
 
     /// Ends the staging. From now on it works as that of a ledger that was opened does.
     pub fn hand_over(&mut self) -> Result<(), Fault> {
-        self.is_whole = false;
+        self.set_whole(false);
         self.flush()
     }
 
     /// Room is made only between blocks.
     fn has_room(&self) -> bool {
-        self.bytes.get() <= self.most_bytes + self.most_bytes / 8
+        self.atoms.borrow().bytes() + self.others.borrow().bytes() <= self.most_bytes + self.most_bytes / 8
     }
 
-    /// Frees an eighth of the cache, as far as what is not written yet allows. Entries that were read
-    /// again since the last time go last.
     fn make_room(&mut self) -> Result<(), Fault> {
-        if self.bytes.get() <= self.most_bytes {
-            return Ok(());
-        }
-        self.flush()?;
-        self.evict(|entry| !entry.is_used.get());
-        self.evict(|_| true);
-        self.entries.get_mut().iter().for_each(|entry| entry.is_used.set(false));
-        self.is_whole = false;
-        Ok(())
-    }
-
-    /// Takes evenly from the whole table, so that no key is always the one to go.
-    fn evict(&mut self, may_go: impl Fn(&Entry) -> bool) {
-        let excess = self.bytes.get().saturating_sub(self.most_bytes / 8 * 7);
-        if excess == 0 {
-            return;
-        }
-        let (written, entries, bytes) = (self.database.written(), self.entries.get_mut(), self.bytes.get_mut());
-        let may_go = |entry: &Entry| entry.since <= written && may_go(entry);
-        let spare: usize = entries.iter().filter(|entry| may_go(entry)).map(Entry::bytes).sum();
-        // In units of a byte over `spare`: each entry that may go adds its share of the excess.
-        let mut owed: i128 = 0;
-        entries.retain(|entry| {
-            let size = if may_go(entry) { entry.bytes() } else { return true };
-            owed += excess as i128 * size as i128;
-            let is_kept = owed <= 0;
-            if !is_kept {
-                owed -= spare as i128 * size as i128;
-                *bytes -= size;
-            }
-            is_kept
-        });
+        let (atoms, others, most) = (self.atoms.get_mut(), self.others.get_mut(), self.most_bytes);
+        let write = &mut |entries: &[Entry<'_>]| write_entries(&self.database, entries);
+        atoms.shrink(most.saturating_sub(others.bytes()).max(most / ATOM_SHARE), self.database.written(), write)?;
+        others.shrink(most.saturating_sub(atoms.bytes()), self.database.written(), write)
     }
 }
 
 impl StateView for StateCache {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, Fault> {
-        if let Some(entry) = self.entries.borrow().get(key) {
-            entry.is_used.set(true);
-            return Ok(entry.value().map(<[u8]>::to_vec));
+        let mut shelf = self.shelf(key);
+        match (shelf.is_whole, shelf.get(key)) {
+            (_, Some(entry)) => return Ok(entry.value.map(<[u8]>::to_vec)),
+            (true, None) => return Ok(None),
+            (false, None) => drop(shelf),
         }
-        if self.is_whole {
-            return Ok(None);
-        }
-        let entry = self.load(key)?;
-        let value = entry.value().map(<[u8]>::to_vec);
+        let bytes = self.database.read_state(key)?;
+        let entry = Entry::written(key, bytes.as_deref().map(Stored::decode).transpose()?);
         if self.has_room() {
-            self.replace(entry);
+            self.shelf(key).put(entry)?;
         }
-        Ok(value)
+        Ok(entry.value.map(<[u8]>::to_vec))
     }
 
     fn note_absent(&self, key: &[u8]) {
-        let is_wanted = !self.is_whole && self.has_room() && !self.entries.borrow().contains(key);
-        if is_wanted && let Ok(entry) = Entry::new(key, None, Height(0)) {
-            self.replace(entry);
+        let (has_room, mut shelf) = (self.has_room(), self.shelf(key));
+        if has_room && !shelf.is_whole && shelf.get(key).is_none() {
+            let _ = shelf.put(Entry::written(key, None));
         }
+    }
+
+    fn expecting(&self, upcoming: Upcoming<'_>, work: &mut dyn FnMut()) {
+        scouts::read_ahead(&self.database, upcoming, work);
     }
 }

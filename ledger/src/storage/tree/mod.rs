@@ -17,7 +17,7 @@ use rocksdb::WriteBatch;
 use viriya_crypto::{Domain, Hash};
 use viriya_runtime::Fault;
 
-use super::{Database, Durability, Family};
+use super::{Database, Durability, Family, Layout};
 use crate::chain::{Header, Height, Root};
 use crate::state::proof::{EMPTY, Leaf};
 use crate::state::{Changes, is_in_tree};
@@ -25,6 +25,8 @@ use crate::state::{Changes, is_in_tree};
 /// What a child takes in memory, with its share of its node.
 const CHILD_BYTES: usize = 100;
 const BATCH_BYTES: usize = 4 << 20;
+/// What lies below this depth is written as soon as it is updated, while the processor's cache has it.
+const WRITING_DEPTH: usize = 2;
 
 /// A key's hash, and that of its new value unless it is deleted.
 type Update = (Hash, Option<Hash>);
@@ -42,29 +44,46 @@ struct Nodes {
     path: Vec<u8>,
     /// No fewer than are in memory.
     children: usize,
-    stale: Vec<Vec<u8>>,
+    layout: Layout,
+    /// While a block's nodes are being written.
+    grown: Option<Grown>,
+}
+
+/// The nodes that a block has changed.
+#[derive(Default)]
+pub struct Grown {
+    pub batch: WriteBatch,
+    /// The keys of the records that only earlier heights need.
+    pub stale: Vec<Vec<u8>>,
 }
 
 impl Tree {
     /// The stored tree of `header`, or an empty one.
     pub fn new(database: Arc<Database>, header: Option<&Header>, most_bytes: usize) -> Self {
         let empty = || Branch { hash: EMPTY, version: Height(0), node: Some(Box::default()) };
-        let nodes = Nodes { database, path: Vec::new(), children: 0, stale: Vec::new() };
-        Self { root: header.map_or_else(empty, root_of), nodes, most_bytes }
+        Self { root: header.map_or_else(empty, root_of), nodes: Nodes::new(database), most_bytes }
     }
 
-    /// The nodes that change take `version`. After a fault, the tree must be dropped.
+    /// For a tree whose earlier versions nobody reads. The nodes that change take `version`. After a fault, it must be dropped.
     pub fn update(&mut self, changes: &Changes, version: Height) -> Result<Root, Fault> {
         self.make_room()?;
         self.nodes.update(&mut self.root, &updates(changes), version)?;
         Ok(Root(self.root.hash))
     }
 
+    /// The same for a tree that keeps each version, which is `height`. The caller writes the nodes.
+    pub fn grow(&mut self, changes: &Changes, height: Height, layout: Layout) -> Result<(Root, Grown), Fault> {
+        self.make_room()?;
+        (self.nodes.layout, self.nodes.grown) = (layout, Some(Grown::default()));
+        self.nodes.update(&mut self.root, &updates(changes), height)?;
+        self.nodes.write(&mut self.root)?;
+        Ok((Root(self.root.hash), self.nodes.grown.take().unwrap_or_default()))
+    }
+
     /// What [`Tree::update`] would give, worked out on a copy of the nodes that it would change.
     pub fn root_after(&mut self, changes: &Changes) -> Result<Root, Fault> {
         self.make_room()?;
-        let (updates, database) = (updates(changes), self.nodes.database.clone());
-        let mut scratch = Nodes { database, path: Vec::new(), children: 0, stale: Vec::new() };
+        let (updates, mut scratch) = (updates(changes), Nodes::new(self.nodes.database.clone()));
         let copied = self.nodes.copy_paths(&mut self.root, &updates, &mut scratch.children);
         let mut copy = copied.inspect_err(|_| self.nodes.path.clear())?;
         scratch.update(&mut copy, &updates, self.root.version.next())?;
@@ -89,28 +108,18 @@ impl Tree {
         Ok(found)
     }
 
-    /// Puts the nodes that have changed into `batch`, and gives the keys of those that they replace.
-    pub fn drain_into(&mut self, batch: &mut WriteBatch) -> Result<Vec<Vec<u8>>, Fault> {
-        let family = self.nodes.database.family(Family::Tree)?;
-        drain(&mut self.root, &mut Vec::new(), &mut Vec::new(), &mut |key, node| {
-            batch.put_cf(family, key, node);
-            Ok(())
-        })?;
-        Ok(std::mem::take(&mut self.nodes.stale))
-    }
-
-    /// Writes the nodes that have changed, for a tree whose earlier versions nobody reads.
+    /// Writes the nodes that [`Tree::update`] has changed.
     pub fn flush(&mut self) -> Result<(), Fault> {
         let (database, mut batch) = (&self.nodes.database, WriteBatch::default());
         let family = database.family(Family::Tree)?;
-        drain(&mut self.root, &mut Vec::new(), &mut Vec::new(), &mut |key, node| {
+        drain(&mut self.root, Layout::Plain, &mut Vec::new(), &mut Vec::new(), &mut |key, node| {
             batch.put_cf(family, key, node);
             match batch.size_in_bytes() > BATCH_BYTES {
                 true => database.write(std::mem::take(&mut batch), Durability::Unlogged),
                 false => Ok(()),
             }
         })?;
-        self.nodes.stale.clear();
+
         if batch.is_empty() { Ok(()) } else { database.write(batch, Durability::Unlogged) }
     }
 
@@ -126,6 +135,23 @@ impl Tree {
 }
 
 impl Nodes {
+    fn new(database: Arc<Database>) -> Self {
+        Self { database, path: Vec::new(), children: 0, layout: Layout::Plain, grown: None }
+    }
+
+    /// Puts the nodes from `branch` down that have changed into the block's batch, if there is one.
+    fn write(&mut self, branch: &mut Branch) -> Result<(), Fault> {
+        let Some(grown) = &mut self.grown else { return Ok(()) };
+        let family = self.database.family(Family::Tree)?;
+        drain(branch, self.layout, &mut self.path, &mut Vec::with_capacity(2048), &mut |key, node| {
+            grown.batch.put_cf(family, key, node);
+            Ok(())
+        })
+    }
+
+    fn note_stale(&mut self, version: Height) {
+        self.grown.iter_mut().for_each(|grown| grown.stale.push(node_key(version, &self.path)));
+    }
     fn load<'a>(&mut self, branch: &'a mut Branch) -> Result<&'a mut Node, Fault> {
         if branch.node.is_none() {
             let node = read_node(&self.database.latest(), branch, &self.path)?;
@@ -156,8 +182,8 @@ impl Nodes {
     fn update(&mut self, branch: &mut Branch, updates: &[Update], version: Height) -> Result<(), Fault> {
         let (last, depth) = (branch.version, self.path.len());
         let node = self.load(branch)?;
-        if last != version && node.base != Some(last) {
-            self.stale.push(node_key(last, &self.path));
+        if ![Some(version), node.base, node.middle].contains(&Some(last)) {
+            self.note_stale(last);
         }
         let before = node.children.len();
         for group in updates.chunk_by(|a, b| nibble(&a.0, depth) == nibble(&b.0, depth)) {
@@ -179,12 +205,13 @@ impl Nodes {
                 }
                 None => node.set(at, self.build(&merged(None, group), depth + 1, version)),
             }
+            if let Some(Child::Branch(below)) = node.child(at).filter(|_| depth + 1 == WRITING_DEPTH) {
+                self.write(below)?;
+            }
             self.path.pop();
         }
         self.children = self.children + node.children.len() - before;
-        let may_patch = node.is_worth_patching();
-        let base = node.base.take_if(|base| *base == version || !may_patch).filter(|base| *base != version);
-        self.stale.extend(base.map(|base| node_key(base, &self.path)));
+        node.outgrow(version, self.layout).for_each(|old| self.note_stale(old));
         node.is_unwritten = true;
         (branch.hash, branch.version) = (node.hash(), version);
         Ok(())
@@ -226,14 +253,18 @@ fn merged(old: Option<Leaf>, updates: &[Update]) -> Vec<Leaf> {
 type Put<'a> = dyn FnMut(&[u8], &[u8]) -> Result<(), Fault> + 'a;
 
 /// Gives the unwritten nodes in the order of their keys.
-fn drain(branch: &mut Branch, path: &mut Vec<u8>, bytes: &mut Vec<u8>, put: &mut Put<'_>) -> Result<(), Fault> {
+fn drain(
+    branch: &mut Branch,
+    layout: Layout,
+    path: &mut Vec<u8>,
+    bytes: &mut Vec<u8>,
+    put: &mut Put<'_>,
+) -> Result<(), Fault> {
     let Some(node) = branch.node.as_mut().filter(|node| node.is_unwritten) else { return Ok(()) };
     node.is_unwritten = false;
     bytes.clear();
-    record::encode(node, bytes);
-    if node.base.is_none() {
-        (node.base, node.changed) = (Some(branch.version), 0);
-    }
+    record::encode(node, branch.version, layout, bytes);
+    node.note_record(branch.version);
     put(&node_key(branch.version, path), bytes)?;
     for (nibble, child) in node.nibbles().zip(&mut node.children) {
         // An unwritten node has its parent's version, and asking that spares a look at the others.
@@ -241,7 +272,7 @@ fn drain(branch: &mut Branch, path: &mut Vec<u8>, bytes: &mut Vec<u8>, put: &mut
             && below.version == branch.version
         {
             path.push(nibble);
-            drain(below, path, bytes, put)?;
+            drain(below, layout, path, bytes, put)?;
             path.pop();
         }
     }

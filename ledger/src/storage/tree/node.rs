@@ -4,11 +4,14 @@ use viriya_crypto::Hash;
 
 use crate::chain::Height;
 use crate::state::proof::{EMPTY, Leaf, internal};
+use crate::storage::Layout;
 
 /// A key's hash has this many nibbles.
 pub const DEEPEST: usize = 64;
 
 const MANY_CHILDREN: usize = 6;
+/// A patch with so many children is worth patching in its turn, and a patch to it has no more.
+const FEW_CHANGES: u32 = 3;
 
 pub enum Child {
     Leaf(Leaf),
@@ -32,6 +35,10 @@ pub struct Node {
     pub base: Option<Height>,
     /// A bit for each nibble that has changed since then.
     pub changed: u16,
+    /// The version of a patch to that, which the next record may patch in its turn.
+    pub middle: Option<Height>,
+    /// A bit for each nibble that has changed since then.
+    pub recent: u16,
     pub is_unwritten: bool,
     pub children: Vec<Child>,
     /// For a node with many children, the hash of each quarter whose bit is in `hashed`.
@@ -66,8 +73,8 @@ pub fn node_key(version: Height, path: &[u8]) -> Vec<u8> {
 
 impl Node {
     /// `children` are in the order of their nibbles.
-    pub fn stored(present: u16, children: Vec<Child>, base: Height, changed: u16) -> Self {
-        Self { present, children, base: Some(base), changed, ..Self::default() }
+    pub fn new(present: u16, children: Vec<Child>) -> Self {
+        Self { present, children, ..Self::default() }
     }
 
     /// A copy without the nodes below it.
@@ -133,13 +140,30 @@ impl Node {
     pub fn touch(&mut self, nibble: u8) {
         self.hashed &= !(1 << (nibble / 4));
         self.changed |= 1 << nibble;
+        self.recent |= 1 << nibble;
     }
 
-    /// Each patch repeats those before it, so after a few it is cheaper to start again. Children that have
-    /// gone do not count, since a node that is read back does not know of them.
-    pub fn is_worth_patching(&self) -> bool {
-        let changed = (self.changed & self.present).count_ones() as usize;
-        self.children.len() >= MANY_CHILDREN && changed <= self.children.len() / 3 + 1
+    /// Each patch repeats those before it, so after a few it is cheaper to start again. This lets go of the records that the one
+    /// at `version` will not build on, and gives their versions. Children that have gone do not count, since a node that is
+    /// read back does not know of them.
+    pub fn outgrow(&mut self, version: Height, layout: Layout) -> impl Iterator<Item = Height> + use<> {
+        let [all, changed, recent] = [u16::MAX, self.changed, self.recent].map(|it| (it & self.present).count_ones());
+        let (keeps_middle, keeps_base) = match layout {
+            Layout::Plain => (false, all >= MANY_CHILDREN as u32 && changed <= all / 3 + 1),
+            Layout::Packed => (recent <= FEW_CHANGES && recent < changed, all >= FEW_CHANGES && 5 * changed <= 3 * all),
+        };
+        let middle = self.middle.take_if(|_| !keeps_middle || all < MANY_CHILDREN as u32);
+        let base = self.base.take_if(|base| *base == version || (!keeps_base && self.middle.is_none()));
+        middle.into_iter().chain(base.filter(|base| *base != version))
+    }
+
+    /// Its record at `version` has been written, or read.
+    pub fn note_record(&mut self, version: Height) {
+        if self.base.is_none() {
+            (self.base, self.changed) = (Some(version), 0);
+        } else if self.middle.is_none() && (self.changed & self.present).count_ones() >= FEW_CHANGES {
+            (self.middle, self.recent) = (Some(version), 0);
+        }
     }
 
     pub fn hash(&mut self) -> Hash {

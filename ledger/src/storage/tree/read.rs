@@ -5,8 +5,8 @@ use viriya_crypto::{Domain, Hash};
 use viriya_runtime::Fault;
 
 use super::node::{Branch, Child, DEEPEST, Node, node_key};
-use super::record::Record;
-use crate::chain::{Header, Height, damaged};
+use super::record::{LONGEST_CHAIN, Record, assemble};
+use crate::chain::{Header, damaged};
 use crate::state::proof::{Leaf, Path, bit};
 use crate::storage::{Family, Moment};
 
@@ -15,12 +15,13 @@ pub(super) fn root_of(header: &Header) -> Branch {
 }
 
 pub(super) fn read_node(moment: &Moment<'_>, branch: &Branch, path: &[u8]) -> Result<Node, Fault> {
-    let read = |version: Height| -> Result<Option<Record>, Fault> {
-        Ok(moment.get(Family::Tree, &node_key(version, path))?.as_deref().and_then(Record::decode))
-    };
-    let record = read(branch.version)?;
-    let base = record.as_ref().and_then(|record| record.base).map(read).transpose()?.flatten();
-    let mut node = record.and_then(|record| record.into_node(branch.version, base));
+    let (mut chain, mut next) = (Vec::with_capacity(LONGEST_CHAIN), Some(branch.version));
+    while let Some(version) = next.filter(|_| chain.len() < LONGEST_CHAIN) {
+        let record = moment.get(Family::Tree, &node_key(version, path))?.and_then(|it| Record::decode(&it, version));
+        next = record.as_ref().and_then(|record| record.base);
+        chain.extend(record);
+    }
+    let mut node = assemble(&mut chain);
     let node = node.take_if(|node| path.len() < DEEPEST && node.hash() == branch.hash);
     node.ok_or_else(|| damaged(format!("a node of the state tree from height {} is wrong or missing", branch.version)))
 }
