@@ -68,7 +68,8 @@ def programs() -> list[str]:
 def odd_programs() -> list[str]:
     """Builtins that a chain refuses, named so that the command does not act on them; and left sides that need a search."""
     refused = re.findall(r"^\| `\((\S+) …\)` .*Misfit", (ROOT / "spec/builtins.md").read_text(), re.MULTILINE)
-    return [*(f"!(let $f {name} ($f a))" for name in refused), "(= (f {$x $y}) ($x $y)) !(f {a b}) !(f {$z b})"]
+    calls = [f"!(let $f {name} ($f{arguments}))" for name in refused for arguments in ("", " a", " a b")]
+    return [*calls, "(= (f {$x $y}) ($x $y)) !(f {a b}) !(f {$z b})"]
 
 
 def costly_programs() -> list[str]:

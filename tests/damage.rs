@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use viriya_crypto::Hash;
+
 use crate::audit::short_chain;
 use crate::support::{Desk, copy_folder, files_in, text};
 
@@ -85,7 +87,9 @@ fn a_write_that_fails_makes_no_block_and_no_file() {
 fn pruning_notices_that_its_compaction_failed() {
     let (desk, _) = Desk::with_chain(["alice"]);
     for number in 0..6 {
-        desk.ok("deploy - --key alice", &format!("(long {number} \"{}\")", "x".repeat(100_000)));
+        let part = |part| Hash::sha256(format!("{number} {part}").as_bytes()).to_string();
+        let incompressible = String::from_iter((0..2000).map(part));
+        desk.ok("deploy - --key alice", &format!("(long {number} \"{incompressible}\")"));
     }
     // This moves the last block out of the log, so that only the compaction writes a large file.
     desk.ok("check --rebuild-indexes", "");

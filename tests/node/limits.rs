@@ -138,33 +138,34 @@ fn connections_fit_within_the_limit_on_open_files() {
     }
 }
 
-/// With a call whose reply has megabytes.
+/// With a call whose reply has 7.5 MiB, which is more than a socket's buffers take.
 fn with_large_reply() -> (Desk, Node, String, Value) {
     let (desk, [alice]) = Desk::with_chain(["alice"]);
     let source = format!("!(nop \"{}\")", "x".repeat(256 << 10)).repeat(15);
-    let id = desk.ok("deploy - --key alice --eo 100000000 --no-lint", &source)["id"].clone();
+    desk.ok("deploy - --key alice --eo 100000000 --no-lint", &source);
     let node = Node::start(&desk, "");
-    (desk, node, alice, request("deployment", json!([id])))
+    (desk, node, alice, request("block", json!({"height": "1", "signed": true})))
 }
 
-/// Reads only the start of the answer.
-fn unread(node: &Node, body: &Value) -> TcpStream {
-    let (mut deaf, body) = (node.connect(), body.to_string());
+/// Asks on each of so many connections, and reads only the start of each answer.
+fn unread(node: &Node, body: &Value, connections: usize) -> Vec<TcpStream> {
+    let (mut deaf, body) = (Vec::from_iter((0..connections).map(|_| node.connect())), body.to_string());
     let headers = format!("host: {}\r\ncontent-type: application/json\r\ncontent-length: {}", node.host(), body.len());
-    deaf.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap();
-    deaf.read_exact(&mut [0; 200]).unwrap();
+    deaf.iter_mut()
+        .for_each(|it| it.write_all(format!("POST / HTTP/1.1\r\n{headers}\r\n\r\n{body}").as_bytes()).unwrap());
+    deaf.iter_mut().for_each(|it| it.read_exact(&mut [0; 200]).unwrap());
     deaf
 }
 
 #[test]
 fn replies_that_nobody_reads_are_bounded_and_their_room_comes_back() {
     let (_desk, node, alice, large) = with_large_reply();
-    let (batch, again) = (Value::from(vec![large.clone(); 100]), || node.post(&large));
-    let room = (48 << 20) / again().to_string().len();
-    // Each holds one reply, however long its batch.
-    let mut deaf = Vec::from_iter((1..room).map(|_| unread(&node, &batch)));
+    let again = || node.post(&large);
+    // However long a batch is, it holds only one of them.
+    let long = unread(&node, &Value::from(vec![large.clone(); 100]), 1);
     assert!(again()["result"].is_object());
-    deaf.extend((0..3).map(|_| unread(&node, &large)));
+    drop(long);
+    let deaf = unread(&node, &large, 8);
     assert_eq!(again()["error"]["data"]["code"], "busy");
     assert_eq!(node.call("balance", json!([alice]))["nonce"], "1");
     drop(deaf);

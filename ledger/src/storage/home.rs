@@ -12,8 +12,8 @@ use super::Layout;
 use crate::chain::Height;
 
 /// Format 2 allows blocks of later protocols than the first, which are packed, and compressed tables.
-/// Programs that read format 1 look no
-/// further than the genesis's version, and would put a block of protocol 1 on top of them.
+/// Programs that read format 1 look no further than the genesis's version, and
+/// would put a block of protocol 1 on top of them.
 const FORMATS: RangeInclusive<u32> = 1..=2;
 const MARKER: &str = "FORMAT";
 const MARKER_PREFIX: &str = "viriya ledger ";

@@ -119,7 +119,6 @@ impl Tree {
                 false => Ok(()),
             }
         })?;
-
         if batch.is_empty() { Ok(()) } else { database.write(batch, Durability::Unlogged) }
     }
 
@@ -152,6 +151,7 @@ impl Nodes {
     fn note_stale(&mut self, version: Height) {
         self.grown.iter_mut().for_each(|grown| grown.stale.push(node_key(version, &self.path)));
     }
+
     fn load<'a>(&mut self, branch: &'a mut Branch) -> Result<&'a mut Node, Fault> {
         if branch.node.is_none() {
             let node = read_node(&self.database.latest(), branch, &self.path)?;
