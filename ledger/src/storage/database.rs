@@ -107,7 +107,10 @@ impl Database {
             let may_be_torn = error.kind() == ErrorKind::Corruption;
             may_be_torn.then(|| open_torn(&home, access, &cache)).flatten().ok_or_else(|| fault(&error))
         })?;
-        Ok(Self::new(db, cache, home))
+        // Until a block has shown otherwise, its files may all be on the disk alone.
+        let database = Self::new(db, cache, home);
+        database.slow_reads.store(usize::MAX / 2, Ordering::Relaxed);
+        Ok(database)
     }
 
     fn new(db: DB, block_cache: Cache, home: Home) -> Self {

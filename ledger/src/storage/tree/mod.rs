@@ -5,10 +5,12 @@
 //! nibbles of a hash.
 
 mod node;
+mod preload;
 mod read;
 mod record;
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use node::{Branch, Child, Node, nibble, node_key};
 pub use read::{path, visit_leaves};
@@ -44,6 +46,8 @@ struct Nodes {
     path: Vec<u8>,
     /// No fewer than are in memory.
     children: usize,
+    /// How many nodes have been slow to read, since the last block began.
+    waits: usize,
     layout: Layout,
     /// While a block's nodes are being written.
     grown: Option<Grown>,
@@ -75,7 +79,9 @@ impl Tree {
     pub fn grow(&mut self, changes: &Changes, height: Height, layout: Layout) -> Result<(Root, Grown), Fault> {
         self.make_room()?;
         (self.nodes.layout, self.nodes.grown) = (layout, Some(Grown::default()));
-        self.nodes.update(&mut self.root, &updates(changes), height)?;
+        let updates = updates(changes);
+        self.nodes.preload(&mut self.root, &updates)?;
+        self.nodes.update(&mut self.root, &updates, height)?;
         self.nodes.write(&mut self.root)?;
         Ok((Root(self.root.hash), self.nodes.grown.take().unwrap_or_default()))
     }
@@ -84,6 +90,7 @@ impl Tree {
     pub fn root_after(&mut self, changes: &Changes) -> Result<Root, Fault> {
         self.make_room()?;
         let (updates, mut scratch) = (updates(changes), Nodes::new(self.nodes.database.clone()));
+        self.nodes.preload(&mut self.root, &updates)?;
         let copied = self.nodes.copy_paths(&mut self.root, &updates, &mut scratch.children);
         let mut copy = copied.inspect_err(|_| self.nodes.path.clear())?;
         scratch.update(&mut copy, &updates, self.root.version.next())?;
@@ -135,7 +142,7 @@ impl Tree {
 
 impl Nodes {
     fn new(database: Arc<Database>) -> Self {
-        Self { database, path: Vec::new(), children: 0, layout: Layout::Plain, grown: None }
+        Self { database, path: Vec::new(), children: 0, waits: 0, layout: Layout::Plain, grown: None }
     }
 
     /// Puts the nodes from `branch` down that have changed into the block's batch, if there is one.
@@ -154,7 +161,8 @@ impl Nodes {
 
     fn load<'a>(&mut self, branch: &'a mut Branch) -> Result<&'a mut Node, Fault> {
         if branch.node.is_none() {
-            let node = read_node(&self.database.latest(), branch, &self.path)?;
+            let (start, node) = (Instant::now(), read_node(&self.database.latest(), branch, &self.path)?);
+            self.waits += usize::from(start.elapsed() > preload::SLOW_NODE);
             self.children += node.children.len();
             branch.node = Some(node.into());
         }
