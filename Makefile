@@ -81,7 +81,7 @@ bench-validators: build
 bench-link: build
 	python3 bench/slow_link.py $(VIRIYA) catching-up
 	python3 bench/slow_link.py $(VIRIYA) proposing --blocks 4 --kib 3840 --validators 4
-	python3 bench/slow_link.py $(VIRIYA) lagging --blocks 150 --kib 3840
+	python3 bench/slow_link.py $(VIRIYA) lagging --blocks 100 --kib 3840 --mbit 10
 	python3 bench/slow_link.py $(VIRIYA) unread --blocks 4 --kib 3840
 
 bench-join: build
