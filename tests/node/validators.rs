@@ -289,10 +289,13 @@ fn a_stalled_node_says_why_and_since_when() {
 
     // Its connections stay open.
     third.signal("-STOP");
-    until("it stalled again", || trouble(&first).is_object());
-    let again = trouble(&first);
-    assert!(again["missing"].as_array().unwrap().contains(&third.ready["public_key"]), "{again}");
-    assert!(text(&again["reason"]).contains("in touch, and 3 must be"), "{again}");
+    until("it named the silent one", || {
+        let again = trouble(&first);
+        let reason = again["reason"].as_str().unwrap_or_default();
+        assert!(!reason.contains("does not agree"), "{again}");
+        reason.contains("in touch, and 3 must be")
+            && again["missing"].as_array().unwrap().contains(&third.ready["public_key"])
+    });
     third.signal("-CONT");
     until("it recovered again", || trouble(&first).is_null());
 }

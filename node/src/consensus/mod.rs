@@ -36,4 +36,4 @@ mod wire;
 pub use approvals::Approvals;
 pub use network::Network;
 pub use notices::Notices;
-pub use progress::Progress;
+pub use progress::{Progress, are_the_silent_known};

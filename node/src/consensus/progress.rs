@@ -27,6 +27,20 @@ const LEAST_STALL: Duration = Duration::from_secs(3);
 const SILENT_TIMEOUTS: u32 = 3;
 const LEAST_SILENCE: Duration = Duration::from_millis(2500);
 
+fn longest_view(leader_timeout: Duration) -> Duration {
+    LEAST_STALL.max(STALLED_TIMEOUTS * leader_timeout)
+}
+
+/// A validator speaks every second, or in Viriya 0.1.0 every view.
+fn longest_silence(leader_timeout: Duration) -> Duration {
+    LEAST_SILENCE.max(SILENT_TIMEOUTS * leader_timeout)
+}
+
+/// Whether a stall is so old that whoever fell silent before it was noticed is known to be missing.
+pub fn are_the_silent_known(stall: Duration, leader_timeout: Duration) -> bool {
+    stall > longest_view(leader_timeout) + longest_silence(leader_timeout)
+}
+
 /// Where simplex is.
 #[derive(Clone, Default)]
 pub struct Turn {
@@ -94,11 +108,9 @@ impl Progress {
         self.peers.lock().contains_key(&peer)
     }
 
-    /// A frozen process or a cut cable leaves its connections open for long. A validator speaks every second, or in
-    /// Viriya 0.1.0 every view, so one that has stalled the chain is silent before the stall is noticed.
+    /// A frozen process or a cut cable leaves its connections open for long, so this goes by who has been heard.
     pub fn is_in_touch(&self, peer: PublicKey, leader_timeout: Duration) -> bool {
-        let longest = LEAST_SILENCE.max(SILENT_TIMEOUTS * leader_timeout);
-        self.peers.lock().get(&peer).is_some_and(|heard| heard.elapsed() <= longest)
+        self.peers.lock().get(&peer).is_some_and(|heard| heard.elapsed() <= longest_silence(leader_timeout))
     }
 
     pub(super) fn hear(&self, peer: PublicKey) {
@@ -114,7 +126,7 @@ impl Progress {
 
     /// For how long nothing has moved, if that is too long.
     pub fn stall(&self, leader_timeout: Duration) -> Option<Duration> {
-        Some(self.moved.lock().elapsed()).filter(|lasted| *lasted > LEAST_STALL.max(STALLED_TIMEOUTS * leader_timeout))
+        Some(self.moved.lock().elapsed()).filter(|lasted| *lasted > longest_view(leader_timeout))
     }
 
     pub(super) fn reach_height(&self, height: u64) {

@@ -8,6 +8,7 @@ use viriya_runtime::Protocol;
 
 use super::Service;
 use crate::api::{ConsensusStatus, Text, Trouble};
+use crate::consensus::are_the_silent_known;
 
 const MOST_HEALTHY_LAG: u64 = 100;
 
@@ -58,7 +59,8 @@ impl Service {
     }
 
     fn consensus_stall(&self) -> Option<(String, Duration)> {
-        let (lasted, validators) = (self.progress.stall(self.config.consensus.leader_timeout())?, self.validators());
+        let timeout = self.config.consensus.leader_timeout();
+        let (lasted, validators) = (self.progress.stall(timeout)?, self.validators());
         let (all, quorum) = (validators.members.len(), validators.quorum());
         let (present, waiting) = (all - self.missing_validators().len().min(all), self.notices.waiting(&validators));
         let reason = match self.is_validator() {
@@ -72,6 +74,9 @@ impl Service {
                 the others make a block without it; if they never can, start it with --vote-now"
                 .to_owned(),
             true if waiting > 0 => format!("{waiting} of {present} in touch have no record of their votes, and wait"),
+            true if !are_the_silent_known(lasted, timeout) => {
+                "no turn has ended, and it is too soon to tell whether a validator has fallen silent".to_owned()
+            }
             true => "a quorum is in touch and does not agree; see the validators' logs and clocks".to_owned(),
         };
         Some((reason, lasted))
