@@ -52,6 +52,11 @@ fn string(value: Option<&RawValue>) -> Option<String> {
     serde_json::from_str(value?.get()).ok()
 }
 
+/// Those of a JSON array. Anything else is known by its first byte, which spares making an error.
+pub fn elements(json: &str) -> Option<Vec<&RawValue>> {
+    json.starts_with('[').then(|| serde_json::from_str(json).ok())?
+}
+
 pub fn failure(id: &str, error: impl Into<ErrorObjectOwned>) -> String {
     format!(r#"{REPLY_START}{id},"error":{}}}"#, json!(error.into()))
 }
@@ -71,7 +76,7 @@ impl Calls {
         let Ok(whole) = serde_json::from_slice::<&RawValue>(message) else {
             return Some(self.reply(failure("null", ErrorCode::ParseError)).into());
         };
-        let batch: Vec<&RawValue> = serde_json::from_str(whole.get()).unwrap_or_default();
+        let batch = elements(whole.get()).unwrap_or_default();
         if batch.is_empty() {
             let mut reply = self.reply(String::new());
             reply.text = self.answer_one(whole, false, &mut reply.share).await?;

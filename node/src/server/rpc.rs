@@ -16,6 +16,7 @@ use viriya_ledger::threads::CHECKING_NICENESS;
 use viriya_ledger::{DeploymentId, Height, Time, Verified};
 use viriya_runtime::Eo;
 
+use super::calls::elements;
 use super::clients::Client;
 use super::lanes::Lane;
 use super::openrpc::Document;
@@ -72,8 +73,8 @@ fn admitted(extensions: &Extensions) -> Result<(), Refusal> {
 pub fn parsed<M: Method>(params: &Params<'_>, names: &[String], extensions: &Extensions) -> Result<M, Refusal> {
     admitted(extensions)?;
     let text = params.as_str().unwrap_or("{}");
-    let read = match serde_json::from_str::<Vec<&RawValue>>(text) {
-        Ok(values) if values.len() <= names.len() => {
+    let read = match elements(text) {
+        Some(values) if values.len() <= names.len() => {
             let named = BTreeMap::from_iter(names.iter().zip(values));
             serde_json::to_string(&named).and_then(|text| serde_json::from_str(&text))
         }
