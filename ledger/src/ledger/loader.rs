@@ -77,7 +77,6 @@ impl<'a> Loader<'a> {
 
     pub fn finish(mut self, head: Header, endorsement: Option<Endorsement>) -> Result<Ledger, LedgerError> {
         self.chain.protocol = head.protocol()?;
-
         self.database.set_head(&head);
         if let Some(proof) = &self.time {
             self.state.stage(&mut Changes::from([(TIME_KEY.to_vec(), Some(encode(&proof.time)))]), self.height)?;

@@ -138,11 +138,12 @@ fn the_tables_match_the_code() {
         for (builtin, (program, results)) in examples {
             writeln!(
                 reference,
-                "| `{}` | {}{} | `{}` | `{results}` |",
+                "| `{}` | {}{} | `{}` | `{}` |",
                 cell(builtin.usage),
                 since(builtin),
                 cell(builtin.about.unwrap_or(builtin.rule)),
-                cell(program)
+                cell(program),
+                cell(results)
             )
             .unwrap();
         }

@@ -10,6 +10,8 @@ use crate::storage::Layout;
 pub const DEEPEST: usize = 64;
 
 const MANY_CHILDREN: usize = 6;
+/// A node with fewer is always written whole.
+const FEW_CHILDREN: u32 = 3;
 /// A patch with so many children is worth patching in its turn, and a patch to it has no more.
 const FEW_CHANGES: u32 = 3;
 
@@ -150,7 +152,9 @@ impl Node {
         let [all, changed, recent] = [u16::MAX, self.changed, self.recent].map(|it| (it & self.present).count_ones());
         let (keeps_middle, keeps_base) = match layout {
             Layout::Plain => (false, all >= MANY_CHILDREN as u32 && changed <= all / 3 + 1),
-            Layout::Packed => (recent <= FEW_CHANGES && recent < changed, all >= FEW_CHANGES && 5 * changed <= 3 * all),
+            Layout::Packed => {
+                (recent <= FEW_CHANGES && recent < changed, all >= FEW_CHILDREN && 5 * changed <= 3 * all)
+            }
         };
         let middle = self.middle.take_if(|_| !keeps_middle || all < MANY_CHILDREN as u32);
         let base = self.base.take_if(|base| *base == version || (!keeps_base && self.middle.is_none()));
