@@ -1,7 +1,7 @@
 VIRIYA := target/release/viriya
 # Where the set-up puts a Node, if the system's is too old.
 WITH_NODE := PATH="$(CURDIR)/target/node/node_modules/.bin:$$PATH"
-TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py record_protocol.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py programs.py search.py shapes.py slow_link.py speed.py timing.py)
+TYPED_PYTHON := $(addprefix scripts/,api_callers.py compare_programs.py compare_types.py hyperon_oracle.py record_protocol.py recorded_limits.py recorder.py typed_programs.py) $(addprefix bench/,blocks.py cluster.py costly_types.py events.py fit.py idioms.py idle.py joining.py meter.py programs.py search.py shapes.py slow_link.py speed.py timing.py)
 
 .PHONY: build install package setup client demo testnet test test-rust test-rholang lint regenerate bench bench-meter bench-search bench-events bench-node bench-rpc bench-validators bench-link bench-join bench-idle compare-types fuzz
 

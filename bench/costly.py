@@ -73,6 +73,9 @@ OPERATIONS = {
     "unify": ("", "(unify (a $u) ($w b) a b)"),
     "collapse": ("", "(collapse (collapse a))"),
     "superpose": ("", "(collapse (superpose $list))"),
+    "lone alternatives": ("", nested("(superpose (", "a", "))", 12)),
+    "alternatives that are code": ("", f"(superpose ({numbered('(if (< $a 0) # (empty))', 20)} a))"),
+    "a match that only asks": (numbered("(q # a)", 4), "(collapse (match &self (q $a b) yes))"),
     "empty branches": ("", f"(collapse (superpose ({numbered('Empty', 50)})))"),
     "evaluating data": ("", "(id $code)"),
     "walking an open term": ("", "(id $deep)"),
@@ -318,6 +321,8 @@ LARGE = {
     "frames that branches keep": "(= (down $n) (if (== $n 0) (superpose (a b)) (C a a (C a a (C a a (C a a (down (- $n 1)))))))) (= (f $l) (f (K (down 200) $l))) !(f a)",
     "slots that branches keep": f"(= (f) (let $r (superpose (a b)) (if True (f) ({many_variables(500)})))) !(f)",
     "rows that wait": f"!(bind! &kb (new-space)) !(add-atoms &kb ({numbered('(r #)', 2000)})) (= (f) (match &kb (r $x) (f))) !(f)",
+    "written alternatives that wait": f"(= (f) (superpose ((f) {numbered('#', 2000)}))) !(f)",
+    "one alternative that waits": "(= (f $x $y) (S $x $y (superpose ((f $y $x) $x)))) !(f a b)",
     "alternatives that wait": f"(= (f $l) (let $x (superpose $l) (f $l))) !(f ({numbered('#', 2000)}))",
 }
 

@@ -77,6 +77,24 @@ SEARCH = """\
    (if (== $front ()) $total (let $next (collapse (visit (neighbour (superpose $front)))) (spread $next (+ $total (size-atom $next))))))
 """
 
+TRIPLES = """\
+(= (between $a $b) (if (> $a $b) (empty) (superpose ($a (between (+ $a 1) $b)))))
+(= (triple $most)
+   (let* (($a (between 1 $most)) ($b (between $a $most)) ($c (between $b $most)))
+         (if (== (+ (* $a $a) (* $b $b)) (* $c $c)) ($a $b $c) (empty))))
+"""
+ONE_WAY = """\
+(= (lacks $a $b) (case (match &self (edge $a $b) yes) ((Empty True) (yes False))))
+(= (one-way) (match &self (edge $a $b) (if (lacks $b $a) $a (empty))))
+(= (again $k $total) (if (== $k 0) $total (let $all (collapse (one-way)) (again (- $k 1) (+ $total (size-atom $all))))))
+"""
+GRANDPARENTS = """\
+(= (grandparent $a $c) (and (parent $a $b) (parent $b $c)))
+(= (pair) (if (== (grandparent $x $y) True) ($x $y) (empty)))
+(= (again $k $total) (if (== $k 0) $total (let $all (collapse (pair)) (again (- $k 1) (+ $total (size-atom $all))))))
+"""
+EDGES = {(a, (a * 7 + step) % 200) for a in range(200) for step in (1, 2, 3)}
+
 
 def escapes(a: float, b: float) -> int:
     x, y, n = 0.0, 0.0, 0
@@ -114,9 +132,16 @@ def inhabitants() -> int:
     return 2 + functions * numbers
 
 
+def right_triangles(most: int) -> int:
+    squares = {c * c for c in range(1, most + 1)}
+    return sum(a * a + b * b in squares for a in range(1, most + 1) for b in range(a, most + 1))
+
+
 def programs() -> dict[str, tuple[str, str, int]]:
     """Name -> (program, query, answer)."""
     eight = "".join(f"(Cons {n} " for n in range(8)) + "Nil" + ")" * 8
+    edges = "".join(f"(edge n{a} n{b})\n" for a, b in sorted(EDGES))
+    parents = "".join(f"(= (parent p{n // 2} p{n}) True)\n" for n in range(1, 64))
     return {
         "quicksort": (QUICKSORT, "(let* (($l (fill 40000 1)) ($s (sorted $l ()))) (digest $s 0))", checksum(sorted(generated(40_000)))),
         "search-tree": (TREE, "(in-order (grow 120000 1 Leaf) 0)", checksum(sorted(set(generated(120_000))))),
@@ -128,4 +153,7 @@ def programs() -> dict[str, tuple[str, str, int]]:
         "automaton": (AUTOMATON, "(feed 600000 q0 0)", multiples_of_seven(600_000)),
         "hanoi": (HANOI, "(let $done (hanoi 19 a b c) (get-state &moves))", 2**19 - 1),
         "breadth-first": (SEARCH, "(spread (1) 0)", reached(50021)),
+        "triples": (TRIPLES, "(let $all (collapse (triple 200)) (size-atom $all))", right_triangles(200)),
+        "negation": (edges + ONE_WAY, "(again 600 0)", 600 * sum((b, a) not in EDGES for a, b in EDGES)),
+        "grandparents": (parents + GRANDPARENTS, "(again 2000 0)", 2000 * sum(n // 2 > 0 for n in range(1, 64))),
     }

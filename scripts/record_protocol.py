@@ -9,50 +9,17 @@ import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
+from recorded_limits import meet_limits
+from recorder import AMPLE_EO, FUNDS, ROOT, Recorder
 from typed_programs import Generator
 
-ROOT = Path(__file__).resolve().parent.parent
 BINARY, OUT = (Path(argument).resolve() for argument in sys.argv[1:3])
-EXAMPLES = ROOT / "fixtures/examples"
-AMPLE_EO, COSTLY_EO, FUNDS = 2_000_000, 100_000, 10**12
+COSTLY_EO = 100_000
 LONGEST_SOURCE = 20_000
 TYPED_PROGRAMS = 150
 START, DAY = 1_800_000_000, 86_400
 SUM = "(= (sum $n) (if (== $n 0) 0 (+ $n (sum (- $n 1)))))"
-
-
-class Recorder:
-    def __init__(self, folder: str, signers: int) -> None:
-        self.folder = folder
-        self.time: int | None = None
-        self.addresses: list[str] = [self.run(f"key new {key} --unencrypted")["address"] for key in range(signers)]
-        self.unused = iter(range(1, signers))
-        Path(folder, "funds").write_text("".join(f"{address}={FUNDS}\n" for address in self.addresses))
-        init = f"init --home chain --protocol 1 --chain-id recording --issuer {self.addresses[0]} --funds funds"
-        self.genesis_hash = self.run(init)["genesis_hash"]
-
-    def run(self, words: str, *more: str, source: str = "") -> Any:
-        ran = subprocess.run([BINARY, *words.split(), *more, "--json"], input=source, cwd=self.folder, capture_output=True, text=True, check=False)
-        return json.loads(ran.stdout)
-
-    def act(self, key: int, words: str, *more: str, source: str = "", status: str = "") -> Any:
-        time = f"--time {self.time}" if self.time else ""
-        receipt = self.run(f"{words} --key {key} --home chain {time}", *more, source=source)
-        assert "error" not in receipt and status in ("", receipt["status"]), (words, source[:300], receipt)
-        return receipt
-
-    def deploy(self, key: int, source: str, *flags: str, eo: int = AMPLE_EO, status: str = "") -> Any:
-        return self.act(key, f"deploy - --no-lint --no-address-check --eo {eo}", *flags, source=source, status=status)
-
-    def contract(self, name: str, *flags: str) -> str:
-        key = next(self.unused)
-        self.deploy(key, (EXAMPLES / f"{name}.metta").read_text(), *flags, eo=10 * AMPLE_EO, status="ok")
-        return self.addresses[key]
-
-    def hash_of(self, term: str) -> str:
-        return str(self.run("run -", source=f"!(hash-term {term})")["results"][0][0])
 
 
 def programs() -> list[str]:
@@ -112,17 +79,6 @@ def suspensions(it: Recorder, sources: list[str]) -> None:
                 receipt |= {"status": it.act(key, words.format(receipt["resume_id"]))["status"].replace("out-of-eo", "suspended")}
 
 
-def limits(it: Recorder) -> None:
-    double = "(= (d $x $n) (if (== $n 0) $x (d (P $x $x) (- $n 1))))"
-    it.deploy(next(it.unused), f"{double} !(let $t (d a 20) (add-atom &self $t))", eo=250_000_000, status="failed")
-    keys = [next(it.unused) for _ in range(34)]
-    for key, callee in zip(keys, [None, *keys], strict=False):
-        body = "done" if callee is None else f"(call {it.addresses[callee]} (go))"
-        it.deploy(key, f"(export go) (= (go) {body})", status="ok")
-    for key, status in ((keys[31], "ok"), (keys[32], "failed")):
-        it.deploy(0, f"!(call {it.addresses[key]} (go))", status=status)
-
-
 def rejections(it: Recorder) -> list[dict[str, str]]:
     found, signed, nonce = [], Path(it.folder, "signed"), int(it.run(f"balance {it.addresses[0]} --home chain")["nonce"])
     for terms in (f"--eo 10000 --nonce {nonce}", f"--eo 50000 --nonce {nonce} --send {FUNDS}", f"--eo 50000 --nonce {nonce} --expiry 1", "--eo 50000 --nonce 0"):
@@ -141,7 +97,7 @@ def main() -> None:
     ordinary, costly = programs() + odd_programs(), costly_programs()
     in_dialect_1, suspended = ordinary[::8], costly[::5]
     with TemporaryDirectory() as folder:
-        it = Recorder(folder, len(ordinary + costly + in_dialect_1 + suspended) + 50)
+        it = Recorder(BINARY, folder, len(ordinary + costly + in_dialect_1 + suspended) + 70)
         token = it.contract("token")
         early_keys = [next(it.unused) for _ in in_dialect_1]
         for key in early_keys:
@@ -160,7 +116,7 @@ def main() -> None:
             it.deploy(next(it.unused), source, eo=COSTLY_EO + 200 * len(source))
         payments(it, token, it.addresses.index(token))
         suspensions(it, suspended)
-        limits(it)
+        meet_limits(it, figures(version))
         rejected = rejections(it)
         it.run("export chain.archive --home chain")
         fast, reference = (it.run(f"replay --archive chain.archive {flag}") for flag in ("", "--engine reference"))

@@ -6,11 +6,11 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::{Value, json};
 use viriya_crypto::{Domain, Hash};
-use viriya_ledger::{Action, Failure, Receipt, Rejection, Status, Verified};
+use viriya_ledger::{Action, Failure, Receipt, Status, Verified};
 use viriya_runtime::syntax::parse_program;
 use viriya_runtime::{Budget, Ending, Limit, Machine, Protocol, Rule, Setup, Transition};
 
-use crate::recording::{Recorded, Recording, altered};
+use crate::recording::{Recording, altered};
 
 /// Of both files, end to end.
 const RECORDING_HASH: &str = "152502ca6224fedad594309fbade1cdf653aaac86a2db2f5b95b647d87cac880";
@@ -93,18 +93,6 @@ fn the_limit_on_results_is_met_at_the_recorded_price() {
     );
 }
 
-/// Whether a block could notice a change to the figure of this name. The rest are spared a second execution.
-fn could_notice(block: &Recorded, name: &str) -> bool {
-    let is_large = block.deployments.iter().any(|it| it.deployment().eo.0 == protocol().limits.block_eo);
-    match name {
-        "cost" | "atom_size" | "string_bytes" | "depth" | "branches" | "block_eo" => is_large,
-        "calls" => block.receipts.iter().any(|receipt| receipt.status == Status::Failed(Failure::Limit(Limit::Calls))),
-        "block_deployments" => block.deployments.len() > 1000,
-        "block_bytes" => block.deployments.iter().any(|it| it.bytes().len() > 1 << 20),
-        _ => true,
-    }
-}
-
 #[test]
 fn a_change_to_any_price_or_limit_is_noticed() {
     let prices = altered!(protocol(), prices, +=,
@@ -112,15 +100,5 @@ fn a_change_to_any_price_or_limit_is_noticed() {
         candidate text print emit probe read read_node read_symbol name store store_bucket store_node scratch
         open_space deployment entry);
     assert_eq!(prices.len(), protocol().prices.rows().len());
-    let lower = altered!(protocol(), limits, -=,
-        block_deployments block_bytes block_eo cost atom_size string_bytes depth branches free_depth);
-    let all = [&prices[..], &lower, &altered!(protocol(), limits, +=, calls)].concat();
-    assert_eq!(RECORDING.unnoticed(all, could_notice), [""; 0]);
-
-    let deployments = || RECORDING.blocks.iter().flat_map(|block| &block.deployments);
-    let largest = deployments().max_by_key(|it| it.bytes().len()).unwrap();
-    let dearest = deployments().max_by_key(|it| it.deployment().eo).unwrap();
-    let [(_, smaller), (_, cheaper)] = altered!(protocol(), limits, -=, deployment_bytes deployment_eo);
-    assert!(matches!(Verified::new(largest.bytes().into(), &smaller.limits), Err(Rejection::TooLarge { .. })));
-    assert!(matches!(Verified::new(dearest.bytes().into(), &cheaper.limits), Err(Rejection::EoOutOfRange { .. })));
+    RECORDING.assert_notices(&prices, protocol());
 }

@@ -54,16 +54,16 @@ fn the_recording_has_every_action_and_status() {
     });
     assert_eq!(
         Vec::from_iter(BTreeSet::from_iter(statuses)),
-        ["AtomSize", "Calls", "failed", "ok", "out-of-eo", "suspended"]
+        ["AtomSize", "Branches", "Calls", "Cost", "Depth", "StringBytes", "failed", "ok", "out-of-eo", "suspended"]
     );
 }
 
 #[test]
-fn a_change_to_any_price_is_noticed() {
+fn a_change_to_any_price_or_limit_is_noticed() {
     let prices = altered!(protocol(), prices, +=,
         walk visit build dispatch copy cross sort try_equation pair bind choice branch gather select
         candidate text print emit probe read read_node read_symbol name store store_bucket store_node scratch
         open_space deployment entry);
     assert_eq!(prices.len(), protocol().prices.rows().iter().filter(|(_, value, _)| *value > 0).count());
-    assert_eq!(RECORDING.unnoticed(prices.into(), |_, _| true), [""; 0]);
+    RECORDING.assert_notices(&prices, protocol());
 }

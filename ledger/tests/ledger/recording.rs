@@ -9,8 +9,8 @@ use viriya_ledger::replay::Replay;
 use viriya_ledger::source::{Part, Request, Source};
 use viriya_ledger::state::Changes;
 use viriya_ledger::transition::{Applied, ApplyError, BlockState};
-use viriya_ledger::{Chain, Genesis, Height, Receipt, Time, Verified, verify_all};
-use viriya_runtime::{Observer, Protocol};
+use viriya_ledger::{Chain, Failure, Genesis, Height, Receipt, Rejection, Status, Time, Verified, verify_all};
+use viriya_runtime::{Limit, Observer, Protocol};
 
 pub struct Recorded {
     pub height: Height,
@@ -21,6 +21,17 @@ pub struct Recorded {
 }
 
 impl Recorded {
+    /// Whether it could notice a change to the figure of this name. The rest are spared a second execution.
+    fn could_notice(&self, name: &str) -> bool {
+        let is_large = self.deployments.iter().any(|it| it.deployment().eo.0 == self.protocol.limits.block_eo);
+        match name {
+            "cost" | "atom_size" | "string_bytes" | "depth" | "branches" | "block_eo" => is_large,
+            "calls" => self.receipts.iter().any(|it| it.status == Status::Failed(Failure::Limit(Limit::Calls))),
+            "block_deployments" => self.deployments.len() > 1000,
+            "block_bytes" => self.deployments.iter().any(|it| it.bytes().len() > 1 << 20),
+            _ => true,
+        }
+    }
     pub fn execute(
         &self,
         chain: &Chain,
@@ -111,21 +122,27 @@ impl Recording {
         }
     }
 
-    /// The names of those `altered` protocols that give each block of their version its recorded receipts, of the blocks that `could_notice`.
-    pub fn unnoticed(
-        &self,
-        mut altered: Vec<(&'static str, &'static Protocol)>,
-        could_notice: impl Fn(&Recorded, &str) -> bool,
-    ) -> Vec<&'static str> {
+    /// Each of the protocols with other `prices`, and `protocol` with any limit changed by one, gives some block other receipts or refuses it.
+    pub fn assert_notices(&self, prices: &[(&'static str, &'static Protocol)], protocol: &'static Protocol) {
+        let lower = altered!(protocol, limits, -=,
+            block_deployments block_bytes block_eo cost atom_size string_bytes depth branches free_depth);
+        let mut unnoticed = [prices, &lower, &altered!(protocol, limits, +=, calls)].concat();
         self.walk(|chain, state, block| {
-            altered.retain(|(name, protocol)| {
+            unnoticed.retain(|(name, protocol)| {
                 let executed = || block.execute(&Chain { protocol, ..chain.clone() }, state, None);
-                let is_tried = protocol.version == block.protocol.version && could_notice(block, name);
+                let is_tried = protocol.version == block.protocol.version && block.could_notice(name);
                 !is_tried || executed().is_ok_and(|it| it.receipts == block.receipts)
             });
             block.execute(chain, state, None).unwrap().changes
         });
-        altered.into_iter().map(|(name, _)| name).collect()
+        assert_eq!(Vec::from_iter(unnoticed.into_iter().map(|(name, _)| name)), [""; 0]);
+
+        let blocks = || self.blocks.iter().filter(|block| block.protocol.version == protocol.version);
+        let largest = blocks().flat_map(|block| &block.deployments).max_by_key(|it| it.bytes().len()).unwrap();
+        let dearest = blocks().flat_map(|block| &block.deployments).max_by_key(|it| it.deployment().eo).unwrap();
+        let [(_, smaller), (_, cheaper)] = altered!(protocol, limits, -=, deployment_bytes deployment_eo);
+        assert!(matches!(Verified::new(largest.bytes().into(), &smaller.limits), Err(Rejection::TooLarge { .. })));
+        assert!(matches!(Verified::new(dearest.bytes().into(), &cheaper.limits), Err(Rejection::EoOutOfRange { .. })));
     }
 }
 

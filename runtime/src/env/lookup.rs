@@ -124,11 +124,11 @@ impl Env<'_> {
                 pending.extend(inner.iter().rev());
                 continue;
             }
+            let mut later = Vec::new();
             for earlier in std::mem::take(&mut found) {
-                let mut later = Vec::new();
                 let part = self.under(&earlier, |env| env.resolve(part))?;
                 self.match_atoms(space, &part, &mut later)?;
-                for unifier in later {
+                for unifier in later.drain(..) {
                     found.push(self.compose(&earlier, unifier)?);
                 }
                 Limit::Branches.check(found.len() as u64, self.meter.limits().branches)?;
@@ -140,11 +140,14 @@ impl Env<'_> {
     /// `earlier` followed by `later`, as one idempotent substitution.
     pub fn compose(&mut self, earlier: &Unifier, mut later: Unifier) -> Result<Unifier, Halt> {
         self.meter.charge_each(self.prices().bind, earlier.len() as u64)?;
-        let mut both: Unifier = if earlier.iter().all(|(_, value)| value.is_ground()) {
-            earlier.clone()
+        let mut both = Unifier::with_capacity(earlier.len() + later.len());
+        if earlier.iter().all(|(_, value)| value.is_ground()) {
+            both.extend(earlier.iter().map(|(var, value)| (*var, value.copied())));
         } else {
-            self.under(&later, |env| earlier.iter().map(|(var, value)| Ok((*var, env.resolve(value)?))).collect())?
-        };
+            self.under(&later, |env| {
+                earlier.iter().try_for_each(|(var, value)| env.resolve(value).map(|value| both.push((*var, value))))
+            })?;
+        }
         both.append(&mut later);
         Ok(both)
     }

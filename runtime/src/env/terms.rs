@@ -152,7 +152,9 @@ impl Env<'_> {
     /// Runs `work` with `unifier` applied.
     pub fn under<T>(&mut self, unifier: &Unifier, work: impl FnOnce(&mut Self) -> Result<T, Halt>) -> Result<T, Halt> {
         let mark = self.bindings.mark();
-        self.bindings.apply(unifier.iter().cloned());
+        for (var, value) in unifier {
+            self.bindings.bind(*var, value.copied());
+        }
         let result = work(self);
         self.bindings.undo_to(mark);
         result

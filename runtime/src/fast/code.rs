@@ -315,6 +315,8 @@ pub enum Kind {
         otherwise: Pc,
     },
     Match(Box<Match>),
+    /// A branch for each element of the list, whose code starts at these.
+    Superpose(Term, Vec<Pc>),
     /// Gathers the values of the code that follows.
     Collapse,
     /// Checks the list that is about to open. This and the next three are only in checked code.

@@ -22,14 +22,18 @@ pub struct OpenCall {
 impl OpenCall {
     fn add_slots(&mut self, clause: &Clause, arguments: &[Term], bindings: &Bindings) {
         let start = self.slots.len();
-        self.slots.extend(arguments.iter().map(Term::copied));
+        for argument in arguments {
+            self.slots.push(argument.copied());
+        }
         // The code finds variables among the elements of these.
         for part in clause.shape.lists.iter().filter(|part| part.list == 0) {
             if let argument @ Term::Var(_) = &arguments[part.position as usize] {
                 self.slots[start + part.position as usize] = bindings.peek(argument).copied();
             }
         }
-        self.slots.extend(clause.deep.iter().map(|(_, number)| self.registers[*number].copied()));
+        for (_, number) in &clause.deep {
+            self.slots.push(self.registers[*number].copied());
+        }
     }
 
     /// Tries each equation, and gives the cost of those that apply. If only the last does, its bindings are left in place.
@@ -37,7 +41,9 @@ impl OpenCall {
         let (goal, mark, mut cost) = (Goal { items, is_inert: false, is_query: false }, env.bindings.mark(), 0);
         for (index, clause) in function.clauses.iter().enumerate() {
             let Some(left) = clause.left.as_ref().filter(|_| clause.reduces) else { return Ok(None) };
-            self.registers.drain(..).for_each(Term::discard);
+            while let Some(register) = self.registers.pop() {
+                register.discard();
+            }
             match left.unify(goal, &mut self.registers, &mut env.bindings, &mut env.meter)? {
                 Verdict::Holds if clause.arity.is_some() => {
                     let (start, own_cost) = (self.slots.len(), clause.cost + (env.bindings.mark() - mark) as u64);

@@ -89,7 +89,8 @@ impl Stack {
         match (row, &op.kind) {
             (Row::Unifier(unifier), _) => env.bindings.apply(unifier),
             (Row::Atom(atom), Kind::Match(search)) => self.bind(&search.pattern, &atom),
-            (Row::Atom(_), _) => {}
+            (Row::Alternative(index), Kind::Superpose(_, starts)) => return Turn::Code(starts[index]),
+            (Row::Atom(_) | Row::Alternative(_), _) => {}
         }
         Turn::Code(pc + 1)
     }
@@ -375,6 +376,10 @@ impl Vm {
                 env.meter.charge(search.surcharge)?;
                 stack.values.pop();
                 stack.search(env, op, pc, search, &library.clause_at(pc).places, space)
+            }
+            Kind::Superpose(_, starts) => {
+                env.pay(1)?;
+                stack.branch(env, op, pc, (0..starts.len()).map(Row::Alternative).collect())
             }
             Kind::Collapse => {
                 env.pay(1)?;

@@ -29,6 +29,8 @@ pub struct Match {
 /// A pattern that is a list of small leaves, and so can be looked up without being built.
 pub struct Flat {
     length: usize,
+    /// It has no new variable, and so is compared once it is resolved.
+    is_compared: bool,
     /// The last element that has a value, which narrowing tries first.
     position: usize,
     key: Result<Term, Place>,
@@ -50,12 +52,12 @@ fn keeps_variables(pattern: &Pattern) -> bool {
 impl Match {
     pub fn new(surcharge: u64, pattern: Pattern, form: Term, places: &[Place]) -> Self {
         let checks = || pattern.shape.tests.iter().map(|test| &test.check);
-        let is_plain = !checks().any(|check| matches!(check, Check::Search(_))) && keeps_variables(&pattern);
         let given = |check: &Check| if let Check::Given(place) = check { Some(*place) } else { None };
-        let givens = is_plain.then(|| checks().filter_map(given).collect::<Box<[_]>>());
+        let givens: Box<[_]> = checks().filter_map(given).collect();
         let repeats = checks().any(|check| matches!(check, Check::Repeats(_)));
-        let flat = givens.as_ref().filter(|_| !repeats).and_then(|givens| Flat::new(&pattern.term, places, givens));
-        Self { surcharge, pattern, form, givens, flat }
+        let flat = Flat::new(&pattern.term, places, &givens).filter(|_| !repeats);
+        let is_plain = !checks().any(|check| matches!(check, Check::Search(_))) && keeps_variables(&pattern);
+        Self { surcharge, pattern, form, givens: is_plain.then_some(givens), flat }
     }
 }
 
@@ -68,16 +70,24 @@ impl Flat {
             .filter(|head| !pattern.is_ground() && matches!(head, Term::Symbol(name) if name.name() != ","))?;
         let key = |item: &Term| if let Term::Var(var) = item { Err(places[var.0 as usize]) } else { Ok(item.clone()) };
         let has_value = |key: &Result<Term, Place>| key.as_ref().err().is_none_or(|place| givens.contains(place));
-        let elements = items.iter().map(|item| Some(key(item)).filter(has_value)).collect();
+        let elements: Box<[_]> = items.iter().map(|item| Some(key(item)).filter(has_value)).collect();
         let (position, key) = items.iter().map(key).enumerate().rfind(|(_, key)| has_value(key))?;
-        Some(Self { length: items.len(), position, key, elements })
+        Some(Self { length: items.len(), is_compared: elements.iter().all(Option::is_some), position, key, elements })
+    }
+
+    fn has_small_values(&self, slots: &[Term]) -> bool {
+        let givens = self.elements.iter().filter_map(|element| element.as_ref()?.as_ref().err());
+        givens.map(|place| place.of(slots)).all(|term| is_small_leaf(term) && term.is_ground())
     }
 
     /// As the pattern's tests, for an atom of its length. `None` unless each comparison is of integers or of plain symbols.
     #[inline]
-    fn matches(&self, items: &[Term], slots: &[Term], assign: u64) -> Option<(bool, u64)> {
+    fn matches(&self, atom: &Term, slots: &[Term], assign: u64) -> Option<(bool, u64)> {
         let mut price = 1;
-        for (element, item) in self.elements.iter().zip(items) {
+        if self.is_compared && atom.size() != 1 + self.length as u64 {
+            return Some((false, price));
+        }
+        for (element, item) in self.elements.iter().zip(atom.as_list().unwrap_or_default()) {
             let Some(element) = element else {
                 price += assign;
                 continue;
@@ -112,10 +122,9 @@ impl Stack {
         search: &Match,
         space: SpaceId,
     ) -> Result<Option<Turn>, Halt> {
-        let (Some(flat), Some(givens)) = (&search.flat, &search.givens) else { return Ok(None) };
+        let Some(flat) = &search.flat else { return Ok(None) };
         let (prices, slots, few) = (env.prices(), self.slots(), env.meter.thresholds().few_candidates);
-        let is_value = |term: &Term| is_small_leaf(term) && term.is_ground();
-        if env.matches_indirectly(space) || !givens.iter().all(|place| is_value(place.of(slots))) {
+        if env.matches_indirectly(space) || !flat.has_small_values(slots) {
             return Ok(None);
         }
         let assign = env.meter.rates().assign;
@@ -130,11 +139,12 @@ impl Stack {
                 return Ok(None);
             }
             tally.price += prices.candidate;
-            let is_match = match flat.matches(atom.term.as_list().unwrap_or_default(), slots, assign) {
+            let is_match = match flat.matches(&atom.term, slots, assign) {
                 Some((is_match, price)) => {
                     tally.price += price;
                     is_match
                 }
+                None if flat.is_compared => return Ok(None),
                 None => self.matches(&search.pattern, &atom.term, &mut tally),
             };
             if is_match {

@@ -97,13 +97,16 @@ impl Reader<'_, '_> {
 
     /// Binds what the row does, and gives the body that it goes on with.
     fn take_row(&mut self, pc: Pc, row: Row, slots: usize) -> Result<Term, Halt> {
-        let (pattern, body) = self.library.ops[pc as usize].kind.branches().ok_or_else(in_code)?;
+        let (pattern, body) = match (&self.library.ops[pc as usize].kind, &row) {
+            (Kind::Superpose(Term::List(list), _), Row::Alternative(index)) => (None, &list.items()[*index]),
+            (kind, _) => kind.branches().ok_or_else(in_code)?,
+        };
         let mut unifier = Unifier::new();
         let running = std::mem::replace(&mut self.stack.slots, slots);
         match (row, pattern) {
             (Row::Atom(atom), Some(pattern)) => self.stack.bind(pattern, &atom),
             (Row::Unifier(found), _) => unifier = found,
-            (Row::Atom(_), None) => {}
+            (Row::Atom(_) | Row::Alternative(_), _) => {}
         }
         self.stack.slots = running;
         self.writer.bindings.apply(unifier);

@@ -49,6 +49,8 @@ pub enum Row {
     /// An atom that matches the operation's pattern.
     Atom(Term),
     Unifier(Unifier),
+    /// The element of a `superpose` at this index.
+    Alternative(usize),
 }
 
 pub enum Waiting {

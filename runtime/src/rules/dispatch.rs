@@ -1,5 +1,6 @@
 //! Finding the builtin that a head names in the running space, and firing it.
 
+use super::written::keeps_alternatives;
 use super::{paper, typing};
 use crate::builtins::{self, Body, Builtin, Cost, Outcome};
 use crate::env::Env;
@@ -45,7 +46,7 @@ pub fn fire(env: &mut Env<'_>, builtin: &Builtin, args: &[Term]) -> Outcome {
     let is_direct = builtin.takes_code() || (builtin.is_operator && are_simple_operands(env, builtin, args));
     let flat = env.meter.protocol().definition().builtins.surcharge(builtin.id);
     env.meter.charge(flat + if is_direct { 0 } else { env.prices().dispatch })?;
-    env.may_rest = !is_direct;
+    env.may_rest = !is_direct && !matches!(args, [only] if keeps_alternatives(&env.meter, only));
     match builtin.cost {
         Cost::One => env.pay(1)?,
         Cost::Operands if builtin.walks_operands => env.pay(args.iter().map(Term::size).sum())?,

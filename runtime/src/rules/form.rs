@@ -1,6 +1,7 @@
 //! What a list's head says about its arguments: which are evaluated, and which are held back.
 
 use super::dispatch::builtin_named;
+use super::written::keeps_alternatives;
 use crate::builtins::{Arg, Builtin};
 use crate::env::Env;
 use crate::knowledge::{Bucket, looks_like_address};
@@ -93,6 +94,9 @@ impl Form {
     /// Resolves an element that is passed as Data.
     #[inline]
     pub fn hold(&self, env: &mut Env<'_>, element: &Term) -> Result<Term, Halt> {
+        if keeps_alternatives(&env.meter, element) {
+            return Ok(element.clone());
+        }
         let element = env.follow(element)?;
         if matches!(self, Self::Declared(_)) && (matches!(element, Term::Var(_)) || !element.is_settled()) {
             env.meter.charge(env.prices().walk)?;

@@ -22,6 +22,8 @@ const NESTING: u32 = 4;
 const GUARDING: u32 = 5;
 /// That of an operator or an `if` with nothing to wait for: each list that it evaluates first is such an operator's.
 const SIMPLE: u32 = 6;
+/// That of a `superpose`'s list, if it is written out. It is never evaluated itself, and its elements are arms.
+const ALTERNATIVES: u32 = 7;
 
 /// What a term is to the list around it.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,6 +33,7 @@ enum Part {
     Pairs,
     /// A pattern, and then code.
     Pair,
+    Alternatives,
 }
 
 /// The builtin that `term` calls in every space, and its arguments.
@@ -60,6 +63,17 @@ pub fn is_simple(list: &List) -> bool {
 
 pub fn is_guarding(list: &List) -> bool {
     list.origin() == GUARDING
+}
+
+/// For a part of a marked body.
+pub fn are_alternatives(term: &Term) -> bool {
+    matches!(term, Term::List(list) if list.origin() == ALTERNATIVES)
+}
+
+/// Whether an argument is passed unresolved, though it is Data.
+#[inline]
+pub fn keeps_alternatives(meter: &Meter, argument: &Term) -> bool {
+    are_alternatives(argument) && meter.has(Feature::WorkPrices)
 }
 
 /// Whether a list that is being evaluated leaves a builtin's Code arguments as they are.
@@ -92,6 +106,7 @@ impl<'t> Open<'t> {
         let call = builtin_call(term).filter(|_| part == Part::Code);
         let origin = match call.map(|(builtin, args)| (builtin.name, args)) {
             Some(("let*", [pairs, _]) | ("case" | "switch", [_, pairs])) if !are_pairs(pairs) => WITHOUT_PAIRS,
+            _ if part == Part::Alternatives => ALTERNATIVES,
             _ if part == Part::Code && shallow < 0 => INDIRECT,
             None if part == Part::Code && !matches!(&items[0], Term::Symbol(head) if !head.is_reserved()) => INDIRECT,
             _ => WRITTEN,
@@ -149,6 +164,7 @@ impl<'t> Open<'t> {
         };
         match (builtin.arg(index.saturating_sub(1)), builtin.name, index) {
             (Arg::Value, ..) => Part::Code,
+            (_, "superpose", 1) => Part::Alternatives,
             (Arg::Data, ..) => Part::Data,
             _ if self.origin == WITHOUT_PAIRS => Part::Data,
             (_, "let", 1) | (_, "unify", 1 | 2) | (_, "match", 2) => Part::Data,

@@ -128,6 +128,9 @@ impl Term {
     /// The term as it is stored: no normal marks, and variables numbered by first occurrence.
     /// Also gives the variables that the numbers stand for.
     pub fn canonical(&self, meter: &mut Meter) -> Result<(Term, Vec<Var>), Halt> {
+        if self.elements().is_none() && self.is_ground() {
+            return Ok((self.copied(), Vec::new()));
+        }
         let mut numbers: HashMap<Var, u64> = HashMap::default();
         let mut originals = Vec::new();
         let term = self.rewrite(meter, meter.prices().copy, |term, _| {

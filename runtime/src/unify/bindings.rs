@@ -4,8 +4,10 @@
 use super::table::Table;
 
 use crate::meter::{Halt, Meter};
-use crate::term::{List, Term, Var, Visit};
+use crate::term::{Items, List, Term, Var, Visit};
 use crate::work;
+
+const DIRECT_LEVELS: u32 = 4;
 
 /// A substitution. It is idempotent, unless it is what applying an equation binds in the redex.
 pub type Unifier = Vec<(Var, Term)>;
@@ -117,10 +119,28 @@ impl Bindings {
     #[inline]
     pub fn resolve(&self, term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
         let term = self.follow(term, meter)?;
-        if term.elements().is_none_or(List::is_ground) { Ok(term.clone()) } else { self.rebuild(term, meter) }
+        if term.elements().is_none_or(List::is_ground) {
+            Ok(term.clone())
+        } else {
+            self.rebuild(term, meter, DIRECT_LEVELS)
+        }
     }
 
-    fn rebuild(&self, term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
+    /// Most terms are shallow, and setting up a traversal would take longer than their first `levels` do.
+    fn rebuild(&self, term: &Term, meter: &mut Meter, levels: u32) -> Result<Term, Halt> {
+        let (Term::List(list), 1..) = (term, levels) else { return self.rebuild_throughout(term, meter) };
+        meter.charge(meter.prices().copy * (1 + list.len() as u64))?;
+        let mut items = Items::with_capacity(list.len());
+        for item in list.items() {
+            let item = self.follow(item, meter)?;
+            let is_finished = item.elements().is_none_or(List::is_ground);
+            items.push(if is_finished { item.copied() } else { self.rebuild(item, meter, levels - 1)? });
+        }
+        Ok(term.with_elements(items))
+    }
+
+    #[inline(never)]
+    fn rebuild_throughout(&self, term: &Term, meter: &mut Meter) -> Result<Term, Halt> {
         term.rewrite(meter, meter.prices().copy, |term, meter| Ok(Visit::unless_ground(self.follow(term, meter)?)))
     }
 

@@ -64,7 +64,10 @@ fn the_costly_programs_pay_for_their_work() {
         let source = source.as_str().unwrap();
         // Enough to store its atoms, and then as much again.
         let e = 1_000_000 + (200 * source.len() as u64).min(12_000_000);
-        Some(format!("{name}: {}", unpaid_work(source, Protocol::LATEST, e, suspend)?))
+        // A thread keeps its code, and would charge this program for moving that of the others as it grows.
+        let alone =
+            std::thread::scope(|scope| scope.spawn(|| unpaid_work(source, Protocol::LATEST, e, suspend)).join());
+        Some(format!("{name}: {}", alone.unwrap()?))
     });
     assert_eq!(Vec::from_iter(unpaid), [""; 0]);
 }

@@ -8,7 +8,7 @@ use crate::fast::outline::Outlines;
 use crate::fast::pattern::Part;
 use crate::fast::search::Match;
 use crate::list;
-use crate::rules::written::{WRITTEN, lacks_pairs};
+use crate::rules::written::{WRITTEN, are_alternatives, lacks_pairs};
 use crate::term::Term;
 
 impl Compiler<'_> {
@@ -64,6 +64,12 @@ impl Compiler<'_> {
                 compiler.emit_exit(Kind::Match(Box::new(search)), spot);
                 compiler.later(&items(&form)[3], Role::Whole, spot);
             }),
+            ("superpose", [list]) if are_alternatives(list) => {
+                self.fee += self.whole_fee(term) + surcharge + self.library.protocol.prices.dispatch;
+                let fork = self.emit(Kind::Superpose(list.clone(), Vec::new()), spot);
+                self.seen.begin_arms();
+                self.alternatives_from(list.clone(), 0, fork, spot);
+            }
             ("empty", []) => {
                 self.fee += self.whole_fee(term) + surcharge + self.library.protocol.prices.dispatch;
                 self.emit(Kind::Fail, spot);
@@ -131,6 +137,18 @@ impl Compiler<'_> {
             compiler.seen.finish_arm();
             branches.into_iter().for_each(|branch| compiler.land_otherwise(branch));
             compiler.tail(&second, spot, |compiler| compiler.seen.end_arms());
+        });
+    }
+
+    fn alternatives_from(&mut self, list: Term, index: usize, fork: Pc, spot: Spot) {
+        let Some(arm) = items(&list).get(index).cloned() else { return self.seen.end_arms() };
+        let here = self.here();
+        if let Kind::Superpose(_, starts) = &mut self.op(fork).kind {
+            starts.push(here);
+        }
+        self.tail(&arm, spot, move |compiler| {
+            compiler.seen.finish_arm();
+            compiler.alternatives_from(list, index + 1, fork, spot);
         });
     }
 

@@ -58,15 +58,35 @@ impl<const CHECKED: bool, const PROFILED: bool> Running<'_, '_, '_, CHECKED, PRO
         None
     }
 
+    /// Most functions begin with a test, which is then spared its dispatch.
+    #[inline(always)]
+    fn begin_with_test(&mut self) -> Option<Exit> {
+        match &self.op.kind {
+            Kind::TestInteger(test) => {
+                let flow = self.test_integer(test);
+                self.follow(flow)
+            }
+            Kind::TestSlots { comparison, slots, otherwise, price } => {
+                let flow = self.test_slots(*comparison, *slots, *otherwise, *price);
+                self.follow(flow)
+            }
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     fn step(&mut self) -> Option<Exit> {
         // Each operation gets its own copy of what follows it, which is then chosen when it is compiled.
         macro_rules! operations {
-            ($($kind:pat $(if $guard:expr)? => $flow:expr,)*) => {
+            ($($kind:pat $(if $guard:expr)? => $flow:expr $(=> $then:ident)?,)*) => {
                 match &self.op.kind {
                     $($kind $(if $guard)? => {
                         let flow = $flow;
-                        self.follow(flow)
+                        let exit = self.follow(flow);
+                        $(if exit.is_none() {
+                            return self.$then();
+                        })?
+                        exit
                     })*
                 }
             };
@@ -78,7 +98,7 @@ impl<const CHECKED: bool, const PROFILED: bool> Running<'_, '_, '_, CHECKED, PRO
             // A profile gives their arithmetic to one function, and the rest to another.
             Kind::Call { price, .. } | Kind::CallOnIntegers { price, .. } | Kind::Begin { price, .. } if PROFILED && price.cost > 0 => self.pass(),
             Kind::Call { head, arguments, price, check } => self.call(head, arguments, price, check),
-            Kind::CallOnIntegers { head, arguments, price } if !CHECKED => self.call_on_integers(head, arguments, price),
+            Kind::CallOnIntegers { head, arguments, price } if !CHECKED => self.call_on_integers(head, arguments, price) => begin_with_test,
             Kind::Begin { head, length, arguments, price } => self.begin(head, *length, arguments, *price),
             Kind::Close(length) => self.close(*length),
             Kind::Hold(operand) => self.hold(operand),
