@@ -66,7 +66,8 @@ def subterms(text: str) -> list[tuple[int, int]]:
             spans.append((opened.pop(), token.end()))
         elif opened and not token[0].isdigit():
             spans.append(token.span())
-    return spans
+    # A mutation may have left only a word that stands for a large piece.
+    return spans or [(0, len(text))]
 
 
 def mutated(source: str, donors: list[str], rng: random.Random) -> str:
